@@ -91,5 +91,5 @@ def solve(channel: Value, loads: Loads, question: Question) -> Answer:
     n = np.arange(1, 5)
     integrals = event.duration * event.amplitude**n * (1 - rho_c**n) / (n * -math.log(rho_c))
     rare = pds.eta_moments(channel, loads) * integrals[:, None]
-    pds.finish(answer, loads.rate, event.duration, core, std, rare, event.strained)
+    pds.finish(answer, loads.rate, event.duration, core.scaled_moments(std), rare, event.strained)
     return answer

@@ -25,6 +25,8 @@ SOLVERS: dict[str, Callable[[Value, Loads, Question], Answer]] = {
 class LinearSystem:
     """Answers for each (dof, quantity) in `channels`, by its position there."""
 
+    solutions = 1  # of the linearisation, which is the structure itself
+
     def __init__(
         self,
         modes: Modes,

@@ -33,7 +33,7 @@ def solve(channel: Value, loads: Loads, question: Question) -> Answer:
         lower = mixture.rare_side(nodes, -mean, eta, finest, False) if core.two_sided else upper[:0]
         read(answer, question, cells, loads, core, std, upper, lower, duration)
     rare = eta_moments(channel, loads) * channel.event_integrals()[:, None]
-    finish(answer, loads.rate, duration, core, std, rare, channel.strained)
+    finish(answer, loads.rate, duration, core.scaled_moments(std), rare, channel.strained)
     return answer
 
 
@@ -66,33 +66,33 @@ def read(
     upper: Floats,
     lower: Floats,
     duration: float,
+    centre: float = 0.0,
 ) -> None:
     """Mix the core with the two sides of a rare response, for cells that differ in rate alone."""
     mixture.read_mixture(
-        core.table, core.two_sided, std, upper, lower, duration, loads.rate[cells],
+        core.table, core.two_sided, centre, std, upper, lower, duration, loads.rate[cells],
         question.probabilities, question.edges[cells], question.thresholds[cells],
         answer.level[cells], answer.pdf[cells], answer.exceedance[cells],
     )  # fmt: skip
+    if not core.two_sided:
+        answer.level[cells, 1] = np.nan  # an envelope has no lower tail
 
 
 def finish(
     answer: Answer,
     rates: Floats,
     duration: float | Floats,
-    core: Core,
-    std: float,
+    core: Floats,
     rare: Floats,
     strained: bool | np.ndarray,
 ) -> None:
-    """Set the flags and the moments. `rare` holds one event's mean integrals of X to X^4."""
+    """Set the flags and the moments. `core` holds the means of X to X^4, `rare` an event's integrals."""
     chance = rates * duration
     answer.status[:] = np.where((chance > DOUBTFUL_ABOVE) | strained, Status.DOUBTFUL, Status.OK)
     answer.status[chance >= 1] = Status.INVALID
-    m1, m2, m3, m4 = (1 - chance) * (core.moments * std ** np.arange(1, 5))[:, None] + rates * rare
+    m1, m2, m3, m4 = (1 - chance) * core[:, None] + rates * rare
     answer.set_cumulants(
         m2 - m1**2,
         m3 - m1 * (3 * m2 - 2 * m1**2),
         m4 - 4 * m3 * m1 - 3 * m2**2 + m1**2 * (12 * m2 - 6 * m1**2),
     )
-    if not core.two_sided:
-        answer.level[:, 1] = np.nan  # an envelope has no lower tail

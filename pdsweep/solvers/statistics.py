@@ -29,6 +29,9 @@ class Core:
     moments: Floats
     two_sided: bool = True
 
+    def scaled_moments(self, std: float) -> Floats:
+        return self.moments * std ** _POWERS[:, 0]
+
 
 def _table(xi: Floats, tail: Floats, density: Floats) -> Floats:
     table = np.zeros((xi.size, law.TABLE_COLUMNS))

@@ -20,3 +20,5 @@ def _compiler(**options: Any) -> Callable[[Callable[..., Any]], Any]:
 kernel = _compiler()
 # Sums may be reordered so that they vectorise. NaN and infinity keep their meaning.
 vector_kernel = _compiler(fastmath={"reassoc", "contract", "nsz", "arcp"})
+# Small helpers of a hot loop, which the compiler would otherwise leave as calls.
+inline_kernel = _compiler(fastmath={"contract"}, forceinline=True)

@@ -25,7 +25,7 @@ def grid(finest: float, step: float, far: float) -> Array:
 
 
 @vector_kernel
-def _accumulate(table: Array, nodes: Array, sign: float, mean: float, spread: float) -> None:
+def accumulate(table: Array, nodes: Array, sign: float, mean: float, spread: float) -> None:
     """Add time P(eta |h| > r) and its density, for the nodes of one sign and eta ~ N(mean, spread)."""
     inverse, time = np.empty(nodes.shape[1]), np.empty(nodes.shape[1])
     count = 0
@@ -79,8 +79,8 @@ def rare_side(nodes: Array, mean: float, spread: float, finest: float, folded: b
     table = np.zeros((distances.size, law.TABLE_COLUMNS))
     for i in range(distances.size):
         table[i, 0] = distances[i]
-    _accumulate(table, nodes, 1.0, mean, spread)
-    _accumulate(table, nodes, 1.0 if folded else -1.0, -mean, spread)
+    accumulate(table, nodes, 1.0, mean, spread)
+    accumulate(table, nodes, 1.0 if folded else -1.0, -mean, spread)
     return to_logs(table)
 
 
@@ -88,6 +88,7 @@ def rare_side(nodes: Array, mean: float, spread: float, finest: float, folded: b
 def read_mixture(
     core_table: Array,
     two_sided: bool,
+    centre: float,
     core: float,
     upper: Array,
     lower: Array,
@@ -111,6 +112,7 @@ def read_mixture(
             table[i, 2] /= core
     parts = np.zeros((2, law.PART_COLUMNS))
     parts[0, law.MASS], parts[0, law.ROWS + 1], parts[0, law.ROWS + 3] = 1.0, a, a * two_sided
+    parts[0, law.SPLIT] = centre
     parts[1, law.ROWS], parts[1, law.ROWS + 1] = a, b
     parts[1, law.ROWS + 2], parts[1, law.ROWS + 3] = b, table.shape[0]
     parts[1, law.MASS] = (math.exp(upper[0, 1]) if b > a else 0.0) + (

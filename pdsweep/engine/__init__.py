@@ -1,0 +1,1 @@
+"""Labels, blocks and Dask: from a study to a dataset."""

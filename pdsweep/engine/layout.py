@@ -1,0 +1,139 @@
+"""How a study's results are laid out: labels, shapes, attributes and blocks."""
+
+import itertools
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pdsweep.engine import variables as table
+from pdsweep.errors import InputError
+from pdsweep.model.study import Study
+from pdsweep.version import __version__
+
+MAX_CELL_BYTES = 2**26
+_SHARING = ("rate", "magnitude", "spread")  # cells that differ only in these share most work
+
+
+class Layout:
+    def __init__(self, study: Study, chunks: Sequence[int] | None = None) -> None:
+        self.study, self.space = study, study.space
+        self.dims = tuple(self.space.axes)
+        self._check_names()
+        output = study.output
+        labels = {
+            "dof": study.structure.dof_labels,
+            "solver": study.solvers,
+            "quantity": output.quantities,
+            "side": table.SIDES,
+            "probability": output.probabilities,
+            "risk": study.risks,
+            "member": range(study.ensemble.members) if study.ensemble else None,
+        }
+        self.labels = {dim: _labels(one) for dim, one in labels.items() if one}
+        self.sizes = {dim: one.size for dim, one in self.labels.items()} | {"bin": table.BINS}
+        left_out = set() if output.pdf else {"pdf"} if study.ensemble else {"pdf", "value", "width"}
+        left_out |= set() if study.risks else {"peak"}
+        left_out |= set() if study.structure.nonlinear else {"linearisations"}
+        self.names = [name for name in table.RESULTS if name not in left_out]
+        self.cell_bytes = sum(8 * math.prod(self.inner_shape(name)) for name in self.names)
+        if self.cell_bytes > MAX_CELL_BYTES:
+            raise InputError("structure.dofs: one cell would hold over 64 MB. Report fewer dofs.")
+        self.chunks = tuple(chunks or self._chunks())
+
+    def _check_names(self) -> None:
+        taken = {*table.EVERY, *table.DIMENSIONS, "method", "tolerance", "drop", "indexers", "record"}
+        for dim in set(self.dims) - set(self.study.described):
+            if dim in taken or hasattr(xr.Dataset, dim) or not re.fullmatch(r"[A-Za-z]\w*", dim):
+                raise InputError(
+                    f"A dimension cannot be called {dim!r}: the name is taken, or is not a plain "
+                    "word. Rename it, for example to design."
+                )
+
+    def _chunks(self) -> list[int]:
+        """Blocks of about half a second, which keep together the cells that share work."""
+        structure = self.study.structure
+        most = 1024 if self.study.output.pdf else 2048
+        if structure.nonlinear:
+            most = 128
+        budget = min(max(self.space.size // 16, 64), most, max(2**25 // self.cell_bytes, 1))
+        chunks = dict.fromkeys(self.dims, 1)
+        shared = [dim for dim in _SHARING if dim in chunks]
+        for dim in [*shared, *(dim for dim in reversed(self.dims) if dim not in shared)]:
+            if dim not in shared and getattr(structure, "size", 1) > 10:
+                break  # one large structure is work enough
+            size = self.space.axes[dim].size
+            chunks[dim] = math.ceil(size / math.ceil(size / budget))
+            budget = max(budget // chunks[dim], 1)
+        return list(chunks.values())
+
+    def inner_dims(self, name: str) -> tuple[str, ...]:
+        return tuple(dim for dim in table.EVERY[name].dims if dim != "dof" or "dof" in self.sizes)
+
+    def inner_shape(self, name: str) -> tuple[int, ...]:
+        return tuple(self.sizes[dim] for dim in self.inner_dims(name))
+
+    def blocks(self) -> Iterator[tuple[int, ...]]:
+        counts = (math.ceil(size / chunk) for size, chunk in zip(self.space.shape, self.chunks, strict=True))
+        return itertools.product(*map(range, counts))
+
+    def region(self, block: Sequence[int]) -> tuple[slice, ...]:
+        return tuple(
+            slice(i * chunk, min((i + 1) * chunk, size))
+            for i, chunk, size in zip(block, self.chunks, self.space.shape, strict=True)
+        )
+
+    def positions(self, block: Sequence[int]) -> list[np.ndarray]:
+        return [np.arange(part.start, part.stop) for part in self.region(block)]
+
+    def attrs(self, name: str) -> dict[str, Any]:
+        variable = table.EVERY[name]
+        attrs: dict[str, Any] = {"long_name": variable.long_name}
+        units = {variable.units.format(table.QUANTITY_UNITS[one]) for one in self.labels["quantity"]}
+        if variable.units == "1" or (self.study.si and len(units) == 1 and variable.units):
+            attrs["units"] = units.pop()
+        elif self.study.si and variable.units:
+            attrs["comment"] = "SI units, which depend on the quantity"
+        if name == "peak":
+            attrs["duration"] = self.study.duration
+        return attrs | (table.FLAGS if name == "status" else {})
+
+    def _parameter_attrs(self, name: str) -> dict[str, str]:
+        if not (mark := self.study.described.get(name)):
+            return {"long_name": name}
+        kilograms = self.study.structure.kind != "oscillator"
+        impulse = "1" if self.study.impulses.relative else "N s" if kilograms else "m/s"
+        if kilograms and isinstance(self.study.structure.given().get("load"), str):
+            impulse = "1" if self.study.impulses.relative else "m/s"
+        units = mark.units.format(mass="kg" if kilograms else "1", impulse=impulse)
+        known = units == "1" or (self.study.si and units)
+        return {"long_name": mark.long_name} | ({"units": units} if known else {})
+
+    def frame(self) -> xr.Dataset:
+        """The labels and the attributes, with no results."""
+        coords: dict[str, Any] = {
+            dim: (dim, labels.copy(), self._parameter_attrs(dim)) for dim, labels in self.space.axes.items()
+        }
+        for name, one in self.space.parameters.items():
+            if one.dims and name not in coords and name in self.study.described:
+                coords[name] = (one.dims, one.values.copy(), self._parameter_attrs(name))
+        for dim, labels in self.labels.items():
+            coords[dim] = (dim, labels, {"long_name": table.DIMENSIONS[dim]})
+        attrs = {"format_version": table.FORMAT_VERSION, "pdsweep_version": __version__}
+        return xr.Dataset(coords=coords, attrs=attrs | {"study": self.study.as_json})
+
+    def dataset(self, arrays: Mapping[str, Any]) -> xr.Dataset:
+        made = {
+            name: xr.Variable((*self.dims, *self.inner_dims(name)), array, self.attrs(name))
+            for name, array in arrays.items()
+        }
+        coordinates = [name for name in made if table.EVERY[name].coordinate]
+        return self.frame().assign(made).set_coords(coordinates)
+
+
+def _labels(values: Any) -> np.ndarray:
+    # Zarr warns of fixed-width strings, but not of objects.
+    return np.array(values, object if isinstance(values[0], str) else None)

@@ -1,0 +1,102 @@
+"""Dask arrays that compute a block of results, or simulate one cell, when they are asked for."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+from dask.base import tokenize
+
+from pdsweep.engine.layout import Layout
+from pdsweep.engine.variables import EVERY, SIMULATED
+from pdsweep.errors import InputError
+from pdsweep.model.study import Study
+
+Arrays = dict[str, np.ndarray]
+
+
+def sweep(study: Study) -> xr.Dataset:
+    """The study's results as a Dask-backed dataset. Nothing is computed until it is asked for."""
+    if not isinstance(study, Study):
+        raise InputError("sweep takes a Study. Read a study file with Study.from_file(path).")
+    layout = Layout(study)
+    positions = [np.arange(size) for size in layout.space.shape]
+    token = tokenize(study.as_json)
+    arrays = from_blocks(layout, layout.names, partial(_solve_block, study), positions, layout.chunks, f"solve-{token}")
+    if study.ensemble:
+        arrays |= lazy_ensemble(layout, positions, partial(simulate_cell, study), token)
+    return layout.dataset(arrays)
+
+
+def lazy_ensemble(
+    layout: Layout, positions: list[np.ndarray], make: Callable[..., Arrays], token: str
+) -> dict[str, da.Array]:
+    # One chunk a cell, so that no selection, however it is made, simulates a cell outside it.
+    return from_blocks(layout, list(SIMULATED), make, positions, [1] * len(positions), f"simulate-{token}")
+
+
+def from_blocks(
+    layout: Layout,
+    names: list[str],
+    make: Callable[..., Arrays],
+    positions: list[np.ndarray],
+    chunks: Sequence[int],
+    key: str,
+) -> dict[str, da.Array]:
+    """`make` takes the positions along each axis, and returns arrays with one row a cell."""
+    cell = tuple(range(len(positions)))
+    inputs = [
+        part
+        for axis, (one, chunk) in enumerate(zip(positions, chunks, strict=True))
+        for part in (da.from_array(one, chunks=chunk), (axis,))
+    ]
+    options: dict[str, Any] = {"concatenate": True, "align_arrays": False}
+    blocks = da.blockwise(
+        _Block(make), cell, *inputs, name=key, meta=np.empty((0,) * len(cell), object), **options
+    )
+    arrays = {}
+    for name in names:
+        inner = layout.inner_shape(name)
+        new_axes = dict(enumerate(inner, len(cell)))
+        meta = np.empty((0,) * (len(cell) + len(inner)), EVERY[name].dtype)
+        arrays[name] = da.blockwise(
+            partial(_pick, name, inner), (*cell, *new_axes), blocks, cell, new_axes=new_axes,
+            name=f"{name}-{key}", meta=meta, **options,
+        )  # fmt: skip
+    return arrays
+
+
+class _Block:
+    def __init__(self, make: Callable[..., Arrays]) -> None:
+        self.make = make
+
+    def __call__(self, *positions: np.ndarray) -> tuple[tuple[int, ...], Arrays]:
+        return tuple(one.size for one in positions), self.make(*positions)
+
+
+def _pick(name: str, inner: tuple[int, ...], block: tuple[tuple[int, ...], Arrays]) -> np.ndarray:
+    return block[1][name].reshape(*block[0], *inner)
+
+
+# The solvers are imported on first use: building a dataset should not wait for the compiler.
+
+
+def _solve_block(study: Study, *positions: np.ndarray) -> Arrays:
+    from pdsweep.engine.solve import Request, solve_cells
+
+    solved = solve_cells(study, study.space.cells(positions), Request.of(study))
+    if solved.failures:
+        reason = next(iter(solved.failures.values()))
+        warnings.warn(f"{len(solved.failures)} cells failed. The first: {reason}", stacklevel=1)
+    return solved.arrays
+
+
+def simulate_cell(study: Study, *positions: np.ndarray, first: int = 0) -> Arrays:
+    from pdsweep.engine.members import simulate_cells
+
+    assert study.ensemble
+    members = range(first, study.ensemble.members)
+    return simulate_cells(study, study.ensemble, study.space.cells(positions), members)

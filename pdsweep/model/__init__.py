@@ -1,0 +1,1 @@
+"""What is studied: structures, spectra, impulses and the Study. Validated and immutable."""

@@ -1,0 +1,87 @@
+"""What a study reports, and how it is simulated."""
+
+from collections.abc import Callable
+from typing import Annotated, Any, ClassVar, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, PlainValidator, StrictBool, model_validator
+
+from pdsweep.errors import InputError
+from pdsweep.model.parameters import check_distinct, numbers
+from pdsweep.model.section import Section, choose
+from pdsweep.solvers.modes import ORDER
+
+SOLVERS = ("pds", "exact", "analytic")
+STATISTICS = ("value", "envelope", "extrema")
+DURATION, RISKS = 10800.0, (0.63, 0.1, 0.01)
+MAX_MEMBERS = 4096
+
+
+def _names(options: Any) -> PlainValidator:
+    def validate(value: Any) -> tuple[str, ...]:
+        listed = value if isinstance(value, list | tuple | np.ndarray) else [value]
+        names = tuple(choose(one, options) for one in listed)
+        if not names:
+            raise ValueError(f"the list is empty. Use some of: {', '.join(options)}.")
+        check_distinct(np.array(names))
+        return names
+
+    return PlainValidator(validate)
+
+
+def _chances(low: float, high: float) -> Callable[[Any], tuple[float, ...]]:
+    def validate(value: Any) -> tuple[float, ...]:
+        values = numbers(value).ravel()
+        if (wrong := values[(values < low) | (values > high)]).size:
+            raise ValueError(f"{wrong[0]:g} is not allowed. Give values from {low:g} to {high:g}.")
+        if values.size > 100:
+            raise ValueError(f"{values.size} values is over the limit of 100. Use fewer.")
+        check_distinct(values)
+        return tuple(values.tolist())
+
+    return validate
+
+
+Span = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+
+
+class Output(Section):
+    """`solvers` left out means every default one that applies. `duration` and `risks` set `peak`."""
+
+    section: ClassVar[str] = "output"
+    solvers: Annotated[Any, _names(SOLVERS)] = None
+    quantities: Annotated[Any, _names(ORDER)] = ("displacement", "velocity", "acceleration")
+    statistic: Annotated[str, BeforeValidator(lambda word: choose(word, STATISTICS))] = "value"
+    probabilities: Annotated[Any, PlainValidator(_chances(1e-13, 0.5))] = (1e-3, 1e-6, 1e-9)
+    pdf: StrictBool = True
+    duration: Span | None = None
+    risks: Annotated[Any, PlainValidator(_chances(1e-6, 0.999))] = None
+    units: Annotated[str, BeforeValidator(lambda word: choose(word, ["SI"]))] | None = None
+
+
+class Ensemble(Section):
+    """Monte-Carlo members, each long enough to expect `impulses`, or of a given `duration`."""
+
+    section: ClassVar[str] = "ensemble"
+    members: Annotated[int, Field(ge=1, le=MAX_MEMBERS)] = 10
+    impulses: Span | None = None
+    duration: Span | None = None
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _default_size(cls, data: dict[str, Any]) -> dict[str, Any]:
+        return data if "duration" in data else {"impulses": 100.0} | data
+
+    @model_validator(mode="after")
+    def _one_length(self) -> Self:
+        if self.impulses and self.duration:
+            raise InputError("ensemble: both impulses and duration are given. Keep one of them.")
+        return self
+
+    def member_time(self, rate: Any) -> Any:
+        """How long one member lasts. Without impulses, that is `peak`'s default duration."""
+        rate = np.asarray(rate, float)
+        if self.duration:
+            return np.full(rate.shape, self.duration)
+        return np.divide(self.impulses, rate, out=np.full(rate.shape, DURATION), where=rate > 0)

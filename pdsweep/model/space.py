@@ -1,0 +1,90 @@
+"""The design space: a study's parameters broadcast to labelled axes."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from pdsweep.errors import InputError
+from pdsweep.model.parameters import Along, check_distinct, locate, same
+from pdsweep.model.section import frozen
+
+ALWAYS = ("damping", "stiffness", "rate", "magnitude")
+MAX_CELLS = 50_000_000
+Cells = dict[str, np.ndarray]  # each parameter's value in each of some cells
+
+
+class Space:
+    """`axes` are the sorted labels of each dimension; `parameters` hold values in that order."""
+
+    def __init__(self, parameters: Mapping[str, Any]) -> None:
+        ordered = {name: parameters[name] for name in (*ALWAYS, *parameters)}
+        given = {name: _along(name, value) for name, value in ordered.items()}
+        self.axes: dict[str, np.ndarray] = {}
+        for dim in dict.fromkeys(dim for one in given.values() for dim in one.dims):
+            self.axes[dim] = _axis(dim, given)
+        self.shape = tuple(labels.size for labels in self.axes.values())
+        self.size = math.prod(self.shape)
+        if self.size > MAX_CELLS:
+            sizes = " x ".join(f"{labels.size:,} {dim}" for dim, labels in self.axes.items())
+            raise InputError(
+                f"The grid ({sizes}) has {self.size:,} cells, over the limit of {MAX_CELLS:,}. "
+                "Use fewer values, or a shared dimension."
+            )
+        self.parameters = {name: self._sorted(name, given) for name in given}
+
+    def _sorted(self, name: str, given: dict[str, Along]) -> Along:
+        one = given[name]
+        values = one.values
+        for axis, dim in enumerate(one.dims):
+            # A parameter without labels of its own goes by position, in the order first given.
+            labelled = [other.labels[dim] for other in (one, *given.values()) if dim in other.labels]
+            if labelled:
+                values = values.take(locate(self.axes[dim], labelled[0]), axis)
+        return Along(frozen(values), one.dims, {dim: self.axes[dim] for dim in one.dims})
+
+    def cells(self, indices: Sequence[np.ndarray]) -> Cells:
+        """The cells at every combination of the positions given for each axis, in C order."""
+        grids = dict(zip(self.axes, np.ix_(*indices), strict=True))
+        shape = tuple(len(positions) for positions in indices)
+        return {
+            name: np.broadcast_to(one.values[tuple(grids[dim] for dim in one.dims)], shape).ravel()
+            for name, one in self.parameters.items()
+        }
+
+
+def _along(name: str, value: Any) -> Along:
+    if isinstance(value, Along):
+        if value.dims != (name,):
+            return value
+        try:
+            check_distinct(value.values)
+        except ValueError as error:
+            raise InputError(f"{name}: {error}") from None
+        value = tuple(value.values)
+    if isinstance(value, tuple) or name in ALWAYS:
+        values = frozen(np.atleast_1d(value))
+        return Along(values, (name,), {name: values})
+    return Along(frozen(value), (), {})
+
+
+def _axis(dim: str, given: dict[str, Along]) -> np.ndarray:
+    users = {name: one for name, one in given.items() if dim in one.dims}
+    if dim in given and given[dim].dims != (dim,):
+        raise InputError(
+            f"{next(iter(users))}: its dimension {dim} has the name of a parameter that is not "
+            "swept along it alone. Rename the dimension."
+        )
+    sizes = {name: one.values.shape[one.dims.index(dim)] for name, one in users.items()}
+    if len(set(sizes.values())) > 1:
+        counts = ", ".join(f"{name} has {size}" for name, size in sizes.items())
+        raise InputError(f"Along {dim}, {counts} values. Give them the same number.")
+    labelled = {name: np.sort(one.labels[dim]) for name, one in users.items() if dim in one.labels}
+    if not labelled:
+        return frozen(np.arange(next(iter(sizes.values()))), np.int64)
+    first = dim if dim in labelled else next(iter(labelled))
+    for name, labels in labelled.items():
+        if not same(labels, labelled[first]).all():
+            raise InputError(f"{name} and {first} have different labels along {dim}. Align them.")
+    return frozen(labelled[first], labelled[first].dtype)

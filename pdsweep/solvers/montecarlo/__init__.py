@@ -1,0 +1,1 @@
+"""Simulation: the independent witness. It shares the equations with the solvers, and nothing else."""
