@@ -15,7 +15,7 @@ from pdsweep.model.study import Study
 from pdsweep.version import __version__
 
 MAX_CELL_BYTES = 2**26
-_SHARING = ("rate", "magnitude", "spread")  # cells that differ only in these share most work
+SHARING = ("rate", "magnitude", "spread")  # cells that differ only in these share most work
 
 
 class Layout:
@@ -35,7 +35,7 @@ class Layout:
         }
         self.labels = {dim: _labels(one) for dim, one in labels.items() if one}
         self.sizes = {dim: one.size for dim, one in self.labels.items()} | {"bin": table.BINS}
-        left_out = set() if output.pdf else {"pdf"} if study.ensemble else {"pdf", "value", "width"}
+        left_out = set() if output.pdf else {"pdf", "value", "width"}
         left_out |= set() if study.risks else {"peak"}
         left_out |= set() if study.structure.nonlinear else {"linearisations"}
         self.names = [name for name in table.RESULTS if name not in left_out]
@@ -61,7 +61,7 @@ class Layout:
             most = 128
         budget = min(max(self.space.size // 16, 64), most, max(2**25 // self.cell_bytes, 1))
         chunks = dict.fromkeys(self.dims, 1)
-        shared = [dim for dim in _SHARING if dim in chunks]
+        shared = [dim for dim in SHARING if dim in chunks]
         for dim in [*shared, *(dim for dim in reversed(self.dims) if dim not in shared)]:
             if dim not in shared and getattr(structure, "size", 1) > 10:
                 break  # one large structure is work enough
@@ -125,11 +125,11 @@ class Layout:
         attrs = {"format_version": table.FORMAT_VERSION, "pdsweep_version": __version__}
         return xr.Dataset(coords=coords, attrs=attrs | {"study": self.study.as_json})
 
+    def variable(self, name: str, array: Any) -> xr.Variable:
+        return xr.Variable((*self.dims, *self.inner_dims(name)), array, self.attrs(name))
+
     def dataset(self, arrays: Mapping[str, Any]) -> xr.Dataset:
-        made = {
-            name: xr.Variable((*self.dims, *self.inner_dims(name)), array, self.attrs(name))
-            for name, array in arrays.items()
-        }
+        made = {name: self.variable(name, array) for name, array in arrays.items()}
         coordinates = [name for name in made if table.EVERY[name].coordinate]
         return self.frame().assign(made).set_coords(coordinates)
 

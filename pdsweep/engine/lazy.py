@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
 
 import dask.array as da
 import numpy as np
@@ -28,6 +27,7 @@ def sweep(study: Study) -> xr.Dataset:
     arrays = from_blocks(layout, layout.names, partial(_solve_block, study), positions, layout.chunks, f"solve-{token}")
     if study.ensemble:
         arrays |= lazy_ensemble(layout, positions, partial(simulate_cell, study), token)
+        arrays |= lazy_bins(layout, positions, token)
     return layout.dataset(arrays)
 
 
@@ -36,6 +36,14 @@ def lazy_ensemble(
 ) -> dict[str, da.Array]:
     # One chunk a cell, so that no selection, however it is made, simulates a cell outside it.
     return from_blocks(layout, list(SIMULATED), make, positions, [1] * len(positions), f"simulate-{token}")
+
+
+def lazy_bins(layout: Layout, positions: list[np.ndarray], token: str) -> dict[str, da.Array]:
+    """The ensemble's bins, for a study that keeps no pdfs and so has none of its own."""
+    if layout.study.output.pdf:
+        return {}
+    make = partial(_bin_block, layout.study)
+    return from_blocks(layout, ["value", "width"], make, positions, layout.chunks, f"bins-{token}")
 
 
 def from_blocks(
@@ -48,15 +56,12 @@ def from_blocks(
 ) -> dict[str, da.Array]:
     """`make` takes the positions along each axis, and returns arrays with one row a cell."""
     cell = tuple(range(len(positions)))
-    inputs = [
-        part
-        for axis, (one, chunk) in enumerate(zip(positions, chunks, strict=True))
-        for part in (da.from_array(one, chunks=chunk), (axis,))
-    ]
-    options: dict[str, Any] = {"concatenate": True, "align_arrays": False}
-    blocks = da.blockwise(
-        _Block(make), cell, *inputs, name=key, meta=np.empty((0,) * len(cell), object), **options
-    )
+    # A single root keeps the graph symbolic until it is culled; with one root for each axis, Dask
+    # would first build every task, which takes a minute for a million cells.
+    blocks = da.from_array(
+        _Blocks(make, positions), tuple(chunks), name=key, asarray=False,
+        meta=np.empty((0,) * len(cell), object),
+    )  # fmt: skip
     arrays = {}
     for name in names:
         inner = layout.inner_shape(name)
@@ -64,17 +69,23 @@ def from_blocks(
         meta = np.empty((0,) * (len(cell) + len(inner)), EVERY[name].dtype)
         arrays[name] = da.blockwise(
             partial(_pick, name, inner), (*cell, *new_axes), blocks, cell, new_axes=new_axes,
-            name=f"{name}-{key}", meta=meta, **options,
+            name=f"{name}-{key}", meta=meta, concatenate=True, align_arrays=False,
         )  # fmt: skip
     return arrays
 
 
-class _Block:
-    def __init__(self, make: Callable[..., Arrays]) -> None:
-        self.make = make
+class _Blocks:
+    """Looks to Dask like an array. A slice of it is the shape and the results of that block."""
 
-    def __call__(self, *positions: np.ndarray) -> tuple[tuple[int, ...], Arrays]:
-        return tuple(one.size for one in positions), self.make(*positions)
+    dtype = np.dtype(object)
+
+    def __init__(self, make: Callable[..., Arrays], positions: list[np.ndarray]) -> None:
+        self.make, self.positions = make, positions
+        self.shape, self.ndim = tuple(one.size for one in positions), len(positions)
+
+    def __getitem__(self, region: tuple[slice, ...]) -> tuple[tuple[int, ...], Arrays]:
+        chosen = [one[part] for one, part in zip(self.positions, region, strict=True)]
+        return tuple(one.size for one in chosen), self.make(*chosen)
 
 
 def _pick(name: str, inner: tuple[int, ...], block: tuple[tuple[int, ...], Arrays]) -> np.ndarray:
@@ -92,6 +103,12 @@ def _solve_block(study: Study, *positions: np.ndarray) -> Arrays:
         reason = next(iter(solved.failures.values()))
         warnings.warn(f"{len(solved.failures)} cells failed. The first: {reason}", stacklevel=1)
     return solved.arrays
+
+
+def _bin_block(study: Study, *positions: np.ndarray) -> Arrays:
+    from pdsweep.engine.solve import Request, solve_cells
+
+    return solve_cells(study, study.space.cells(positions), Request.of(study).bins_only()).arrays
 
 
 def simulate_cell(study: Study, *positions: np.ndarray, first: int = 0) -> Arrays:

@@ -1,7 +1,6 @@
 """From cells to simulated members."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -41,7 +40,7 @@ def simulate_cells(
     tick: Callable[[], None] = lambda: None,
 ) -> dict[str, np.ndarray]:
     """Arrays (cell, dof, member, quantity, ...). A cell that has no bins is NaN."""
-    request = replace(Request.of(study), solvers=(), probabilities=(), risks=(), bins=True)
+    request = Request.of(study).bins_only()
     edges = solve_cells(study, cells, request).edges
     count, dofs, quantities = edges.shape[:3]
     arrays = {

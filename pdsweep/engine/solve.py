@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -37,8 +37,11 @@ class Request:
             output.quantities,
             output.probabilities,
             study.risks,
-            output.pdf or study.ensemble is not None,
+            output.pdf,
         )
+
+    def bins_only(self) -> Self:
+        return replace(self, solvers=(), probabilities=(), risks=(), bins=True)
 
     @property
     def channels(self) -> systems.Channels:

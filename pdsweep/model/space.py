@@ -46,8 +46,12 @@ class Space:
 
     def cells(self, indices: Sequence[np.ndarray]) -> Cells:
         """The cells at every combination of the positions given for each axis, in C order."""
-        grids = dict(zip(self.axes, np.ix_(*indices), strict=True))
-        shape = tuple(len(positions) for positions in indices)
+        return self.points(np.ix_(*indices))
+
+    def points(self, positions: Sequence[np.ndarray]) -> Cells:
+        """The cells at positions on each axis that broadcast against each other, in C order."""
+        grids = dict(zip(self.axes, positions, strict=True))
+        shape = np.broadcast_shapes(*(np.shape(one) for one in positions))
         return {
             name: np.broadcast_to(one.values[tuple(grids[dim] for dim in one.dims)], shape).ravel()
             for name, one in self.parameters.items()

@@ -1,0 +1,1 @@
+"""Zarr archives: create, resume, extend, read and export. docs/format.md specifies them."""

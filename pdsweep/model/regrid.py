@@ -1,0 +1,125 @@
+"""One study on other axes: narrowed to a selection, or merged with a larger one."""
+
+import reprlib
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from pdsweep.errors import InputError
+from pdsweep.model.parameters import Along, locate, same
+from pdsweep.model.section import plain
+from pdsweep.model.study import Study
+
+Axes = Mapping[str, np.ndarray]
+
+
+class Mismatch(InputError):
+    """Two studies differ in more than their axes."""
+
+    def __init__(self, differences: list[str]) -> None:
+        shown = "; ".join(differences[:3]) + ("; ..." if len(differences) > 3 else "")
+        super().__init__(
+            f"The archive holds a different study: {shown}.\n"
+            "Only more values on an axis can be added. Undo the change, or write to another path."
+        )
+
+
+def narrowed(study: Study, axes: Axes) -> Study:
+    """The study with only the given labels."""
+    return _on_axes([study], axes)
+
+
+def merged(stored: Study, new: Study) -> Study:
+    """The study that has both's labels on every axis. Stored labels keep their exact values."""
+    # A single number counts as an axis of one value if the other study sweeps it.
+    stored, new = _promoted(stored, new), _promoted(new, stored)
+    ours, theirs = _fixed(stored), _fixed(new)
+    differences = [
+        f"{key} is {_brief(ours.get(key))} there and {_brief(theirs.get(key))} here"
+        for key in ours | theirs
+        if not _equal(ours.get(key), theirs.get(key))
+    ]
+    if differences:
+        raise Mismatch(differences)
+    axes = {}
+    for dim, labels in stored.space.axes.items():
+        extra = new.space.axes[dim][locate(new.space.axes[dim], labels) < 0]
+        if (extra.dtype.kind in "fi") != (labels.dtype.kind in "fi"):
+            raise Mismatch([f"{dim} has labels of another type"])
+        axes[dim] = np.sort(np.concatenate([labels, extra]))
+    return _on_axes([stored, new], axes)
+
+
+def _promoted(study: Study, other: Study) -> Study:
+    ours, theirs = study.space.parameters, other.space.parameters
+    single = [name for name in ours if not ours[name].dims and name in other.space.axes]
+    lists = {name: [float(ours[name].values)] for name in single if theirs[name].dims == (name,)}
+    return study.with_values(**lists) if lists else study
+
+
+def _fixed(study: Study) -> dict[str, Any]:
+    """Everything that two studies must share, by its key in a study file."""
+    parts = study.to_dict()
+    parts.pop("ensemble", None)
+    parts["output"] |= _resolved_output(study)
+    fixed = {f"{part}.{key}": value for part, table in parts.items() for key, value in table.items()}
+    for key in ("source", "skipped", *(("time", "density") if "record" in study.space.parameters else ())):
+        fixed.pop(f"background.{key}", None)
+    for name, one in study.space.parameters.items():
+        key = "background.time" if name == "record" else f"{study.owner(name)}.{name}"
+        if one.dims:
+            fixed[key] = f"swept along {', '.join(one.dims)}"
+    return fixed
+
+
+def _resolved_output(study: Study) -> dict[str, Any]:
+    """The output settings that have defaults which depend on the rest of the study."""
+    return {"solvers": plain(study.solvers), "risks": plain(study.risks), "duration": study.duration}
+
+
+def _equal(a: Any, b: Any) -> bool:
+    if isinstance(a, dict) and isinstance(b, dict):
+        return a.keys() == b.keys() and all(_equal(a[key], b[key]) for key in a)
+    x, y = np.asarray(a), np.asarray(b)
+    numeric = x.dtype.kind in "fi" and y.dtype.kind in "fi" and x.shape == y.shape
+    return bool(same(x, y).all()) if numeric else bool(a == b)
+
+
+def _brief(value: Any) -> str:
+    return "not given" if value is None else value if isinstance(value, str) else reprlib.repr(value)
+
+
+def _gather(key: str, sources: Sequence[tuple[Axes, np.ndarray]], dims: Sequence[str], axes: Axes) -> np.ndarray:
+    """Values on `axes` from arrays on other labels, which must agree and leave no hole."""
+    result = np.full((*(axes[dim].size for dim in dims), *sources[0][1].shape[len(dims) :]), np.nan)
+    for labels, values in sources:
+        found = [locate(axes[dim], labels[dim]) for dim in dims]
+        target = np.ix_(*(np.flatnonzero(at >= 0) for at in found))
+        taken, before = values[np.ix_(*(at[at >= 0] for at in found))], result[target]
+        if not (np.isnan(before) | same(before, taken)).all():
+            raise Mismatch([f"{key} has other values at the same {', '.join(dims)} labels"])
+        result[target] = np.where(np.isnan(before), taken, before)
+    if np.isnan(result).any():
+        raise Mismatch([f"{key} is not given for every combination of old and new labels"])
+    return result
+
+
+def _on_axes(studies: Sequence[Study], axes: Axes) -> Study:
+    first = studies[0]
+    changes: dict[str, Any] = {}
+    for name, one in first.space.parameters.items():
+        if name == "record":
+            spectra = [(study.space.axes, _in_time_order(study.background)) for study in studies]
+            changes |= {"time": axes["time"], "density": _gather("background.file", spectra, ["time"], axes)}
+        elif one.dims == (name,):
+            changes[name] = axes[name]
+        elif one.dims:
+            sources = [(study.space.axes, study.space.parameters[name].values) for study in studies]
+            values = _gather(f"{first.owner(name)}.{name}", sources, one.dims, axes)
+            changes[name] = Along(values, one.dims, {dim: axes[dim] for dim in one.dims})
+    return first.with_values(**changes)
+
+
+def _in_time_order(background: Any) -> np.ndarray:
+    return background.density[np.argsort(background.time)]
