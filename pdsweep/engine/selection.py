@@ -9,6 +9,7 @@ import xarray as xr
 
 from pdsweep.errors import InputError
 from pdsweep.model.parameters import locate, same
+from pdsweep.model.regrid import narrowed
 from pdsweep.model.section import suggest
 from pdsweep.model.study import Study
 
@@ -49,6 +50,12 @@ def one_cell(ds: xr.Dataset) -> dict[str, np.ndarray]:
     if several := [dim for dim, at in found.items() if at.size > 1]:
         raise InputError(f"This needs one cell, and {', '.join(several)} has several values. Select with .sel().")
     return study_of(ds).space.cells([at.values.ravel() for at in found.values()])
+
+
+def selected_study(ds: xr.Dataset) -> Study:
+    """The dataset's study, with only the labels that the dataset has."""
+    study, found = study_of(ds), positions(ds)
+    return narrowed(study, {dim: study.space.axes[dim][np.unique(at)] for dim, at in found.items()})
 
 
 def nearest(axes: Mapping[str, np.ndarray], where: Mapping[str, Any] | None) -> tuple[list[np.ndarray], list[str]]:

@@ -74,6 +74,7 @@ class Table:
 
     def __init__(self, data: bytes, path: Path) -> None:
         self._data, self.path = data, path
+        self.has_clock = False  # whether `read` met clock times, and gave them as seconds
         sample = data[: 2**20].decode(errors="ignore").split("\n")
         lines = (sample[:-1] if len(data) > 2**20 else sample)[:SAMPLE_LINES]
         tried = [_try(lines, separator, mark) for separator in "\t;|, " for mark in ".,"]
@@ -178,7 +179,7 @@ class Table:
         text = column.astype("string").str.strip()
         values = pd.to_numeric(text.str.replace(self._layout.decimal, "."), errors="coerce")
         if may_be_clock and values.isna().all():
-            values = _seconds(text)
+            values, self.has_clock = _seconds(text), True
         if (wrong := text[values.isna() & text.notna() & (text != "")]).size:
             name = self.names[int(str(column.name))] or f"column {column.name}"
             remedy = "Write times as 2024-05-31 13:45:00.25" if may_be_clock else "Correct or remove it"

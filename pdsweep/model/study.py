@@ -88,7 +88,7 @@ class Study(Section):
         if self.output.solvers:
             return tuple(self.output.solvers)
         usual = ("pds", "analytic" if self.output.statistic == "envelope" else "exact")
-        return tuple(name for name in usual if not self._objection(name))
+        return tuple(name for name in usual if not self.objection(name))
 
     @property
     def risks(self) -> tuple[float, ...]:
@@ -105,7 +105,8 @@ class Study(Section):
         buoy = isinstance(self.background, Measured) and self.background.time is not None
         return buoy or self.output.units == "SI"
 
-    def _objection(self, solver: str) -> str | None:
+    def objection(self, solver: str) -> str | None:
+        """What in this study a solver has no answer for, if anything."""
         statistic = self.output.statistic
         if self.structure.nonlinear and solver != "pds":
             return "nonlinear springs"
@@ -118,9 +119,9 @@ class Study(Section):
     @model_validator(mode="after")
     def _check(self) -> Self:
         for name in self.solvers:
-            if objection := self._objection(name):
+            if objection := self.objection(name):
                 raise InputError(f"output.solvers: {name} has no answer for {objection}. Remove it.")
-        if (self.output.duration or self.output.risks) and (objection := self._objection("exact")):
+        if (self.output.duration or self.output.risks) and (objection := self.objection("exact")):
             raise InputError(
                 f"output.duration and output.risks set peak, which has no answer for {objection}. "
                 "Remove them."

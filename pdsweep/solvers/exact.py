@@ -25,10 +25,11 @@ def solve(channel: Value, loads: Loads, question: Question) -> Answer:
     answer = Answer(question)
     response, background = channel.response, channel.background
     trusted = np.zeros(loads.rate.size, bool)
-    sharp = question.probabilities.size or question.edges.size or question.thresholds.size
+    asked = question.probabilities.size + question.edges.size + question.risks.size
+    moments_only = not asked and np.isnan(question.thresholds).all()
     for cells, mean, spread in loads.runs():
         scale = abs(mean) + 2 * spread
-        if not (sharp or question.risks.size):
+        if moments_only:
             trusted[cells] = True  # the moments need no inversion
         elif scale * response.size < WIDEST * background.std:
             relative = rung(min(max(spread / scale, 1e-3), 0.2), 2**0.5) if scale else 0.125

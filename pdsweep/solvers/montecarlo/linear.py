@@ -16,6 +16,7 @@ from pdsweep.solvers.pulse import Forced
 from pdsweep.solvers.spectral import Spectrum
 
 _SINC = stepping.sinc_table()
+_HALVES = np.arange(stepping.TILE) + 0.5
 _PIECE = 2**16  # samples in one piece of a finely sampled series
 
 
@@ -51,11 +52,9 @@ class LinearSimulator:
         self._fastest = max(np.abs(poles).max(), 16 / forced.length if forced.length else 0.0)
 
     def _start(self, seed: int, member: int, loads: Loads, cell: int) -> _Ringing:
-        """A stationary state: impulses begin so long before time 0 that the first have died away."""
-        start = -16 / -self._poles.real.max() - self._length - self.step
-        rate = loads.rate[cell]
-        check_length(-start * rate * 20)
-        train = Train(seed, member, rate, loads.mean[cell], loads.spread[cell], start)
+        """The stationary state just before time 0."""
+        train = self.train(seed, member, loads, cell)
+        start, rate = train.start, loads.rate[cell]
         ringing = _Ringing(train, np.zeros(self._poles.size, complex), np.array([start]))
         for time in np.linspace(start, -self.step / 2, 2 + int(-start * rate / 1e5))[1:]:
             self._move(ringing, time)
@@ -145,6 +144,12 @@ class LinearSimulator:
     def plot_step(self) -> float:
         return min(self.step / 4, 0.3 / self._fastest)
 
+    def train(self, seed: int, member: int, loads: Loads, cell: int) -> Train:
+        """Impulses that begin so long before time 0 that the first have died away by then."""
+        start = -16 / -self._poles.real.max() - self._length - self.step
+        check_length(-start * loads.rate[cell] * 20)
+        return Train(seed, member, loads.rate[cell], loads.mean[cell], loads.spread[cell], start)
+
     def series(
         self, seed: int, member: int, loads: Loads, start: float, step: float, count: int
     ) -> Series:
@@ -160,6 +165,3 @@ class LinearSimulator:
         return Series(
             time, load.analytic(seed, member, start, step, count)[0].real, response, times[shown], sizes[shown]
         )
-
-
-_HALVES = np.arange(stepping.TILE) + 0.5

@@ -70,7 +70,7 @@ class NonlinearSimulator:
             train.forget(integrator.march(state, self._scales, (train.times, train.sizes), end, step, 1, load)[1])
             begin = end
 
-    def _train(self, seed: int, member: int, loads: Loads, cell: int) -> Train:
+    def train(self, seed: int, member: int, loads: Loads, cell: int) -> Train:
         return Train(seed, member, loads.rate[cell], loads.mean[cell], loads.spread[cell], -self._run_in)
 
     def member(
@@ -81,7 +81,7 @@ class NonlinearSimulator:
         for cell, (duration, cell_edges) in enumerate(zip(durations, edges, strict=True)):
             tally, (scales, table, uppers) = Tally(cell_edges), stepping.slots(cell_edges)
             try:
-                step, train = self._sample_step(loads, cell), self._train(seed, member, loads, cell)
+                step, train = self._sample_step(loads, cell), self.train(seed, member, loads, cell)
                 count = max(1, round(duration / step)) if scales.any() else 0
                 for samples in self._pieces(seed, member, train, 0.0, step, count):
                     for c, x in enumerate(self._integrator.report @ samples):
@@ -97,9 +97,9 @@ class NonlinearSimulator:
     def series(
         self, seed: int, member: int, loads: Loads, start: float, step: float, count: int
     ) -> Series:
-        time, copy = start + step * np.arange(count), self._train(seed, member, loads, 0)
+        time, copy = start + step * np.arange(count), self.train(seed, member, loads, 0)
         try:
-            samples = np.hstack(list(self._pieces(seed, member, self._train(seed, member, loads, 0), start, step, count)))
+            samples = np.hstack(list(self._pieces(seed, member, self.train(seed, member, loads, 0), start, step, count)))
         except Escaped:
             raise InputError("The mass escapes from its spring in this member. Try a smaller load.") from None
         copy.reach(time[-1])

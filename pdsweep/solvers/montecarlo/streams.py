@@ -123,7 +123,7 @@ class Train:
     ) -> None:
         self._random = _generator(seed, member, 1)
         self._rate, self._mean, self._spread = rate, mean, spread
-        self._last = start if rate else math.inf
+        self.start, self._last = start, start if rate else math.inf
         self.times, self.sizes = np.empty(0), np.empty(0)
 
     def reach(self, time: float) -> None:

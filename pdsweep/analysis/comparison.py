@@ -1,0 +1,157 @@
+"""Simulation beside the solvers."""
+
+import numpy as np
+import xarray as xr
+from scipy.special import stdtrit
+
+from pdsweep.engine import systems
+from pdsweep.engine.evaluate import evaluate, labels_of
+from pdsweep.engine.layout import Layout
+from pdsweep.engine.members import simulator
+from pdsweep.engine.selection import one_cell, study_of
+from pdsweep.engine.solve import Request
+from pdsweep.engine.variables import BINS, SIDES, SIMULATED
+from pdsweep.errors import InputError
+from pdsweep.model.output import Ensemble
+from pdsweep.solvers.modes import Floats
+
+MAX_SAMPLES = 5_000_000
+WIDEST_BAND = 3.0  # a band wider than this factor each way says nothing
+
+
+def tails(mass: Floats, value: Floats, width: Floats) -> tuple[Floats, Floats]:
+    """The sizes at which bins have edges, and (..., side, size) the mass beyond each, from (..., bin)."""
+    edges = np.append(value - width / 2, value[-1] + width[-1] / 2)
+    sizes, beyond = np.full(BINS, np.nan), np.zeros((*mass.shape[:-1], 3, BINS))
+    if np.isnan(edges).any():
+        return sizes, beyond + np.nan
+    zero = int(np.abs(edges).argmin())  # the edges mirror each other about this one
+    for side, outwards in enumerate((slice(zero, None), slice(zero - 1, None, -1) if zero else slice(0))):
+        part = mass[..., outwards]
+        beyond[..., side, : part.shape[-1]] = np.cumsum(part[..., ::-1], axis=-1)[..., ::-1]
+        sizes[: part.shape[-1]] = np.cumsum(width[outwards]) - width[outwards]
+    beyond[..., 2, :] = beyond[..., 0, :] + beyond[..., 1, :]
+    return sizes, beyond
+
+
+def _band(members: xr.DataArray, confidence: float) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]:
+    """The mean and its band, from Student's t on a log scale, since rare counts are skewed."""
+    count = members.sizes["member"]
+    mean = members.mean("member", skipna=False)
+    error = members.std("member", ddof=1, skipna=False) / np.sqrt(count) / mean.where(mean > 0)
+    factor = np.exp(stdtrit(count - 1, 0.5 + confidence / 2) * error)
+    telling = ((members > 0).sum("member") >= max(2, count / 2)) & (factor < WIDEST_BAND)
+    return mean, (mean / factor).where(telling), (mean * factor).where(telling)
+
+
+def _level(tail: Floats, sizes: Floats, low: Floats, probabilities: Floats) -> Floats:
+    from scipy.interpolate import PchipInterpolator
+
+    known = ~np.isnan(low) & np.append(tail[:-1] > tail[1:], True)
+    if known.sum() < 2:
+        return np.full(probabilities.size, np.nan)
+    return PchipInterpolator(-np.log(tail[known]), sizes[known], extrapolate=False)(-np.log(probabilities))
+
+
+def compare(ds: xr.Dataset, *, confidence: float = 0.95) -> xr.Dataset:
+    """Pool the members of the selected cells, simulating any that are not stored.
+
+    Samples in time are correlated, so the bands come from the spread between members. Past `depth`
+    too few members reach a level, and the bands and the errors there are NaN.
+    """
+    study = study_of(ds)
+    if "ensemble" not in ds:
+        raise InputError("The dataset has no ensemble. Give the study one, or use simulate on its archive.")
+    if ds.sizes.get("member", 1) < 2 or not 0 < confidence < 1:
+        raise InputError("compare needs two or more members, and a confidence between 0 and 1.")
+    data = ds[[*SIMULATED, "level"]].compute()
+    size, beyond = xr.apply_ufunc(
+        tails, (data.ensemble * data.width).variable, data.value.variable, data.width.variable,
+        input_core_dims=[["member", "bin"], ["bin"], ["bin"]],
+        output_core_dims=[["threshold"], ["member", "side", "threshold"]], vectorize=True,
+    )  # fmt: skip
+    out = xr.Dataset(coords=data.drop_dims(["member", "side"], errors="ignore").drop_vars("side", errors="ignore").coords, attrs=ds.attrs)
+    out = out.assign_coords(side=list(SIDES), modulus=size)
+    # A member's variance is about its own mean; about the pooled mean it is this.
+    offset = data.ensemble_mean - data.ensemble_mean.mean("member")
+    pooled = {"pdf": data.ensemble, "exceedance": xr.DataArray(beyond), "variance": data.ensemble_variance + offset**2}
+    for key, members in pooled.items():
+        out[key], out[f"{key}_low"], out[f"{key}_high"] = (one.variable for one in _band(members, confidence))
+    out["depth"] = out.exceedance.where(out.exceedance_low.notnull()).min("threshold")
+    probabilities = xr.DataArray(labels_of(ds, "probability", ()), dims="probability")
+    level = xr.apply_ufunc(
+        _level, out.exceedance.variable, size, out.exceedance_low.variable, probabilities.variable,
+        input_core_dims=[["threshold"]] * 3 + [["probability"]], output_core_dims=[["probability"]],
+        vectorize=True,
+    )  # fmt: skip
+    out["level"] = level if "probability" in ds.dims else level.squeeze("probability")
+    solvers = labels_of(ds, "solver", study.solvers)
+    solved = evaluate(ds, ["exceedance", "variance"], solvers, thresholds=xr.DataArray(size)).compute()
+    solved = solved if "solver" in ds.dims else solved.squeeze("solver")
+    out["solver_exceedance"] = solved.exceedance.variable
+    out["exceedance_error"] = out.solver_exceedance / out.exceedance.where(out.exceedance_low.notnull()) - 1
+    out["variance_error"] = solved.variance.variable / out.variance.variable - 1
+    if "side" in ds.dims:
+        out["level_error"] = data.level.drop_vars("side").assign_coords(side=labels_of(ds, "side", ())) / out.level - 1
+    else:
+        out["level_error"] = data.level.variable / out.level.sel(side=str(ds.side.values)).variable - 1
+    for name, text in _LONG_NAMES.items():
+        out[name].attrs = {"long_name": text}
+    return out.assign_attrs(confidence=confidence)
+
+
+_LONG_NAMES = {
+    "modulus": "threshold",
+    "pdf": "simulated probability density",
+    "exceedance": "simulated probability of exceeding the threshold",
+    "variance": "simulated variance",
+    "level": "simulated level",
+    "depth": "smallest probability that the ensemble measures",
+    "solver_exceedance": "solver's probability of exceeding the threshold",
+    **{f"{name}_error": f"solver's {name} over the simulated one, less 1" for name in ("exceedance", "variance", "level")},
+}
+
+
+def time_series(
+    ds: xr.Dataset,
+    member: int = 0,
+    *,
+    start: float | None = None,
+    duration: float | None = None,
+    step: float | None = None,
+) -> xr.Dataset:
+    """A stretch of one member of one cell: the background `load`, each `impulse`, and `response`.
+
+    By default the stretch is drawn around the member's first impulse.
+    """
+    study, cell = study_of(ds), one_cell(ds)
+    at = {name: float(values[0]) for name, values in cell.items()}
+    given = [one for one in (start, duration, step) if one is not None]
+    if member < 0 or not all(0 <= one < np.inf for one in given) or 0 in (duration, step):
+        raise InputError("time_series needs a member and a start of 0 or more, and a duration and a step above 0.")
+    seed, request = (study.ensemble or Ensemble()).seed, Request.of(study)
+    machine, loads = simulator(study, at, request.channels), systems.loads(study, cell, np.zeros(1, int), at)
+    step = step or machine.plot_step
+    duration = duration or 3000 * machine.plot_step
+    if (count := int(duration / step) + 1) * len(request.channels) > MAX_SAMPLES:
+        raise InputError(f"That is over {MAX_SAMPLES:,} samples. Give a shorter duration or a longer step.")
+    if start is None:
+        train = machine.train(seed, member, loads, 0)
+        train.reach(30 / at["rate"] if at["rate"] else 0.0)
+        later = train.times[train.times > 0]
+        start = max(later[0] - duration / 4, 0.0) if later.size else 0.0
+    series = machine.series(seed, member, loads, float(start), float(step), count)
+    layout = Layout(study)
+    channel = {dim: layout.labels[dim] for dim in ("dof", "quantity") if dim in layout.labels}
+    response = series.response.reshape(*map(len, channel.values()), count)
+    # The time is `t`, because a buoy's records already have a `time`.
+    result = xr.Dataset(
+        {
+            "load": ("t", series.load, {"long_name": "background load"}),
+            "response": ((*channel, "t"), response, {"long_name": "response"}),
+            "impulse": ("impulse_time", series.impulse_sizes, {"long_name": "impulse"}),
+        },
+        {"t": ("t", series.time, {"long_name": "time"}), "impulse_time": series.impulse_times, **channel},
+        ds.attrs,
+    )
+    return result.sel({dim: ds[dim].values.tolist() for dim in channel if dim in ds.coords})

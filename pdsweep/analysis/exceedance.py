@@ -1,0 +1,53 @@
+"""The probability of exceeding a physical threshold."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pdsweep.engine.evaluate import evaluate, pick_solver
+from pdsweep.engine.selection import study_of
+from pdsweep.engine.variables import SIDES
+from pdsweep.errors import InputError
+from pdsweep.model.parameters import numbers
+from pdsweep.model.section import choose
+
+
+def exceedance(
+    ds: xr.Dataset, threshold: Any, *, side: str = "both", solver: str | None = None
+) -> xr.DataArray:
+    """P(|X| > threshold) in every cell; P(X > threshold) or P(X < -threshold) for one `side`.
+
+    `threshold` is a number, a list (which adds a dimension), or a DataArray that varies along the
+    dataset's dimensions. The answer comes from the solver, not from the bins, and is lazy.
+    Probabilities under 1e-17 are given as 0, and flagged cells as NaN.
+    """
+    solver = pick_solver(study_of(ds), solver)
+    try:
+        side, values = choose(side, SIDES), numbers(threshold)
+    except ValueError as error:
+        raise InputError(f"exceedance: {error}") from None
+    if not isinstance(threshold, xr.DataArray):
+        threshold = xr.DataArray(values, {"threshold": values} if values.ndim == 1 else None)
+    threshold = matched(threshold, ds, "threshold", extra="threshold")
+    listed = threshold if "threshold" in threshold.dims else threshold.expand_dims("threshold")
+    result = evaluate(ds, ["exceedance"], [solver], thresholds=listed)["exceedance"]
+    result = result.sel(side=side).squeeze("solver")
+    if "threshold" not in threshold.dims:
+        return result.squeeze("threshold")
+    return result.assign_coords(threshold=threshold["threshold"].values)
+
+
+def matched(values: xr.DataArray, ds: xr.Dataset, name: str, extra: str = "") -> xr.DataArray:
+    """`values` in the order of the dataset's labels."""
+    for dim in set(values.dims) - {extra}:
+        if dim not in ds.coords:
+            raise InputError(f"{name}: the dataset has no dimension {dim}. Use its own dimensions.")
+        if dim in values.coords:
+            try:
+                values = values.sel({dim: ds[dim].values.tolist() if ds[dim].dtype.kind in "OTU" else ds[dim].values})
+            except KeyError:
+                raise InputError(f"{name}: its {dim} labels do not cover the dataset's. Align them.") from None
+        elif values.sizes[dim] != np.size(ds[dim]):
+            raise InputError(f"{name}: its length along {dim} is not the dataset's. Align them.")
+    return values

@@ -1,0 +1,156 @@
+"""One number for each cell: a level, a peak or a moment of one quantity."""
+
+import re
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+from scipy.special import ndtri
+
+from pdsweep.engine.evaluate import evaluate, labels_of, pick_solver
+from pdsweep.engine.selection import study_of
+from pdsweep.engine.variables import QUANTITY_UNITS, SIDES
+from pdsweep.errors import InputError
+from pdsweep.model.output import SOLVERS, Output
+from pdsweep.model.parameters import same
+from pdsweep.model.section import choose, suggest
+from pdsweep.model.study import Study
+from pdsweep.solvers.modes import ORDER
+
+# Each measure, and the variables that it is made of.
+SOURCES = {
+    "level": ("level",),
+    "peak": ("peak",),
+    "variance": ("variance",),
+    "fourth_moment": ("variance", "kurtosis"),
+    "kurtosis": ("kurtosis",),
+    "rare_probability": ("rare_probability",),
+}
+_WORDS = {"quantity": list(ORDER), "side": SIDES, "solver": (*SOLVERS, "gaussian")}
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A tail measure. It can also be written as text: "level acceleration 1e-6 dof=1".
+
+    `quantity` and `dof` may be left out where the dataset has only one. The solver "gaussian"
+    gives the level of a Gaussian with the exact variance.
+    """
+
+    name: str = "level"
+    quantity: str | None = None
+    probability: float = 1e-6
+    side: str = "both"
+    risk: float = 0.01
+    dof: int | str | None = None
+    solver: str | None = None
+
+    def __post_init__(self) -> None:
+        for key, options in {"name": SOURCES, **_WORDS}.items():
+            try:
+                if (value := getattr(self, key)) is not None:
+                    object.__setattr__(self, key, choose(value, options))
+            except ValueError as error:
+                raise InputError(f"measure {key}: {error}") from None
+        Output(probabilities=self.probability, risks=self.risk)
+
+    @classmethod
+    def parse(cls, text: "str | Measure") -> "Measure":
+        if isinstance(text, Measure):
+            return text
+        name, *words = re.split(r"[\s:,]+", str(text).strip())
+        fields: dict[str, Any] = {}
+        for word in words:
+            key, _, value = word.rpartition("=")
+            chance = "risk" if name.lower() == "peak" else "probability"
+            spelt = [one for one, options in _WORDS.items() if value.lower() in options]
+            key = key.lower() or (spelt[0] if spelt else chance if re.match(r"[\d.]", value) else "quantity")
+            if key not in (keys := [*_WORDS, "probability", "risk", "dof"]):
+                raise InputError(f"measure {text!r}: {key} is not a key. {suggest(key, keys)}")
+            try:
+                fields[key] = float(value) if key in ("probability", "risk") else value
+            except ValueError:
+                raise InputError(f"measure {text!r}: {value} is not a number. Write it as 1e-6.") from None
+        return cls(name, **fields)
+
+    def __str__(self) -> str:
+        words = [self.name.replace("_", " "), "of", self.quantity or "the response"]
+        words += [f"at dof {self.dof}"] * (self.dof is not None)
+        words += [f"({self.side})"] * (self.name == "level" and self.side != "both")
+        words += {"level": [f"at p = {self.probability:g}"], "peak": [f"at risk {self.risk:g}"]}.get(self.name, [])
+        return " ".join(words + [f"by {self.solver}"] * (self.solver not in (None, "exact")))
+
+    def units(self, study: Study) -> str:
+        unit = QUANTITY_UNITS.get(str(self.quantity), "") if study.si else ""
+        powers = {"level": "{}", "peak": "{}", "variance": "({})²", "fourth_moment": "({})⁴"}
+        return powers.get(self.name, "").format(unit) if unit else ""
+
+    def settled(self, ds: xr.Dataset) -> Self:
+        """The measure with its quantity, dof and solver filled in for a dataset."""
+        study = study_of(ds)
+        quantities = labels_of(ds, "quantity", study.output.quantities)
+        if self.quantity is None and len(quantities) > 1:
+            raise InputError(f"The measure needs a quantity. Add one of: {', '.join(quantities)}.")
+        every = study.structure.dof_labels or []
+        named = [one for one in every if str(one) == str(self.dof)]
+        dofs = labels_of(ds, "dof", every) if self.dof is None else named
+        if len(dofs) != 1 and (every or self.dof is not None):
+            remedy = f"Add dof= one of {', '.join(map(str, every))}" if every else "Remove dof="
+            raise InputError(f"The measure needs one dof that structure.dofs reports. {remedy}.")
+        if self.name == "peak" and (objection := study.objection("exact")):
+            raise InputError(f"peak has no answer for {objection}. Use level.")
+        if self.name == "peak" and self.solver not in (None, "exact"):
+            raise InputError(f"peak comes from exact, not {self.solver}. Remove the solver.")
+        if self.solver == "gaussian" and self.name != "level":
+            raise InputError("The solver gaussian gives only a level. Remove it, or use level.")
+        solver = self.solver if self.solver == "gaussian" else pick_solver(study, self.solver)
+        return replace(self, quantity=self.quantity or quantities[0], dof=dofs[0] if dofs else None, solver=solver)
+
+    def sources(self) -> tuple[str, ...]:
+        return ("variance",) if self.solver == "gaussian" else SOURCES[self.name]
+
+    def true_solver(self, study: Study) -> str:
+        return pick_solver(study, None if self.solver == "gaussian" else self.solver)
+
+    def combine(self, *arrays: Any) -> Any:
+        """The measure from its `sources`."""
+        if self.solver == "gaussian":
+            return np.sqrt(arrays[0]) * -ndtri(self.probability / (2 if self.side == "both" else 1))
+        return arrays[0] ** 2 * arrays[1] if self.name == "fourth_moment" else arrays[0]
+
+    def of(self, ds: xr.Dataset) -> xr.DataArray:
+        """The measure in each cell, with `status` as a coordinate. What `ds` lacks is computed."""
+        measure, study = self.settled(ds), study_of(ds)
+        names, solver = [*measure.sources(), "status"], measure.true_solver(study)
+        labels = {"quantity": measure.quantity, "dof": measure.dof, "solver": solver}
+        labels |= {"side": self.side, "probability": self.probability, "risk": self.risk}  # type: ignore[dict-item]
+        if (found := _select(ds, names, labels)) is None:
+            one = ds.drop_dims(["quantity", "dof"], errors="ignore")
+            one = one.assign_coords({dim: labels[dim] for dim in ("quantity", "dof") if labels[dim] is not None})
+            fresh = evaluate(
+                one, names, [solver], probabilities=[self.probability] * ("level" in names),
+                risks=[self.risk] * ("peak" in names),
+            )  # fmt: skip
+            found = _select(fresh, names, labels)
+        assert found is not None
+        values = measure.combine(*(found[name] for name in names[:-1]))
+        values.attrs = {"long_name": str(measure)} | ({"units": u} if (u := measure.units(study)) else {})
+        return values.rename(measure.name).assign_coords(status=found["status"].variable)
+
+
+def _select(ds: xr.Dataset, names: list[str], labels: dict[str, Any]) -> xr.Dataset | None:
+    """The variables at the labels, or None if the dataset lacks any of them."""
+    if not set(names) <= set(ds.data_vars):
+        return None
+    part = ds[names]
+    needed = {"quantity", "dof", "solver"}
+    needed |= {"side", "probability"} if "level" in names else {"risk"} if "peak" in names else set()
+    for dim in needed:
+        if labels[dim] is None:
+            continue
+        present = labels_of(part, dim, [])
+        if not (hits := [i for i, one in enumerate(present) if same(one, labels[dim])]):
+            return None
+        part = part.isel({dim: hits[0]}) if dim in part.dims else part
+    return part.drop_vars([*labels, "value", "width"], errors="ignore")

@@ -1,0 +1,56 @@
+"""The trade-off between two measures."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from pdsweep.analysis.measures import Measure
+from pdsweep.engine.evaluate import LOW_TAIL
+from pdsweep.engine.layout import Layout
+from pdsweep.engine.selection import cell_dims, study_of
+from pdsweep.errors import InputError
+from pdsweep.model.section import suggest
+from pdsweep.model.study import Study
+
+
+def design_dims(ds: xr.Dataset) -> list[str]:
+    """The dimensions along which the structure varies. The others are conditions."""
+    study = study_of(ds)
+    parameters = study.space.parameters
+    varied = {dim for name in study.described if study.owner(name) == "structure" for dim in parameters[name].dims}
+    return [dim for dim in cell_dims(ds) if dim in varied and ds.sizes[dim] > 1]
+
+
+def worst_case(ds: xr.Dataset, measure: Measure, over: Sequence[str]) -> xr.DataArray:
+    """The measure's largest value over every dimension but `over`; NaN if any cell is flagged."""
+    if unknown := [dim for dim in over if dim not in cell_dims(ds)]:
+        raise InputError(f"over: {unknown[0]} is not a dimension here. {suggest(unknown[0], cell_dims(ds))}")
+    values = measure.of(ds).drop_vars("status")
+    rest = [dim for dim in values.dims if dim not in over]
+    return values.max(rest, skipna=False, keep_attrs=True).transpose(*over).compute()
+
+
+def pareto(
+    data: Study | xr.Dataset,
+    first: Measure | str,
+    second: Measure | str,
+    over: Sequence[str] | None = None,
+) -> xr.Dataset:
+    """The grid's designs that no other beats on both measures, in order of the first.
+
+    Designs vary along `over` (by default the structure's axes); the rest are taken at their worst.
+    """
+    ds = Layout(data).frame() if isinstance(data, Study) else data
+    if not (dims := [over] if isinstance(over, str) else list(over or design_dims(ds))):
+        raise InputError("The structure is not swept. Give one of its parameters several values.")
+    measures = [Measure.parse(one).settled(ds) for one in (first, second)]
+    both = xr.Dataset({"first_measure": worst_case(ds, measures[0], dims), "second_measure": worst_case(ds, measures[1], dims)})
+    a, b = (one.values.ravel() for one in both.values())
+    usable = np.flatnonzero(~np.isnan(a + b))
+    order = usable[np.lexsort((b[usable], a[usable]))]
+    front = order[b[order] < np.minimum.accumulate(np.r_[np.inf, b[order]])[:-1]]
+    at = np.unravel_index(front, both["first_measure"].shape)
+    result = both.isel({dim: xr.Variable("point", one) for dim, one in zip(dims, at, strict=True)})
+    note = {"note": LOW_TAIL} if any(one.solver == "pds" for one in measures) else {}
+    return result.assign_attrs(flagged=a.size - usable.size, **note)

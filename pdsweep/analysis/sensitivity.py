@@ -1,0 +1,80 @@
+"""What drives a tail measure: its elasticities, and each axis's share of its variance."""
+
+import warnings
+
+import numpy as np
+import xarray as xr
+
+from pdsweep.analysis.measures import Measure
+from pdsweep.engine.evaluate import LOW_TAIL
+from pdsweep.engine.variables import DIMENSIONS
+from pdsweep.errors import InputError
+from pdsweep.solvers.problem import Status
+
+
+def elasticity(values: xr.DataArray, dim: str) -> xr.DataArray:
+    """d log |values| / d log |label| along `dim`; NaN where the labels are no parameter's values."""
+    result = xr.full_like(values, np.nan, float)
+    labels = values[dim].values
+    if dim not in values.coords or labels.dtype.kind != "f":
+        return result
+    with np.errstate(divide="ignore", invalid="ignore"):
+        logs = np.log(np.abs(values.where(values != 0).values))
+        for at in (np.flatnonzero(labels > 0), np.flatnonzero(labels < 0)):
+            if at.size > 1:
+                axis = values.get_axis_num(dim)
+                slopes = np.gradient(logs.take(at, axis), np.log(np.abs(labels[at])), axis=axis, edge_order=min(at.size - 1, 2))  # type: ignore[call-overload]
+                result[{dim: at}] = slopes
+    return result.where(values.notnull())
+
+
+def sensitivity(
+    data: xr.Dataset | xr.DataArray, measure: Measure | str = "level", *, log: bool = False
+) -> xr.Dataset:
+    """The `elasticity` along each swept axis, and its `first_order` and `total` share of variance.
+
+    `data` is a dataset with a measure, or any DataArray on a grid. Cells weigh equally; with `log`
+    the shares are of the measure's logarithm. Flagged cells are left out, counted and warned of,
+    and an elasticity that needs one is NaN.
+    """
+    notes = {}
+    if isinstance(data, xr.Dataset):
+        measure = Measure.parse(measure).settled(data)
+        data, notes = measure.of(data), {"note": LOW_TAIL} if measure.solver == "pds" else {}
+    else:  # whole numbers here are values, where in a sweep they only count the rows of a design
+        data = data.assign_coords({d: data[d].astype(float) for d in data.indexes if data[d].dtype.kind in "iu" and d not in DIMENSIONS})
+    values = data.compute()
+    status = values.coords.get("status", xr.zeros_like(values, int))
+    values = values.drop_vars("status", errors="ignore").astype(float)
+    values = values.where(np.isfinite(values))
+    dims = [str(dim) for dim in values.dims if dim not in DIMENSIONS]
+    if not (swept := [dim for dim in dims if values.sizes[dim] > 1]):
+        raise InputError("Nothing is swept here. Give a parameter several values.")
+    y = xr.ufuncs.log(abs(values.where(values != 0))) if log else values
+    usable = y.notnull()
+    if flagged := int((~usable).sum()):
+        warnings.warn(
+            f"{flagged:,} of {y.size:,} cells are flagged and left out, so the shares of variance "
+            "describe the rest of the grid, and only roughly.", stacklevel=2,
+        )  # fmt: skip
+    spread = ((y - y.mean(dims)) ** 2).sum(dims)
+    spread = spread.where(spread > 0)
+    first, total = [], []
+    for dim in swept:
+        given = y.mean([other for other in dims if other != dim])
+        first.append(((given - y.mean(dims)) ** 2 * usable).sum(dims) / spread)
+        total.append(((y - y.mean(dim)) ** 2).sum(dims) / spread)
+    parameter = xr.DataArray(swept, dims="parameter", name="parameter")
+    parts = {
+        "elasticity": ([elasticity(values, dim) for dim in swept], "d log measure / d log parameter"),
+        "first_order": (first, "share of the variance from the parameter alone"),
+        "total": (total, "share of the variance that involves the parameter"),
+    }
+    out = xr.Dataset(attrs={"measure": data.attrs.get("long_name", str(data.name)), **notes})
+    for name, (arrays, long_name) in parts.items():
+        out[name] = xr.concat(arrays, parameter)
+        out[name].attrs = {"long_name": long_name, "units": "1"}
+    out["flagged"] = (~usable).sum(dims)
+    out["doubtful"] = (status == Status.DOUBTFUL).sum(dims)
+    out["flagged"].attrs, out["doubtful"].attrs = {"long_name": "cells left out"}, {"long_name": "doubtful cells kept"}
+    return out

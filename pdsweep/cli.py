@@ -1,0 +1,215 @@
+"""The command line. Each command wraps a public function, and imports it only when it runs."""
+
+import sys
+import warnings
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import pdsweep as ps
+from pdsweep.errors import InputError
+
+app = typer.Typer(
+    help="How large does the response get, how rarely, and which design makes it smallest?",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="A TOML study file.")]
+Store = Annotated[str, typer.Argument(metavar="STORE", help="An archive's path or URL.")]
+Where = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME=VALUE", help="Keep the nearest label; VALUE may be a,b,c. Repeatable."),
+]
+Workers = Annotated[int | None, typer.Option(help="Start a local cluster of this many processes.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use a running Dask cluster.")]
+
+
+def _option(text: str, *names: str, **settings: Any) -> Any:
+    return typer.Option(*names, help=text, **settings)
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(ps.__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _common(
+    version: Annotated[bool, _option("Print the version.", "--version", callback=_version)] = False,
+) -> None:
+    pass
+
+
+def _where(pairs: list[str] | None) -> dict[str, list[str]]:
+    where: dict[str, list[str]] = {}
+    for pair in pairs or []:
+        name, _, values = pair.partition("=")
+        if not values:
+            raise InputError(f"--where {pair} has no value. Write it as NAME=VALUE.")
+        where.setdefault(name.strip(), []).extend(values.split(","))
+    return where
+
+
+def _number(text: str, option: str, form: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"{option}: {text!r} is not a number. Write it as {form}.") from None
+
+
+@app.command()
+def run(
+    study: StudyFile,
+    output: Annotated[str, _option("The archive to create, resume or extend.", "--output", "-o", metavar="STORE")],
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Compute a study into a Zarr archive."""
+    from pdsweep.analysis.summary import summary
+
+    ps.run(ps.Study.from_file(study), output, workers=workers, scheduler=scheduler)
+    ds = ps.open_archive(output, dask=False)
+    print(ps.info(output))
+    print(summary(ds))
+    if (ds["status"] == ps.Status.FAILED).any():
+        raise typer.Exit(1)
+
+
+@app.command()
+def simulate(
+    store: Store,
+    where: Where = None,
+    members: Annotated[int | None, _option("Members for each cell; stored ones are kept.")] = None,
+    impulses: Annotated[float | None, _option("Impulses expected in a member.")] = None,
+    duration: Annotated[float | None, _option("Length of a member, instead of --impulses.")] = None,
+    seed: Annotated[int | None, _option("Seed of the random numbers.")] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Store Monte-Carlo ensembles for some cells, or for all."""
+    ds = ps.simulate(
+        store, _where(where), members=members, impulses=impulses, duration=duration, seed=seed,
+        workers=workers, scheduler=scheduler,
+    )  # fmt: skip
+    print(f"{store}: {int((ds['stored_members'] > 0).sum()):,} cells now have stored members.")
+
+
+@app.command()
+def info(
+    store: Store,
+    study: Annotated[bool, _option("Print the study as a study file instead.", "--study")] = False,
+    verify: Annotated[bool, _option("Read every chunk; exit 1 on any fault.", "--verify")] = False,
+) -> None:
+    """Show an archive's axes, progress, flags, size and provenance."""
+    if verify and (faults := ps.verify(store)):
+        print(*faults[:20], sep="\n")
+        print(f"{len(faults):,} faults. Copy the archive again; or delete the damaged files and run its study into it.")
+        raise typer.Exit(1)
+    print(ps.study_of(ps.open_archive(store, dask=False)).to_toml() if study else ps.info(store))
+    if verify:
+        print("Every chunk that should be there is sound.", file=sys.stderr if study else sys.stdout)
+
+
+@app.command()
+def export(
+    store: Store,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Ends in .zip, .nc, .zarr or .csv.")],
+    where: Where = None,
+    zarr_format: Annotated[int | None, _option("For .zarr: 2 (the default) or 3.")] = None,
+) -> None:
+    """Write an archive, or some of its cells, as a zip, NetCDF, Zarr or CSV."""
+    for note in ps.export(store, file, _where(where), zarr_format=zarr_format):
+        print(note, file=sys.stderr)
+    print(f"Wrote {file}")
+
+
+@app.command()
+def optimize(
+    study: Annotated[str, typer.Argument(metavar="STUDY", help="A study file or an archive.")],
+    minimize: Annotated[str, _option('A measure, such as "level acceleration 1e-6".', metavar="MEASURE")] = "level",
+    over: Annotated[list[str] | None, _option("A parameter to vary. Repeatable.", metavar="NAME[=LOW:HIGH]")] = None,
+    limit: Annotated[list[str] | None, _option('Such as "level displacement < 0.1". Repeatable.', metavar="MEASURE<MOST")] = None,
+    pareto: Annotated[str | None, _option("Print the grid's front against this measure instead.", metavar="MEASURE")] = None,
+) -> None:
+    """Find the design that makes a measure least. Exits 1 if none meets the limits."""
+    is_archive = Path(study).is_dir() or "://" in study or study.lower().endswith((".zip", ".nc"))
+    data = ps.open_archive(study) if is_archive else ps.Study.from_file(study)
+    bounds = {}
+    for name, _, span in (one.partition("=") for one in over or []):
+        bounds[name] = [_number(one, "--over", "NAME=LOW:HIGH") for one in span.split(":")] if span else None
+    if pareto:
+        if limit or any(bounds.values()):
+            raise InputError("--pareto uses the study's own grid. Remove --limit and the bounds.")
+        front = ps.pareto(data, minimize, pareto, list(bounds))
+        table = front.to_dataframe().rename(columns={name: one.long_name for name, one in front.items()})
+        print(table.to_string(index=False, float_format="{:.5g}".format), front.attrs.get("note", ""), sep="\n")
+        return
+    limits = {}
+    for measure, _, most in (one.partition("<") for one in limit or []):
+        limits[measure] = _number(most.lstrip("="), "--limit", '"MEASURE < MOST"')
+    best = ps.optimize(data, minimize, bounds or None, limits)
+    print(best)
+    raise typer.Exit(0 if best.feasible else 1)
+
+
+@app.command()
+def explore(
+    store: Store,
+    port: Annotated[int, _option("0 picks a free one.", min=0, max=65535)] = 5006,
+    address: Annotated[str, _option("Anyone who can reach this address can see the page.")] = "127.0.0.1",
+    browser: Annotated[bool, _option("Open the page.")] = True,
+) -> None:
+    """Slice an archive in a browser."""
+    from pdsweep.views.serving import serve
+
+    serve(ps.open_archive(store, dask=False), address, port, browser)
+
+
+@app.command()
+def report(
+    store: Store,
+    output: Annotated[Path, _option("The page to write.", "--output", "-o", metavar="FILE.html")] = Path("report.html"),
+) -> None:
+    """Write one HTML file that opens offline."""
+    ps.report(store, output)
+    print(f"Wrote {output}")
+
+
+@app.command()
+def fit(
+    record: Annotated[Path, typer.Argument(metavar="RECORD", help="An acceleration or force log.")],
+    output: Annotated[Path | None, _option("The study to write, with a figure beside it.", "--output", "-o")] = None,
+    column: Annotated[str | None, _option("The signal's name, or its number from 0.")] = None,
+    sample_rate: Annotated[float | None, _option("In Hz, if there is no time column.")] = None,
+    unit: Annotated[str | None, _option("Of the signal, if the header has none: g, m/s2, N.")] = None,
+    time_unit: Annotated[str | None, _option("Of the times, if the header has none: s, ms.")] = None,
+) -> None:
+    """Estimate the background and the impacts from a record."""
+    files = [output, output.with_name(output.stem + ".png")] if output else []
+    if taken := [file for file in files if file.exists()]:
+        raise InputError(f"{taken[0]} already exists. Remove it, or choose another name.")
+    result = ps.fit(record, column, sample_rate=sample_rate, unit=unit, time_unit=time_unit)
+    print(result)
+    if output:
+        output.parent.mkdir(parents=True, exist_ok=True)
+        comments = "".join(f"# {line}\n" for line in str(result).splitlines())
+        output.write_text(f"{comments}\n{result.study().to_toml()}", encoding="utf-8")
+        ps.plot_fit(result).savefig(files[1], dpi=110)
+        print(f"Wrote {files[0]} and {files[1]}")
+
+
+def main() -> None:
+    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
+    try:
+        app()
+    except InputError as error:
+        print(error, file=sys.stderr)
+        sys.exit(2)
+    except OSError as error:
+        print(f"{error}. Check the path, its permissions and the free space.", file=sys.stderr)
+        sys.exit(2)
