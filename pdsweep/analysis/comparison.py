@@ -2,36 +2,23 @@
 
 import numpy as np
 import xarray as xr
+from scipy.interpolate import PchipInterpolator
 from scipy.special import stdtrit
 
+from pdsweep.analysis.binned import tails
 from pdsweep.engine import systems
 from pdsweep.engine.evaluate import evaluate, labels_of
 from pdsweep.engine.layout import Layout
 from pdsweep.engine.members import simulator
 from pdsweep.engine.selection import one_cell, study_of
 from pdsweep.engine.solve import Request
-from pdsweep.engine.variables import BINS, SIDES, SIMULATED
+from pdsweep.engine.variables import SIDES, SIMULATED
 from pdsweep.errors import InputError
 from pdsweep.model.output import Ensemble
 from pdsweep.solvers.modes import Floats
 
 MAX_SAMPLES = 5_000_000
 WIDEST_BAND = 3.0  # a band wider than this factor each way says nothing
-
-
-def tails(mass: Floats, value: Floats, width: Floats) -> tuple[Floats, Floats]:
-    """The sizes at which bins have edges, and (..., side, size) the mass beyond each, from (..., bin)."""
-    edges = np.append(value - width / 2, value[-1] + width[-1] / 2)
-    sizes, beyond = np.full(BINS, np.nan), np.zeros((*mass.shape[:-1], 3, BINS))
-    if np.isnan(edges).any():
-        return sizes, beyond + np.nan
-    zero = int(np.abs(edges).argmin())  # the edges mirror each other about this one
-    for side, outwards in enumerate((slice(zero, None), slice(zero - 1, None, -1) if zero else slice(0))):
-        part = mass[..., outwards]
-        beyond[..., side, : part.shape[-1]] = np.cumsum(part[..., ::-1], axis=-1)[..., ::-1]
-        sizes[: part.shape[-1]] = np.cumsum(width[outwards]) - width[outwards]
-    beyond[..., 2, :] = beyond[..., 0, :] + beyond[..., 1, :]
-    return sizes, beyond
 
 
 def _band(members: xr.DataArray, confidence: float) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]:
@@ -45,8 +32,6 @@ def _band(members: xr.DataArray, confidence: float) -> tuple[xr.DataArray, xr.Da
 
 
 def _level(tail: Floats, sizes: Floats, low: Floats, probabilities: Floats) -> Floats:
-    from scipy.interpolate import PchipInterpolator
-
     known = ~np.isnan(low) & np.append(tail[:-1] > tail[1:], True)
     if known.sum() < 2:
         return np.full(probabilities.size, np.nan)

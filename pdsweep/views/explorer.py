@@ -1,0 +1,199 @@
+"""The explorer's page: controls on the left, a map in the middle, the chosen cell on the right."""
+
+import asyncio
+import io
+import math
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import holoviews as hv
+import panel as pn
+import xarray as xr
+
+from pdsweep.analysis.sensitivity import sensitivity
+from pdsweep.archive.reading import open_archive
+from pdsweep.engine.evaluate import LOW_TAIL
+from pdsweep.engine.tables import to_csv
+from pdsweep.errors import InputError
+from pdsweep.solvers.problem import Status
+from pdsweep.views import plots
+from pdsweep.views.session import MEASURES, Session
+from pdsweep.views.style import cell_label, escaped, plain, short, titled
+
+_TITLES = {"x": "map: across", "y": "map: up", "probability": "probability of exceedance"}
+_WIDE: dict[str, Any] = {"sizing_mode": "stretch_width"}
+
+
+def explore(data: xr.Dataset | str | Path) -> pn.viewable.Viewable:
+    """The explorer of a dataset or an archive, for a notebook or a Panel server."""
+    ds = data if isinstance(data, xr.Dataset) else open_archive(data, dask=False)
+    if pn.state.curdoc is None:
+        pn.extension()
+    return Explorer(ds).page
+
+
+class Explorer:
+    def __init__(self, ds: xr.Dataset) -> None:
+        self.session = session = Session(ds)
+        self._location = pn.state.location if pn.state.curdoc else None
+        session.restore({key: values[0].decode(errors="replace") for key, values in pn.state.session_args.items()})
+        self._pinned: xr.Dataset | None = None
+        self._moving = False
+        self._redraw = {name: hv.streams.Counter() for name in ("map", "tails", "local")}
+        self.controls = {name: self._select(name) for name in session.choices}
+        self.controls |= {dim: self._slider(dim) for dim in session.dims}
+        for name, control in self.controls.items():
+            control.param.watch(lambda event, name=name: self.change({name: event.new}), "value")
+
+        self.caption, self.message = (pn.pane.HTML(margin=(0, 10), **_WIDE) for _ in range(2))
+        self.map, self.pdf, self.exceedance, self.local = (pn.pane.HoloViews(linked_axes=False, **_WIDE) for _ in range(4))
+        self.series, self.overall = pn.Column(**_WIDE), pn.Column(**_WIDE)
+        self.simulate = pn.widgets.Button(name="Simulate this cell", button_type="primary", on_click=self._simulate)
+        self.pin = pn.widgets.Toggle(name="Pin for comparison")
+        self.pin.param.watch(self._pin, "value")
+        self.progress = pn.indicators.Progress(value=0, max=100, visible=False, width=140, align="center")
+        download = pn.widgets.FileDownload(callback=self.csv, filename="slice.csv", label="Download the map as CSV", width=200)
+        self.tabs = pn.Tabs(
+            ("Sensitivity here", self.local), ("Over the grid", self.overall), ("Time series", self.series), **_WIDE
+        )
+        self.tabs.param.watch(lambda _: self._fill_tab(), "active")
+        self._axes: tuple[Any, ...] = ()
+        self.refresh()
+        heading = pn.pane.HTML(f"<h2 style='margin:0'>pdsweep</h2>{escaped(session.study.structure.kind)}, {math.prod(session.ds.sizes[dim] for dim in session.dims):,} cells")
+        self.page = pn.Row(
+            pn.Column(heading, *self.controls.values(), download, width=225),
+            pn.Column(self.map, self.tabs, **_WIDE),
+            pn.Column(self.caption, pn.Row(self.simulate, self.pin, self.progress), self.message, self.exceedance, self.pdf, **_WIDE),
+            **_WIDE,
+        )
+
+    def _select(self, name: str) -> Any:
+        choices = self.session.choices[name]
+        words = {value: word for word, value in MEASURES.items()} if name == "measure" else {}
+        options = {words.get(one, plain(short(one))): one for one in choices}
+        return pn.widgets.Select(name=_TITLES.get(name, name), options=options, value=self.session.state[name], width=200, margin=(2, 10))
+
+    def _slider(self, dim: str) -> Any:
+        labels = self.session.ds[dim].values
+        names = [escaped(short(one)) for one in labels]
+        names = names if len(set(names)) == len(names) else [escaped(one) for one in labels]
+        options = dict(zip(names, range(labels.size), strict=True))
+        return pn.widgets.DiscreteSlider(name=escaped(titled(self.session.ds[dim])), options=options, value=self.session.state[dim], width=200, margin=(2, 10))
+
+    def change(self, changes: dict[str, Any]) -> None:
+        """Set some controls, and redraw once."""
+        if self._moving:
+            return
+        state = self.session.state
+        for one, other in ("xy", "yx"):
+            if changes.get(one) == state[other]:  # choosing the other axis swaps the two
+                changes = {other: state[one]} | changes
+        state.update(changes)
+        self._moving = True
+        try:
+            for name, value in changes.items():
+                self.controls[name].value = value
+        finally:
+            self._moving = False
+        self.refresh()
+
+    def refresh(self) -> None:
+        session, state = self.session, self.session.state
+        measure = state["measure"]
+        unused = {"risk": measure != "peak", "probability": measure not in ("level", "error"), "solver": measure in ("peak", "error", "rare_probability")}
+        for name, control in self.controls.items():
+            count = len(session.choices.get(name) or session.ds[name])
+            control.visible = count > 1 and not unused.get(name, False)
+        try:
+            self._draw()
+        except InputError as error:
+            self.message.object = escaped(error)
+        if self._location:
+            self._location.update_query(**session.query())
+
+    def _draw(self) -> None:
+        session, state = self.session, self.session.state
+        values = session.slice()
+        # Bokeh cannot swap a scale in place, so a plot is rebuilt when one changes.
+        if (axes := (state["x"], state["y"], values.name == "error", session.map_frame.log_colours(values))) != self._axes:
+            self._axes = axes
+            self.map.object = plot = self._dynamic("map", lambda: session.map_frame.draw(session.slice(), state))
+            hv.streams.Tap(source=plot).add_subscriber(lambda x, y: self.change(session.map_frame.cell_at(x, y)))
+        else:
+            self._redraw["map"].event()
+        self._describe()
+        if self.pdf.object is None:
+            self.pdf.object = self._dynamic("tails", lambda: plots.plot_pdf(*self._tails(), slots=True))
+            self.exceedance.object = self._dynamic("tails", lambda: plots.plot_exceedance(*self._tails(), side=state["side"], slots=True))
+            title = "Change in the measure for +1% in each parameter"
+            self.local.object = self._dynamic("local", lambda: plots.bars(session.elasticities(), "elasticity (%)", title))
+        else:
+            self._redraw["tails"].event()
+        self._fill_tab()
+
+    def _dynamic(self, name: str, draw: Callable[[], Any]) -> hv.DynamicMap:
+        if name == "map":
+            self._redraw[name] = hv.streams.Counter()
+        return hv.DynamicMap(lambda counter: draw(), streams=[self._redraw[name]]).opts(framewise=True)
+
+    def _tails(self) -> tuple[xr.Dataset, xr.Dataset | None, xr.Dataset | None]:
+        comparable = self._pinned is not None and self._pinned["quantity"].values == self.session.state["quantity"]
+        return self.session.curves(), self.session.simulation()[0], self._pinned if comparable else None
+
+    def _describe(self) -> None:
+        session = self.session
+        cell = session.curves()
+        value = float(session.slice().isel({dim: session.state[dim] for dim in session.map_frame.dims}))
+        flags = ", ".join(f"{solver} {Status(int(flag)).name.lower()}" for solver, flag in zip(cell["solver"].values, cell["status"].values, strict=True))
+        lines = [f"<b>{escaped(cell_label(cell))}</b>", escaped(f"On the map: {value:.4g}. Status: {flags}. Click the map to choose a cell.")]
+        lines += [escaped(f"Pinned: {cell_label(self._pinned)}")] if self._pinned is not None else []
+        lines += [LOW_TAIL] * (session.state["solver"] == "pds")
+        self.caption.object = "<br>".join(lines)
+
+    def _fill_tab(self) -> None:
+        """Only the open tab is worked out: the one over the grid reads the whole measure."""
+        session = self.session
+        if self.tabs.active == 0:
+            self._redraw["local"].event()
+        elif self.tabs.active == 1:
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", UserWarning)
+                try:
+                    shown = [pn.pane.HoloViews(plots.plot_sensitivity(sensitivity(session.values())), linked_axes=False, **_WIDE)]
+                except InputError as error:
+                    shown = [pn.pane.HTML(escaped(error))]
+            self.overall.objects = [*shown, *(pn.pane.HTML(escaped(one.message)) for one in caught if one.category is UserWarning)]
+        elif (series := session.simulation()[1]) is None:
+            self.series.objects = [pn.pane.HTML("Simulate this cell to see its time series.")]
+        else:
+            self.series.objects = [pn.pane.HoloViews(plots.plot_series(session.channel(series)), linked_axes=False, **_WIDE)]
+
+    def _pin(self, event: Any) -> None:
+        self._pinned = self.session.curves() if event.new else None
+        self.refresh()
+
+    async def _simulate(self, _: Any) -> None:
+        done = [0.0]
+        self.simulate.disabled, self.message.object = True, ""
+        self.progress.param.update(visible=True, value=0)
+        # The kernels release the GIL, so the page answers while this thread runs.
+        work = asyncio.ensure_future(asyncio.to_thread(self.session.simulate, self.session.cell, done.append))
+        try:
+            while not (await asyncio.wait([work], timeout=0.2))[0]:
+                self.progress.value = int(100 * done[-1])
+            work.result()
+            self.tabs.active = 2
+            self.refresh()
+        except InputError as error:
+            self.message.object = escaped(error)
+        finally:
+            self.simulate.disabled, self.progress.visible = False, False
+
+    def csv(self) -> io.StringIO:
+        """The slice on the map."""
+        values, text = self.session.slice(), io.StringIO()
+        to_csv(values.rename(titled(values)).to_dataframe(), text)
+        text.seek(0)
+        return text

@@ -1,0 +1,135 @@
+"""A measure over two swept axes, or over the points of an irregular design."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+import xarray as xr
+
+from pdsweep.analysis.measures import Measure
+from pdsweep.engine.selection import cell_dims, study_of
+from pdsweep.errors import InputError
+from pdsweep.model.section import suggest
+from pdsweep.solvers.problem import Status
+from pdsweep.views.style import FONTS, geometric, plain, short, titled
+
+MOST_MARKS = 2500  # flags on one map; more are thinned, since they would only blot it out
+
+
+def axis_options(ds: xr.Dataset) -> dict[str, str]:
+    """What can lie along an axis of a map, each with the dimension that it follows."""
+    options = {dim: dim for dim in cell_dims(ds)}
+    shared = [name for name in study_of(ds).described if name in ds.coords and ds[name].ndim == 1]
+    options = {name: str(ds[name].dims[0]) for name in shared} | options
+    return dict(sorted(options.items(), key=lambda item: ds.sizes[item[1]] == 1))
+
+
+def pds_error(ds: xr.Dataset, measure: Measure) -> xr.DataArray:
+    """The level by `pds` against that by `exact`, in percent."""
+    fields = {key: getattr(measure, key) for key in ("quantity", "probability", "side", "dof")}
+    pds, exact = (Measure("level", solver=solver, **fields).of(ds).compute() for solver in ("pds", "exact"))
+    error = 100 * (pds / exact.variable - 1)
+    return error.rename("error").assign_attrs(long_name=f"error of pds in the {exact.long_name}", units="%")
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Where each label is drawn. Text and times, and unsorted values, go by position."""
+
+    title: str
+    at: np.ndarray
+    log: bool
+    ticks: list[tuple[int, str]] | None
+
+    @classmethod
+    def of(cls, labels: xr.DataArray, scattered: bool) -> "Axis":
+        values = labels.values
+        if values.dtype.kind in "fi" and (scattered or (values.size > 1 and (np.diff(values) > 0).all())):
+            return cls(titled(labels), values.astype(float), geometric(values), None)
+        shown = np.unique(np.linspace(0, values.size - 1, 4 if values.dtype.kind == "M" else 8).astype(int))
+        return cls(titled(labels), np.arange(values.size, dtype=float), False, [(int(i), plain(short(values[i]))) for i in shown])
+
+    @property
+    def scaled(self) -> np.ndarray:
+        return np.log(self.at) if self.log else self.at
+
+    def edges(self) -> np.ndarray:
+        u = self.scaled
+        ends = (1.5 * u[0] - 0.5 * u[1], 1.5 * u[-1] - 0.5 * u[-2]) if u.size > 1 else (-0.5, 0.5)
+        edges = np.r_[ends[0], (u[1:] + u[:-1]) / 2, ends[1]]
+        return np.exp(edges) if self.log else edges
+
+    def distance(self, position: float) -> np.ndarray:
+        """From a position to each label, as a share of the axis."""
+        u = np.log(max(position, 1e-300)) if self.log else position
+        return np.abs(self.scaled - u) / (np.ptp(self.scaled) or 1)
+
+
+class MapFrame:
+    """The axes of a map, which stay as they are while its values change."""
+
+    def __init__(self, ds: xr.Dataset, x: str, y: str) -> None:
+        options = axis_options(ds)
+        if unknown := [name for name in (x, y) if name not in options]:
+            raise InputError(f"{unknown[0]} is not an axis of this dataset. {suggest(unknown[0], options)}")
+        self.dims = list(dict.fromkeys([options[y], options[x]]))
+        self.scattered = len(self.dims) == 1
+        self.x, self.y = Axis.of(ds[x], self.scattered), Axis.of(ds[y], self.scattered)
+
+    def cell_at(self, x: float, y: float) -> dict[str, int]:
+        if self.scattered:
+            return {self.dims[0]: int(np.hypot(self.x.distance(x), self.y.distance(y)).argmin())}
+        return {self.dims[0]: int(self.y.distance(y).argmin()), self.dims[1]: int(self.x.distance(x).argmin())}
+
+    def _points(self, index: Any) -> tuple[np.ndarray, np.ndarray]:
+        return self.x.at[index[-1]], self.y.at[index[0]]
+
+    @staticmethod
+    def log_colours(values: xr.DataArray) -> bool:
+        known = values.values[np.isfinite(values.values)]
+        return bool(known.size and values.name != "error" and 0 < 10 * known.min() < known.max())
+
+    def draw(self, values: xr.DataArray, chosen: dict[str, int] | None = None) -> hv.Overlay:
+        values = values.transpose(*self.dims)
+        z, status = values.values.astype(float), values["status"].values
+        known = z[np.isfinite(z)]
+        low, high = (known.min(), known.max()) if known.size else (0.0, 1.0)
+        signed = values.name == "error"
+        if signed:
+            low, high = -(reach := max(-low, high)), reach
+        if high - low <= 1e-9 * abs(high):
+            low, high = low - (0.05 * abs(low) or 1), high + (0.05 * abs(high) or 1)
+        axes = [hv.Dimension("x", label=self.x.title), hv.Dimension("y", label=self.y.title + " ")]
+        colours = {
+            "cmap": "PuOr" if signed else "viridis", "clim": (low, high), "colorbar": True,
+            "cnorm": "log" if self.log_colours(values) else "linear", "tools": ["hover", "tap"],
+            "clipping_colors": {"NaN": "#dddddd"}, "nonselection_alpha": 1,
+        }  # fmt: skip
+        if self.scattered:
+            base = hv.Points((self.x.at, self.y.at, z), axes, "value").opts(color="value", size=13, **colours)
+        else:
+            base = hv.QuadMesh((self.x.edges(), self.y.edges(), z), axes, "value").opts(**colours)
+
+        def marks(label: str, index: Any, **look: Any) -> hv.Points:
+            thin = slice(None, None, len(index[0]) // MOST_MARKS + 1)
+            return hv.Points(self._points([one[thin] for one in index]), axes, label=label).opts(**look)
+
+        size = 7 if z.size < 900 else 3
+        nowhere = [np.zeros(0, int)] * z.ndim
+        best = np.unravel_index([np.nanargmin(np.abs(z) if signed else z)], z.shape) if known.size else nowhere
+        layers = [
+            base,
+            marks("doubtful", np.nonzero(status == Status.DOUBTFUL), marker="dot", color="white", size=2 * size, line_color="black", line_width=0.5),
+            marks("no result", np.nonzero(~np.isfinite(z)), marker="x", color="#555555", size=size),
+            marks("least", best, marker="star", color="white", line_color="black", size=17),
+        ]
+        if chosen is not None:
+            where = [np.array([chosen[dim]]) for dim in self.dims]
+            layers.append(marks("shown", where, marker="square", fill_alpha=0, line_color="#D55E00", line_width=3, size=19))
+        limits = {} if self.scattered else {"xlim": tuple(self.x.edges()[[0, -1]]), "ylim": tuple(self.y.edges()[[0, -1]])}
+        return hv.Overlay(layers).opts(
+            title=titled(values), logx=self.x.log, logy=self.y.log, xticks=self.x.ticks,
+            yticks=self.y.ticks, legend_position="bottom", legend_cols=4, height=420, responsive=True,
+            fontsize=FONTS, toolbar="above", active_tools=[], legend_opts={"border_line_alpha": 0}, **limits,
+        )  # fmt: skip

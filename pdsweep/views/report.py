@@ -1,0 +1,141 @@
+"""One HTML file that opens offline."""
+
+import io
+import math
+import re
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import panel as pn
+import xarray as xr
+from bokeh.resources import INLINE
+
+from pdsweep.analysis.sensitivity import sensitivity
+from pdsweep.analysis.summary import summary
+from pdsweep.archive.reading import open_archive
+from pdsweep.engine.evaluate import LOW_TAIL
+from pdsweep.errors import InputError
+from pdsweep.solvers.problem import Status
+from pdsweep.views import plots
+from pdsweep.views.maps import MapFrame
+from pdsweep.views.session import MEASURES, Session
+from pdsweep.views.style import cell_label, escaped, plain
+
+MOST_CHANNELS = 6
+MOST_LABELS = 48  # along one axis of a map, which keeps the file to a few MB
+_WIDE: dict[str, Any] = {"sizing_mode": "stretch_width"}
+_SIGNATURE = "<!-- pdsweep report -->\n"
+_ADVICE = {
+    Status.PENDING: "have not been computed; run the study again",
+    Status.DOUBTFUL: "are doubtful: the solver's assumptions are strained",
+    Status.INVALID: "are invalid and have no result",
+    Status.FAILED: "failed; pdsweep info says why",
+}
+
+
+def report(data: xr.Dataset | str | Path, file: str | Path) -> None:
+    """Write the study, its worst-case maps, tails, sensitivities and warnings. Nothing is simulated."""
+    target = Path(file)
+    if target.exists() and not (target.is_file() and target.read_bytes().endswith(_SIGNATURE.encode())):
+        raise InputError(f"{file} exists and is not a pdsweep report. Choose another name.")
+    session = Session(data if isinstance(data, xr.Dataset) else open_archive(data, dask=False))
+    channels = [(dof, one) for dof in session.choices.get("dof", [None]) for one in session.choices["quantity"]]
+    notes = _warnings(session)
+    if len(channels) > MOST_CHANNELS:
+        notes.append(f"Only the first {MOST_CHANNELS} of {len(channels)} responses are drawn; explore shows them all.")
+    tabs = []
+    for dof, quantity in channels[:MOST_CHANNELS]:
+        session.state |= {"quantity": quantity} | ({} if dof is None else {"dof": dof})
+        tabs.append((plain(quantity + ("" if dof is None else f", dof {dof}")), _channel(session, notes)))
+    listed = "".join(f"<li>{escaped(note)}</li>" for note in dict.fromkeys(notes)) or "<li>None.</li>"
+    page = pn.Column(
+        pn.pane.HTML(f"<h1>pdsweep report</h1>{_block(summary(session.small))}<h2>Warnings</h2><ul>{listed}</ul><h2>Maps and tails</h2>", **_WIDE),
+        pn.Tabs(*tabs, **_WIDE),
+        pn.pane.HTML(f"<h2>The study</h2>{_block(_study_text(session))}", **_WIDE),
+        max_width=1300, margin=15, **_WIDE,
+    )  # fmt: skip
+    text = io.StringIO()
+    page.save(text, title="pdsweep report", resources=INLINE)
+    # Panel links its icons and theme to a content network even when all else is inline.
+    html = re.sub(r'<link rel="(?:apple-touch-)?icon"[^>]*>', "", text.getvalue())
+    target.parent.mkdir(parents=True, exist_ok=True)
+    target.write_text(html.replace("<head>", '<head><link rel="icon" href="data:,">', 1) + _SIGNATURE, "utf-8", newline="\n")
+
+
+def _block(text: str) -> str:
+    return f"<pre style='white-space:pre-wrap'>{escaped(text)}</pre>"
+
+
+def _study_text(session: Session) -> str:
+    def brief(value: Any) -> str:
+        if isinstance(value, dict):
+            return "{" + ", ".join(f"{key} = {brief(one)}" for key, one in value.items()) + "}"
+        if isinstance(value, list):
+            shown = value if len(value) <= 8 else [*value[:2], f"... {len(value):,} in all ...", value[-1]]
+            return "[" + ", ".join(map(brief, shown)) + "]"
+        return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+    return "\n".join(
+        line
+        for part, table in session.study.to_dict().items()
+        for line in (f"[{part}]", *(f"  {key} = {brief(value)}" for key, value in table.items()))
+    )
+
+
+def _warnings(session: Session) -> list[str]:
+    status, notes = session.small["status"].compute(), []
+    for solver in session.choices["solver"]:
+        flags = status.sel(solver=solver).values
+        notes += [
+            f"{count:,} of {flags.size:,} {solver} results {advice}."
+            for flag, advice in _ADVICE.items()
+            if (count := int((flags == flag).sum()))
+        ]
+    return notes + [LOW_TAIL] * (session.state["solver"] == "pds")
+
+
+def _pane(plot: Any) -> pn.pane.HoloViews:
+    return pn.pane.HoloViews(plot, linked_axes=False, **_WIDE)
+
+
+def _channel(session: Session, notes: list[str]) -> pn.Row:
+    state, shown = session.state, session.map_frame.dims
+    rest = [dim for dim in session.dims if dim not in shown]
+    thin = {dim: slice(None, None, math.ceil(session.ds.sizes[dim] / (MOST_LABELS ** (3 - len(shown))))) for dim in shown}
+    if any(part.step > 1 for part in thin.values()):
+        notes.append(f"The maps are thinned to {MOST_LABELS} labels an axis; explore shows every cell.")
+    frame, maps = MapFrame(session.small.isel(thin), state["x"], state["y"]), []
+    for word, name in MEASURES.items():
+        if name in session.choices["measure"]:
+            state["measure"] = name
+            values = session.values()
+            worst = values.isel(abs(values).fillna(np.inf).argmax(rest)) if rest else values  # type: ignore[arg-type]
+            maps.append((word, _pane(frame.draw(worst.isel(thin)))))
+    state["measure"] = "level"
+    levels = session.values()
+    worst = levels.max(rest, skipna=False)
+    tails = []
+    if worst.notnull().any():
+        for word, at in (("Best on the map", worst.argmin(shown)), ("Worst on the map", worst.argmax(shown))):
+            state |= {dim: int(one) for dim, one in at.items()}  # type: ignore[union-attr]
+            if rest:
+                state |= {dim: int(one) for dim, one in levels.isel(at).argmax(rest).items()}  # type: ignore[arg-type, union-attr]
+            cell, comparison = session.curves(), session.simulation()[0]
+            drawn = [_pane(plot(cell, comparison)) for plot in (plots.plot_exceedance, plots.plot_pdf)]
+            tails.append((word, pn.Column(pn.pane.HTML(escaped(cell_label(cell)), **_WIDE), *drawn, **_WIDE)))
+    over = ", ".join(dim for dim in rest if session.ds.sizes[dim] > 1)
+    left: list[Any] = [pn.Tabs(*maps, **_WIDE), pn.pane.HTML(escaped(f"Each point is its worst case over {over}." if over else ""))]
+    if any(session.ds.sizes[dim] > 1 for dim in session.dims) and levels.notnull().any():
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            result = sensitivity(levels)
+        notes += [str(one.message) for one in caught if one.category is UserWarning]
+        typical = result["elasticity"].to_series().groupby("parameter", sort=False).median().to_dict()
+        left.append(pn.Tabs(
+            ("Shares of variance", _pane(plots.plot_sensitivity(result))),
+            ("Elasticities", _pane(plots.bars(typical, "median elasticity (%)", "Change in the level for +1% in each parameter"))),
+            **_WIDE,
+        ))  # fmt: skip
+    return pn.Row(pn.Column(*left, **_WIDE), pn.Tabs(*tails, **_WIDE), **_WIDE)

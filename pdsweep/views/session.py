@@ -1,0 +1,151 @@
+"""What one visitor of the explorer is looking at, and the data behind it. No widgets here."""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pdsweep.analysis.measures import Measure
+from pdsweep.analysis.sensitivity import elasticity
+from pdsweep.analysis.summary import headline_probability
+from pdsweep.engine.evaluate import labels_of
+from pdsweep.engine.layout import Layout
+from pdsweep.engine.selection import cell_dims, nearest, one_cell, show, study_of
+from pdsweep.engine.variables import SIMULATED
+from pdsweep.errors import InputError
+from pdsweep.model.output import Ensemble
+from pdsweep.views.maps import MapFrame, axis_options, pds_error
+from pdsweep.views.plots import binned
+
+MEASURES = {
+    "level": "level",
+    "peak": "peak",
+    "kurtosis": "kurtosis",
+    "rare probability P_r": "rare_probability",
+    "error of pds against exact": "error",
+}
+Key = tuple[tuple[str, Any], ...]
+
+
+class Session:
+    """`choices` lists what each control may hold, and `state` what it does hold."""
+
+    def __init__(self, ds: xr.Dataset) -> None:
+        self.study = study = study_of(ds)
+        Layout(study)  # refuses dimension names that are not plain words
+        for dim in ("quantity", "solver", "dof", "side", "probability", "risk", *study.space.axes):
+            ds = ds.expand_dims(dim) if dim in ds.coords and dim not in ds.dims else ds
+        self.ds, self.dims = ds, cell_dims(ds)
+        self.plain = ds.drop_vars([*SIMULATED, "stored_members"], errors="ignore")
+        self.small = self.plain.drop_dims("bin", errors="ignore")
+        solvers, axes = labels_of(ds, "solver", ()), list(axis_options(ds))
+        absent = {"peak": "peak" not in ds, "error": not {"pds", "exact"} <= set(solvers)}
+        self.choices: dict[str, list[Any]] = {
+            "measure": [name for name in MEASURES.values() if not absent.get(name)],
+            **{dim: labels_of(ds, dim, ()) for dim in ("quantity", "dof", "solver", "side", "probability", "risk") if dim in ds.dims},
+            "x": axes,
+            "y": axes,
+        }
+        self.state = {name: options[0] for name, options in self.choices.items()}
+        self.state |= {"y": axes[min(1, len(axes) - 1)], "probability": headline_probability(ds)}
+        self.state |= {name: one for name, one in (("solver", "exact"), ("side", "both")) if one in self.choices[name]}
+        self.state |= {dim: ds.sizes[dim] // 2 for dim in self.dims}
+        self.simulations: dict[Key, tuple[xr.Dataset, xr.Dataset | None]] = {}
+        self.frame = lru_cache(maxsize=8)(lambda x, y: MapFrame(self.small, x, y))
+        self._values = lru_cache(maxsize=64)(self._read)
+        self._binned = lru_cache(maxsize=64)(lambda key: binned(self.channel(self.plain.isel(dict(key[: len(self.dims)])))))
+
+    @property
+    def map_frame(self) -> MapFrame:
+        return self.frame(self.state["x"], self.state["y"])
+
+    @property
+    def cell(self) -> Key:
+        return tuple((dim, self.state[dim]) for dim in self.dims)
+
+    @property
+    def measure(self) -> Measure:
+        name = self.state["measure"]
+        fields = {key: self.state[key] for key in ("quantity", "dof", "side", "probability", "risk") if key in self.state}
+        return Measure("level" if name == "error" else name, solver=None if name == "peak" else self.state["solver"], **fields)
+
+    def channel(self, ds: xr.Dataset) -> xr.Dataset:
+        return ds.sel({dim: self.state[dim] for dim in ("quantity", "dof") if dim in self.state})
+
+    def _read(self, measure: Measure, error: bool, where: Key) -> xr.DataArray:
+        part = self.small.isel({dim: slice(*at) if isinstance(at, tuple) else at for dim, at in where})
+        return pds_error(part, measure) if error else measure.of(part).compute()
+
+    def values(self, where: Key = ()) -> xr.DataArray:
+        """The measure on view. Only the chunks that hold `where` are read."""
+        return self._values(self.measure, self.state["measure"] == "error", where)
+
+    def slice(self) -> xr.DataArray:
+        return self.values(tuple(one for one in self.cell if one[0] not in self.map_frame.dims))
+
+    def curves(self) -> xr.Dataset:
+        return self._binned((*self.cell, ("quantity", self.state["quantity"]), ("dof", self.state.get("dof"))))
+
+    def elasticities(self) -> dict[str, float]:
+        """At the chosen cell, from its neighbours alone."""
+        found = {}
+        for dim in self.dims:
+            if self.ds.sizes[dim] > 1 and self.ds[dim].dtype.kind == "f":
+                first = max(min(self.state[dim] - 1, self.ds.sizes[dim] - 3), 0)
+                if dim in self.map_frame.dims:
+                    line = self.slice().isel({other: self.state[other] for other in self.map_frame.dims if other != dim})
+                    line = line.isel({dim: slice(first, first + 3)})
+                else:
+                    line = self.values(tuple((name, (first, first + 3) if name == dim else at) for name, at in self.cell))
+                found[dim] = float(elasticity(line.reset_coords(drop=True), dim).values[self.state[dim] - first])
+        return found
+
+    def stored_members(self, cell: Key) -> int:
+        return int(self.ds["stored_members"].isel(dict(cell))) if "stored_members" in self.ds else 0
+
+    def simulation(self) -> tuple[xr.Dataset | None, xr.Dataset | None]:
+        """The chosen cell's comparison and time series, if it is stored or has been simulated."""
+        if self.cell not in self.simulations and (count := self.stored_members(self.cell)) > 1:
+            from pdsweep.analysis.comparison import compare
+
+            if count == self.ds.sizes["member"]:  # fewer would be topped up by simulating
+                self.simulations[self.cell] = compare(self.ds.isel(dict(self.cell))), None
+        return self.simulations.get(self.cell, (None, None))
+
+    def simulate(self, cell: Key, tick: Callable[[float], None]) -> None:
+        """Simulate a cell in memory. `tick` is given the share that is done."""
+        from pdsweep.analysis.comparison import compare, time_series
+        from pdsweep.engine.members import simulate_cells
+        from pdsweep.engine.solve import Request, solve_cells
+
+        ensemble = self.study.ensemble or Ensemble()
+        study = self.study.replace(ensemble=ensemble.replace(members=max(ensemble.members, 2)))
+        one, layout = self.small.isel(dict(cell)), Layout(study)
+        parameters, members = one_cell(one), range(layout.sizes["member"])
+        counter = iter(members)
+        arrays = simulate_cells(study, ensemble, parameters, members, lambda: tick((next(counter) + 1) / len(members)))
+        solved = solve_cells(study, parameters, Request.of(study).bins_only()).arrays
+        arrays |= {name: solved[name] for name in ("value", "width")}
+        channels = {dim: layout.labels[dim] for dim in ("dof", "quantity") if dim in layout.labels}
+        made = xr.Dataset({name: (layout.inner_dims(name), values.reshape(layout.inner_shape(name))) for name, values in arrays.items()}, channels)
+        made = made.sel({dim: labels_of(one, dim, ()) for dim in channels})
+        whole = one.drop_vars("member", errors="ignore").assign({name: made[name].variable for name in arrays}).set_coords(["value", "width"])
+        self.simulations[cell] = compare(whole), time_series(one)
+
+    def query(self) -> dict[str, str]:
+        """The view as URL parameters. Cells go by label, so that a link outlives a grown archive."""
+        labels = {dim: self.ds[dim].values[self.state[dim]] for dim in self.dims}
+        return {name: str(self.state[name]) for name in self.choices} | {f"at.{dim}": show(one) for dim, one in labels.items()}
+
+    def restore(self, query: Mapping[str, str]) -> None:
+        """Take what is valid from URL parameters, and ignore the rest."""
+        for name, options in self.choices.items():
+            self.state[name] = next((one for one in options if str(one) == query.get(name)), self.state[name])
+        for dim in self.dims:
+            labels = self.ds[dim].values
+            labels = labels.astype(object) if labels.dtype.kind in "TU" else labels
+            with suppress(InputError, KeyError):
+                self.state[dim] = int(np.min(nearest({dim: labels}, {dim: query[f"at.{dim}"]})[0]))

@@ -1,0 +1,65 @@
+"""Names, units and colours."""
+
+import html
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pdsweep.engine.selection import show, study_of
+from pdsweep.engine.variables import QUANTITY_UNITS
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart. The dashes differ as well.
+LINES = {
+    "exact": ("#0072B2", "solid"),
+    "pds": ("#D55E00", "dashed"),
+    "analytic": ("#CC79A7", "dashdot"),
+    "Gaussian": ("#777777", "dotted"),
+    "simulation": ("#009E73", "solid"),
+    "pinned": ("#E69F00", "solid"),
+}
+FONTS = {"title": "11pt", "labels": "10pt", "ticks": "9pt", "legend": "9pt"}
+
+
+def plain(text: Any) -> str:
+    """Text for a plot, where a pair of dollar signs would start a formula."""
+    return str(text).replace("$$", "$ $").replace("\\[", "[").replace("\\(", "(")
+
+
+def escaped(text: Any) -> str:
+    """Text for a page."""
+    return html.escape(plain(text))
+
+
+def titled(variable: xr.DataArray) -> str:
+    """A name with its units."""
+    name, units = variable.attrs.get("long_name", variable.name), variable.attrs.get("units", "1")
+    return plain(name if units == "1" else f"{name} ({units})")
+
+
+def response_label(cell: xr.Dataset) -> str:
+    study, quantity = study_of(cell), str(cell["quantity"].values)
+    words = quantity.replace("-", " ") + (f" of dof {cell['dof'].values}" if "dof" in cell.coords else "")
+    if study.output.statistic != "value":
+        words += f": {study.output.statistic}"
+    return plain(words + (f" ({QUANTITY_UNITS[quantity]})" if study.si else ""))
+
+
+def cell_label(cell: xr.Dataset) -> str:
+    study = study_of(cell)
+    names = [name for name in dict.fromkeys([*study.space.axes, *study.described]) if name in cell.coords]
+    values = [cell[name].values[()] for name in names]
+    return ", ".join(f"{name} {short(value)}" for name, value in zip(names, values, strict=True))
+
+
+def short(label: Any) -> str:
+    return f"{label:.3g}" if isinstance(label, float) else show(label)
+
+
+def geometric(values: np.ndarray) -> bool:
+    """Whether positive values are spread more evenly on a log axis than on a linear one."""
+    values = np.unique(values) if values.dtype.kind == "f" else values[:0]
+    if values.size < 3 or values[0] <= 0:
+        return False
+    steps = [np.diff(one) for one in (np.log(values), values)]
+    return bool(steps[0].std() / steps[0].mean() < steps[1].std() / steps[1].mean())
