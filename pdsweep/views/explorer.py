@@ -4,11 +4,9 @@ import asyncio
 import io
 import math
 import warnings
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import holoviews as hv
 import panel as pn
 import xarray as xr
 
@@ -19,8 +17,10 @@ from pdsweep.engine.tables import to_csv
 from pdsweep.errors import InputError
 from pdsweep.solvers.problem import Status
 from pdsweep.views import plots
+from pdsweep.views.drawing import Live
 from pdsweep.views.session import MEASURES, Session
 from pdsweep.views.style import cell_label, escaped, plain, short, titled
+from pdsweep.views.tails import draw_tails
 
 _TITLES = {"x": "map: across", "y": "map: up", "probability": "probability of exceedance"}
 _WIDE: dict[str, Any] = {"sizing_mode": "stretch_width"}
@@ -41,14 +41,14 @@ class Explorer:
         session.restore({key: values[0].decode(errors="replace") for key, values in pn.state.session_args.items()})
         self._pinned: xr.Dataset | None = None
         self._moving = False
-        self._redraw = {name: hv.streams.Counter() for name in ("map", "tails", "local")}
         self.controls = {name: self._select(name) for name in session.choices}
         self.controls |= {dim: self._slider(dim) for dim in session.dims}
         for name, control in self.controls.items():
             control.param.watch(lambda event, name=name: self.change({name: event.new}), "value")
 
         self.caption, self.message = (pn.pane.HTML(margin=(0, 10), **_WIDE) for _ in range(2))
-        self.map, self.pdf, self.exceedance, self.local = (pn.pane.HoloViews(linked_axes=False, **_WIDE) for _ in range(4))
+        self.map = Live("map", lambda x, y: self.change(session.map_frame.cell_at(x, y)))
+        self.pdf, self.exceedance, self.local = Live("pdf"), Live("exceedance"), Live("elasticity")
         self.series, self.overall = pn.Column(**_WIDE), pn.Column(**_WIDE)
         self.simulate = pn.widgets.Button(name="Simulate this cell", button_type="primary", on_click=self._simulate)
         self.pin = pn.widgets.Toggle(name="Pin for comparison")
@@ -56,16 +56,15 @@ class Explorer:
         self.progress = pn.indicators.Progress(value=0, max=100, visible=False, width=140, align="center")
         download = pn.widgets.FileDownload(callback=self.csv, filename="slice.csv", label="Download the map as CSV", width=200)
         self.tabs = pn.Tabs(
-            ("Sensitivity here", self.local), ("Over the grid", self.overall), ("Time series", self.series), **_WIDE
+            ("Sensitivity here", self.local.pane), ("Over the grid", self.overall), ("Time series", self.series), **_WIDE
         )
         self.tabs.param.watch(lambda _: self._fill_tab(), "active")
-        self._axes: tuple[Any, ...] = ()
         self.refresh()
         heading = pn.pane.HTML(f"<h2 style='margin:0'>pdsweep</h2>{escaped(session.study.structure.kind)}, {math.prod(session.ds.sizes[dim] for dim in session.dims):,} cells")
         self.page = pn.Row(
             pn.Column(heading, *self.controls.values(), download, width=225),
-            pn.Column(self.map, self.tabs, **_WIDE),
-            pn.Column(self.caption, pn.Row(self.simulate, self.pin, self.progress), self.message, self.exceedance, self.pdf, **_WIDE),
+            pn.Column(self.map.pane, self.tabs, **_WIDE),
+            pn.Column(self.caption, pn.Row(self.simulate, self.pin, self.progress), self.message, self.exceedance.pane, self.pdf.pane, **_WIDE),
             **_WIDE,
         )
 
@@ -107,7 +106,8 @@ class Explorer:
             count = len(session.choices.get(name) or session.ds[name])
             control.visible = count > 1 and not unused.get(name, False)
         try:
-            self._draw()
+            with pn.io.hold():
+                self._draw()
         except InputError as error:
             self.message.object = escaped(error)
         if self._location:
@@ -115,32 +115,13 @@ class Explorer:
 
     def _draw(self) -> None:
         session, state = self.session, self.session.state
-        values = session.slice()
-        # Bokeh cannot swap a scale in place, so a plot is rebuilt when one changes.
-        if (axes := (state["x"], state["y"], values.name == "error", session.map_frame.log_colours(values))) != self._axes:
-            self._axes = axes
-            self.map.object = plot = self._dynamic("map", lambda: session.map_frame.draw(session.slice(), state))
-            hv.streams.Tap(source=plot).add_subscriber(lambda x, y: self.change(session.map_frame.cell_at(x, y)))
-        else:
-            self._redraw["map"].event()
+        self.map.show(session.map_frame.draw(session.slice(), state), (state["x"], state["y"]))
+        comparable = self._pinned is not None and self._pinned["quantity"].values == state["quantity"]
+        beside = session.simulation()[0], self._pinned if comparable else None
+        self.exceedance.show(draw_tails(session.curves(), state["side"], *beside))
+        self.pdf.show(draw_tails(session.curves(), None, *beside))
         self._describe()
-        if self.pdf.object is None:
-            self.pdf.object = self._dynamic("tails", lambda: plots.plot_pdf(*self._tails(), slots=True))
-            self.exceedance.object = self._dynamic("tails", lambda: plots.plot_exceedance(*self._tails(), side=state["side"], slots=True))
-            title = "Change in the measure for +1% in each parameter"
-            self.local.object = self._dynamic("local", lambda: plots.bars(session.elasticities(), "elasticity (%)", title))
-        else:
-            self._redraw["tails"].event()
         self._fill_tab()
-
-    def _dynamic(self, name: str, draw: Callable[[], Any]) -> hv.DynamicMap:
-        if name == "map":
-            self._redraw[name] = hv.streams.Counter()
-        return hv.DynamicMap(lambda counter: draw(), streams=[self._redraw[name]]).opts(framewise=True)
-
-    def _tails(self) -> tuple[xr.Dataset, xr.Dataset | None, xr.Dataset | None]:
-        comparable = self._pinned is not None and self._pinned["quantity"].values == self.session.state["quantity"]
-        return self.session.curves(), self.session.simulation()[0], self._pinned if comparable else None
 
     def _describe(self) -> None:
         session = self.session
@@ -156,7 +137,7 @@ class Explorer:
         """Only the open tab is worked out: the one over the grid reads the whole measure."""
         session = self.session
         if self.tabs.active == 0:
-            self._redraw["local"].event()
+            self.local.show(plots.draw_elasticities(session.elasticities()))
         elif self.tabs.active == 1:
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always", UserWarning)

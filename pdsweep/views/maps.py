@@ -12,7 +12,8 @@ from pdsweep.engine.selection import cell_dims, study_of
 from pdsweep.errors import InputError
 from pdsweep.model.section import suggest
 from pdsweep.solvers.problem import Status
-from pdsweep.views.style import FONTS, geometric, plain, short, titled
+from pdsweep.views.drawing import Drawing, Layer
+from pdsweep.views.style import geometric, log_ticks, plain, short, titled
 
 MOST_MARKS = 2500  # flags on one map; more are thinned, since they would only blot it out
 
@@ -40,13 +41,14 @@ class Axis:
     title: str
     at: np.ndarray
     log: bool
-    ticks: list[tuple[int, str]] | None
+    ticks: list[tuple[float, str]] | None
 
     @classmethod
     def of(cls, labels: xr.DataArray, scattered: bool) -> "Axis":
         values = labels.values
         if values.dtype.kind in "fi" and (scattered or (values.size > 1 and (np.diff(values) > 0).all())):
-            return cls(titled(labels), values.astype(float), geometric(values), None)
+            log = geometric(values)
+            return cls(titled(labels), values.astype(float), log, log_ticks(values.min(), values.max()) if log else None)
         shown = np.unique(np.linspace(0, values.size - 1, 4 if values.dtype.kind == "M" else 8).astype(int))
         return cls(titled(labels), np.arange(values.size, dtype=float), False, [(int(i), plain(short(values[i]))) for i in shown])
 
@@ -90,7 +92,7 @@ class MapFrame:
         known = values.values[np.isfinite(values.values)]
         return bool(known.size and values.name != "error" and 0 < 10 * known.min() < known.max())
 
-    def draw(self, values: xr.DataArray, chosen: dict[str, int] | None = None) -> hv.Overlay:
+    def draw(self, values: xr.DataArray, chosen: dict[str, int] | None = None) -> Drawing:
         values = values.transpose(*self.dims)
         z, status = values.values.astype(float), values["status"].values
         known = z[np.isfinite(z)]
@@ -100,27 +102,32 @@ class MapFrame:
             low, high = -(reach := max(-low, high)), reach
         if high - low <= 1e-9 * abs(high):
             low, high = low - (0.05 * abs(low) or 1), high + (0.05 * abs(high) or 1)
-        axes = [hv.Dimension("x", label=self.x.title), hv.Dimension("y", label=self.y.title + " ")]
         colours = {
             "cmap": "PuOr" if signed else "viridis", "clim": (low, high), "colorbar": True,
-            "cnorm": "log" if self.log_colours(values) else "linear", "tools": ["hover", "tap"],
-            "clipping_colors": {"NaN": "#dddddd"}, "nonselection_alpha": 1,
+            "cnorm": "log" if self.log_colours(values) else "linear", "tools": ["hover"],
+            "clipping_colors": {"NaN": "#dddddd"}, "nonselection_alpha": 1, "clabel": "",
+            "line_alpha": float(self.scattered), "line_color": "black",
         }  # fmt: skip
+        if self.log_colours(values):
+            colours["cticks"] = [tick for tick, _ in log_ticks(low, high)]
         if self.scattered:
-            base = hv.Points((self.x.at, self.y.at, z), axes, "value").opts(color="value", size=13, **colours)
+            columns = {"x": self.x.at, "y": self.y.at, "value": z}
+            base = Layer(hv.Points, "", columns, {"color": "value", "size": 13, **colours})
         else:
-            base = hv.QuadMesh((self.x.edges(), self.y.edges(), z), axes, "value").opts(**colours)
+            base = Layer(hv.QuadMesh, "", {"x": self.x.edges(), "y": self.y.edges(), "value": z}, colours)
 
-        def marks(label: str, index: Any, **look: Any) -> hv.Points:
+        def marks(label: str, index: Any, **look: Any) -> Layer:
             thin = slice(None, None, len(index[0]) // MOST_MARKS + 1)
-            return hv.Points(self._points([one[thin] for one in index]), axes, label=label).opts(**look)
+            # With no point at all, the legend would show no marker.
+            x, y = (np.append(one, np.nan) for one in self._points([one[thin] for one in index]))
+            return Layer(hv.Points, label, {"x": x, "y": y}, look)
 
         size = 7 if z.size < 900 else 3
         nowhere = [np.zeros(0, int)] * z.ndim
         best = np.unravel_index([np.nanargmin(np.abs(z) if signed else z)], z.shape) if known.size else nowhere
         layers = [
             base,
-            marks("doubtful", np.nonzero(status == Status.DOUBTFUL), marker="dot", color="white", size=2 * size, line_color="black", line_width=0.5),
+            marks("doubtful", np.nonzero(status == Status.DOUBTFUL), color="white", size=0.7 * size, line_color="black", line_width=0.5),
             marks("no result", np.nonzero(~np.isfinite(z)), marker="x", color="#555555", size=size),
             marks("least", best, marker="star", color="white", line_color="black", size=17),
         ]
@@ -128,8 +135,6 @@ class MapFrame:
             where = [np.array([chosen[dim]]) for dim in self.dims]
             layers.append(marks("shown", where, marker="square", fill_alpha=0, line_color="#D55E00", line_width=3, size=19))
         limits = {} if self.scattered else {"xlim": tuple(self.x.edges()[[0, -1]]), "ylim": tuple(self.y.edges()[[0, -1]])}
-        return hv.Overlay(layers).opts(
-            title=titled(values), logx=self.x.log, logy=self.y.log, xticks=self.x.ticks,
-            yticks=self.y.ticks, legend_position="bottom", legend_cols=4, height=420, responsive=True,
-            fontsize=FONTS, toolbar="above", active_tools=[], legend_opts={"border_line_alpha": 0}, **limits,
-        )  # fmt: skip
+        options = {"logx": self.x.log, "logy": self.y.log, "xticks": self.x.ticks, "yticks": self.y.ticks}
+        options |= {"height": 430, "toolbar": None, **limits}
+        return Drawing(layers, options, titled(values), (self.x.title, self.y.title))

@@ -1,15 +1,20 @@
-"""One HTML file that opens offline."""
+"""One HTML file that opens offline.
 
-import io
+It is laid out with Bokeh alone: a page saved by Panel still fetches its styles from the network.
+"""
+
 import math
 import re
 import warnings
 from pathlib import Path
 from typing import Any
 
+import holoviews as hv
 import numpy as np
-import panel as pn
 import xarray as xr
+from bokeh.embed import file_html
+from bokeh.layouts import column, row
+from bokeh.models import CustomJS, Div, RadioButtonGroup
 from bokeh.resources import INLINE
 
 from pdsweep.analysis.sensitivity import sensitivity
@@ -50,16 +55,14 @@ def report(data: xr.Dataset | str | Path, file: str | Path) -> None:
         session.state |= {"quantity": quantity} | ({} if dof is None else {"dof": dof})
         tabs.append((plain(quantity + ("" if dof is None else f", dof {dof}")), _channel(session, notes)))
     listed = "".join(f"<li>{escaped(note)}</li>" for note in dict.fromkeys(notes)) or "<li>None.</li>"
-    page = pn.Column(
-        pn.pane.HTML(f"<h1>pdsweep report</h1>{_block(summary(session.small))}<h2>Warnings</h2><ul>{listed}</ul><h2>Maps and tails</h2>", **_WIDE),
-        pn.Tabs(*tabs, **_WIDE),
-        pn.pane.HTML(f"<h2>The study</h2>{_block(_study_text(session))}", **_WIDE),
+    page = column(
+        _html(f"<h1>pdsweep report</h1>{_block(summary(session.small))}<h2>Warnings</h2><ul>{listed}</ul><h2>Maps and tails</h2>"),
+        _switch(tabs),
+        _html(f"<h2>The study</h2>{_block(_study_text(session))}"),
         max_width=1300, margin=15, **_WIDE,
     )  # fmt: skip
-    text = io.StringIO()
-    page.save(text, title="pdsweep report", resources=INLINE)
-    # Panel links its icons and theme to a content network even when all else is inline.
-    html = re.sub(r'<link rel="(?:apple-touch-)?icon"[^>]*>', "", text.getvalue())
+    # Bokeh links the script of every extension that has been imported; this page uses none.
+    html = re.sub(r'<script[^>]* src="[^"]*"></script>', "", file_html(page, INLINE, "pdsweep report"))
     target.parent.mkdir(parents=True, exist_ok=True)
     target.write_text(html.replace("<head>", '<head><link rel="icon" href="data:,">', 1) + _SIGNATURE, "utf-8", newline="\n")
 
@@ -96,11 +99,28 @@ def _warnings(session: Session) -> list[str]:
     return notes + [LOW_TAIL] * (session.state["solver"] == "pds")
 
 
-def _pane(plot: Any) -> pn.pane.HoloViews:
-    return pn.pane.HoloViews(plot, linked_axes=False, **_WIDE)
+def _html(markup: str) -> Div:
+    return Div(text=markup, disable_math=True, **_WIDE)
 
 
-def _channel(session: Session, notes: list[str]) -> pn.Row:
+def _pane(plot: Any) -> Any:
+    figure = hv.render(plot, backend="bokeh")
+    figure.sizing_mode = "stretch_width"
+    return figure
+
+
+def _switch(views: list[tuple[str, Any]]) -> Any:
+    """Buttons that show one of several views."""
+    parts = [view for _, view in views]
+    for part in parts[1:]:
+        part.visible = False
+    buttons = RadioButtonGroup(labels=[label for label, _ in views], active=0 if views else None)
+    code = "parts.forEach((part, i) => { part.visible = i === cb_obj.active })"
+    buttons.js_on_change("active", CustomJS(args={"parts": parts}, code=code))
+    return column(buttons, *parts, **_WIDE)
+
+
+def _channel(session: Session, notes: list[str]) -> Any:
     state, shown = session.state, session.map_frame.dims
     rest = [dim for dim in session.dims if dim not in shown]
     thin = {dim: slice(None, None, math.ceil(session.ds.sizes[dim] / (MOST_LABELS ** (3 - len(shown))))) for dim in shown}
@@ -112,7 +132,7 @@ def _channel(session: Session, notes: list[str]) -> pn.Row:
             state["measure"] = name
             values = session.values()
             worst = values.isel(abs(values).fillna(np.inf).argmax(rest)) if rest else values  # type: ignore[arg-type]
-            maps.append((word, _pane(frame.draw(worst.isel(thin)))))
+            maps.append((word, _pane(frame.draw(worst.isel(thin)).overlay())))
     state["measure"] = "level"
     levels = session.values()
     worst = levels.max(rest, skipna=False)
@@ -124,18 +144,16 @@ def _channel(session: Session, notes: list[str]) -> pn.Row:
                 state |= {dim: int(one) for dim, one in levels.isel(at).argmax(rest).items()}  # type: ignore[arg-type, union-attr]
             cell, comparison = session.curves(), session.simulation()[0]
             drawn = [_pane(plot(cell, comparison)) for plot in (plots.plot_exceedance, plots.plot_pdf)]
-            tails.append((word, pn.Column(pn.pane.HTML(escaped(cell_label(cell)), **_WIDE), *drawn, **_WIDE)))
+            tails.append((word, column(_html(escaped(cell_label(cell))), *drawn, **_WIDE)))
     over = ", ".join(dim for dim in rest if session.ds.sizes[dim] > 1)
-    left: list[Any] = [pn.Tabs(*maps, **_WIDE), pn.pane.HTML(escaped(f"Each point is its worst case over {over}." if over else ""))]
+    left: list[Any] = [_switch(maps), _html(escaped(f"Each point is its worst case over {over}." if over else ""))]
     if any(session.ds.sizes[dim] > 1 for dim in session.dims) and levels.notnull().any():
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             result = sensitivity(levels)
         notes += [str(one.message) for one in caught if one.category is UserWarning]
-        typical = result["elasticity"].to_series().groupby("parameter", sort=False).median().to_dict()
-        left.append(pn.Tabs(
+        left.append(_switch([
             ("Shares of variance", _pane(plots.plot_sensitivity(result))),
-            ("Elasticities", _pane(plots.bars(typical, "median elasticity (%)", "Change in the level for +1% in each parameter"))),
-            **_WIDE,
-        ))  # fmt: skip
-    return pn.Row(pn.Column(*left, **_WIDE), pn.Tabs(*tails, **_WIDE), **_WIDE)
+            ("Median elasticities", _pane(plots.plot_sensitivity(result, elasticity=True))),
+        ]))  # fmt: skip
+    return row(column(*left, **_WIDE), _switch(tails), **_WIDE)

@@ -18,7 +18,7 @@ from pdsweep.engine.variables import SIMULATED
 from pdsweep.errors import InputError
 from pdsweep.model.output import Ensemble
 from pdsweep.views.maps import MapFrame, axis_options, pds_error
-from pdsweep.views.plots import binned
+from pdsweep.views.tails import binned
 
 MEASURES = {
     "level": "level",
@@ -27,6 +27,7 @@ MEASURES = {
     "rare probability P_r": "rare_probability",
     "error of pds against exact": "error",
 }
+SLAB_BYTES = 2**27  # the most that is kept in memory of the chunks on view, for each measure
 Key = tuple[tuple[str, Any], ...]
 
 
@@ -35,7 +36,9 @@ class Session:
 
     def __init__(self, ds: xr.Dataset) -> None:
         self.study = study = study_of(ds)
-        Layout(study)  # refuses dimension names that are not plain words
+        layout = Layout(study)  # refuses dimension names that are not plain words
+        stored = ds["status"].encoding.get("preferred_chunks", {})
+        self._chunks = dict(zip(layout.dims, layout.chunks, strict=True)) | stored
         for dim in ("quantity", "solver", "dof", "side", "probability", "risk", *study.space.axes):
             ds = ds.expand_dims(dim) if dim in ds.coords and dim not in ds.dims else ds
         self.ds, self.dims = ds, cell_dims(ds)
@@ -55,6 +58,7 @@ class Session:
         self.state |= {dim: ds.sizes[dim] // 2 for dim in self.dims}
         self.simulations: dict[Key, tuple[xr.Dataset, xr.Dataset | None]] = {}
         self.frame = lru_cache(maxsize=8)(lambda x, y: MapFrame(self.small, x, y))
+        self._slab = lru_cache(maxsize=8)(self._load)
         self._values = lru_cache(maxsize=64)(self._read)
         self._binned = lru_cache(maxsize=64)(lambda key: binned(self.channel(self.plain.isel(dict(key[: len(self.dims)])))))
 
@@ -75,8 +79,19 @@ class Session:
     def channel(self, ds: xr.Dataset) -> xr.Dataset:
         return ds.sel({dim: self.state[dim] for dim in ("quantity", "dof") if dim in self.state})
 
+    def _load(self, names: tuple[str, ...], region: Key) -> xr.Dataset:
+        part = self.small[list(names)].isel({dim: slice(*span) for dim, span in region})
+        return part.compute() if part.nbytes <= SLAB_BYTES else part
+
     def _read(self, measure: Measure, error: bool, where: Key) -> xr.DataArray:
-        part = self.small.isel({dim: slice(*at) if isinstance(at, tuple) else at for dim, at in where})
+        # Chunks are read whole in any case. Keeping them makes most of the controls instant.
+        region, within = {}, {}
+        for dim, at in where:
+            first, stop = at if isinstance(at, tuple) else (at, at + 1)
+            size = self._chunks[dim]
+            region[dim] = start, _ = first // size * size, -(-stop // size) * size
+            within[dim] = slice(first - start, stop - start) if isinstance(at, tuple) else at - start
+        part = self._slab((*measure.sources(), "status"), tuple(region.items())).isel(within)
         return pds_error(part, measure) if error else measure.of(part).compute()
 
     def values(self, where: Key = ()) -> xr.DataArray:
@@ -99,7 +114,8 @@ class Session:
                     line = self.slice().isel({other: self.state[other] for other in self.map_frame.dims if other != dim})
                     line = line.isel({dim: slice(first, first + 3)})
                 else:
-                    line = self.values(tuple((name, (first, first + 3) if name == dim else at) for name, at in self.cell))
+                    span = first, min(first + 3, self.ds.sizes[dim])
+                    line = self.values(tuple((name, span if name == dim else at) for name, at in self.cell))
                 found[dim] = float(elasticity(line.reset_coords(drop=True), dim).values[self.state[dim] - first])
         return found
 

@@ -18,7 +18,34 @@ LINES = {
     "simulation": ("#009E73", "solid"),
     "pinned": ("#E69F00", "solid"),
 }
-FONTS = {"title": "11pt", "labels": "10pt", "ticks": "9pt", "legend": "9pt"}
+FONTS = {"title": "10.5pt", "labels": "10pt", "ticks": "9pt", "legend": "9pt"}
+
+
+def _tidy(plot: Any, _: Any) -> None:
+    figure = plot.state
+    figure.output_backend, figure.toolbar.logo = "canvas", None  # WebGL gains nothing at this size
+    figure.axis.axis_label_text_font_style = "normal"
+    figure.axis.minor_tick_line_color = None
+    figure.min_border_bottom = 0
+
+
+FRAME = {"responsive": True, "fontsize": FONTS, "active_tools": [], "hooks": [_tidy]}
+PANEL = {"height": 330, "toolbar": "right", "show_grid": True}
+LEGEND = {
+    "legend_position": "bottom",
+    "legend_cols": 6,
+    "legend_opts": {"border_line_alpha": 0, "padding": 0, "margin": 0, "spacing": 10, "location": "center"},
+}
+
+
+def log_ticks(low: float, high: float) -> list[tuple[float, str]]:
+    """Round values for a log axis, which Bokeh labels poorly over a decade or two."""
+    decades = np.arange(np.floor(np.log10(low)), np.log10(high) + 1)
+    for digits in ([1], [1, 3], [1, 2, 5], [1, 1.5, 2, 3, 5, 7], np.arange(1, 10, 0.5)):
+        values = np.outer(10**decades, digits).ravel()
+        if (inside := values[(values >= low) & (values <= high)]).size >= 4:
+            break
+    return [(float(one), f"{one:g}") for one in inside[:: inside.size // 9 + 1]]
 
 
 def plain(text: Any) -> str:

@@ -1,0 +1,93 @@
+"""One cell's pdf and exceedance curve."""
+
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+import xarray as xr
+from scipy.special import ndtr
+
+from pdsweep.analysis.binned import tails
+from pdsweep.engine.evaluate import evaluate, labels_of
+from pdsweep.engine.selection import cell_dims, study_of
+from pdsweep.engine.variables import SIDES
+from pdsweep.errors import InputError
+from pdsweep.views.drawing import Drawing, Layer
+from pdsweep.views.style import LINES, PANEL, response_label
+
+FLOOR = 1e-12  # the least probability drawn
+_NAMES = {
+    None: "probability density",
+    "both": "P(|response| > size)",
+    "upper": "P(response > size)",
+    "lower": "P(response < -size)",
+}
+
+
+def single(ds: xr.Dataset, dims: Any) -> xr.Dataset:
+    present = [dim for dim in dims if dim in ds.dims]
+    if several := [dim for dim in present if ds.sizes[dim] > 1]:
+        raise InputError(f"This plot needs one value of {', '.join(several)}. Select it with .sel().")
+    return ds.squeeze(present) if present else ds
+
+
+def binned(cell: xr.Dataset) -> xr.Dataset:
+    """One cell and quantity in memory, with its pdfs; they are computed if the study kept none."""
+    cell = single(cell, [*cell_dims(cell), "dof", "quantity"])
+    names = ["pdf", "value", "width", "variance", "status"]
+    if "pdf" in cell:
+        found = cell[names].compute()
+    else:
+        solvers = labels_of(cell, "solver", study_of(cell).solvers)
+        found = evaluate(cell, names, solvers).compute(scheduler="synchronous")
+    return found if "solver" in found.dims else found.expand_dims("solver")
+
+
+def _curves(cell: xr.Dataset, side: str | None) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    """Each solver's pdf, or its exceedance on a side; and the same for the equal Gaussian."""
+    value, width = (cell[name].values.reshape(-1, cell.sizes["bin"])[0] for name in ("value", "width"))
+    pdfs, solvers = cell["pdf"].transpose("solver", "bin").values, cell["solver"].values.tolist()
+    sizes, beyond = tails(pdfs * width, value, width)
+    x, rows = (value, pdfs) if side is None else (sizes, beyond[:, SIDES.index(side)])
+    curves = {solver: (x, row) for solver, row in zip(solvers, rows, strict=True)}
+    best = solvers.index("exact") if "exact" in solvers else 0
+    mean, std = (pdfs[best] * width) @ value, np.sqrt(cell["variance"].values[best])
+    if study_of(cell).output.statistic != "value":
+        return curves
+    if side is None:
+        return curves | {"Gaussian": (x, np.exp(-0.5 * ((x - mean) / std) ** 2) / (std * np.sqrt(2 * np.pi)))}
+    upper, lower = ndtr((mean - x) / std), ndtr((-mean - x) / std)
+    return curves | {"Gaussian": (x, (upper, lower, upper + lower)[SIDES.index(side)])}
+
+
+def draw_tails(
+    cell: xr.Dataset, side: str | None, comparison: xr.Dataset | None = None, pinned: xr.Dataset | None = None
+) -> Drawing:
+    """The pdfs of a `binned` cell, or with a `side` its exceedance curves."""
+    curves, layers = _curves(cell, side), []
+    if pinned is not None:
+        held = _curves(pinned, side)
+        curves = {"pinned": held.get("exact", next(iter(held.values())))} | curves
+    if comparison is not None:
+        where = {dim: cell[dim].values.tolist() for dim in ("dof", "quantity") if dim in comparison.dims}
+        pooled = comparison.sel(where | ({} if side is None else {"side": side})).squeeze()
+        across, key = ("value", "pdf") if side is None else ("modulus", "exceedance")
+        known = np.isfinite(pooled[f"{key}_low"].values)
+        x, middle, low, high = (pooled[one].values[known] for one in (across, key, f"{key}_low", f"{key}_high"))
+        colour = LINES["simulation"][0]
+        layers += [
+            Layer(hv.Area, "simulation", {"x": x, "y": low, "high": high}, {"color": colour, "alpha": 0.3, "line_alpha": 0}),
+            Layer(hv.Scatter, "simulation", {"x": x, "y": middle}, {"color": colour, "size": 4}),
+        ][: 2 * known.any()]
+    top = max(np.nanmax(y, initial=0) for _, y in curves.values()) or 1.0
+    floor, reach = FLOOR * (top if side is None else 1), [0.0]
+    for label, (x, y) in curves.items():
+        # A zero would move a log axis's lower end, and hide the tails.
+        y = np.where(y > 1e-3 * floor, y, np.nan)
+        reach += x[y > floor].tolist()
+        colour, dash = LINES[label]
+        look = {"color": colour, "line_dash": dash, "line_width": 4 if label == "pinned" else 2, "tools": ["hover"]}
+        layers.append(Layer(hv.Curve, label, {"x": x, "y": y}, look))
+    across = response_label(cell) if side is None else f"size of {response_label(cell)}"
+    limits = {"xlim": (1.03 * min(reach), 1.03 * max(reach) or 1.0), "ylim": (floor, 3 * top)}
+    return Drawing(layers, {"logy": True, **PANEL}, labels=(across, _NAMES[side]), limits=limits)
