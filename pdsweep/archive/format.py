@@ -19,6 +19,7 @@ from pdsweep.model.study import Study
 MEMBER_CHUNK = 32
 # Fast enough not to hold up a sweep. The checksum makes a damaged chunk an error, not a number.
 _CODECS = (BloscCodec(cname="lz4", clevel=1, shuffle="shuffle"), Crc32cCodec())
+_INCOMPRESSIBLE = ("pdf", "value", "width")  # they shrink by an eighth, for a tenth of a run's time
 _EMPTY_GROUP = json.dumps({"zarr_format": 3, "node_type": "group", "attributes": {}}).encode()
 
 
@@ -57,7 +58,7 @@ def write_metadata(place: Place, layout: Layout, simulated: bool, root: bool = T
             chunks=(*cells, *(MEMBER_CHUNK if dim == "member" else n for dim, n in zip(dims, inner, strict=True))),
             dtype=EVERY[name].dtype,
             fill_value=EVERY[name].fill,
-            compressors=_CODECS,
+            compressors=_CODECS[name in _INCOMPRESSIBLE :],
             dimension_names=(*layout.dims, *dims),
             attributes=layout.attrs(name),
         )

@@ -141,7 +141,7 @@ def execute(
             pool = futures.ThreadPoolExecutor(threads)
             stack.callback(pool.shutdown, cancel_futures=True)
         progress = stack.enter_context(Progress(*columns, console=console, disable=console.quiet))
-        bar, waiting = progress.add_task("cells", total=total), iter(tasks)
+        bar, waiting = progress.add_task("starting (a first run compiles for half a minute)", total=total), iter(tasks)
         flying: dict[Any, tuple[Any, int]] = {}
         if client:
             stack.callback(lambda: client.cancel(list(flying)) if flying else None)
@@ -156,4 +156,4 @@ def execute(
             for future in wait(list(flying), return_when="FIRST_COMPLETED").done:
                 task, cells = flying.pop(future)
                 yield task, future.result()
-                progress.advance(bar, cells)
+                progress.update(bar, advance=cells, description="cells")

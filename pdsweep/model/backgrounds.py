@@ -54,6 +54,7 @@ class Background(Section):
         return {}
 
 
+@lru_cache(maxsize=64)
 def _knots(peak: float, top: float) -> Floats:
     """Close enough for a sea spectrum's steep foot, and so on up to `top`."""
     return np.geomspace(_FOOT * peak, top, 4 + int(8 * math.log(top / (_FOOT * peak))))

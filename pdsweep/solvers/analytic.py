@@ -82,7 +82,7 @@ def _side(means: list[float], spread: float, rho_c: float, finest: float) -> Flo
 def solve(channel: Value, loads: Loads, question: Question) -> Answer:
     answer, event = Answer(question), decay(channel)
     core, std, rho_c = channel.core, channel.background.std, channel.response.rho_c
-    for cells, mean, spread in loads.runs():
+    for cells, mean, spread in loads.runs:
         eta, finest = pds.eta_spread(channel, mean, spread, abs(event.amplitude))
         centre, width = mean * event.amplitude, eta * abs(event.amplitude)
         upper = _side([centre] if core.two_sided else [centre, -centre], width, rho_c, finest)

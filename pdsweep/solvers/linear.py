@@ -9,7 +9,7 @@ from pdsweep.errors import OutOfReach
 from pdsweep.solvers import analytic, exact, pds
 from pdsweep.solvers.kernels import bins
 from pdsweep.solvers.modes import Floats, Modes
-from pdsweep.solvers.problem import Answer, Loads, Question
+from pdsweep.solvers.problem import Answer, Batch, Loads, Question
 from pdsweep.solvers.pulse import Forced
 from pdsweep.solvers.response import Response
 from pdsweep.solvers.spectral import Spectrum, backgrounds
@@ -70,13 +70,13 @@ class LinearSystem:
                 amplitude = analytic.decay(channel).amplitude
                 top, bottom = max(top, amplitude), max(bottom, -amplitude)
         nodes = response.nodes(0.5, response.size / 8)
-        edges = np.empty((loads.rate.size, count + 1))
-        for cells, mean, spread in loads.runs():
-            bins.linear_edges(
-                nodes, mean, spread, pds.eta_spread(channel, mean, spread, top)[0],
-                loads.rate[cells], channel.background.std, top, bottom, channel.duration,
-                response.rho_c, not channel.core.two_sided, edges[cells],
-            )  # fmt: skip
+        edges, batch = np.empty((loads.rate.size, count + 1)), Batch()
+        for cells, mean, spread in loads.runs:
+            batch.add(cells, nodes, mean, spread, pds.eta_spread(channel, mean, spread, top)[0])
+        bins.linear_edges(
+            *batch.packed(), loads.rate, channel.background.std, top, bottom, channel.duration,
+            response.rho_c, not channel.core.two_sided, edges,
+        )  # fmt: skip
         return edges
 
     def solve(self, index: int, solver: str, loads: Loads, question: Question) -> Answer:

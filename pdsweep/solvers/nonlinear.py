@@ -147,14 +147,14 @@ class NonlinearSystem:
 
     def event_duration(self, index: int, loads: Loads) -> Floats:
         durations = np.full(loads.rate.size, np.nan)
-        for cells, mean, spread in loads.runs():
+        for cells, mean, spread in loads.runs:
             if rare := self._rare(index, mean, spread):
                 durations[cells] = rare.duration
         return durations
 
     def edges(self, index: int, loads: Loads, solvers: tuple[str, ...], count: int) -> Floats:
         edges, std = np.full((loads.rate.size, count + 1), np.nan), self.background_std(index)
-        for cells, mean, spread in loads.runs():
+        for cells, mean, spread in loads.runs:
             if rare := self._rare(index, mean, spread):
                 for cell in range(cells.start, cells.stop):
                     # Simulation goes further than `pds`, because its impulses overlap.
@@ -167,7 +167,7 @@ class NonlinearSystem:
         answer, std, centre = Answer(question), self.background_std(index), self._centre(index)
         durations = self.event_duration(index, loads)
         integrals, strained = np.full((4, durations.size), np.nan), np.zeros(durations.size, bool)
-        for cells, mean, spread in loads.runs():
+        for cells, mean, spread in loads.runs:
             if rare := self._rare(index, mean, spread):
                 pds.read(answer, question, cells, loads, gaussian_core(), std, rare.upper, rare.lower, rare.duration, centre)
                 integrals[:, cells] = rare.integrals[:, None]

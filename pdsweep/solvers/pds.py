@@ -12,7 +12,7 @@ from scipy.special import erf
 
 from pdsweep.solvers.kernels import mixture
 from pdsweep.solvers.modes import Floats
-from pdsweep.solvers.problem import Answer, Loads, Question, Status, normal_moments, rung
+from pdsweep.solvers.problem import Answer, Batch, Loads, Question, Status, normal_moments, rung
 from pdsweep.solvers.statistics import Core, Value
 
 DOUBTFUL_ABOVE = 0.1  # P_r
@@ -24,14 +24,18 @@ def solve(channel: Value, loads: Loads, question: Question) -> Answer:
     answer = Answer(question)
     core, std, duration = channel.core, channel.background.std, channel.duration
     size = max(channel.extent)
-    for cells, mean, spread in loads.runs():
+    batch = Batch()
+    for cells, mean, spread in loads.runs:
         eta, finest = eta_spread(channel, mean, spread, size)
         scale = abs(mean) + 2 * eta
         relative = rung(min(eta / scale, 0.2), math.sqrt(2))
         nodes = channel.event_nodes(relative, relative * rung(finest / scale, 16))
-        upper = mixture.rare_side(nodes, mean, eta, finest, not core.two_sided)
-        lower = mixture.rare_side(nodes, -mean, eta, finest, False) if core.two_sided else upper[:0]
-        read(answer, question, cells, loads, core, std, upper, lower, duration)
+        batch.add(cells, nodes, mean, eta, finest)
+    mixture.solve(
+        *batch.packed(), core.table, core.two_sided, std, duration, loads.rate,
+        question.probabilities, question.edges, question.thresholds, answer.level, answer.pdf,
+        answer.exceedance,
+    )  # fmt: skip
     rare = eta_moments(channel, loads) * channel.event_integrals()[:, None]
     finish(answer, loads.rate, duration, core.scaled_moments(std), rare, channel.strained)
     return answer
@@ -74,8 +78,6 @@ def read(
         question.probabilities, question.edges[cells], question.thresholds[cells],
         answer.level[cells], answer.pdf[cells], answer.exceedance[cells],
     )  # fmt: skip
-    if not core.two_sided:
-        answer.level[cells, 1] = np.nan  # an envelope has no lower tail
 
 
 def finish(

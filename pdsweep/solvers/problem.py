@@ -1,10 +1,10 @@
 """What a solver is asked, and what it gives back."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,14 +29,15 @@ class Loads:
     rate: Floats
 
     @cached_property
-    def _starts(self) -> list[int]:
-        changes = (self.mean[1:] != self.mean[:-1]) | (self.spread[1:] != self.spread[:-1])
-        return [0, *(np.flatnonzero(changes) + 1).tolist(), self.rate.size]
-
-    def runs(self) -> Iterator[tuple[slice, float, float]]:
+    def runs(self) -> list[tuple[slice, float, float]]:
         """The cells that differ in rate alone, with their mean and spread."""
-        for start, stop in zip(self._starts, self._starts[1:], strict=False):
-            yield slice(start, stop), float(self.mean[start]), float(self.spread[start])
+        changes = (self.mean[1:] != self.mean[:-1]) | (self.spread[1:] != self.spread[:-1])
+        starts = [0, *(np.flatnonzero(changes) + 1).tolist(), self.rate.size]
+        return [(slice(a, b), float(self.mean[a]), float(self.spread[a])) for a, b in pairwise(starts)]
+
+    @cached_property
+    def moments(self) -> Floats:
+        return normal_moments(self.mean, self.spread)
 
 
 @dataclass(frozen=True)
@@ -77,3 +78,29 @@ def normal_moments(mean: Floats, spread: Floats) -> Floats:
 def rung(value: float, base: float = 2.0) -> float:
     """The power of `base` at or under `value`: near cells then share work without affecting it."""
     return float(base ** math.floor(math.log(value, base)))
+
+
+class Batch:
+    """Runs of cells, each with its nodes, packed for one call of a kernel.
+
+    One call a quantity, not one a run, keeps threads from queueing for the GIL.
+    """
+
+    def __init__(self) -> None:
+        self._rows: list[tuple[float, ...]] = []
+        self._nodes: dict[int, tuple[int, Floats]] = {}
+        self._size = 0
+
+    def add(self, cells: slice, nodes: Floats, *numbers: float) -> None:
+        if id(nodes) not in self._nodes:
+            self._nodes[id(nodes)] = self._size, nodes
+            self._size += nodes.shape[1]
+        first = self._nodes[id(nodes)][0]
+        self._rows.append((cells.start, cells.stop, first, first + nodes.shape[1], *numbers))
+
+    def __bool__(self) -> bool:
+        return bool(self._rows)
+
+    def packed(self) -> tuple[Floats, Floats]:
+        """Rows (first cell, stop, first node, stop, numbers...), and all the nodes."""
+        return np.array(self._rows, float), np.hstack([nodes for _, nodes in self._nodes.values()])

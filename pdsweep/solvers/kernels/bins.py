@@ -29,7 +29,7 @@ def fill_edges(core: float, below: float, above: float, edges: Array) -> None:
 
 
 @kernel
-def linear_edges(
+def _run_edges(
     nodes: Array,
     mean: float,
     spread: float,
@@ -71,3 +71,16 @@ def linear_edges(
         width = math.hypot(core, jump * rho_c ** (6 / chance)) if chance >= 1 else core
         below, above = (0.0, max(far[0, i], far[1, i])) if one_sided else (far[1, i], far[0, i])
         fill_edges(2 * width, below, above, edges[i])
+
+
+@kernel
+def linear_edges(
+    runs: Array, nodes: Array, rates: Array, core: float, top: float, bottom: float, duration: float,
+    rho_c: float, one_sided: bool, edges: Array,
+) -> None:  # fmt: skip
+    """`runs` is a packed `Batch` of one set of nodes, with the mean, the spread and eta's std."""
+    for run in runs:
+        a, b = int(run[0]), int(run[1])
+        _run_edges(
+            nodes, run[4], run[5], run[6], rates[a:b], core, top, bottom, duration, rho_c, one_sided, edges[a:b]
+        )

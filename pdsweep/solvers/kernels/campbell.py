@@ -34,6 +34,15 @@ EDGE_BLUR, INNER_BLUR = 2.5e-4, 7e-4
 
 
 @kernel
+def columns(nodes: Array, first: int, stop: int) -> Array:
+    part = np.empty((4, stop - first))
+    for n in range(4):
+        for i in range(first, stop):
+            part[n, i - first] = nodes[n, i]
+    return part
+
+
+@kernel
 def shells(nodes: Array, mean: float, spread: float, core: float) -> Array:
     """Rows (first node, node after the shell, blur). The last shell is empty."""
     h = nodes[0]
@@ -255,14 +264,14 @@ def laws(
     above, rows = 0.0, 0
     for j in range(cuts.shape[0]):
         first, stop, variance = int(cuts[j, 0]), int(cuts[j, 1]), core**2 + cuts[j, 2] ** 2
-        shell = nodes[:, first:stop].copy()
+        shell = columns(nodes, first, stop)
         if stop > first:
             smooth = math.sqrt(variance + (spread * nodes[0, stop - 1]) ** 2)
             # Narrow panels cost little when there is spread, and save most when there is none.
             panel = smooth / (abs(mean) + 2 * spread) * (2 if cuts[j, 2] else 1)
             lower = coarsen(nodes, stop, panel)
         else:
-            smooth, lower = core, nodes[:, first:].copy()
+            smooth, lower = core, columns(nodes, first, nodes.shape[1])
         own_time = shell[1].sum()
         for i in range(rates.size):
             weight = math.exp(-rates[i] * above)

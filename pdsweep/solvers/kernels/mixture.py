@@ -126,3 +126,22 @@ def read_mixture(
                 parts, table, core, probabilities, edges[i], thresholds[i], level[i], pdf[i],
                 exceedance[i],
             )  # fmt: skip
+            if not two_sided:
+                level[i, 1] = np.nan  # an envelope has no lower tail
+
+
+@kernel
+def solve(
+    runs: Array, every_node: Array, core_table: Array, two_sided: bool, core: float, duration: float,
+    rates: Array, probabilities: Array, edges: Array, thresholds: Array, level: Array, pdf: Array,
+    exceedance: Array,
+) -> None:  # fmt: skip
+    """`runs` is a packed `Batch` whose numbers are eta's mean and std, and the finest distance."""
+    for run in runs:
+        a, b, nodes = int(run[0]), int(run[1]), every_node[:, int(run[2]) : int(run[3])]
+        upper = rare_side(nodes, run[4], run[5], run[6], not two_sided)
+        lower = rare_side(nodes, -run[4], run[5], run[6], not two_sided) if two_sided else upper[:0]
+        read_mixture(
+            core_table, two_sided, 0.0, core, upper, lower, duration, rates[a:b], probabilities,
+            edges[a:b], thresholds[a:b], level[a:b], pdf[a:b], exceedance[a:b],
+        )  # fmt: skip
