@@ -36,7 +36,7 @@ def solve(channel: Value, loads: Loads, question: Question) -> Answer:
     if batch:
         stationary.solve(
             *batch.packed(), loads.rate, background.std, background.slope_std, background.memory,
-            response.head[0], response.echo if question.risks.size else 0.0, *_fft_tables(),
+            response.head[0], response.echo, response.creep, *_fft_tables(),
             question.probabilities, question.edges, question.thresholds, question.risks,
             question.duration, answer.level, answer.pdf, answer.exceedance, answer.excursion_rate,
             answer.peak, trusted,

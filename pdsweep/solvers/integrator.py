@@ -1,11 +1,12 @@
 """A nonlinear structure in the form that the time integrator takes."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from pdsweep.solvers.kernels import integrate
-from pdsweep.solvers.mechanics import Mechanics
+from pdsweep.solvers.mechanics import Mechanics, Spring
 from pdsweep.solvers.modes import Floats
 
 _NO_SPLINE = np.zeros(4)
@@ -79,12 +80,18 @@ class Integrator:
             raise Escaped
         return samples, over
 
+    def _stretches(self, samples: Floats) -> Iterator[tuple[Spring, float, float]]:
+        for spring in self.mechanics.springs:
+            stretch = spring.across @ samples[:3:2][: spring.across.size]
+            yield spring, stretch.min(), stretch.max()
+
+    def strain(self, samples: Floats) -> float:
+        return max(spring.strain(low, high) for spring, low, high in self._stretches(samples))
+
     def fastest(self, samples: Floats) -> float:
         """A bound on the fastest rate of the motion over the stretches that `samples` reach."""
         mechanics = self.mechanics
-        stiffness = mechanics.stiffness.diagonal().copy()
-        for spring in mechanics.springs:
-            stretch = spring.across @ samples[[0, 2][: spring.across.size]]
-            stiffness += spring.across**2 * spring.stiffest(stretch.min(), stretch.max())
-        masses = mechanics.mass.diagonal()
+        stiffness, masses = mechanics.stiffness.diagonal().copy(), mechanics.mass.diagonal()
+        for spring, low, high in self._stretches(samples):
+            stiffness += spring.across**2 * spring.stiffest(low, high)
         return max(math.sqrt((stiffness / masses).sum()), (np.diagonal(mechanics.damping) / masses).sum())

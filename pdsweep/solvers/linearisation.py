@@ -20,6 +20,7 @@ SAFE = 7.0  # the background must stay this many stds inside the range that a sp
 class Linearised:
     mechanics: Mechanics  # the equivalent linear structure, for the widest solution
     offset: Floats  # the mean of each dof, which one-sided stops make non-zero
+    stds: Floats  # of each spring's stretch
     solutions: int  # the stable ones that were found
 
 
@@ -108,4 +109,4 @@ def linearise(mechanics: Mechanics, spectrum: Spectrum) -> Linearised | None:
     linear = _stiffened(mechanics, added)
     # Each spring is in balance by itself, so its own equivalent stiffness holds its mean stretch.
     push = sum((one.linear + k) * mean * one.across for one, k, mean in zip(springs, added, means, strict=True))
-    return Linearised(linear, np.linalg.solve(linear.stiffness, push), solutions)
+    return Linearised(linear, np.linalg.solve(linear.stiffness, push), stds, solutions)

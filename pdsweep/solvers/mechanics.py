@@ -39,6 +39,11 @@ class Spring:
         force += self.lower_stiffness * np.minimum(u + self.lower_gap, 0)
         return force + np.interp(u, *self.table) if self.table.size else force
 
+    def strain(self, low: float, high: float) -> float:
+        """The larger ratio of nonlinear to linear force at two stretches."""
+        u = np.array([one for one in (low, high) if one])
+        return float(np.abs(self.force(u) / u).max(initial=0)) / (self.linear or 1e-300)
+
     def stiffest(self, low: float, high: float) -> float:
         """A bound on the added stiffness over a range of stretch."""
         stops = max(self.upper_stiffness * (high > self.upper_gap), self.lower_stiffness * (-low > self.lower_gap), 0)

@@ -7,6 +7,7 @@ for a linear spring, and leaves no ripple in the pdf.
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,9 +27,9 @@ ANGLE = 0.15  # radians of the fastest motion from one sample to the next
 _CENTRES = 0.6 * np.arange(-12, 13)
 _WEIGHTS = np.exp(-(_CENTRES**2) / 1.5) / np.exp(-(_CENTRES**2) / 1.5).sum()
 _NO_MODES = np.zeros(0, complex)
-# Where the level was measured to be more than 10% from simulation; see docs/nonlinear.md.
-STIFFENED = 0.1  # by the background, as a share of the stiffness
-BENT = 0.25  # the departure of a typical event's peak from the linearised structure's
+# Past this ratio of nonlinear to linear force, simulation finds levels more than 10% away.
+STRAINED = 0.25
+BACKGROUND_REACH = 4.0  # stds of a spring's stretch at which that ratio is taken
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,13 @@ class _Rare:
     lower: Floats
     duration: float
     integrals: Floats
-    bent: bool
+    strained: bool
+
+
+class _Trajectory(NamedTuple):
+    channels: Floats  # even samples
+    step: float
+    strain: float
 
 
 class NonlinearSystem:
@@ -83,38 +90,38 @@ class NonlinearSystem:
             self._events[mean, spread] = rare
         return self._events[mean, spread][index]
 
-    def _trajectory(self, size: float) -> tuple[Floats, float]:
-        """Even samples of each channel after one impact, until all have settled; and their step."""
+    def _trajectory(self, size: float) -> _Trajectory:
+        """Even samples of each channel after one impact, until all have settled."""
         integrator, poles = self._integrator, self._modes.poles
         fastest, slowest = np.abs(poles).max(), np.abs(poles).min()
         if integrator.pulse_length:
             fastest = max(fastest, min(4 / integrator.pulse_length, 8 * fastest))
         speed = 1e-2 * abs(size) * np.abs(integrator.kick).max()
         scales = np.array([speed / fastest, speed] * 2)
-        impulse = np.zeros(1), np.array([size])
         period = 2 * math.pi / max(poles.imag.max(), slowest) + integrator.pulse_length
         while True:
-            step, pieces, taken = ANGLE / fastest, [], 0
+            step, pieces, taken, strain = ANGLE / fastest, [], 0, 0.0
+            impulse = np.zeros(1), np.array([size])
             state, largest = integrator.at_rest(0.0, step), np.zeros(len(self.channels))
             while True:
                 count = int(max(2 * period / step, 0.4 * taken, 256))
                 if taken + count > MOST_SAMPLES:
                     raise OutOfReach("the response does not settle")
                 samples, over = integrator.march(state, scales, impulse, taken * step, step, count)
-                impulse_left = impulse[0][over:], impulse[1][over:]
                 if not taken and (needed := integrator.fastest(samples)) > 2 * fastest:
                     fastest = needed
                     break
-                impulse = impulse_left
+                impulse = impulse[0][over:], impulse[1][over:]
+                strain = max(strain, integrator.strain(samples))
                 pieces.append(integrator.report @ samples)
                 recent = np.abs(pieces[-1][:, count // 2 :]).max(axis=1)
                 largest = np.maximum(largest, np.abs(pieces[-1]).max(axis=1))
                 taken += count
                 if (recent <= 0.7 * self._rho_c * largest).all():
-                    return np.hstack(pieces), step
+                    return _Trajectory(np.hstack(pieces), step, strain)
 
-    def _synthesise(self, index: int, events: list[tuple[Floats, float]], sizes: Floats, eta: float) -> _Rare:
-        paths = [_event(samples[index], step, self._rho_c) for samples, step in events]
+    def _synthesise(self, index: int, events: list[_Trajectory], sizes: Floats, eta: float) -> _Rare:
+        paths = [_event(one.channels[index], one.step, self._rho_c) for one in events]
         peaks = np.array([np.abs(path).max() for path, _ in paths])
         if not peaks.all():
             raise OutOfReach("the load does not move this dof")
@@ -142,8 +149,8 @@ class NonlinearSystem:
                 mixture.accumulate(table, nodes, -side, -1.0, widths[j])
             duration += _WEIGHTS[j] * step * (path.size - 1)
             integrals += factors[:, j] * (nodes[0] ** np.arange(1, 5)[:, None] @ nodes[1])
-        bent = abs(growth[typical] - 1) > BENT
-        return _Rare(mixture.to_logs(tables[0]), mixture.to_logs(tables[1]), duration, integrals, bent)
+        strained = events[typical].strain > STRAINED
+        return _Rare(mixture.to_logs(tables[0]), mixture.to_logs(tables[1]), duration, integrals, strained)
 
     def event_duration(self, index: int, loads: Loads) -> Floats:
         durations = np.full(loads.rate.size, np.nan)
@@ -171,22 +178,17 @@ class NonlinearSystem:
             if rare := self._rare(index, mean, spread):
                 pds.read(answer, question, cells, loads, gaussian_core(), std, rare.upper, rare.lower, rare.duration, centre)
                 integrals[:, cells] = rare.integrals[:, None]
-                strained[cells] = rare.bent & (loads.rate[cells] > 0)
-        strained |= self.solutions > 1 or self.stiffening > STIFFENED
+                strained[cells] = rare.strained & (loads.rate[cells] > 0)
+        strained |= self.solutions > 1 or self._background_strain() > STRAINED
         core = normal_moments(np.array(centre), np.array(std))
         pds.finish(answer, loads.rate, durations, core, integrals, strained)
         answer.status[np.isnan(durations)] = Status.INVALID
         return answer
 
-    @property
-    def stiffening(self) -> float:
-        """The largest share of a spring's equivalent stiffness that its nonlinear part supplies."""
+    def _background_strain(self) -> float:
         assert self.linearised
-        stiffness, shares = self.linearised.mechanics.stiffness, []
-        for spring in self._integrator.mechanics.springs:
-            total = stiffness[-1, -1] if spring.across[0] < 0 else stiffness.sum()
-            shares.append(abs(total - spring.linear) / max(total, spring.linear))
-        return float(max(shares))
+        springs, reach = self._integrator.mechanics.springs, BACKGROUND_REACH * self.linearised.stds
+        return max(spring.strain(-far, far) for spring, far in zip(springs, reach, strict=True))
 
 
 def _reach(side: Floats) -> float:

@@ -74,11 +74,17 @@ class Response:
     def echo(self) -> float:
         """The ratio of one peak of |h| to the next larger, erring low where they are uneven."""
         peaks = -np.sort(-np.abs(self.extremes[self._is_peak]))
-        count = int((peaks > peaks[0] / 2).sum())
+        count = int((peaks > peaks[:1] / 2).sum())
         if count == peaks.size:
-            return 0.0 if count == 1 else float((peaks[-1] / peaks[0]) ** (2 / (count - 1)))
+            return 0.0 if count <= 1 else float((peaks[-1] / peaks[0]) ** (2 / (count - 1)))
         ratios = (peaks[1 : count + 1] / peaks[0]) ** (1 / np.arange(1, count + 1))
         return float(ratios.min())
+
+    @property
+    def creep(self) -> float:
+        """The decay rate of an overdamped oscillator's single hump; infinite for anything else."""
+        hump = self.poles.size == 2 and not self.poles.imag.any() and self.echo == 0
+        return -float(self.poles.real.max()) if hump and self.start.real.prod() < 0 else math.inf
 
     @cached_property
     def _is_peak(self) -> np.ndarray:

@@ -4,7 +4,8 @@ Rice's formula with the velocity taken as Gaussian given X. Upward and downward 
 so the downward ones are counted: an impulse that carries X up through r then needs no integral.
 
 `traits` holds: the rate; the mean and std of the jump that an impulse gives X itself; the
-background's std; and the ratio of successive extremes in the background and in the ringing.
+background's std; the ratio of successive extremes in the background and in the ringing; the std
+of the background's slope; and the rate at which a response that does not ring creeps back.
 """
 
 import math
@@ -15,8 +16,10 @@ import numpy as np
 from pdsweep.solvers.kernels import kernel, law
 
 Array = Any
-# The estimate of clumping looks one half-period ahead only. It is ignored while it is slight.
-SLIGHT = 0.8
+# Where the background makes the peaks, clumping up to this share is ignored. That keeps the plain
+# Gaussian formula for a broad band, and errs on the safe side.
+SLIGHT = 0.2
+LIFT, CREEP_POWER = 0.4, 0.7  # fitted to simulated maxima
 
 
 @kernel
@@ -84,8 +87,16 @@ def excursions(parts: Array, table: Array, traits: Array, r: float) -> tuple[flo
     shaken = min(r, core * core * hazard)
     kept = (memory * shaken + echo * (r - shaken)) / r
     if kept > 0.01:
-        last = _outruns((1 - kept) * r, core * math.sqrt(max(1 - memory**2, 0.0)), hazard / kept)
-        crossings *= min(1.0, last / SLIGHT)
+        # A long ringing gives the background's ripple several tries to lift a later peak past r.
+        ripple, ringing = core * math.sqrt(max(1 - memory**2, 0.0)), r - shaken
+        tries = 1 + ripple / ((1 - echo) * ringing + 1e-3 * ripple + 1e-300)
+        lift = LIFT * ringing / r * ripple * math.sqrt(2 * math.log(tries))
+        last = _outruns((1 - kept) * r - lift, ripple, hazard / kept)
+        crossings *= min(1.0, last / (1 - SLIGHT * shaken / r))
+    # A slow creep back through r is crossed many times by the background's ripple, and counts once.
+    speed = traits[7] * (r - shaken) + traits[6] / math.sqrt(2 * math.pi) * (shaken / r) ** CREEP_POWER
+    if r > shaken:
+        crossings = min(crossings, density * speed)
     return crossings, min(mass, 1.0)
 
 
