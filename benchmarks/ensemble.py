@@ -31,7 +31,9 @@ def plain_scipy(samples):
     random = np.random.default_rng(0)
     omega = 2 * np.pi * fft.rfftfreq(samples, STEP)
     lines = random.standard_normal(2 * omega.size).view(complex)
-    lines *= np.sqrt(paper_load(omega) * omega[1]) / 2 / (STIFFNESS - omega**2 + 1j * DAMPING * omega)
+    lines *= (
+        np.sqrt(paper_load(omega) * omega[1]) / 2 / (STIFFNESS - omega**2 + 1j * DAMPING * omega)
+    )
     kicks, count = np.zeros(samples), random.poisson(RATE * samples * STEP)
     kicks[random.integers(samples, size=count)] = random.normal(0.1, 0.0143, count)
     pole = np.roots([1, DAMPING, STIFFNESS])[0]
@@ -56,8 +58,15 @@ def main():
     paper = seconds(lambda: papers(300, rtol=1e-6, atol=1e-9)) / 300
     loose = seconds(lambda: papers(300)) / 300
     scipy = seconds(lambda: plain_scipy(samples), 9) / (samples * STEP)
-    show("per unit of time: the paper's, SciPy's, ours", f"{paper * 1e6:.0f} us, {scipy * 1e9:.0f} ns, {ours * 1e9:.0f} ns")
-    show("one cell: times the paper's procedure, at a tolerance of 1e-6", f"{paper / ours:,.0f}", ">= 10,000 (aim 50,000)")
+    show(
+        "per unit of time: the paper's, SciPy's, ours",
+        f"{paper * 1e6:.0f} us, {scipy * 1e9:.0f} ns, {ours * 1e9:.0f} ns",
+    )
+    show(
+        "one cell: times the paper's procedure, at a tolerance of 1e-6",
+        f"{paper / ours:,.0f}",
+        ">= 10,000 (aim 50,000)",
+    )
     show("  the same at SciPy's default tolerance, 1e-3", f"{loose / ours:,.0f}")
     show("one cell: times plain SciPy", f"{scipy / ours:.1f}", ">= 3")
     block, times = study.replace(impulses=grid().impulses), []
@@ -65,7 +74,11 @@ def main():
         with tempfile.TemporaryDirectory() as folder:
             ps.run(block, folder, progress=False)
             times.append(seconds(lambda folder=folder: ps.simulate(folder, progress=False), 1))
-    show("a block of 8 rates by 8 magnitudes, stored: times plain SciPy", f"{scipy / (min(times) / (128 * duration)):.1f}", ">= 8")
+    show(
+        "a block of 8 rates by 8 magnitudes, stored: times plain SciPy",
+        f"{scipy / (min(times) / (128 * duration)):.1f}",
+        ">= 8",
+    )
     million = ps.sweep(grid(100, 100, 10, 10).replace(ensemble=ps.Ensemble()))
     cell = million.ensemble.isel(damping=50, stiffness=50, rate=5, magnitude=5)
     show("one cell's ensemble out of a million", f"{seconds(cell.compute, 1):.1f} s")

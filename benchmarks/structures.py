@@ -20,7 +20,11 @@ def chain(size):
     stiffness = links.T * random.uniform(5e3, 2e4, size) @ links
     damping = links.T * random.uniform(1, 20, size) @ links + np.diag(random.uniform(0, 0.1, size))
     return ps.Matrices(
-        mass_matrix=np.eye(size), stiffness_matrix=stiffness, damping_matrix=damping, load="base", dofs=[size - 1]
+        mass_matrix=np.eye(size),
+        stiffness_matrix=stiffness,
+        damping_matrix=damping,
+        load="base",
+        dofs=[size - 1],
     )
 
 
@@ -40,7 +44,11 @@ def main():
     swept = {name: getattr(study.structure, name) for name in ("damping", "stiffness")}
     attachment = {"attachment_mass": 1, "attachment_damping": 1, "attachment_stiffness": 0.1}
     one, two = per_cell(study), per_cell(study.replace(structure=ps.TwoMass(**swept, **attachment)))
-    show(f"a two-mass cell (both dofs) over an oscillator's ({one * 1e6:.0f} us)", f"{two / one:.2f}", "<= 3")
+    show(
+        f"a two-mass cell (both dofs) over an oscillator's ({one * 1e6:.0f} us)",
+        f"{two / one:.2f}",
+        "<= 3",
+    )
     impulses = ps.Impulses(rate=1e-3, magnitude=0.1, spread=0.0143)
     large = ps.Study(structure=chain(200), background=SEA, impulses=impulses)
     show("a 200-dof structure with one reported dof", f"{per_cell(large):.2f} s", "< 2")
@@ -49,13 +57,25 @@ def main():
     alone = ps.Study(structure=hardening, background=SEA, impulses=impulses)
     show("nonlinear pds, each cell a structure of its own", f"{per_cell(alone) * 1e3:.1f} ms")
     shared = alone.replace(impulses=grid(rates=4, magnitudes=4).impulses)
-    show("nonlinear pds, 4 rates by 4 magnitudes on each structure", f"{per_cell(shared) * 1e3:.1f} ms", "< 20")
-    cell = alone.with_values(damping=0.1, stiffness=1, cubic=30).replace(ensemble=ps.Ensemble(members=2, duration=2e5))
+    show(
+        "nonlinear pds, 4 rates by 4 magnitudes on each structure",
+        f"{per_cell(shared) * 1e3:.1f} ms",
+        "< 20",
+    )
+    cell = alone.with_values(damping=0.1, stiffness=1, cubic=30).replace(
+        ensemble=ps.Ensemble(members=2, duration=2e5)
+    )
     ours = seconds(lambda: ps.sweep(cell).ensemble.variable.compute()) / 4e5
-    show("nonlinear simulation: times solve_ivp", f"{seconds(lambda: duffing_by_scipy(300)) / 300 / ours:.0f}", ">= 500")
+    show(
+        "nonlinear simulation: times solve_ivp",
+        f"{seconds(lambda: duffing_by_scipy(300)) / 300 / ours:.0f}",
+        ">= 500",
+    )
 
     design = grid(8, 8, 2, 2)
-    taken = seconds(lambda: ps.optimize(design, "level acceleration", limits={"level displacement": 0.2}))
+    taken = seconds(
+        lambda: ps.optimize(design, "level acceleration", limits={"level displacement": 0.2})
+    )
     show("optimising two parameters under one limit, worst of 4 loads", f"{taken:.1f} s", "seconds")
 
 

@@ -62,19 +62,35 @@ def main():
     stored(grid(2, 2), 1)
     for solver, target in (("pds", "150 (aim 1,000)"), ("exact", "50 (aim 300)")):
         each = solving(grid(solvers=[solver])) / study.space.size
-        show(f"{solver}: {each * 1e6:.0f} us a cell; times the baseline", f"{baseline / each:.0f}", f">= {target}")
+        show(
+            f"{solver}: {each * 1e6:.0f} us a cell; times the baseline",
+            f"{baseline / each:.0f}",
+            f">= {target}",
+        )
     both = solving(study)
     show("a sweep with peak over one without", f"{both / solving(study, risks=()):.2f}", "<= 2")
     one, two = (min(stored(study, threads) for _ in range(3)) for threads in (1, 2))
     show(f"two cores over one ({two:.1f} s and {one:.1f} s, stored)", f"{one / two:.2f}", ">= 1.7")
-    show("share of the run that is not solving (writing, mostly)", f"{1 - both / one:.2f}", "<= 0.33")
-    (small, small_memory), (large, large_memory) = (in_fresh_process(__file__, n) for n in (16, 160))
+    show(
+        "share of the run that is not solving (writing, mostly)", f"{1 - both / one:.2f}", "<= 0.33"
+    )
+    (small, small_memory), (large, large_memory) = (
+        in_fresh_process(__file__, n) for n in (16, 160)
+    )
     show("time for ten times the cells", f"{large / small:.1f}", "<= 11")
     show("peak memory at both sizes", f"{small_memory:.0f}, {large_memory:.0f} MB", "< 1,000")
     million = grid(100, 100, 10, 10).replace(ensemble=ps.Ensemble())
-    show("building the lazy dataset of a million cells", f"{seconds(lambda: ps.sweep(million), 1):.2f} s", "< 2")
+    show(
+        "building the lazy dataset of a million cells",
+        f"{seconds(lambda: ps.sweep(million), 1):.2f} s",
+        "< 2",
+    )
     command = [sys.executable, "-m", "pdsweep", "--help"]
-    show("pdsweep --help", f"{seconds(lambda: subprocess.run(command, capture_output=True)):.2f} s", "< 0.5")
+    show(
+        "pdsweep --help",
+        f"{seconds(lambda: subprocess.run(command, capture_output=True)):.2f} s",
+        "< 0.5",
+    )
 
 
 if __name__ == "__main__":

@@ -22,10 +22,14 @@ StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="A TOML study f
 Store = Annotated[str, typer.Argument(metavar="STORE", help="An archive's path or URL.")]
 Where = Annotated[
     list[str] | None,
-    typer.Option(metavar="NAME=VALUE", help="Keep the nearest label; VALUE may be a,b,c. Repeatable."),
+    typer.Option(
+        metavar="NAME=VALUE", help="Keep the nearest label; VALUE may be a,b,c. Repeatable."
+    ),
 ]
 Workers = Annotated[int | None, typer.Option(help="Start a local cluster of this many processes.")]
-Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use a running Dask cluster.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Use a running Dask cluster.")
+]
 
 
 def _option(text: str, *names: str, **settings: Any) -> Any:
@@ -65,7 +69,9 @@ def _number(text: str, option: str, form: str) -> float:
 @app.command()
 def run(
     study: StudyFile,
-    output: Annotated[str, _option("The archive to create, resume or extend.", "--output", "-o", metavar="STORE")],
+    output: Annotated[
+        str, _option("The archive to create, resume or extend.", "--output", "-o", metavar="STORE")
+    ],
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
@@ -108,11 +114,15 @@ def info(
     """Show an archive's axes, progress, flags, size and provenance."""
     if verify and (faults := ps.verify(store)):
         print(*faults[:20], sep="\n")
-        print(f"{len(faults):,} faults. Copy the archive again; or delete the damaged files and run its study into it.")
+        print(
+            f"{len(faults):,} faults. Copy the archive again; or delete the damaged files and run its study into it."
+        )
         raise typer.Exit(1)
     print(ps.study_of(ps.open_archive(store, dask=False)).to_toml() if study else ps.info(store))
     if verify:
-        print("Every chunk that should be there is sound.", file=sys.stderr if study else sys.stdout)
+        print(
+            "Every chunk that should be there is sound.", file=sys.stderr if study else sys.stdout
+        )
 
 
 @app.command()
@@ -131,23 +141,41 @@ def export(
 @app.command()
 def optimize(
     study: Annotated[str, typer.Argument(metavar="STUDY", help="A study file or an archive.")],
-    minimize: Annotated[str, _option('A measure, such as "level acceleration 1e-6".', metavar="MEASURE")] = "level",
-    over: Annotated[list[str] | None, _option("A parameter to vary. Repeatable.", metavar="NAME[=LOW:HIGH]")] = None,
-    limit: Annotated[list[str] | None, _option('Such as "level displacement < 0.1". Repeatable.', metavar="MEASURE<MOST")] = None,
-    pareto: Annotated[str | None, _option("Print the grid's front against this measure instead.", metavar="MEASURE")] = None,
+    minimize: Annotated[
+        str, _option('A measure, such as "level acceleration 1e-6".', metavar="MEASURE")
+    ] = "level",
+    over: Annotated[
+        list[str] | None, _option("A parameter to vary. Repeatable.", metavar="NAME[=LOW:HIGH]")
+    ] = None,
+    limit: Annotated[
+        list[str] | None,
+        _option('Such as "level displacement < 0.1". Repeatable.', metavar="MEASURE<MOST"),
+    ] = None,
+    pareto: Annotated[
+        str | None,
+        _option("Print the grid's front against this measure instead.", metavar="MEASURE"),
+    ] = None,
 ) -> None:
     """Find the design that makes a measure least. Exits 1 if none meets the limits."""
     is_archive = Path(study).is_dir() or "://" in study or study.lower().endswith((".zip", ".nc"))
     data = ps.open_archive(study) if is_archive else ps.Study.from_file(study)
     bounds = {}
     for name, _, span in (one.partition("=") for one in over or []):
-        bounds[name] = [_number(one, "--over", "NAME=LOW:HIGH") for one in span.split(":")] if span else None
+        bounds[name] = (
+            [_number(one, "--over", "NAME=LOW:HIGH") for one in span.split(":")] if span else None
+        )
     if pareto:
         if limit or any(bounds.values()):
             raise InputError("--pareto uses the study's own grid. Remove --limit and the bounds.")
         front = ps.pareto(data, minimize, pareto, list(bounds))
-        table = front.to_dataframe().rename(columns={name: one.long_name for name, one in front.items()})
-        print(table.to_string(index=False, float_format="{:.5g}".format), front.attrs.get("note", ""), sep="\n")
+        table = front.to_dataframe().rename(
+            columns={name: one.long_name for name, one in front.items()}
+        )
+        print(
+            table.to_string(index=False, float_format="{:.5g}".format),
+            front.attrs.get("note", ""),
+            sep="\n",
+        )
         return
     limits = {}
     for measure, _, most in (one.partition("<") for one in limit or []):
@@ -161,7 +189,9 @@ def optimize(
 def explore(
     store: Store,
     port: Annotated[int, _option("0 picks a free one.", min=0, max=65535)] = 5006,
-    address: Annotated[str, _option("Anyone who can reach this address can see the page.")] = "127.0.0.1",
+    address: Annotated[
+        str, _option("Anyone who can reach this address can see the page.")
+    ] = "127.0.0.1",
     browser: Annotated[bool, _option("Open the page.")] = True,
 ) -> None:
     """Slice an archive in a browser."""
@@ -173,7 +203,9 @@ def explore(
 @app.command()
 def report(
     store: Store,
-    output: Annotated[Path, _option("The page to write.", "--output", "-o", metavar="FILE.html")] = Path("report.html"),
+    output: Annotated[
+        Path, _option("The page to write.", "--output", "-o", metavar="FILE.html")
+    ] = Path("report.html"),
 ) -> None:
     """Write one HTML file that opens offline."""
     ps.report(store, output)
@@ -183,11 +215,17 @@ def report(
 @app.command()
 def fit(
     record: Annotated[Path, typer.Argument(metavar="RECORD", help="An acceleration or force log.")],
-    output: Annotated[Path | None, _option("The study to write, with a figure beside it.", "--output", "-o")] = None,
+    output: Annotated[
+        Path | None, _option("The study to write, with a figure beside it.", "--output", "-o")
+    ] = None,
     column: Annotated[str | None, _option("The signal's name, or its number from 0.")] = None,
     sample_rate: Annotated[float | None, _option("In Hz, if there is no time column.")] = None,
-    unit: Annotated[str | None, _option("Of the signal, if the header has none: g, m/s2, N.")] = None,
-    time_unit: Annotated[str | None, _option("Of the times, if the header has none: s, ms.")] = None,
+    unit: Annotated[
+        str | None, _option("Of the signal, if the header has none: g, m/s2, N.")
+    ] = None,
+    time_unit: Annotated[
+        str | None, _option("Of the times, if the header has none: s, ms.")
+    ] = None,
 ) -> None:
     """Estimate the background and the impacts from a record."""
     files = [output, output.with_name(output.stem + ".png")] if output else []

@@ -1,7 +1,9 @@
 """Slow, direct versions of the mathematics. Nothing here imports pdsweep."""
 
+from itertools import pairwise
+
 import numpy as np
-from scipy import integrate, optimize
+from scipy import integrate, interpolate, optimize
 from scipy.special import ndtr
 
 POINTS, WEIGHTS = np.polynomial.legendre.leggauss(10)
@@ -23,15 +25,20 @@ def background_std(damping, stiffness, order, load=paper_load, band=(1.0, 7.0)):
 
     near = np.sqrt(stiffness) + damping * np.r_[-(4.0 ** np.arange(9)), 0, 4.0 ** np.arange(9)]
     cuts = np.unique(np.r_[band, near].clip(*band))
-    pieces = zip(cuts, cuts[1:], strict=False)
-    return np.sqrt(sum(integrate.quad(integrand, a, b, epsabs=0, epsrel=1e-8)[0] for a, b in pieces))
+    pieces = pairwise(cuts)
+    return np.sqrt(
+        sum(integrate.quad(integrand, a, b, epsabs=0, epsrel=1e-8)[0] for a, b in pieces)
+    )
 
 
 class Oscillator:
     """One quantity of x'' + damping x' + stiffness x, with time integrals done on a plain grid."""
 
     def __init__(self, damping, stiffness, order, per_radian=1.0, depth=30):
-        self.order, self.roots = order, np.roots([1, damping * (1 + 1e-9), stiffness]).astype(complex)
+        self.order, self.roots = (
+            order,
+            np.roots([1, damping * (1 + 1e-9), stiffness]).astype(complex),
+        )
         self.std = background_std(damping, stiffness, order)
         self.velocity_std = background_std(damping, stiffness, 1)
         parts = [
@@ -130,3 +137,37 @@ def level_error(tail, level, side, p):
     signs = {"upper": [1], "lower": [-1], "both": [1, -1]}[side]
     a, b = (sum(tail(level * x, sign) for sign in signs) for x in (0.999, 1.001))
     return 0.001 * (2 * np.log(p / a) / np.log(b / a) - 1)
+
+
+def replay(series, slopes, start, kick, pulse_length=0.0):
+    """Integrate on the series' own load, restarting at each impulse."""
+    t, load = (
+        series.t.values,
+        interpolate.make_interp_spline(series.t.values, series.background.values, 5),
+    )
+    times, sizes = series.impulse_time.values, series.impulse.values
+
+    def force(time):
+        age = (time - times) / (pulse_length or np.inf)
+        pulses = (
+            np.pi / 2 * np.sin(np.pi * age) * ((age > 0) & (age < 1)) / (pulse_length or np.inf)
+        )
+        return load(time) + pulses @ sizes
+
+    cuts = np.unique(np.r_[t[0], times, times + pulse_length, t[-1]].clip(t[0], t[-1]))
+    state, out = np.array(start, float), np.empty((len(start), t.size))
+    for a, b in pairwise(cuts):
+        state += kick * sizes[times == a].sum() * (not pulse_length)
+        found = integrate.solve_ivp(
+            lambda time, z: slopes(z, force(time)),
+            (a, b),
+            state,
+            "DOP853",
+            dense_output=True,
+            rtol=1e-10,
+            atol=1e-13,
+        )
+        if (inside := (t >= a) & (t <= b)).any():
+            out[:, inside] = found.sol(t[inside])
+        state = found.y[:, -1]
+    return out

@@ -13,7 +13,9 @@ def tails(mass: Floats, value: Floats, width: Floats) -> tuple[Floats, Floats]:
     if np.isnan(edges).any():
         return sizes, beyond + np.nan
     zero = int(np.abs(edges).argmin())  # the edges mirror each other about this one
-    for side, outwards in enumerate((slice(zero, None), slice(zero - 1, None, -1) if zero else slice(0))):
+    for side, outwards in enumerate(
+        (slice(zero, None), slice(zero - 1, None, -1) if zero else slice(0))
+    ):
         part = mass[..., outwards]
         beyond[..., side, : part.shape[-1]] = np.cumsum(part[..., ::-1], axis=-1)[..., ::-1]
         sizes[: part.shape[-1]] = np.cumsum(width[outwards]) - width[outwards]

@@ -21,7 +21,9 @@ MAX_SAMPLES = 5_000_000
 WIDEST_BAND = 3.0  # a band wider than this factor each way says nothing
 
 
-def _band(members: xr.DataArray, confidence: float) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]:
+def _band(
+    members: xr.DataArray, confidence: float
+) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]:
     """The mean and its band, from Student's t on a log scale, since rare counts are skewed."""
     count = members.sizes["member"]
     mean = members.mean("member", skipna=False)
@@ -35,7 +37,9 @@ def _level(tail: Floats, sizes: Floats, low: Floats, probabilities: Floats) -> F
     known = ~np.isnan(low) & np.append(tail[:-1] > tail[1:], True)
     if known.sum() < 2:
         return np.full(probabilities.size, np.nan)
-    return PchipInterpolator(-np.log(tail[known]), sizes[known], extrapolate=False)(-np.log(probabilities))
+    return PchipInterpolator(-np.log(tail[known]), sizes[known], extrapolate=False)(
+        -np.log(probabilities)
+    )
 
 
 def compare(ds: xr.Dataset, *, confidence: float = 0.95) -> xr.Dataset:
@@ -46,7 +50,9 @@ def compare(ds: xr.Dataset, *, confidence: float = 0.95) -> xr.Dataset:
     """
     study = study_of(ds)
     if "ensemble" not in ds:
-        raise InputError("The dataset has no ensemble. Give the study one, or use simulate on its archive.")
+        raise InputError(
+            "The dataset has no ensemble. Give the study one, or use simulate on its archive."
+        )
     if ds.sizes.get("member", 1) < 2 or not 0 < confidence < 1:
         raise InputError("compare needs two or more members, and a confidence between 0 and 1.")
     data = ds[[*SIMULATED, "level"]].compute()
@@ -55,13 +61,24 @@ def compare(ds: xr.Dataset, *, confidence: float = 0.95) -> xr.Dataset:
         input_core_dims=[["member", "bin"], ["bin"], ["bin"]],
         output_core_dims=[["threshold"], ["member", "side", "threshold"]], vectorize=True,
     )  # fmt: skip
-    out = xr.Dataset(coords=data.drop_dims(["member", "side"], errors="ignore").drop_vars("side", errors="ignore").coords, attrs=ds.attrs)
+    out = xr.Dataset(
+        coords=data.drop_dims(["member", "side"], errors="ignore")
+        .drop_vars("side", errors="ignore")
+        .coords,
+        attrs=ds.attrs,
+    )
     out = out.assign_coords(side=list(SIDES), modulus=size)
     # A member's variance is about its own mean; about the pooled mean it is this.
     offset = data.ensemble_mean - data.ensemble_mean.mean("member")
-    pooled = {"pdf": data.ensemble, "exceedance": xr.DataArray(beyond), "variance": data.ensemble_variance + offset**2}
+    pooled = {
+        "pdf": data.ensemble,
+        "exceedance": xr.DataArray(beyond),
+        "variance": data.ensemble_variance + offset**2,
+    }
     for key, members in pooled.items():
-        out[key], out[f"{key}_low"], out[f"{key}_high"] = (one.variable for one in _band(members, confidence))
+        out[key], out[f"{key}_low"], out[f"{key}_high"] = (
+            one.variable for one in _band(members, confidence)
+        )
     out["depth"] = out.exceedance.where(out.exceedance_low.notnull()).min("threshold")
     probabilities = xr.DataArray(labels_of(ds, "probability", ()), dims="probability")
     level = xr.apply_ufunc(
@@ -71,15 +88,24 @@ def compare(ds: xr.Dataset, *, confidence: float = 0.95) -> xr.Dataset:
     )  # fmt: skip
     out["level"] = level if "probability" in ds.dims else level.squeeze("probability")
     solvers = labels_of(ds, "solver", study.solvers)
-    solved = evaluate(ds, ["exceedance", "variance"], solvers, thresholds=xr.DataArray(size)).compute()
+    solved = evaluate(
+        ds, ["exceedance", "variance"], solvers, thresholds=xr.DataArray(size)
+    ).compute()
     solved = solved if "solver" in ds.dims else solved.squeeze("solver")
     out["solver_exceedance"] = solved.exceedance.variable
-    out["exceedance_error"] = out.solver_exceedance / out.exceedance.where(out.exceedance_low.notnull()) - 1
+    out["exceedance_error"] = (
+        out.solver_exceedance / out.exceedance.where(out.exceedance_low.notnull()) - 1
+    )
     out["variance_error"] = solved.variance.variable / out.variance.variable - 1
     if "side" in ds.dims:
-        out["level_error"] = data.level.drop_vars("side").assign_coords(side=labels_of(ds, "side", ())) / out.level - 1
+        out["level_error"] = (
+            data.level.drop_vars("side").assign_coords(side=labels_of(ds, "side", ())) / out.level
+            - 1
+        )
     else:
-        out["level_error"] = data.level.variable / out.level.sel(side=str(ds.side.values)).variable - 1
+        out["level_error"] = (
+            data.level.variable / out.level.sel(side=str(ds.side.values)).variable - 1
+        )
     for name, text in _LONG_NAMES.items():
         out[name].attrs = {"long_name": text}
     return out.assign_attrs(confidence=confidence)
@@ -93,7 +119,10 @@ _LONG_NAMES = {
     "level": "simulated level",
     "depth": "smallest probability that the ensemble measures",
     "solver_exceedance": "solver's probability of exceeding the threshold",
-    **{f"{name}_error": f"solver's {name} over the simulated one, less 1" for name in ("exceedance", "variance", "level")},
+    **{
+        f"{name}_error": f"solver's {name} over the simulated one, less 1"
+        for name in ("exceedance", "variance", "level")
+    },
 }
 
 
@@ -105,7 +134,7 @@ def time_series(
     duration: float | None = None,
     step: float | None = None,
 ) -> xr.Dataset:
-    """A stretch of one member of one cell: the background `load`, each `impulse`, and `response`.
+    """A stretch of one member of one cell: the `background` load, each `impulse`, and `response`.
 
     By default the stretch is drawn around the member's first impulse.
     """
@@ -113,13 +142,20 @@ def time_series(
     at = {name: float(values[0]) for name, values in cell.items()}
     given = [one for one in (start, duration, step) if one is not None]
     if member < 0 or not all(0 <= one < np.inf for one in given) or 0 in (duration, step):
-        raise InputError("time_series needs a member and a start of 0 or more, and a duration and a step above 0.")
+        raise InputError(
+            "time_series needs a member and a start of 0 or more, and a duration and a step above 0."
+        )
     seed, request = (study.ensemble or Ensemble()).seed, Request.of(study)
-    machine, loads = simulator(study, at, request.channels), systems.loads(study, cell, np.zeros(1, int), at)
+    machine, loads = (
+        simulator(study, at, request.channels),
+        systems.loads(study, cell, np.zeros(1, int), at),
+    )
     step = step or machine.plot_step
     duration = duration or 3000 * machine.plot_step
     if (count := int(duration / step) + 1) * len(request.channels) > MAX_SAMPLES:
-        raise InputError(f"That is over {MAX_SAMPLES:,} samples. Give a shorter duration or a longer step.")
+        raise InputError(
+            f"That is over {MAX_SAMPLES:,} samples. Give a shorter duration or a longer step."
+        )
     if start is None:
         train = machine.train(seed, member, loads, 0)
         train.reach(30 / at["rate"] if at["rate"] else 0.0)
@@ -132,11 +168,15 @@ def time_series(
     # The time is `t`, because a buoy's records already have a `time`.
     result = xr.Dataset(
         {
-            "load": ("t", series.load, {"long_name": "background load"}),
+            "background": ("t", series.load, {"long_name": "background load"}),
             "response": ((*channel, "t"), response, {"long_name": "response"}),
             "impulse": ("impulse_time", series.impulse_sizes, {"long_name": "impulse"}),
         },
-        {"t": ("t", series.time, {"long_name": "time"}), "impulse_time": series.impulse_times, **channel},
+        {
+            "t": ("t", series.time, {"long_name": "time"}),
+            "impulse_time": series.impulse_times,
+            **channel,
+        },
         ds.attrs,
     )
     return result.sel({dim: ds[dim].values.tolist() for dim in channel if dim in ds.coords})

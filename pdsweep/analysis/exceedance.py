@@ -45,9 +45,17 @@ def matched(values: xr.DataArray, ds: xr.Dataset, name: str, extra: str = "") ->
             raise InputError(f"{name}: the dataset has no dimension {dim}. Use its own dimensions.")
         if dim in values.coords:
             try:
-                values = values.sel({dim: ds[dim].values.tolist() if ds[dim].dtype.kind in "OTU" else ds[dim].values})
+                values = values.sel(
+                    {
+                        dim: ds[dim].values.tolist()
+                        if ds[dim].dtype.kind in "OTU"
+                        else ds[dim].values
+                    }
+                )
             except KeyError:
-                raise InputError(f"{name}: its {dim} labels do not cover the dataset's. Align them.") from None
+                raise InputError(
+                    f"{name}: its {dim} labels do not cover the dataset's. Align them."
+                ) from None
         elif values.sizes[dim] != np.size(ds[dim]):
             raise InputError(f"{name}: its length along {dim} is not the dataset's. Align them.")
     return values

@@ -38,12 +38,16 @@ def long_term(
     solver = pick_solver(study, solver)
     Output(duration=duration, risks=risks)
     if missing := [dim for dim in dims if dim not in cell_dims(ds)]:
-        raise InputError(f"over: {missing[0]} is not a dimension here. {suggest(missing[0], cell_dims(ds))}")
+        raise InputError(
+            f"over: {missing[0]} is not a dimension here. {suggest(missing[0], cell_dims(ds))}"
+        )
     share = _shares(ds, dims, weights)
     survey = evaluate(ds, ["level", "background_std"], [solver], probabilities=[1e-13]).compute()
     top = 1.5 * survey.level.sel(side="both").squeeze(["solver", "probability"]).max(dims)
     low = 0.2 * survey.background_std.min(dims)
-    modulus = low.variable * (top.variable / low.variable) ** xr.Variable("threshold", np.linspace(0, 1, POINTS))
+    modulus = low.variable * (top.variable / low.variable) ** xr.Variable(
+        "threshold", np.linspace(0, 1, POINTS)
+    )
     with_peak = solver == "exact"
     solved = evaluate(
         ds, ["exceedance", "excursion_rate", "status"], [solver], risks=[0.5] * with_peak,
@@ -53,10 +57,14 @@ def long_term(
     solved = solved.drop_vars("status")
     mixed = (solved.where(share > 0, 0) * share).sum(dims, skipna=False).compute()
     if (mixed.flagged > 0).any():
-        warnings.warn("Some conditions are flagged, so their designs' results are NaN.", stacklevel=2)
+        warnings.warn(
+            "Some conditions are flagged, so their designs' results are NaN.", stacklevel=2
+        )
     probabilities = labels_of(ds, "probability", study.output.probabilities)
     out = mixed.drop_vars("excursion_rate").assign_coords(modulus=modulus)
-    out["level"] = _solve(mixed.exceedance, modulus, "probability", probabilities, np.array(probabilities))
+    out["level"] = _solve(
+        mixed.exceedance, modulus, "probability", probabilities, np.array(probabilities)
+    )
     out["level"].attrs["long_name"] = "level exceeded for the given share of all time"
     out["exceedance"].attrs["long_name"] = "share of all time for which the threshold is exceeded"
     out["flagged"].attrs = {"long_name": "share of the time in flagged conditions"}
@@ -75,14 +83,18 @@ def _shares(ds: xr.Dataset, dims: list[str], weights: Any) -> xr.DataArray:
         share = share * matched(weights, ds, "weights").variable
     elif weights is not None:
         if isinstance(weights, xr.DataArray) or np.shape(weights) != shape:
-            raise InputError(f"weights: give one for each condition, with shape {shape} along {', '.join(dims)}.")
+            raise InputError(
+                f"weights: give one for each condition, with shape {shape} along {', '.join(dims)}."
+            )
         share = share * np.asarray(weights, float)
     if not (np.isfinite(share).all() and share.min() >= 0 and share.max() > 0):
         raise InputError("weights: give finite values of 0 or more, not all zero.")
     return share / share.sum()
 
 
-def _solve(curve: xr.DataArray, modulus: xr.Variable, dim: str, labels: Any, goals: Floats) -> xr.DataArray:
+def _solve(
+    curve: xr.DataArray, modulus: xr.Variable, dim: str, labels: Any, goals: Floats
+) -> xr.DataArray:
     def last_crossing(y: Floats, x: Floats) -> Floats:
         found = np.full(goals.size, np.nan)
         for n, goal in enumerate(goals):

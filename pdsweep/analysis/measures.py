@@ -65,20 +65,27 @@ class Measure:
             key, _, value = word.rpartition("=")
             chance = "risk" if name.lower() == "peak" else "probability"
             spelt = [one for one, options in _WORDS.items() if value.lower() in options]
-            key = key.lower() or (spelt[0] if spelt else chance if re.match(r"[\d.]", value) else "quantity")
+            key = key.lower() or (
+                spelt[0] if spelt else chance if re.match(r"[\d.]", value) else "quantity"
+            )
             if key not in (keys := [*_WORDS, "probability", "risk", "dof"]):
                 raise InputError(f"measure {text!r}: {key} is not a key. {suggest(key, keys)}")
             try:
                 fields[key] = float(value) if key in ("probability", "risk") else value
             except ValueError:
-                raise InputError(f"measure {text!r}: {value} is not a number. Write it as 1e-6.") from None
+                raise InputError(
+                    f"measure {text!r}: {value} is not a number. Write it as 1e-6."
+                ) from None
         return cls(name, **fields)
 
     def __str__(self) -> str:
         words = [self.name.replace("_", " "), "of", self.quantity or "the response"]
         words += [f"at dof {self.dof}"] * (self.dof is not None)
         words += [f"({self.side})"] * (self.name == "level" and self.side != "both")
-        words += {"level": [f"at p = {self.probability:g}"], "peak": [f"at risk {self.risk:g}"]}.get(self.name, [])
+        words += {
+            "level": [f"at p = {self.probability:g}"],
+            "peak": [f"at risk {self.risk:g}"],
+        }.get(self.name, [])
         return " ".join(words + [f"by {self.solver}"] * (self.solver not in (None, "exact")))
 
     def units(self, study: Study) -> str:
@@ -105,7 +112,12 @@ class Measure:
         if self.solver == "gaussian" and self.name != "level":
             raise InputError("The solver gaussian gives only a level. Remove it, or use level.")
         solver = self.solver if self.solver == "gaussian" else pick_solver(study, self.solver)
-        return replace(self, quantity=self.quantity or quantities[0], dof=dofs[0] if dofs else None, solver=solver)
+        return replace(
+            self,
+            quantity=self.quantity or quantities[0],
+            dof=dofs[0] if dofs else None,
+            solver=solver,
+        )
 
     def sources(self) -> tuple[str, ...]:
         return ("variance",) if self.solver == "gaussian" else SOURCES[self.name]
@@ -127,7 +139,9 @@ class Measure:
         labels |= {"side": self.side, "probability": self.probability, "risk": self.risk}  # type: ignore[dict-item]
         if (found := _select(ds, names, labels)) is None:
             one = ds.drop_dims(["quantity", "dof"], errors="ignore")
-            one = one.assign_coords({dim: labels[dim] for dim in ("quantity", "dof") if labels[dim] is not None})
+            one = one.assign_coords(
+                {dim: labels[dim] for dim in ("quantity", "dof") if labels[dim] is not None}
+            )
             fresh = evaluate(
                 one, names, [solver], probabilities=[self.probability] * ("level" in names),
                 risks=[self.risk] * ("peak" in names),
@@ -135,7 +149,9 @@ class Measure:
             found = _select(fresh, names, labels)
         assert found is not None
         values = measure.combine(*(found[name] for name in names[:-1]))
-        values.attrs = {"long_name": str(measure)} | ({"units": u} if (u := measure.units(study)) else {})
+        values.attrs = {"long_name": str(measure)} | (
+            {"units": u} if (u := measure.units(study)) else {}
+        )
         return values.rename(measure.name).assign_coords(status=found["status"].variable)
 
 
@@ -145,7 +161,9 @@ def _select(ds: xr.Dataset, names: list[str], labels: dict[str, Any]) -> xr.Data
         return None
     part = ds[names]
     needed = {"quantity", "dof", "solver"}
-    needed |= {"side", "probability"} if "level" in names else {"risk"} if "peak" in names else set()
+    needed |= (
+        {"side", "probability"} if "level" in names else {"risk"} if "peak" in names else set()
+    )
     for dim in needed:
         if labels[dim] is None:
             continue

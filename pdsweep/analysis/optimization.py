@@ -40,7 +40,10 @@ class Optimum:
 
     def __str__(self) -> str:
         lines = [f"{name} = {value:.6g}" for name, value in self.parameters.items()]
-        lines += [f"{one}: {value:.6g}" for one, value in [(self.measure, self.value), *self.limited.items()]]
+        lines += [
+            f"{one}: {value:.6g}"
+            for one, value in [(self.measure, self.value), *self.limited.items()]
+        ]
         return "\n".join([*lines, *self.notes])
 
 
@@ -62,7 +65,9 @@ def optimize(
     if not (np.isfinite(caps) & (caps > 0)).all():
         raise InputError("limits: each must be a number above 0. Correct it.")
     study = selected_study(ds)
-    grids = _grids(study, design_dims(ds) if over is None else [over] if isinstance(over, str) else over)
+    grids = _grids(
+        study, design_dims(ds) if over is None else [over] if isinstance(over, str) else over
+    )
     seeded = study.with_values(**grids)
     if seeded != study or not set(grids) <= set(ds.dims):
         ds = Layout(seeded).frame()
@@ -70,11 +75,17 @@ def optimize(
         ds = ds.sortby(list(grids))
     table = np.array([worst_case(ds, one, list(grids)).values for one in measures])
     if (unusable := np.isnan(table).any(axis=0)).all():
-        raise InputError("Every design on the grid has a flagged cell. Narrow the study, or use exact.")
+        raise InputError(
+            "Every design on the grid has a flagged cell. Narrow the study, or use exact."
+        )
     search = _Search(seeded, grids, measures, caps)
     excess = (table[1:].T / caps - 1).T.max(axis=0, initial=0)
     # Any feasible design ranks ahead of any infeasible one.
-    rank = np.lexsort((table[0].ravel(), np.where(unusable, np.inf, excess).ravel())).argsort().reshape(excess.shape)
+    rank = (
+        np.lexsort((table[0].ravel(), np.where(unusable, np.inf, excess).ravel()))
+        .argsort()
+        .reshape(excess.shape)
+    )
     minima = np.argwhere((rank == ndimage.minimum_filter(rank, 3, mode="nearest")) & ~unusable)
     for start in sorted(map(tuple, minima), key=lambda at: rank[at])[:STARTS]:
         search.refine(np.array([grid[i] for grid, i in zip(grids.values(), start, strict=True)]))
@@ -83,13 +94,17 @@ def optimize(
 
 def _grids(study: Study, over: Mapping[str, Any] | Sequence[str]) -> dict[str, Floats]:
     if not over:
-        raise InputError("There is nothing to vary. Sweep a parameter of the structure, or name one with its bounds.")
+        raise InputError(
+            "There is nothing to vary. Sweep a parameter of the structure, or name one with its bounds."
+        )
     grids, parameters = {}, study.space.parameters
     for name in over:
         study.owner(name)
         tied = name in parameters and parameters[name].dims not in ((), (name,))
         if tied or any(name in one.dims and other != name for other, one in parameters.items()):
-            raise InputError(f"over: {name} shares a dimension with other parameters. Give it its own list.")
+            raise InputError(
+                f"over: {name} shares a dimension with other parameters. Give it its own list."
+            )
         labels = study.space.axes.get(name, np.empty(0))
         bounds = over[name] if isinstance(over, Mapping) else None
         if bounds is None and labels.size < 2:
@@ -107,9 +122,13 @@ def _grids(study: Study, over: Mapping[str, Any] | Sequence[str]) -> dict[str, F
 class _Search:
     """COBYLA in the unit box, which needs no derivatives: a worst case has corners."""
 
-    def __init__(self, study: Study, grids: dict[str, Floats], measures: list[Measure], caps: Floats) -> None:
+    def __init__(
+        self, study: Study, grids: dict[str, Floats], measures: list[Measure], caps: Floats
+    ) -> None:
         self.study, self.grids, self.measures, self.caps = study, grids, measures, caps
-        self.cells = study.space.cells([np.arange(1 if dim in grids else one.size) for dim, one in study.space.axes.items()])
+        self.cells = study.space.cells(
+            [np.arange(1 if dim in grids else one.size) for dim, one in study.space.axes.items()]
+        )
         self.tried: dict[tuple[float, ...], tuple[Floats, bool]] = {}
 
     def _values(self, unit: Floats) -> dict[str, float]:
@@ -123,7 +142,9 @@ class _Search:
     def _measure(self, unit: Floats) -> Floats:
         if (key := tuple(unit.clip(0, 1))) not in self.tried:
             count = self.cells["rate"].size
-            cells = self.cells | {name: np.full(count, one) for name, one in self._values(np.array(key)).items()}
+            cells = self.cells | {
+                name: np.full(count, one) for name, one in self._values(np.array(key)).items()
+            }
             found, doubtful = [], False
             for measure in self.measures:
                 names, dofs = measure.sources(), self.study.structure.dof_labels or [None]
@@ -141,9 +162,14 @@ class _Search:
     def refine(self, start: Floats) -> None:
         low, high = np.array([grid[[0, -1]] for grid in self.grids.values()]).T
         with np.errstate(divide="ignore", invalid="ignore"):
-            unit = np.where(low > 0, np.log(start / low) / np.log(high / low), (start - low) / (high - low))
+            unit = np.where(
+                low > 0, np.log(start / low) / np.log(high / low), (start - low) / (high - low)
+            )
         scale = abs(self._measure(unit)[0]) or 1.0
-        slack = {"type": "ineq", "fun": lambda u: np.nan_to_num(1 - MARGIN - self._measure(u)[1:] / self.caps, nan=-10)}
+        slack = {
+            "type": "ineq",
+            "fun": lambda u: np.nan_to_num(1 - MARGIN - self._measure(u)[1:] / self.caps, nan=-10),
+        }
         minimize(
             lambda u: np.nan_to_num(self._measure(u)[0] / scale, nan=100), unit, method="COBYLA",
             bounds=[(0, 1)] * unit.size, constraints=[slack] if self.caps.size else [], tol=5e-5,
@@ -153,15 +179,40 @@ class _Search:
     def result(self, flagged: int) -> Optimum:
         def standing(key: tuple[float, ...]) -> tuple[float, float]:
             found = self.tried[key][0]
-            return (np.inf, 0.0) if np.isnan(found).any() else ((found[1:] / self.caps - 1).max(initial=0), found[0])
+            return (
+                (np.inf, 0.0)
+                if np.isnan(found).any()
+                else ((found[1:] / self.caps - 1).max(initial=0), found[0])
+            )
 
         best = min(self.tried, key=standing)
         (found, doubtful), feasible = self.tried[best], bool(standing(best)[0] <= 0)
-        on_bound = {name: "lower" if u < 0.5 else "upper" for name, u in zip(self.grids, best, strict=True) if min(u, 1 - u) < 1e-3}
-        notes = [] if feasible else ["Nothing within the bounds meets the limits. This design comes closest."]
-        notes += [f"{name} lies on its {side} bound; a better design may lie beyond it." for name, side in on_bound.items()]
-        notes += [f"{flagged} designs on the grid have flagged cells and were passed over."] * bool(flagged)
+        on_bound = {
+            name: "lower" if u < 0.5 else "upper"
+            for name, u in zip(self.grids, best, strict=True)
+            if min(u, 1 - u) < 1e-3
+        }
+        notes = (
+            []
+            if feasible
+            else ["Nothing within the bounds meets the limits. This design comes closest."]
+        )
+        notes += [
+            f"{name} lies on its {side} bound; a better design may lie beyond it."
+            for name, side in on_bound.items()
+        ]
+        notes += [f"{flagged} designs on the grid have flagged cells and were passed over."] * bool(
+            flagged
+        )
         notes += ["The solver's result at this design is flagged doubtful."] * doubtful
         notes += [LOW_TAIL] * any(one.solver == "pds" for one in self.measures)
         limited = dict(zip(self.measures[1:], found[1:].tolist(), strict=True))
-        return Optimum(self._values(np.array(best)), self.measures[0], float(found[0]), limited, feasible, on_bound, notes)
+        return Optimum(
+            self._values(np.array(best)),
+            self.measures[0],
+            float(found[0]),
+            limited,
+            feasible,
+            on_bound,
+            notes,
+        )

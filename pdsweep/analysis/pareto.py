@@ -18,14 +18,21 @@ def design_dims(ds: xr.Dataset) -> list[str]:
     """The dimensions along which the structure varies. The others are conditions."""
     study = study_of(ds)
     parameters = study.space.parameters
-    varied = {dim for name in study.described if study.owner(name) == "structure" for dim in parameters[name].dims}
+    varied = {
+        dim
+        for name in study.described
+        if study.owner(name) == "structure"
+        for dim in parameters[name].dims
+    }
     return [dim for dim in cell_dims(ds) if dim in varied and ds.sizes[dim] > 1]
 
 
 def worst_case(ds: xr.Dataset, measure: Measure, over: Sequence[str]) -> xr.DataArray:
     """The measure's largest value over every dimension but `over`; NaN if any cell is flagged."""
     if unknown := [dim for dim in over if dim not in cell_dims(ds)]:
-        raise InputError(f"over: {unknown[0]} is not a dimension here. {suggest(unknown[0], cell_dims(ds))}")
+        raise InputError(
+            f"over: {unknown[0]} is not a dimension here. {suggest(unknown[0], cell_dims(ds))}"
+        )
     values = measure.of(ds).drop_vars("status")
     rest = [dim for dim in values.dims if dim not in over]
     return values.max(rest, skipna=False, keep_attrs=True).transpose(*over).compute()
@@ -45,7 +52,12 @@ def pareto(
     if not (dims := [over] if isinstance(over, str) else list(over or design_dims(ds))):
         raise InputError("The structure is not swept. Give one of its parameters several values.")
     measures = [Measure.parse(one).settled(ds) for one in (first, second)]
-    both = xr.Dataset({"first_measure": worst_case(ds, measures[0], dims), "second_measure": worst_case(ds, measures[1], dims)})
+    both = xr.Dataset(
+        {
+            "first_measure": worst_case(ds, measures[0], dims),
+            "second_measure": worst_case(ds, measures[1], dims),
+        }
+    )
     a, b = (one.values.ravel() for one in both.values())
     usable = np.flatnonzero(~np.isnan(a + b))
     order = usable[np.lexsort((b[usable], a[usable]))]

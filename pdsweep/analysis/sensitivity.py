@@ -23,7 +23,12 @@ def elasticity(values: xr.DataArray, dim: str) -> xr.DataArray:
         for at in (np.flatnonzero(labels > 0), np.flatnonzero(labels < 0)):
             if at.size > 1:
                 axis = values.get_axis_num(dim)
-                slopes = np.gradient(logs.take(at, axis), np.log(np.abs(labels[at])), axis=axis, edge_order=min(at.size - 1, 2))  # type: ignore[call-overload]
+                slopes = np.gradient(
+                    logs.take(at, axis),
+                    np.log(np.abs(labels[at])),
+                    axis=axis,
+                    edge_order=min(at.size - 1, 2),
+                )  # type: ignore[call-overload]
                 result[{dim: at}] = slopes
     return result.where(values.notnull())
 
@@ -42,7 +47,13 @@ def sensitivity(
         measure = Measure.parse(measure).settled(data)
         data, notes = measure.of(data), {"note": LOW_TAIL} if measure.solver == "pds" else {}
     else:  # whole numbers here are values, where in a sweep they only count the rows of a design
-        data = data.assign_coords({d: data[d].astype(float) for d in data.indexes if data[d].dtype.kind in "iu" and d not in DIMENSIONS})
+        data = data.assign_coords(
+            {
+                d: data[d].astype(float)
+                for d in data.indexes
+                if data[d].dtype.kind in "iu" and d not in DIMENSIONS
+            }
+        )
     values = data.compute()
     status = values.coords.get("status", xr.zeros_like(values, int))
     values = values.drop_vars("status", errors="ignore").astype(float)
@@ -66,7 +77,10 @@ def sensitivity(
         total.append(((y - y.mean(dim)) ** 2).sum(dims) / spread)
     parameter = xr.DataArray(swept, dims="parameter", name="parameter")
     parts = {
-        "elasticity": ([elasticity(values, dim) for dim in swept], "d log measure / d log parameter"),
+        "elasticity": (
+            [elasticity(values, dim) for dim in swept],
+            "d log measure / d log parameter",
+        ),
         "first_order": (first, "share of the variance from the parameter alone"),
         "total": (total, "share of the variance that involves the parameter"),
     }
@@ -76,5 +90,8 @@ def sensitivity(
         out[name].attrs = {"long_name": long_name, "units": "1"}
     out["flagged"] = (~usable).sum(dims)
     out["doubtful"] = (status == Status.DOUBTFUL).sum(dims)
-    out["flagged"].attrs, out["doubtful"].attrs = {"long_name": "cells left out"}, {"long_name": "doubtful cells kept"}
+    out["flagged"].attrs, out["doubtful"].attrs = (
+        {"long_name": "cells left out"},
+        {"long_name": "doubtful cells kept"},
+    )
     return out

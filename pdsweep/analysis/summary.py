@@ -20,13 +20,20 @@ def summary(ds: xr.Dataset) -> str:
     """For each quantity: the range of its level, and the design whose worst case is least."""
     study, p = study_of(ds), headline_probability(ds)
     solver = "exact" if "exact" in study.solvers else study.solvers[0]
-    levels = ds["level"].sel(side="both", probability=p).isel(dof=slice(MOST_DOFS), missing_dims="ignore").compute()
+    levels = (
+        ds["level"]
+        .sel(side="both", probability=p)
+        .isel(dof=slice(MOST_DOFS), missing_dims="ignore")
+        .compute()
+    )
     designs = design_dims(ds)
     conditions = [dim for dim in cell_dims(ds) if dim not in designs]
     lines = [f"Level exceeded with probability {p:g}, by {solver}:"]
     for dof in levels["dof"].values.tolist() if "dof" in levels.dims else [None]:
         for quantity in study.output.quantities:
-            level = levels.sel({"quantity": quantity, "solver": solver} | ({} if dof is None else {"dof": dof}))
+            level = levels.sel(
+                {"quantity": quantity, "solver": solver} | ({} if dof is None else {"dof": dof})
+            )
             unit = f" {QUANTITY_UNITS[quantity]}" if study.si else ""
             line = f"  {quantity}{'' if dof is None else f' of dof {dof}'}: "
             if level.isnull().all():
@@ -42,5 +49,7 @@ def summary(ds: xr.Dataset) -> str:
     if {"pds", "exact"} <= set(study.solvers):
         error = levels.sel(solver="pds") / levels.sel(solver="exact") - 1
         if error.notnull().any():
-            lines.append(f"pds differs from exact by {float(error.min()):+.0%} to {float(error.max()):+.0%}.")
+            lines.append(
+                f"pds differs from exact by {float(error.min()):+.0%} to {float(error.max()):+.0%}."
+            )
     return "\n".join(lines + [LOW_TAIL] * (solver == "pds"))

@@ -18,11 +18,20 @@ def copy_into(source: xr.Dataset, place: Place, layout: Layout) -> None:
     root = write_metadata(place, layout, simulated, root=False)
     arrays, old = Arrays(place, layout), study_of(source).space
     # An axis that the source lacks was a single number there.
-    labels = {dim: source[dim].values if dim in source.dims else old.parameters[dim].values[None] for dim in layout.dims}
-    found = [locate(axis, labels[dim].astype(axis.dtype)) for dim, axis in layout.space.axes.items()]
+    labels = {
+        dim: source[dim].values if dim in source.dims else old.parameters[dim].values[None]
+        for dim in layout.dims
+    }
+    found = [
+        locate(axis, labels[dim].astype(axis.dtype)) for dim, axis in layout.space.axes.items()
+    ]
 
     def read(name: str, at: list[np.ndarray]) -> np.ndarray:
-        where = {dim: _compact(one) for dim, one in zip(layout.dims, at, strict=True) if dim in source.dims}
+        where = {
+            dim: _compact(one)
+            for dim, one in zip(layout.dims, at, strict=True)
+            if dim in source.dims
+        }
         values = source[name].variable.isel(where).load()
         return values.set_dims((*layout.dims, *layout.inner_dims(name))).values
 
@@ -36,11 +45,16 @@ def copy_into(source: xr.Dataset, place: Place, layout: Layout) -> None:
             whole = False
             continue
         for name in names:
-            values = np.full((*map(len, at), *layout.inner_shape(name)), EVERY[name].fill, EVERY[name].dtype)
+            values = np.full(
+                (*map(len, at), *layout.inner_shape(name)), EVERY[name].fill, EVERY[name].dtype
+            )
             if name in source.variables:
                 values[np.ix_(*(one >= 0 for one in at))] = read(name, present)
             for cell in np.argwhere(values) if name == "stored_members" else ():
-                target = tuple(slice(part.start + i, part.start + i + 1) for part, i in zip(region, cell, strict=True))
+                target = tuple(
+                    slice(part.start + i, part.start + i + 1)
+                    for part, i in zip(region, cell, strict=True)
+                )
                 for part in SIMULATED:
                     members = read(part, [one[[i]] for one, i in zip(at, cell, strict=True)])
                     arrays[part][(*target, *map(slice, members.shape[len(target) :]))] = members

@@ -35,7 +35,11 @@ def info(store: str | Path, *, storage_options: Options = None) -> str:
     inner = [dim for dim in status.dims if dim not in dims]
     pending, failed = ((status == flag).any(inner) for flag in (Status.PENDING, Status.FAILED))
     background = study.background
-    source = f" from {background.source}" if isinstance(background, Measured) and background.source else ""
+    source = (
+        f" from {background.source}"
+        if isinstance(background, Measured) and background.source
+        else ""
+    )
     if isinstance(background, Measured) and background.skipped:
         source += f" ({background.skipped:,} missing records skipped)"
     lines = [
@@ -53,7 +57,9 @@ def info(store: str | Path, *, storage_options: Options = None) -> str:
         lines.append(f"  {solver} results: {', '.join(flags)}")
     if "stored_members" in ds:
         stored = ds["stored_members"].values
-        lines.append(f"  ensembles: {(stored > 0).sum():,} cells stored, with up to {stored.max()} members")
+        lines.append(
+            f"  ensembles: {(stored > 0).sum():,} cells stored, with up to {stored.max()} members"
+        )
     if failed.any() and guarded:
         lines += _failures(guarded, _layout(ds), failed.values)
     # An archive's text must not steer the terminal.
@@ -86,9 +92,13 @@ def verify(store: str | Path, *, storage_options: Options = None) -> list[str]:
     layout, faults = _layout(ds), []
     zarr_2 = guarded is not None and sync(guarded.raw(".zgroup")) is not None
 
-    def check(name: str, index: list[int], region: tuple[Any, ...], required: bool) -> np.ndarray | None:
+    def check(
+        name: str, index: list[int], region: tuple[Any, ...], required: bool
+    ) -> np.ndarray | None:
         index = index + [0] * (ds[name].ndim - len(index))
-        key = f"{name}/" + (".".join(map(str, index)) if zarr_2 else "/".join(["c", *map(str, index)]))
+        key = f"{name}/" + (
+            ".".join(map(str, index)) if zarr_2 else "/".join(["c", *map(str, index)])
+        )
         if guarded and required and sync(guarded.raw(key)) is None:
             faults.append(f"{key} is missing")
             return None
@@ -102,12 +112,17 @@ def verify(store: str | Path, *, storage_options: Options = None) -> list[str]:
     ours = guarded is not None and (guarded.whole is not None or zarr_2)
     for block in layout.blocks():
         region = layout.region(block)
-        status = check("status", list(block), region, ours and (zarr_2 or bool(guarded and guarded.whole)))
+        status = check(
+            "status", list(block), region, ours and (zarr_2 or bool(guarded and guarded.whole))
+        )
         if status is not None and not status.any():
             continue
         for name in layout.names[:-1]:
             check(name, list(block), region, ours)
-        if "stored_members" not in ds or (counts := check("stored_members", list(block), region, False)) is None:
+        if (
+            "stored_members" not in ds
+            or (counts := check("stored_members", list(block), region, False)) is None
+        ):
             continue
         for cell in np.argwhere(counts):
             at = (cell + np.multiply(block, layout.chunks)).tolist()

@@ -44,18 +44,28 @@ def write_metadata(place: Place, layout: Layout, simulated: bool, root: bool = T
         | ({"_FillValue": None} if one.dtype.kind == "f" else {})
         for name, one in frame.variables.items()
     }
-    frame.to_zarr(store, consolidated=False, zarr_format=3, encoding=encoding, write_empty_chunks=True)
+    frame.to_zarr(
+        store, consolidated=False, zarr_format=3, encoding=encoding, write_empty_chunks=True
+    )
     group = zarr.open_group(store)
     names = [*layout.names, *((*SIMULATED, *STORED_MEMBERS) if simulated else ())]
     extra = [name for name in frame.coords if name not in frame.dims]
-    group.attrs["coordinates"] = " ".join([*extra, *(name for name in names if EVERY[name].coordinate)])
+    group.attrs["coordinates"] = " ".join(
+        [*extra, *(name for name in names if EVERY[name].coordinate)]
+    )
     for name in names:
         dims, inner = layout.inner_dims(name), layout.inner_shape(name)
         cells = [1] * len(layout.dims) if name in SIMULATED else layout.chunks
         group.create_array(
             name,
             shape=(*layout.space.shape, *inner),
-            chunks=(*cells, *(MEMBER_CHUNK if dim == "member" else n for dim, n in zip(dims, inner, strict=True))),
+            chunks=(
+                *cells,
+                *(
+                    MEMBER_CHUNK if dim == "member" else n
+                    for dim, n in zip(dims, inner, strict=True)
+                ),
+            ),
             dtype=EVERY[name].dtype,
             fill_value=EVERY[name].fill,
             compressors=_CODECS[name in _INCOMPRESSIBLE :],
@@ -99,7 +109,9 @@ class Arrays:
         return "/".join([name, "c", *map(str, block), *["0"] * inner])
 
     def block_keys(self, block: Sequence[int]) -> list[str]:
-        return [self.key(name, block, len(self.layout.inner_dims(name))) for name in self.layout.names]
+        return [
+            self.key(name, block, len(self.layout.inner_dims(name))) for name in self.layout.names
+        ]
 
 
 def stored_layout(place: Place) -> tuple[Layout, bool] | None:

@@ -27,9 +27,17 @@ def _check_codecs(metadata: Any, name: str) -> None:
     for key, value in metadata.items() if isinstance(metadata, dict) else ():
         if key in ("codecs", "index_codecs", "filters", "compressor") and value:
             for codec in value if isinstance(value, list) else [value]:
-                names = [codec[k] for k in ("id", "name") if k in codec] if isinstance(codec, dict) else [codec]
-                if not names or not all(isinstance(one, str) and one in _SAFE_CODECS for one in names):
-                    raise InputError(f"{name} uses the codec {names}, which is not safe to open. Ask for a fresh export.")
+                names = (
+                    [codec[k] for k in ("id", "name") if k in codec]
+                    if isinstance(codec, dict)
+                    else [codec]
+                )
+                if not names or not all(
+                    isinstance(one, str) and one in _SAFE_CODECS for one in names
+                ):
+                    raise InputError(
+                        f"{name} uses the codec {names}, which is not safe to open. Ask for a fresh export."
+                    )
         _check_codecs(value, name)
 
 
@@ -61,9 +69,13 @@ class Guarded(WrapperStore[Any]):
         found = await self._store.get(self.prefix + key, prototype, byte_range)
         if found is not None and key.rpartition("/")[2] in ("zarr.json", ".zarray", ".zmetadata"):
             _check_codecs(json.loads(found.to_bytes()), self.name)
-        optional = array in SIMULATED or array in STORED_MEMBERS or (array == "status" and not self.whole)
+        optional = (
+            array in SIMULATED or array in STORED_MEMBERS or (array == "status" and not self.whole)
+        )
         if found is None and chunk and self.whole is not None and not optional:
-            raise Damaged(f"{self.name} has lost its chunk {key}. Copy it again, or run its study into it.")
+            raise Damaged(
+                f"{self.name} has lost its chunk {key}. Copy it again, or run its study into it."
+            )
         return found
 
     async def _has_status(self, block: list[str]) -> bool:

@@ -19,7 +19,9 @@ from pdsweep.errors import InputError
 
 ROOT = "zarr.json"
 BOOKS = "_pdsweep"  # a subgroup, which xarray ignores, for everything that is not a result
-STATE, CLAIM, FAILURES, STAGING = (f"{BOOKS}/{name}" for name in ("state.json", "claim.json", "failures", "next"))
+STATE, CLAIM, FAILURES, STAGING = (
+    f"{BOOKS}/{name}" for name in ("state.json", "claim.json", "failures", "next")
+)
 
 
 class Place:
@@ -42,7 +44,9 @@ class Place:
     def store(self, read_only: bool = False) -> Any:
         if self.local:
             return zarr.storage.LocalStore(self.path, read_only=read_only)
-        return zarr.storage.FsspecStore.from_url(self.url, self.options or None, read_only=read_only)
+        return zarr.storage.FsspecStore.from_url(
+            self.url, self.options or None, read_only=read_only
+        )
 
     def get(self, key: str) -> bytes | None:
         self.fs.invalidate_cache()
@@ -91,13 +95,19 @@ class Place:
             )
         self.fs.invalidate_cache()
         with self.explained():
-            occupied = self.fs.isfile(self.path) or (self.fs.isdir(self.path) and self.fs.ls(self.path))
+            occupied = self.fs.isfile(self.path) or (
+                self.fs.isdir(self.path) and self.fs.ls(self.path)
+            )
             if occupied and not self.fs.isdir(f"{self.path}/{BOOKS}"):
-                raise InputError(f"{self.name} holds something that pdsweep did not write. Choose another path.")
+                raise InputError(
+                    f"{self.name} holds something that pdsweep did not write. Choose another path."
+                )
 
     def check_room(self, size: int) -> None:
         if self.local:
-            existing = next(one for one in (Path(self.path), *Path(self.path).parents) if one.exists())
+            existing = next(
+                one for one in (Path(self.path), *Path(self.path).parents) if one.exists()
+            )
             if size > (free := shutil.disk_usage(existing).free):
                 raise InputError(
                     f"The results need {decimal(size)} and {self.name} has {decimal(free)} free. "

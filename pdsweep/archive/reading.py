@@ -30,7 +30,9 @@ from pdsweep.model.study import Study
 Options = dict[str, Any] | None
 
 
-def open_archive(store: str | Path, *, dask: bool = True, storage_options: Options = None) -> xr.Dataset:
+def open_archive(
+    store: str | Path, *, dask: bool = True, storage_options: Options = None
+) -> xr.Dataset:
     """Open an archive without reading its results.
 
     `ensemble` reads the members that are stored and simulates the rest when it is computed.
@@ -65,11 +67,19 @@ def with_ensemble(ds: xr.Dataset, stored: xr.Dataset) -> xr.Dataset:
 
 
 def _members(
-    study: Study, held: xr.Dataset, counts: xr.DataArray | None, at: list[np.ndarray], *cell: np.ndarray
+    study: Study,
+    held: xr.Dataset,
+    counts: xr.DataArray | None,
+    at: list[np.ndarray],
+    *cell: np.ndarray,
 ) -> dict[str, np.ndarray]:
     assert study.ensemble
     where = {dim: int(one[0]) for dim, one in zip(study.space.axes, cell, strict=True)}
-    count = int(counts.variable.isel(where)) if counts is not None else study.ensemble.members * bool(held)
+    count = (
+        int(counts.variable.isel(where))
+        if counts is not None
+        else study.ensemble.members * bool(held)
+    )
     parts = []
     if count:
         found = held.isel(where).isel(member=slice(count))
@@ -80,7 +90,9 @@ def _members(
         if len({bool(np.isnan(values).all()) for values in parts[0].values()}) > 1:
             raise Damaged("A stored ensemble has lost a chunk. Copy the archive again.")
     if count < study.ensemble.members:
-        parts.append(simulate_cell(study, *(a[i] for a, i in zip(at, cell, strict=True)), first=count))
+        parts.append(
+            simulate_cell(study, *(a[i] for a, i in zip(at, cell, strict=True)), first=count)
+        )
     return {name: np.concatenate([part[name] for part in parts], axis=2) for name in SIMULATED}
 
 
@@ -97,9 +109,13 @@ def open_stored(place: Place) -> tuple[xr.Dataset, Guarded | None]:
     except InputError:
         raise
     except (FileNotFoundError, zarr.errors.GroupNotFoundError):
-        raise InputError(f"There is no archive at {place.name}. Check the path, or run the study first.") from None
+        raise InputError(
+            f"There is no archive at {place.name}. Check the path, or run the study first."
+        ) from None
     except Exception as error:  # each kind of store and codec has errors of its own
-        raise InputError(f"Cannot read {place.name}: {error}. Check the path, or copy it again.") from None
+        raise InputError(
+            f"Cannot read {place.name}: {error}. Check the path, or copy it again."
+        ) from None
     check_version(ds.attrs, place.name)
     if "status" not in ds:
         raise Damaged(f"{place.name} has no status variable. Copy it again.")
@@ -111,7 +127,9 @@ def open_stored(place: Place) -> tuple[xr.Dataset, Guarded | None]:
 def _guarded(place: Place) -> Guarded:
     if place.path.lower().endswith(".zip"):
         with zipfile.ZipFile(path := _on_disk(place)) as file:  # it may hold the folder itself
-            roots = [name for name in file.namelist() if name.rpartition("/")[2] in (ROOT, ".zgroup")]
+            roots = [
+                name for name in file.namelist() if name.rpartition("/")[2] in (ROOT, ".zgroup")
+            ]
         prefix = min(roots, key=len, default="").removesuffix(ROOT).removesuffix(".zgroup")
         store = Guarded(sync(zarr.storage.ZipStore.open(path, mode="r")), place.name, prefix)
     else:

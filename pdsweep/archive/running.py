@@ -39,7 +39,9 @@ def run(
     """
     study = study if isinstance(study, Study) else Study.from_file(study)
     place, layout = Place(store, storage_options), Layout(study)
-    console = Console(stderr=True, quiet=not progress, markup=False, highlight=False, soft_wrap=True)
+    console = Console(
+        stderr=True, quiet=not progress, markup=False, highlight=False, soft_wrap=True
+    )
     place.check_writable()
     with place.explained():
         if not stored_layout(place) and not stored_layout(place / STAGING):
@@ -49,7 +51,9 @@ def run(
             tasks = _unfinished(Arrays(place, layout))
             todo = sum(cells for _, cells in tasks)
             if todo < layout.space.size:
-                console.print(f"{layout.space.size - todo:,} of {layout.space.size:,} cells are already there.")
+                console.print(
+                    f"{layout.space.size - todo:,} of {layout.space.size:,} cells are already there."
+                )
             if tasks:
                 place.check_room(todo * layout.cell_bytes)
                 mark_whole(place, False)
@@ -63,16 +67,22 @@ def _prepare(place: Place, study: Study, console: Console) -> Layout:
     copying.finish_growth(place)
     if not (stored := stored_layout(place)):
         if any(key.startswith("status/c/") for key in place.keys("status")):
-            raise InputError(f"{place.name} has results but no zarr.json. Copy it again, or choose another path.")
+            raise InputError(
+                f"{place.name} has results but no zarr.json. Copy it again, or choose another path."
+            )
         mark_whole(place, False)
         write_metadata(place, layout := Layout(study), simulated=False)
         return layout
     old, simulated = stored
     union = merged(old.study, study)
-    layout = Layout(union.replace(ensemble=merged_ensemble(old.study.ensemble, study.ensemble, simulated)))
+    layout = Layout(
+        union.replace(ensemble=merged_ensemble(old.study.ensemble, study.ensemble, simulated))
+    )
     if layout.space.shape != old.space.shape:
         place.check_room(layout.space.size * layout.cell_bytes + old.space.size * old.cell_bytes)
-        console.print(f"Extending the archive from {old.space.size:,} to {layout.space.size:,} cells.")
+        console.print(
+            f"Extending the archive from {old.space.size:,} to {layout.space.size:,} cells."
+        )
         copying.grow(place, layout)
         return layout
     if layout.study.ensemble == old.study.ensemble:
@@ -82,7 +92,9 @@ def _prepare(place: Place, study: Study, console: Console) -> Layout:
     return layout
 
 
-def merged_ensemble(stored: Ensemble | None, new: Ensemble | None, simulated: bool) -> Ensemble | None:
+def merged_ensemble(
+    stored: Ensemble | None, new: Ensemble | None, simulated: bool
+) -> Ensemble | None:
     """The settings for an archive. Once members are stored, only their number can change."""
     if not (stored and new and simulated):
         return new or stored
@@ -127,7 +139,10 @@ def compute_block(job: Job, task: tuple[Block, bool]) -> None:
     layout, region = arrays.layout, arrays.layout.region(block)
     shape = tuple(part.stop - part.start for part in region)
     needed = _needs_work(arrays, region) if keep else np.ones(shape, bool)
-    cells = {name: values[needed.ravel()] for name, values in layout.space.cells(layout.positions(block)).items()}
+    cells = {
+        name: values[needed.ravel()]
+        for name, values in layout.space.cells(layout.positions(block)).items()
+    }
     if not needed.any():
         return
     solved = solve_cells(layout.study, cells, Request.of(layout.study))
@@ -136,7 +151,11 @@ def compute_block(job: Job, task: tuple[Block, bool]) -> None:
     if solved.failures:
         reasons: dict[str, Any] = {}
         for row, reason in solved.failures.items():
-            first = {name: float(values[row]) for name, values in cells.items() if layout.space.parameters[name].dims}
+            first = {
+                name: float(values[row])
+                for name, values in cells.items()
+                if layout.space.parameters[name].dims
+            }
             reasons.setdefault(reason, {"cells": 0, "first": first})["cells"] += 1
         job.place.put_json(report, reasons)
     elif keep:

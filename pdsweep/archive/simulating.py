@@ -40,7 +40,9 @@ def simulate(
 ) -> xr.Dataset:
     """Store members for the cells nearest to `where`, or for all. Stored members are kept."""
     place = Place(store, storage_options)
-    console = Console(stderr=True, quiet=not progress, markup=False, highlight=False, soft_wrap=True)
+    console = Console(
+        stderr=True, quiet=not progress, markup=False, highlight=False, soft_wrap=True
+    )
     place.check_writable()
     open_stored(place)
     with place.explained(), cluster(workers, scheduler) as client, claim(place) as token:
@@ -71,11 +73,18 @@ def simulate(
             f"{times.sum():.3g} units of time, with about {(times * rates).sum():,.0f} impulses."
         )
         if cells:
-            place.check_room(int(missing.sum()) * 8 * math.prod(layout.inner_shape("ensemble")) // ensemble.members)
+            place.check_room(
+                int(missing.sum())
+                * 8
+                * math.prod(layout.inner_shape("ensemble"))
+                // ensemble.members
+            )
             _check_length(layout, picked, rates)
             write_metadata(place, layout, simulated=True)
             arrays, tasks = Arrays(place, layout), _tasks(layout, picked, have)
-            for (at, _), _ in execute(_simulate_task, Job(place, token), tasks, cells, client, console):
+            for (at, _), _ in execute(
+                _simulate_task, Job(place, token), tasks, cells, client, console
+            ):
                 # Only this process writes the counts, and only once the members are safely there.
                 arrays["stored_members"].vindex[tuple(at.T)] = ensemble.members
     return open_archive(store, storage_options=storage_options)
@@ -86,16 +95,23 @@ def _check_length(layout: Layout, picked: list[np.ndarray], rates: np.ndarray) -
     from pdsweep.solvers.montecarlo.streams import check_length
 
     assert layout.study.ensemble
-    first = {name: float(one[0]) for name, one in layout.space.cells([at[:1] for at in picked]).items()}
+    first = {
+        name: float(one[0]) for name, one in layout.space.cells([at[:1] for at in picked]).items()
+    }
     top = layout.study.background.spectrum(first).knots[-1]
     check_length(layout.study.ensemble.member_time(rates).max() * top / 2)
 
 
-def _tasks(layout: Layout, picked: list[np.ndarray], have: np.ndarray) -> Iterator[tuple[Task, int]]:
+def _tasks(
+    layout: Layout, picked: list[np.ndarray], have: np.ndarray
+) -> Iterator[tuple[Task, int]]:
     assert layout.study.ensemble
     shared = [dim in SHARING and not layout.study.structure.nonlinear for dim in layout.dims]
     most = max(1, min(64, 2**23 // math.prod(layout.inner_shape("ensemble"))))
-    parts = [[np.arange(at.size)] if whole else np.arange(at.size)[:, None] for at, whole in zip(picked, shared, strict=True)]
+    parts = [
+        [np.arange(at.size)] if whole else np.arange(at.size)[:, None]
+        for at, whole in zip(picked, shared, strict=True)
+    ]
     for group in itertools.product(*parts):
         local = np.stack(np.meshgrid(*group, indexing="ij"), axis=-1).reshape(-1, len(group))
         counts = have[tuple(local.T)]

@@ -38,7 +38,9 @@ class Job:
 
     def arrays(self) -> Arrays:
         if self.version != __version__:  # a worker that joined after the check at the start
-            raise InputError(f"A worker has pdsweep {__version__}, not {self.version}. Install the same on all.")
+            raise InputError(
+                f"A worker has pdsweep {__version__}, not {self.version}. Install the same on all."
+            )
         self.check_claim()
         return _arrays(self)
 
@@ -76,12 +78,18 @@ def cluster(workers: int | None, scheduler: str | None) -> Iterator[Any]:
                 dashboard_address="127.0.0.1:0", scheduler_kwargs={"dashboard": False},
                 silence_logs=logging.CRITICAL,
             )  # fmt: skip
-            client = stack.enter_context(distributed.Client(stack.enter_context(local), set_as_default=False))
+            client = stack.enter_context(
+                distributed.Client(stack.enter_context(local), set_as_default=False)
+            )
         elif scheduler:
             try:
-                client = stack.enter_context(distributed.Client(scheduler, timeout=10, set_as_default=False))
+                client = stack.enter_context(
+                    distributed.Client(scheduler, timeout=10, set_as_default=False)
+                )
             except (OSError, ValueError) as error:
-                raise InputError(f"scheduler: cannot reach {scheduler} ({error}). Check the address.") from None
+                raise InputError(
+                    f"scheduler: cannot reach {scheduler} ({error}). Check the address."
+                ) from None
         else:
             try:
                 client = distributed.default_client()
@@ -100,7 +108,9 @@ def _check_cluster(client: Any, job: Job, console: Console) -> None:
         except ImportError as error:
             return f"cannot import pdsweep ({error}). Install it there"
         if pdsweep.__version__ != version:
-            return f"has pdsweep {pdsweep.__version__}, not {version}. Install the same version there"
+            return (
+                f"has pdsweep {pdsweep.__version__}, not {version}. Install the same version there"
+            )
         try:
             if url is not None:
                 with fsspec.open(url, "r", **options) as file:
@@ -114,7 +124,12 @@ def _check_cluster(client: Any, job: Job, console: Console) -> None:
         console.print("Waiting for the cluster's first worker.")
         client.wait_for_workers(1)
     url = f"{job.place.url}/{CLAIM}"
-    faults = {f"Worker {address}": fault for address, fault in client.run(inspect, job.version, url, job.place.options, job.token).items()}
+    faults = {
+        f"Worker {address}": fault
+        for address, fault in client.run(
+            inspect, job.version, url, job.place.options, job.token
+        ).items()
+    }
     faults["The scheduler"] = client.run_on_scheduler(inspect, job.version, None, {}, "")
     for who, fault in faults.items():
         if fault:
@@ -130,7 +145,12 @@ def execute(
     console: Console,
 ) -> Iterator[tuple[Any, Any]]:
     """Yield each task with its result. `tasks` pairs each with its number of cells."""
-    columns = (TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(elapsed_when_finished=True))
+    columns = (
+        TextColumn("{task.description}"),
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeRemainingColumn(elapsed_when_finished=True),
+    )
     with ExitStack() as stack:
         if client:
             import distributed
@@ -141,14 +161,21 @@ def execute(
             pool = futures.ThreadPoolExecutor(threads)
             stack.callback(pool.shutdown, cancel_futures=True)
         progress = stack.enter_context(Progress(*columns, console=console, disable=console.quiet))
-        bar, waiting = progress.add_task("starting (a first run compiles for half a minute)", total=total), iter(tasks)
+        bar, waiting = (
+            progress.add_task("starting (a first run compiles for half a minute)", total=total),
+            iter(tasks),
+        )
         flying: dict[Any, tuple[Any, int]] = {}
         if client:
             stack.callback(lambda: client.cancel(list(flying)) if flying else None)
         while True:
             room = 3 * max(sum(client.nthreads().values()), 1) if client else 2 * threads
             for task in itertools.islice(waiting, max(room - len(flying), 0)):
-                submitted = client.submit(function, job, task[0], pure=False) if client else pool.submit(function, job, task[0])
+                submitted = (
+                    client.submit(function, job, task[0], pure=False)
+                    if client
+                    else pool.submit(function, job, task[0])
+                )
                 flying[submitted] = task
             if not flying:
                 return

@@ -55,15 +55,22 @@ def evaluate(
     dofs = labels_of(ds, "dof", every_dof)
     quantities = labels_of(ds, "quantity", study.output.quantities)
     bins = any("bin" in EVERY[name].dims for name in names)
-    request = Request(solvers, [every_dof.index(one) for one in dofs], quantities, probabilities, risks, bins)
+    request = Request(
+        solvers, [every_dof.index(one) for one in dofs], quantities, probabilities, risks, bins
+    )
     thresholds = xr.DataArray([np.nan], dims="threshold") if thresholds is None else thresholds
     labels = {"dof": dofs, "quantity": quantities, "solver": solvers, "side": SIDES}
     labels |= {"probability": probabilities, "risk": risks}
-    sizes = {dim: len(one) for dim, one in labels.items()} | {"bin": BINS, "threshold": thresholds.sizes["threshold"]}
+    sizes = {dim: len(one) for dim, one in labels.items()} | {
+        "bin": BINS,
+        "threshold": thresholds.sizes["threshold"],
+    }
     core = ["dof", "quantity", "threshold"]
     chunks = dict(zip(study.space.axes, Layout(study).chunks, strict=True))
     inputs = [one.chunk(dict.fromkeys(one.dims, chunks[dim])) for dim, one in at.items()]
-    limits = thresholds.variable.set_dims(dict(thresholds.sizes) | {dim: sizes[dim] for dim in core})
+    limits = thresholds.variable.set_dims(
+        dict(thresholds.sizes) | {dim: sizes[dim] for dim in core}
+    )
     spread = {dim: chunks.get(str(dim), -1) for dim in limits.dims}
     made = {dim for name in names for dim in EVERY[name].dims}
     results = xr.apply_ufunc(
@@ -74,13 +81,17 @@ def evaluate(
         output_core_dims=[EVERY[name].dims for name in names],
         dask="parallelized",
         output_dtypes=[EVERY[name].dtype for name in names],
-        dask_gufunc_kwargs={"output_sizes": {dim: n for dim, n in sizes.items() if dim in made - set(core)}},
+        dask_gufunc_kwargs={
+            "output_sizes": {dim: n for dim, n in sizes.items() if dim in made - set(core)}
+        },
     )
     result = xr.Dataset(dict(zip(names, results if len(names) > 1 else [results], strict=True)))
     layout = Layout(study)
     for name in names:
         result[name].attrs = layout.attrs(name)
-    result = result.assign_coords({dim: list(one) for dim, one in labels.items() if dim in result.dims})
+    result = result.assign_coords(
+        {dim: list(one) for dim, one in labels.items() if dim in result.dims}
+    )
     if not study.structure.dof_labels:
         result = result.squeeze("dof", drop=True)
     result = result.squeeze([dim for dim in core[:2] if dim in ds.coords and dim not in ds.dims])

@@ -45,7 +45,15 @@ class Layout:
         self.chunks = tuple(chunks or self._chunks())
 
     def _check_names(self) -> None:
-        taken = {*table.EVERY, *table.DIMENSIONS, "method", "tolerance", "drop", "indexers", "record"}
+        taken = {
+            *table.EVERY,
+            *table.DIMENSIONS,
+            "method",
+            "tolerance",
+            "drop",
+            "indexers",
+            "record",
+        }
         for dim in set(self.dims) - set(self.study.described):
             if dim in taken or hasattr(xr.Dataset, dim) or not re.fullmatch(r"[A-Za-z]\w*", dim):
                 raise InputError(
@@ -77,7 +85,10 @@ class Layout:
         return tuple(self.sizes[dim] for dim in self.inner_dims(name))
 
     def blocks(self) -> Iterator[tuple[int, ...]]:
-        counts = (math.ceil(size / chunk) for size, chunk in zip(self.space.shape, self.chunks, strict=True))
+        counts = (
+            math.ceil(size / chunk)
+            for size, chunk in zip(self.space.shape, self.chunks, strict=True)
+        )
         return itertools.product(*map(range, counts))
 
     def region(self, block: Sequence[int]) -> tuple[slice, ...]:
@@ -92,7 +103,9 @@ class Layout:
     def attrs(self, name: str) -> dict[str, Any]:
         variable = table.EVERY[name]
         attrs: dict[str, Any] = {"long_name": variable.long_name}
-        units = {variable.units.format(table.QUANTITY_UNITS[one]) for one in self.labels["quantity"]}
+        units = {
+            variable.units.format(table.QUANTITY_UNITS[one]) for one in self.labels["quantity"]
+        }
         if variable.units == "1" or (self.study.si and len(units) == 1 and variable.units):
             attrs["units"] = units.pop()
         elif self.study.si and variable.units:
@@ -115,7 +128,8 @@ class Layout:
     def frame(self) -> xr.Dataset:
         """The labels and the attributes, with no results."""
         coords: dict[str, Any] = {
-            dim: (dim, labels.copy(), self._parameter_attrs(dim)) for dim, labels in self.space.axes.items()
+            dim: (dim, labels.copy(), self._parameter_attrs(dim))
+            for dim, labels in self.space.axes.items()
         }
         for name, one in self.space.parameters.items():
             if one.dims and name not in coords and name in self.study.described:

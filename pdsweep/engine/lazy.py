@@ -24,7 +24,14 @@ def sweep(study: Study) -> xr.Dataset:
     layout = Layout(study)
     positions = [np.arange(size) for size in layout.space.shape]
     token = tokenize(study.as_json)
-    arrays = from_blocks(layout, layout.names, partial(_solve_block, study), positions, layout.chunks, f"solve-{token}")
+    arrays = from_blocks(
+        layout,
+        layout.names,
+        partial(_solve_block, study),
+        positions,
+        layout.chunks,
+        f"solve-{token}",
+    )
     if study.ensemble:
         arrays |= lazy_ensemble(layout, positions, partial(simulate_cell, study), token)
         arrays |= lazy_bins(layout, positions, token)
@@ -35,7 +42,9 @@ def lazy_ensemble(
     layout: Layout, positions: list[np.ndarray], make: Callable[..., Arrays], token: str
 ) -> dict[str, da.Array]:
     # One chunk a cell, so that no selection, however it is made, simulates a cell outside it.
-    return from_blocks(layout, list(SIMULATED), make, positions, [1] * len(positions), f"simulate-{token}")
+    return from_blocks(
+        layout, list(SIMULATED), make, positions, [1] * len(positions), f"simulate-{token}"
+    )
 
 
 def lazy_bins(layout: Layout, positions: list[np.ndarray], token: str) -> dict[str, da.Array]:

@@ -25,7 +25,9 @@ def simulator(study: Study, at: dict[str, float], channels: systems.Channels) ->
     spectrum = study.background.load(at)
     if integrator := systems.integrator(study, at, channels):
         if not (likeness := linearise(integrator.mechanics, spectrum)):
-            raise InputError("The background alone may free the mass from its spring. Try another cell.")
+            raise InputError(
+                "The background alone may free the mass from its spring. Try another cell."
+            )
         return NonlinearSimulator(integrator, likeness.mechanics.modes(), spectrum)
     modes = study.structure.modes(at)
     forced = force_modes(modes.poles, study.impulses.shape(), at.get("pulse_length", 0.0))
@@ -44,20 +46,27 @@ def simulate_cells(
     edges = solve_cells(study, cells, request).edges
     count, dofs, quantities = edges.shape[:3]
     arrays = {
-        name: np.full((count, dofs, len(members), quantities, *[BINS] * ("bin" in one.dims)), np.nan)
+        name: np.full(
+            (count, dofs, len(members), quantities, *[BINS] * ("bin" in one.dims)), np.nan
+        )
         for name, one in SIMULATED.items()
     }
     with systems.one_blas_thread():
         for rows, at, _ in systems.groups(study, cells):
             if np.isnan(edges[rows]).all():
                 continue
-            machine, loads = simulator(study, at, request.channels), systems.loads(study, cells, rows, at)
+            machine, loads = (
+                simulator(study, at, request.channels),
+                systems.loads(study, cells, rows, at),
+            )
             durations = ensemble.member_time(loads.rate)
             flat = edges[rows].reshape(rows.size, dofs * quantities, -1)
             for position, member in enumerate(members):
                 tallies = machine.member(ensemble.seed, member, loads, durations, flat)
                 for row, tally in zip(rows, tallies, strict=True):
                     for array, result in zip(arrays.values(), tally.results(), strict=True):
-                        array[row, :, position] = result.reshape(dofs, quantities, *result.shape[1:])
+                        array[row, :, position] = result.reshape(
+                            dofs, quantities, *result.shape[1:]
+                        )
                 tick()
     return arrays

@@ -39,7 +39,9 @@ def positions(ds: xr.Dataset) -> dict[str, xr.DataArray]:
         given = ds[dim].variable if dim in ds.coords else xr.Variable((), labels[0])
         wanted = given.values.astype(object) if labels.dtype == object else given.values
         if ((at := locate(wanted, labels)) < 0).any():
-            raise InputError(f"The dataset's {dim} labels are not its study's. Select, do not interpolate.")
+            raise InputError(
+                f"The dataset's {dim} labels are not its study's. Select, do not interpolate."
+            )
         found[dim] = xr.DataArray(at, dims=given.dims)
     return found
 
@@ -48,7 +50,9 @@ def one_cell(ds: xr.Dataset) -> dict[str, np.ndarray]:
     """The parameters of the single cell that a dataset has been narrowed to."""
     found = positions(ds)
     if several := [dim for dim, at in found.items() if at.size > 1]:
-        raise InputError(f"This needs one cell, and {', '.join(several)} has several values. Select with .sel().")
+        raise InputError(
+            f"This needs one cell, and {', '.join(several)} has several values. Select with .sel()."
+        )
     return study_of(ds).space.cells([at.values.ravel() for at in found.values()])
 
 
@@ -58,7 +62,9 @@ def selected_study(ds: xr.Dataset) -> Study:
     return narrowed(study, {dim: study.space.axes[dim][np.unique(at)] for dim, at in found.items()})
 
 
-def nearest(axes: Mapping[str, np.ndarray], where: Mapping[str, Any] | None) -> tuple[list[np.ndarray], list[str]]:
+def nearest(
+    axes: Mapping[str, np.ndarray], where: Mapping[str, Any] | None
+) -> tuple[list[np.ndarray], list[str]]:
     """The positions on each axis that `where` picks, and a line for each value that was moved."""
     picked, notes = {dim: np.arange(labels.size) for dim, labels in axes.items()}, []
     for dim, values in (where or {}).items():

@@ -35,7 +35,9 @@ def groups(study: Study, cells: Cells) -> Iterator[tuple[np.ndarray, dict[str, f
 
 def loads(study: Study, cells: Cells, rows: np.ndarray, at: dict[str, float]) -> Loads:
     scale = study.background.base_velocity_std(at) if study.impulses.relative else 1.0
-    return Loads(scale * cells["magnitude"][rows], scale * cells["spread"][rows], cells["rate"][rows])
+    return Loads(
+        scale * cells["magnitude"][rows], scale * cells["spread"][rows], cells["rate"][rows]
+    )
 
 
 def integrator(study: Study, at: dict[str, float], channels: Channels) -> Integrator | None:

@@ -36,7 +36,9 @@ def to_csv(frame: pd.DataFrame, file: Any, header: bool = True) -> None:
 def write_csv(ds: xr.Dataset, path: Path) -> None:
     """One row for each cell, solver and quantity; one column for each level and peak."""
     if ds["status"].size > MAX_ROWS:
-        raise InputError(f"The table would have over {MAX_ROWS:,} rows. Select fewer cells with --where.")
+        raise InputError(
+            f"The table would have over {MAX_ROWS:,} rows. Select fewer cells with --where."
+        )
     small = ds.drop_dims(["bin", "member"], errors="ignore")
     outer = cell_dims(ds)[0]
     step = max(1, 200_000 * ds.sizes[outer] // ds["status"].size)

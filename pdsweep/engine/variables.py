@@ -38,23 +38,35 @@ _MEMBER = ("dof", "member", "quantity")
 # In the order in which they are written: `status` comes last, because it marks a block as done.
 RESULTS = {
     "pdf": Variable((*_SOLVED, "bin"), "probability density, mean over the bin", "1/({})"),
-    "value": Variable((*_CHANNEL, "bin"), "response at the centre of the bin", "{}", coordinate=True),
+    "value": Variable(
+        (*_CHANNEL, "bin"), "response at the centre of the bin", "{}", coordinate=True
+    ),
     "width": Variable((*_CHANNEL, "bin"), "width of the bin", "{}", coordinate=True),
-    "level": Variable((*_SOLVED, "side", "probability"), "level exceeded with the given probability", "{}"),
+    "level": Variable(
+        (*_SOLVED, "side", "probability"), "level exceeded with the given probability", "{}"
+    ),
     "variance": Variable(_SOLVED, "variance", "({})²"),
     "skewness": Variable(_SOLVED, "skewness", "1"),
     "kurtosis": Variable(_SOLVED, "kurtosis (3 for a Gaussian)", "1"),
     "background_std": Variable(_CHANNEL, "standard deviation under the background alone", "{}"),
     "event_duration": Variable(_CHANNEL, "duration of one rare event", "s"),
     "rare_probability": Variable(_CHANNEL, "share of the time spent in rare events", "1"),
-    "peak": Variable((*_CHANNEL, "risk"), "level passed within the duration with the given risk", "{}"),
-    "linearisations": Variable((), "stable solutions of the statistical linearisation", "1", np.int8),
+    "peak": Variable(
+        (*_CHANNEL, "risk"), "level passed within the duration with the given risk", "{}"
+    ),
+    "linearisations": Variable(
+        (), "stable solutions of the statistical linearisation", "1", np.int8
+    ),
     "status": Variable(_SOLVED, "how far the result can be trusted", dtype=np.int8),
 }
 # Asked for by the analyses, and never stored.
 AT_THRESHOLDS = {
-    "exceedance": Variable((*_SOLVED, "side", "threshold"), "probability of exceeding the threshold", "1"),
-    "excursion_rate": Variable((*_SOLVED, "threshold"), "rate of excursions past the threshold", "1/s"),
+    "exceedance": Variable(
+        (*_SOLVED, "side", "threshold"), "probability of exceeding the threshold", "1"
+    ),
+    "excursion_rate": Variable(
+        (*_SOLVED, "threshold"), "rate of excursions past the threshold", "1/s"
+    ),
 }
 SIMULATED = {
     "ensemble": Variable((*_MEMBER, "bin"), "simulated probability density", "1/({})"),

@@ -12,7 +12,7 @@ import pandas as pd
 from pdsweep.errors import InputError
 
 MISSING = 999.0
-_NDBC = re.compile(r'^\W*YY(YY)?\W+MM\W+DD\W+hh', re.IGNORECASE | re.MULTILINE)
+_NDBC = re.compile(r"^\W*YY(YY)?\W+MM\W+DD\W+hh", re.IGNORECASE | re.MULTILINE)
 
 
 def read_buoy(text: str, path: Path) -> Any:
@@ -38,7 +38,9 @@ def _through(reader: Callable[[str], Any], text: str, path: Path) -> Any:
             return reader(str(copy)).efth
         except Exception as error:  # wavespectra passes on whatever pandas raises
             reason = str(error).replace(str(copy), path.name).strip().split("\n")[0]
-            raise InputError(f"{path} is a damaged buoy file ({reason}). Download it again.") from None
+            raise InputError(
+                f"{path} is a damaged buoy file ({reason}). Download it again."
+            ) from None
 
 
 def _tidy_ndbc(text: str, path: Path) -> str:
@@ -66,7 +68,9 @@ def records(spectra: Any, time: Any, name: str) -> dict[str, Any]:
     """The fields of a `Measured` from wavespectra's form: per Hz, and per degree if directional."""
     spectra = spectra["efth"] if hasattr(spectra, "data_vars") and "efth" in spectra else spectra
     if hasattr(spectra, "data_vars") or "freq" not in getattr(spectra, "dims", ()):
-        raise InputError("background.spectra: give wavespectra's efth, with a freq dimension in Hz.")
+        raise InputError(
+            "background.spectra: give wavespectra's efth, with a freq dimension in Hz."
+        )
     if spectra.sizes.get("dir", 1) > 1:
         import wavespectra  # noqa: F401 (registers .spec)
 
@@ -88,10 +92,14 @@ def records(spectra: Any, time: Any, name: str) -> dict[str, Any]:
     good = np.isfinite(density).all(axis=1) & density.any(axis=1)
     times, first, group = np.unique(every[good], return_index=True, return_inverse=True)
     if (differs := (density[good] != density[good][first][group]).any(axis=1)).any():
-        raise InputError(f"{name} has two different records at {_show(every[good][differs][0])}. Keep one.")
+        raise InputError(
+            f"{name} has two different records at {_show(every[good][differs][0])}. Keep one."
+        )
     density = density[good][first]
     if not times.size:
-        raise InputError(f"background.file: every record of {name} is missing or empty. Use another file.")
+        raise InputError(
+            f"background.file: every record of {name} is missing or empty. Use another file."
+        )
     if time is None:
         return fields | {"density": density, "time": times, "skipped": int((~good).sum())}
     wanted = _parse_times(time)
@@ -99,7 +107,9 @@ def records(spectra: Any, time: Any, name: str) -> dict[str, Any]:
     if (absent := np.atleast_1d(times[at] != wanted)).any():
         asked, nearest = np.atleast_1d(wanted)[absent][0], np.atleast_1d(times[at])[absent][0]
         state = "is marked as missing in" if asked in every else "is not in"
-        raise InputError(f"background.time: {_show(asked)} {state} {name}. The nearest record is {_show(nearest)}.")
+        raise InputError(
+            f"background.time: {_show(asked)} {state} {name}. The nearest record is {_show(nearest)}."
+        )
     return fields | {"density": density[at], "time": wanted}
 
 
@@ -107,7 +117,9 @@ def _parse_times(time: Any) -> np.ndarray:
     try:
         stamps = pd.to_datetime([str(one) for one in np.ravel(time)], utc=True, format="ISO8601")
     except (ValueError, TypeError):
-        raise InputError(f"background.time: cannot read {time!r}. Write it as 2000-01-31T21:00.") from None
+        raise InputError(
+            f"background.time: cannot read {time!r}. Write it as 2000-01-31T21:00."
+        ) from None
     return stamps.tz_localize(None).to_numpy("datetime64[ns]").reshape(np.shape(time))
 
 

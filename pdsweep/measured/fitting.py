@@ -46,18 +46,32 @@ class Fit:
         """The fitted load on a structure; by default, oscillators across the record's band."""
         if structure is None:
             omega = 2 * math.pi * self.record.sample_rate * np.geomspace(1 / 200, 1 / 6, 8)
-            rounded = [[float(f"{x:.3g}") for x in one] for one in (np.geomspace(0.2 * omega[0], 0.6 * omega[-1], 8), omega**2)]
+            rounded = [
+                [float(f"{x:.3g}") for x in one]
+                for one in (np.geomspace(0.2 * omega[0], 0.6 * omega[-1], 8), omega**2)
+            ]
             structure = Oscillator(damping=rounded[0], stiffness=rounded[1])
-        return Study(structure=structure, background=self.background, impulses=self.impulses, output=Output(units="SI"))
+        return Study(
+            structure=structure,
+            background=self.background,
+            impulses=self.impulses,
+            output=Output(units="SI"),
+        )
 
     def __str__(self) -> str:
         record = self.record
-        lines = [f"{record.name}: {record.values.size:,} samples of {record.describes} at {record.sample_rate:.4g} Hz"]
+        lines = [
+            f"{record.name}: {record.values.size:,} samples of {record.describes} at {record.sample_rate:.4g} Hz"
+        ]
         lines += [f"  {note}" for note in record.notes]
         lines.append(f"{self.separation.sizes.size:,} impacts; ± is one standard error")
         names = ["rate", *["magnitude", "spread"] * bool(self.rate.value), "background_std"]
         lines += [f"  {name:<16}{getattr(self, name)}" for name in names]
-        lines += [f"  pulse_length    {self.impulses.pulse_length:.4g}"] if self.impulses.pulse_length else []
+        lines += (
+            [f"  pulse_length    {self.impulses.pulse_length:.4g}"]
+            if self.impulses.pulse_length
+            else []
+        )
         return "\n".join(lines + [f"Warning: {one}" for one in self.warnings])
 
 
@@ -84,38 +98,60 @@ def fit(record: Record | str | Path | Any, column: str | int | None = None, **op
     if count:
         samples = np.pad(found.shape, 1)
         pulse = Impulses(rate=0, magnitude=0, pulse=samples, pulse_length=(samples.size - 1) * step)
-        sizes = found.sizes * pulse.pulse_length * np.abs(samples).max() / np.abs(pulse.shape()).max()  # type: ignore[arg-type]
+        sizes = (
+            found.sizes * pulse.pulse_length * np.abs(samples).max() / np.abs(pulse.shape()).max()
+        )  # type: ignore[arg-type]
         noise = found.noise * sizes[0] / found.sizes[0]
         scatter = float(sizes.std(ddof=1)) if count > 1 else abs(float(sizes[0]))
         std = math.sqrt(max(scatter**2 - noise**2, 0.0)) if count > 1 else 0.0
         magnitude = Estimate(float(sizes.mean()), scatter / math.sqrt(count))
         spread = Estimate(std, math.sqrt(std**2 + scatter**2 * math.sqrt(2 / count)) - std)
         impulses = pulse.replace(rate=rate.value, magnitude=magnitude.value, spread=std)
-    variances = np.array([block.var() for block in np.array_split(remainder - remainder.mean(), BLOCKS)])
+    variances = np.array(
+        [block.var() for block in np.array_split(remainder - remainder.mean(), BLOCKS)]
+    )
     std = float(remainder.std())
     background_std = Estimate(std, float(variances.std(ddof=1)) / (2 * std * math.sqrt(BLOCKS)))
     background = record.spectrum(found.background)
-    warnings = _doubts_of_impacts(found) + _doubts_of_background(remainder, variances, background, step)
+    warnings = _doubts_of_impacts(found) + _doubts_of_background(
+        remainder, variances, background, step
+    )
     if record.clipped:
-        warnings.append(f"{record.clipped:,} samples sit at the sensor's limit (clipping), so the largest impacts are understated.")
-    return Fit(record, found, rate, magnitude, spread, background_std, background, impulses, warnings)
+        warnings.append(
+            f"{record.clipped:,} samples sit at the sensor's limit (clipping), so the largest impacts are understated."
+        )
+    return Fit(
+        record, found, rate, magnitude, spread, background_std, background, impulses, warnings
+    )
 
 
 def _doubts_of_impacts(found: Separation) -> list[str]:
     count, doubts = found.sizes.size, []
     if not count:
-        doubts.append("No impacts were found, so the rate is 0. Rarer ones than the record shows may exist.")
+        doubts.append(
+            "No impacts were found, so the rate is 0. Rarer ones than the record shows may exist."
+        )
     elif count < FEW:
-        doubts.append(f"Too few impacts ({count}) to trust their rate and spread. Record for longer.")
+        doubts.append(
+            f"Too few impacts ({count}) to trust their rate and spread. Record for longer."
+        )
     if count >= 10:
         waits = np.maximum(np.diff(np.sort(found.starts)) - found.dead_time, 0)
         if stats.kstest(waits, "expon", (0, waits.mean() + 1e-9)).pvalue < 0.002:
             if waits.std() > waits.mean():
-                doubts.append("The impacts are clustered, not Poisson, so the far tail is understated.")
+                doubts.append(
+                    "The impacts are clustered, not Poisson, so the far tail is understated."
+                )
             else:
-                doubts.append("The impacts come at regular times, not Poisson; resonance with them is not modelled.")
+                doubts.append(
+                    "The impacts come at regular times, not Poisson; resonance with them is not modelled."
+                )
     if found.spikes:
-        fate = "are kept as impulses, being most of the impacts" if found.spikes >= count / 2 > 0 else "are left out"
+        fate = (
+            "are kept as impulses, being most of the impacts"
+            if found.spikes >= count / 2 > 0
+            else "are left out"
+        )
         doubts.append(f"{found.spikes:,} lone-sample spikes look like sensor faults. They {fate}.")
     if found.coherence < COHERENT:
         doubts.append(
@@ -125,16 +161,26 @@ def _doubts_of_impacts(found: Separation) -> list[str]:
     return doubts
 
 
-def _doubts_of_background(values: Floats, variances: Floats, spectrum: Measured, step: float) -> list[str]:
+def _doubts_of_background(
+    values: Floats, variances: Floats, spectrum: Measured, step: float
+) -> list[str]:
     # Correlated samples say less than their number suggests.
     density, omega = spectrum.density, spectrum.frequency
     bandwidth = np.trapezoid(density, omega) ** 2 / np.trapezoid(density**2, omega)
     independent = values.size * step * bandwidth / math.pi
     doubts = []
-    if variances.std(ddof=1) / variances.mean() > max(0.15, 2.2 * math.sqrt(2 * BLOCKS / independent)):
+    if variances.std(ddof=1) / variances.mean() > max(
+        0.15, 2.2 * math.sqrt(2 * BLOCKS / independent)
+    ):
         low, high = np.sqrt([variances.min(), variances.max()])
-        doubts.append(f"The background is not steady: its std runs from {low:.3g} to {high:.3g}. Fit its stretches separately.")
+        doubts.append(
+            f"The background is not steady: its std runs from {low:.3g} to {high:.3g}. Fit its stretches separately."
+        )
     kurtosis, skewness = stats.kurtosis(values, fisher=False), stats.skew(values)
-    if abs(kurtosis - 3) > max(0.3, 4 * math.sqrt(24 / independent)) or abs(skewness) > max(0.2, 4 * math.sqrt(6 / independent)):
-        doubts.append(f"The background is not Gaussian: its kurtosis is {kurtosis:.2f} and its skewness {skewness:.2f}.")
+    if abs(kurtosis - 3) > max(0.3, 4 * math.sqrt(24 / independent)) or abs(skewness) > max(
+        0.2, 4 * math.sqrt(6 / independent)
+    ):
+        doubts.append(
+            f"The background is not Gaussian: its kurtosis is {kurtosis:.2f} and its skewness {skewness:.2f}."
+        )
     return doubts

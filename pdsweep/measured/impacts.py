@@ -63,7 +63,9 @@ def _detect(x: Floats, valid: np.ndarray) -> tuple[np.ndarray, int, int, int]:
             score[ndimage.maximum_filter1d(~valid, 4 * d + 1)] = 0
         gap = 4 + 4 * d
         firsts, lasts = _runs(np.flatnonzero(score > 0.7 * threshold), gap)
-        peaks = np.array([a + score[a : b + 1].argmax() for a, b in zip(firsts, lasts, strict=True)], int)
+        peaks = np.array(
+            [a + score[a : b + 1].argmax() for a, b in zip(firsts, lasts, strict=True)], int
+        )
         strong = score[peaks] > threshold
         found.append((peaks[strong], firsts[strong], lasts[strong], score[peaks][strong], gap))
     # The scale at which the impacts stand out most.
@@ -92,7 +94,9 @@ class _Predictor:
         self.inside, self.around = np.arange(width), np.r_[-reach, width - 1 + reach]
         random = np.random.default_rng(0)
         starts = random.integers(0, max(x.size - width, 1), min(20_000, x.size, 2**23 // width))
-        clean = quiet[self.at(x, starts, self.inside)].all(axis=1) & quiet[self.at(x, starts, self.around)].all(axis=1)
+        clean = quiet[self.at(x, starts, self.inside)].all(axis=1) & quiet[
+            self.at(x, starts, self.around)
+        ].all(axis=1)
         starts = starts[clean] if clean.sum() > 10 * self.around.size else starts
         around, inside = x[self.at(x, starts, self.around)], x[self.at(x, starts, self.inside)]
         gram = around.T @ around
@@ -129,7 +133,9 @@ def _energy_shape(events: Floats, errors: Floats, shape: Floats) -> Floats:
     """The mean shape's phases with the events' mean energy spectrum, so that no band is left out."""
     size = 2 * shape.size
     energy = [np.mean(np.abs(np.fft.rfft(one, size)) ** 2, axis=0) for one in (events, errors)]
-    spectrum = np.sqrt(np.maximum(energy[0] - energy[1], 0)) * np.exp(1j * np.angle(np.fft.rfft(shape, size)))
+    spectrum = np.sqrt(np.maximum(energy[0] - energy[1], 0)) * np.exp(
+        1j * np.angle(np.fft.rfft(shape, size))
+    )
     result = np.fft.irfft(spectrum)[: shape.size]
     return np.asarray(result / np.abs(result).max())
 
@@ -162,12 +168,16 @@ def separate(values: Floats) -> Separation:
         error = np.sqrt(((events - np.outer(sizes, shape)) ** 2).mean(axis=0) / (sizes @ sizes))
         # The prediction alone would be too smooth, so what cannot be predicted is borrowed.
         background = x.copy()
-        background[windows] = beneath + predictor.errors[np.arange(starts.size) % len(predictor.errors)]
+        background[windows] = (
+            beneath + predictor.errors[np.arange(starts.size) % len(predictor.errors)]
+        )
         if attempt == 0:
             starts = starts + _align(events, shape, max(1, min(before // 2, 32)))
         elif attempt == 1:  # narrow the window to where the impacts have energy
             excess = (events**2).mean(axis=0) - (predictor.errors**2).mean(axis=0)
-            live = (np.abs(shape) > np.maximum(0.015, 3.5 * error)) | (excess > np.maximum(0.03 * excess.max(), (predictor.errors**2).mean(axis=0)))
+            live = (np.abs(shape) > np.maximum(0.015, 3.5 * error)) | (
+                excess > np.maximum(0.03 * excess.max(), (predictor.errors**2).mean(axis=0))
+            )
             live[np.abs(shape).argmax()] = True
             first, last = np.flatnonzero(live)[[0, -1]]
             first, last = max(first - 1, 0), min(last + 1, width - 1)
@@ -175,7 +185,9 @@ def separate(values: Floats) -> Separation:
 
     energies = (events**2).sum(axis=1) - (predictor.errors**2).sum(axis=1).mean()
     noise = float((predictor.errors @ shape).std() / (shape @ shape))
-    coherence = min(float((sizes @ sizes - sizes.size * noise**2) * (shape @ shape) / energies.sum()), 1.0)
+    coherence = min(
+        float((sizes @ sizes - sizes.size * noise**2) * (shape @ shape) / energies.sum()), 1.0
+    )
     if 0 < coherence < COHERENT:
         shape = _energy_shape(events, predictor.errors, shape)
         sizes, noise = np.sign(sizes) * np.sqrt(np.maximum(energies, 0) / (shape @ shape)), 0.0

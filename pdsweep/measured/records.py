@@ -43,10 +43,18 @@ class Record:
         typical = lengths[np.searchsorted(np.cumsum(lengths), lengths.sum() / 2)]
         size = int(min(typical, max(lengths.sum() // 12, 64), 2**18))
         if size < 32:
-            raise InputError(f"{self.name} is broken by gaps into pieces too short for a spectrum. Use a cleaner record.")
-        power = sum(one.size * signal.welch(one, self.sample_rate, nperseg=size)[1] for one in pieces if one.size >= size)
+            raise InputError(
+                f"{self.name} is broken by gaps into pieces too short for a spectrum. Use a cleaner record."
+            )
+        power = sum(
+            one.size * signal.welch(one, self.sample_rate, nperseg=size)[1]
+            for one in pieces
+            if one.size >= size
+        )
         # Bands 2% wide: as fine as any likely resonance, and far less noisy than single lines.
-        starts = np.unique(np.r_[0, np.geomspace(1, power.size, int(50 * np.log(power.size))).astype(int)])[:-1]
+        starts = np.unique(
+            np.r_[0, np.geomspace(1, power.size, int(50 * np.log(power.size))).astype(int)]
+        )[:-1]
         counts = np.diff(np.r_[starts, power.size])
         hertz = (starts + (counts - 1) / 2) * self.sample_rate / size
         density = np.add.reduceat(power, starts) / counts
@@ -68,15 +76,25 @@ def read_record(
 
     `unit` and `time_unit` are for headers that do not give them. `notes` lists every repair.
     """
-    if sample_rate is not None and not (isinstance(sample_rate, int | float) and 0 < sample_rate < np.inf):
-        raise InputError(f"sample_rate = {sample_rate!r} is not allowed. Give a number of Hz above 0.")
+    if sample_rate is not None and not (
+        isinstance(sample_rate, int | float) and 0 < sample_rate < np.inf
+    ):
+        raise InputError(
+            f"sample_rate = {sample_rate!r} is not allowed. Give a number of Hz above 0."
+        )
     notes: list[str] = []
     time, heading, name = None, "", "the record"
     if isinstance(source, str | Path):
         name = Path(source).name
         time, values, heading = _read(Path(source), column, sample_rate, time_unit, notes)
-    elif (values := np.array(source, float)).ndim != 1 or sample_rate is None or values.size > MAX_SAMPLES:
-        raise InputError(f"Give a flat array of up to {MAX_SAMPLES:,} samples, and its sample_rate.")
+    elif (
+        (values := np.array(source, float)).ndim != 1
+        or sample_rate is None
+        or values.size > MAX_SAMPLES
+    ):
+        raise InputError(
+            f"Give a flat array of up to {MAX_SAMPLES:,} samples, and its sample_rate."
+        )
     if time is None:
         assert sample_rate
         time = np.arange(values.size) / sample_rate
@@ -84,14 +102,20 @@ def read_record(
         notes.append(f"{bad:,} samples are missing or not finite.")
         time, values = time[good], values[good]
     if values.size < MIN_SAMPLES or not np.ptp(values):
-        raise InputError(f"{name} has {values.size} samples and needs {MIN_SAMPLES} that vary. Use a longer record.")
-    describes, scale = _meaning(name, heading, unit, describes, float(values.mean()), float(values.std()), notes)
+        raise InputError(
+            f"{name} has {values.size} samples and needs {MIN_SAMPLES} that vary. Use a longer record."
+        )
+    describes, scale = _meaning(
+        name, heading, unit, describes, float(values.mean()), float(values.std()), notes
+    )
     extremes = [int((values == limit).sum()) for limit in (values.min(), values.max())]
     inner = np.unique(values[:: max(1, values.size // 100_000)]).size
     clipped = sum(count for count in extremes if count >= max(4, 2 * values.size / inner))
     time, values, rate = _evenly(name, time, values * scale, notes)
     if sample_rate and abs(rate / sample_rate - 1) > 0.02:
-        raise InputError(f"sample_rate is {sample_rate:g} Hz but the times in {name} give {rate:.4g}. Remove it, or set time_unit.")
+        raise InputError(
+            f"sample_rate is {sample_rate:g} Hz but the times in {name} give {rate:.4g}. Remove it, or set time_unit."
+        )
     mean = float(np.nanmean(values))
     gravity = describes == "acceleration" and abs(abs(mean) / units.GRAVITY - 1) < 0.15
     notes.append(f"Removed the mean, {mean:.4g}" + (", which is gravity." if gravity else "."))
@@ -102,22 +126,34 @@ def record_background(**fields: Any) -> Measured:
     """The background of a study file's `kind = "record"`: by default a surface elevation."""
     reading = ["file", "column", "sample_rate", "unit", "time_unit", "describes"]
     if unknown := [key for key in fields if key not in (*reading, "cutoff")]:
-        raise InputError(f"background.{unknown[0]}: no such key. {suggest(unknown[0], [*reading, 'cutoff'])}")
+        raise InputError(
+            f"background.{unknown[0]}: no such key. {suggest(unknown[0], [*reading, 'cutoff'])}"
+        )
     if "file" not in fields:
         raise InputError("background.file is missing. Name the record's file.")
     cutoff = fields.pop("cutoff", None)
-    return read_record(fields.pop("file"), **{"describes": "motion"} | fields).spectrum(cutoff=cutoff)
+    return read_record(fields.pop("file"), **{"describes": "motion"} | fields).spectrum(
+        cutoff=cutoff
+    )
 
 
 def _read(
-    path: Path, column: str | int | None, sample_rate: float | None, time_unit: str | None, notes: list[str]
+    path: Path,
+    column: str | int | None,
+    sample_rate: float | None,
+    time_unit: str | None,
+    notes: list[str],
 ) -> tuple[Floats | None, Floats, str]:
     data = read_utf8(path, LIMIT)
     if data.count(b"\n") > MAX_SAMPLES:
         raise InputError(f"{path} has over {MAX_SAMPLES:,} rows. Split it.")
     table = Table(data, path)
     names = table.names
-    clocks = [i for i, name in enumerate(names) if _TIME.search(bare(name)) or unit_of(name) in units.SECONDS]
+    clocks = [
+        i
+        for i, name in enumerate(names)
+        if _TIME.search(bare(name)) or unit_of(name) in units.SECONDS
+    ]
     if not clocks and not sample_rate and not any(names) and len(names) > 1:
         clocks = [0]
     if not clocks and not sample_rate:
@@ -131,10 +167,14 @@ def _read(
         raise InputError(f"column: {column} is the time in {path.name}. Name a signal.")
     if not clocks:
         return None, table.read([at])[0], names[at]
-    clock = min(clocks, key=lambda i: (unit_of(names[i]) not in units.SECONDS, bare(names[i]) == "date"))
+    clock = min(
+        clocks, key=lambda i: (unit_of(names[i]) not in units.SECONDS, bare(names[i]) == "date")
+    )
     time, values = table.read([clock, at], stamps=clock)
     words = [unit_of(names[clock]), *re.split(r"[\W_]+", bare(names[clock]))]
-    stated = "s" if table.has_clock else next((word for word in words if word in units.SECONDS), None)
+    stated = (
+        "s" if table.has_clock else next((word for word in words if word in units.SECONDS), None)
+    )
     if time_unit is not None and time_unit not in units.SECONDS:
         raise InputError(f"time_unit: {time_unit!r} is not known. Use s, ms, us, ns, min or h.")
     if stated and time_unit and units.SECONDS[stated] != units.SECONDS[time_unit]:
@@ -144,7 +184,9 @@ def _read(
             notes.append("The time column has no unit, so it is scaled to the given sample rate.")
             return time / np.nanmedian(np.abs(np.diff(time))) / sample_rate, values, names[at]
         if np.nanmedian(np.abs(np.diff(time[:10_000]))) >= 1 or unit_of(names[clock]):
-            raise InputError(f"time_unit: the times in {path.name} could be seconds or a smaller unit. Say s, ms or us.")
+            raise InputError(
+                f"time_unit: the times in {path.name} could be seconds or a smaller unit. Say s, ms or us."
+            )
         notes.append("The time column has no unit, and is taken as seconds.")
     elif units.SECONDS[known] != 1:
         notes.append(f"Converted the times from {known} to s.")
@@ -152,7 +194,13 @@ def _read(
 
 
 def _meaning(
-    name: str, heading: str, unit: str | None, describes: str | None, mean: float, std: float, notes: list[str]
+    name: str,
+    heading: str,
+    unit: str | None,
+    describes: str | None,
+    mean: float,
+    std: float,
+    notes: list[str],
 ) -> tuple[str, float]:
     stated, given = unit_of(heading), unit_of(f"({unit})") if unit else ""
     try:
@@ -166,33 +214,48 @@ def _meaning(
     if (known := given or stated) in units.KNOWN:
         meaning, scale = units.KNOWN[known]
         if describes and describes != meaning:
-            raise InputError(f'describes: {name} is in {known}, which is not {describes}. Set it to "{meaning}".')
+            raise InputError(
+                f'describes: {name} is in {known}, which is not {describes}. Set it to "{meaning}".'
+            )
         notes += [f"Converted from {known} to SI units."] * (scale != 1)
         return meaning, scale
     if re.search(r"[(\[].+[)\]]", heading):
-        raise InputError(f"unit: {stated!r} in {name} is not known. Convert the column, and give its unit.")
+        raise InputError(
+            f"unit: {stated!r} in {name} is not known. Convert the column, and give its unit."
+        )
     describes = describes or "acceleration"
     if describes == "acceleration" and abs(abs(mean) - 1) < 0.15 and std < 1:
-        raise InputError(f"unit: {name} names none, and its mean of {mean:.3g} suggests g. Say g or m/s2.")
+        raise InputError(
+            f"unit: {name} names none, and its mean of {mean:.3g} suggests g. Say g or m/s2."
+        )
     notes.append(f"No unit is named, so the values are taken as {describes} in SI units.")
     return describes, 1.0
 
 
-def _evenly(name: str, time: Floats, values: Floats, notes: list[str]) -> tuple[Floats, Floats, float]:
+def _evenly(
+    name: str, time: Floats, values: Floats, notes: list[str]
+) -> tuple[Floats, Floats, float]:
     """Even times, the values on them with one NaN for each gap, and the sample rate."""
     steps = np.diff(time)
     if (steps <= 0).all():
         notes.append("The rows run backwards in time, and were reversed.")
         time, values, steps = time[::-1], values[::-1], -steps[::-1]
     if (steps < 0).any():
-        raise InputError(f"Time runs backwards at sample {(steps < 0).argmax() + 2} of {name}. Sort the rows, or split the file there.")
+        raise InputError(
+            f"Time runs backwards at sample {(steps < 0).argmax() + 2} of {name}. Sort the rows, or split the file there."
+        )
     if repeats := int((steps == 0).sum()):
         copies = int(((steps == 0) & (np.diff(values) == 0)).sum())
         if repeats - copies > 0.2 * steps.size:
-            raise InputError(f"{repeats:,} times in {name} repeat, so its clock is coarser than its sampling. Remove that column and give sample_rate.")
+            raise InputError(
+                f"{repeats:,} times in {name} repeat, so its clock is coarser than its sampling. Remove that column and give sample_rate."
+            )
         notes.append(f"{repeats:,} times repeat; their values were averaged.")
         starts = np.flatnonzero(np.r_[True, steps > 0])
-        time, values = time[starts], np.add.reduceat(values, starts) / np.diff(np.r_[starts, time.size])
+        time, values = (
+            time[starts],
+            np.add.reduceat(values, starts) / np.diff(np.r_[starts, time.size]),
+        )
         steps = np.diff(time)
     usual = float(np.median(steps))
     holes = steps > GAP * usual
@@ -200,7 +263,9 @@ def _evenly(name: str, time: Floats, values: Floats, notes: list[str]) -> tuple[
     if holes.any():
         notes.append(f"{holes.sum():,} gaps, {steps[holes].sum():.4g} s in all, are left out.")
     if (jitter := float(steps[~holes].std()) / step) > 1e-5:
-        notes.append(f"The sampling step varies by {jitter:.2%}; resampled evenly at {1 / step:.4g} Hz.")
+        notes.append(
+            f"The sampling step varies by {jitter:.2%}; resampled evenly at {1 / step:.4g} Hz."
+        )
     cuts = np.flatnonzero(holes) + 1
     times, pieces = [], []
     for t, x in zip(np.split(time, cuts), np.split(values, cuts), strict=True):
@@ -221,5 +286,7 @@ def _resample(t: Floats, x: Floats, even: Floats) -> Floats:
         low, high = np.searchsorted(t, part[[0, -1]])
         near = slice(max(low - 16, 0), high + 16)
         # Two samples logged almost together would swing the spline, so it is held to their range.
-        out[start : start + 2**19] = CubicSpline(t[near], x[near])(part).clip(x[near].min(), x[near].max())
+        out[start : start + 2**19] = CubicSpline(t[near], x[near])(part).clip(
+            x[near].min(), x[near].max()
+        )
     return out

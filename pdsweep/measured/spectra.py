@@ -26,10 +26,14 @@ def spectrum_fields(
         data, name = read_utf8(path, LIMIT), path.name
         if (source := buoys.read_buoy(data.decode(), path)) is None:
             if time is not None:
-                raise InputError(f"background.time: {name} is a plain table with no times. Remove the key.")
+                raise InputError(
+                    f"background.time: {name} is a plain table with no times. Remove the key."
+                )
             return _from_table(Table(data, path), unit, column, describes)
     if unit == "rad/s":
-        raise InputError(f'background.unit: the format of {name} is in Hz, not "rad/s". Remove the key.')
+        raise InputError(
+            f'background.unit: the format of {name} is in Hz, not "rad/s". Remove the key.'
+        )
     return buoys.records(source, time, name)
 
 
@@ -45,7 +49,11 @@ def _from_table(
 ) -> dict[str, Any]:
     name, names = table.path.name, table.names
     axis_like = re.compile(r"freq|period|omega|ω|^(f|w|t|hz)([\W_]|$)")
-    axes = [i for i, one in enumerate(names) if axis_like.search(bare(one)) and not re.search("dens|spec|\\bs\\b", bare(one))]
+    axes = [
+        i
+        for i, one in enumerate(names)
+        if axis_like.search(bare(one)) and not re.search("dens|spec|\\bs\\b", bare(one))
+    ]
     axis = min(axes, key=lambda i: not _stated(names[i]), default=0)
     others = [i for i in range(len(names)) if i != axis and i not in axes]
     if column is None and len(others) != 1:
@@ -56,9 +64,13 @@ def _from_table(
     values = others[0] if column is None else table.find(column)
     x, density = table.read([axis, values])
     if x.size > MAX_FREQUENCIES:
-        raise InputError(f"{name} has over {MAX_FREQUENCIES:,} frequencies. Average them into wider bins.")
+        raise InputError(
+            f"{name} has over {MAX_FREQUENCIES:,} frequencies. Average them into wider bins."
+        )
     if (gaps := ~np.isfinite(x + density) | (density == buoys.MISSING)).any():
-        raise InputError(f"{name}: data row {gaps.argmax() + 1} has a missing value. Fill it or remove the row.")
+        raise InputError(
+            f"{name}: data row {gaps.argmax() + 1} has a missing value. Fill it or remove the row."
+        )
 
     if re.search(r"(?<![a-z])([km]hz|rpm|cpm)", names[axis].lower()):
         raise InputError(f"{name}: {names[axis]!r} is not in Hz or rad/s. Convert the column.")
@@ -69,10 +81,16 @@ def _from_table(
     # For a period column the unit is that of the density, since the axis itself is plain.
     stated = per if period else _stated(names[axis]) or (set() if per else _stated(table.preamble))
     if unit and len(stated) == 1 and unit not in stated:
-        raise InputError(f'background.unit is "{unit}" but {name} says {stated.pop()}. Remove the key.')
+        raise InputError(
+            f'background.unit is "{unit}" but {name} says {stated.pop()}. Remove the key.'
+        )
     if not unit and len(stated) != 1:
-        what = "its density is per Hz or per rad/s" if period else "its frequencies are in Hz or rad/s"
-        raise InputError(f'background.unit: {name} does not say whether {what}. Set "Hz" or "rad/s".')
+        what = (
+            "its density is per Hz or per rad/s" if period else "its frequencies are in Hz or rad/s"
+        )
+        raise InputError(
+            f'background.unit: {name} does not say whether {what}. Set "Hz" or "rad/s".'
+        )
     unit = unit or stated.pop()
     if period:
         if x.min() <= 0:

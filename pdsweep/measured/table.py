@@ -23,7 +23,9 @@ _NUMBER = {
     mark: re.compile(rf"[+-]?(\d+{re.escape(mark)}?\d*|{re.escape(mark)}\d+)([eE][+-]?\d+)?")
     for mark in ".,"
 }
-_STAMP = re.compile(r"(\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[T ]?)?(\d\d?:\d\d(:\d\d([.,]\d+)?)?)?(Z|[+-]\d\d:?\d\d)?")
+_STAMP = re.compile(
+    r"(\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[T ]?)?(\d\d?:\d\d(:\d\d([.,]\d+)?)?)?(Z|[+-]\d\d:?\d\d)?"
+)
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,10 @@ class _Layout:
 def _fields(line: str, separator: str) -> list[str]:
     line = " ".join(line.split()) if separator == " " else line
     try:
-        fields = [one.strip() for one in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])]
+        fields = [
+            one.strip()
+            for one in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+        ]
     except csv.Error:
         return [line]
     while fields and not fields[-1]:
@@ -55,14 +60,20 @@ def _try(lines: list[str], separator: str, decimal: str) -> _Layout | None:
         other = [one for one in fields if not _NUMBER[decimal].fullmatch(one)]
         text = [one for one in other if one.lower() not in _MISSING and not _STAMP.fullmatch(one)]
         if numeric:
-            rows.append((index, len(fields), len(text), sum(bool(re.search(r"\d", one)) for one in text)))
+            rows.append(
+                (index, len(fields), len(text), sum(bool(re.search(r"\d", one)) for one in text))
+            )
     if not rows:
         return None
     (width, texts), _ = Counter(row[1:3] for row in rows[len(rows) // 2 :]).most_common(1)[0]
     regular = [row for row in rows if row[1:3] == (width, texts)]
     first = regular[0][0]
     # A row with a cell missing or spoilt is still data, if it runs on into the regular rows.
-    near = {row[0] for row in rows if row[1] <= width and _NUMBER[decimal].match(lines[row[0]].strip(' "\t'))}
+    near = {
+        row[0]
+        for row in rows
+        if row[1] <= width and _NUMBER[decimal].match(lines[row[0]].strip(' "\t'))
+    }
     while first - 1 in near:
         first -= 1
     garbled = sum(row[3] for row in regular) / width
@@ -114,7 +125,12 @@ class Table:
                 options.append(re.split(r"\s+(?![(\[])", line))
                 options.append([line])
             fitting = [one for one in options if len(one) == layout.width]
-            if not fitting and not rows and len(options[0]) < layout.width and layout.separator != " ":
+            if (
+                not fitting
+                and not rows
+                and len(options[0]) < layout.width
+                and layout.separator != " "
+            ):
                 # A row of units may leave its last cells empty.
                 if line.count(layout.separator) >= layout.width - 1:
                     fitting = [options[0] + [""] * (layout.width - len(options[0]))]
@@ -133,13 +149,17 @@ class Table:
             for names in ([n.lower() for n in self.names], [bare(n) for n in self.names]):
                 if names.count(wanted) == 1:
                     return names.index(wanted)
-            words = [i for i, name in enumerate(self.names) if wanted in re.split(r"[\W_]+", bare(name))]
+            words = [
+                i for i, name in enumerate(self.names) if wanted in re.split(r"[\W_]+", bare(name))
+            ]
             if len(words) == 1:
                 return words[0]
         if str(column).isdigit() and int(column) < len(self.names):
             return int(column)
         options = self.names if any(self.names) else range(len(self.names))
-        raise InputError(f"column: {self.path} has no single column {column!r}. {suggest(column, options)}")
+        raise InputError(
+            f"column: {self.path} has no single column {column!r}. {suggest(column, options)}"
+        )
 
     def read(self, columns: list[int], stamps: int | None = None) -> list[Floats]:
         """Columns as numbers, with NaN for empty cells. Column `stamps` may hold clock times."""
@@ -158,7 +178,9 @@ class Table:
                     skipinitialspace=True, comment="#" if b"#N/A" not in self._data else None,
                 )  # fmt: skip
         except (pd.errors.ParserError, ValueError) as error:
-            raise InputError(f"{self.path}: {str(error).strip()}. Give every row the same columns.") from None
+            raise InputError(
+                f"{self.path}: {str(error).strip()}. Give every row the same columns."
+            ) from None
         if layout.width > 1:
             frame = frame.dropna(how="all", subset=columns)
         return [self._numbers(frame[column], column == stamps) for column in columns]
@@ -171,7 +193,10 @@ class Table:
     def _fields_per_row(self) -> int:
         layout = self._layout
         line = self._data[: 2**20].split(b"\n", layout.first + 1)[layout.first]
-        return max(layout.width, 0 if layout.separator in " ," else line.count(layout.separator.encode()) + 1)
+        return max(
+            layout.width,
+            0 if layout.separator in " ," else line.count(layout.separator.encode()) + 1,
+        )
 
     def _numbers(self, column: pd.Series, may_be_clock: bool) -> Floats:
         if column.dtype.kind in "fiu":
@@ -182,7 +207,9 @@ class Table:
             values, self.has_clock = _seconds(text), True
         if (wrong := text[values.isna() & text.notna() & (text != "")]).size:
             name = self.names[int(str(column.name))] or f"column {column.name}"
-            remedy = "Write times as 2024-05-31 13:45:00.25" if may_be_clock else "Correct or remove it"
+            remedy = (
+                "Write times as 2024-05-31 13:45:00.25" if may_be_clock else "Correct or remove it"
+            )
             raise InputError(
                 f"{self.path}: {reprlib.repr(wrong.iloc[0])} in {name}, data row "
                 f"{wrong.index[0] + 1}, is not a number. {remedy}."

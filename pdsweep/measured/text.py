@@ -12,7 +12,9 @@ MB = 2**20
 
 def read_utf8(path: Path, limit: int) -> bytes:
     """The file's text as UTF-8 with plain line ends. `limit` is in bytes, after unpacking."""
-    too_large = InputError(f"{path} is over the limit of {limit // MB:,} MB. Split it or cut it short.")
+    too_large = InputError(
+        f"{path} is over the limit of {limit // MB:,} MB. Split it or cut it short."
+    )
     try:
         if (size := path.stat().st_size) > limit:
             raise too_large

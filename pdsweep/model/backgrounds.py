@@ -189,7 +189,9 @@ class Measured(Background):
         top = math.inf if self.cutoff is None else every(self.cutoff).min()
         below = np.r_[self.frequency[0], self.frequency[:-1]] < top
         if not self.density[..., below].any(axis=-1).all():
-            remedy = "Give a density above 0" + ("." if self.cutoff is None else ", or raise cutoff.")
+            remedy = "Give a density above 0" + (
+                "." if self.cutoff is None else ", or raise cutoff."
+            )
             raise InputError(f"{where}: the spectrum is empty. {remedy}")
         return self
 

@@ -25,7 +25,9 @@ class Along:
     def to_dict(self) -> dict[str, Any]:
         data = {"dims": list(self.dims), "values": self.values.tolist()}
         for name, labels in self.labels.items():
-            data.setdefault("times" if labels.dtype.kind == "M" else "labels", {})[name] = plain(labels)
+            data.setdefault("times" if labels.dtype.kind == "M" else "labels", {})[name] = plain(
+                labels
+            )
         return data
 
 
@@ -38,7 +40,9 @@ def same(a: Any, b: Any) -> np.ndarray:
 
 def locate(wanted: np.ndarray, labels: np.ndarray) -> np.ndarray:
     """The position in `labels` of each wanted label, or -1."""
-    if {wanted.dtype.kind, labels.dtype.kind} - set("fi") and wanted.dtype.kind != labels.dtype.kind:
+    if {wanted.dtype.kind, labels.dtype.kind} - set(
+        "fi"
+    ) and wanted.dtype.kind != labels.dtype.kind:
         return np.full(wanted.shape, -1)
     order = np.argsort(labels, kind="stable")
     after = np.searchsorted(labels[order], wanted)
@@ -57,7 +61,10 @@ def check_distinct(labels: np.ndarray) -> None:
 def as_labels(values: Any) -> np.ndarray:
     array = np.asarray(values)
     types = {"M": "datetime64[ns]", "f": float, "i": np.int64, "u": np.int64}
-    labels = frozen(array if array.dtype.kind in types else array.astype(str), types.get(array.dtype.kind, object))
+    labels = frozen(
+        array if array.dtype.kind in types else array.astype(str),
+        types.get(array.dtype.kind, object),
+    )
     if labels.dtype.kind in "fM" and np.isnan(labels).any():
         raise ValueError("a label is NaN. Give every position a label.")
     check_distinct(labels)
@@ -84,7 +91,9 @@ def _from_table(table: Mapping[str, Any]) -> Any:
     """`{log = [from, to, count]}` or `{linear = ...}` or `{values = [...]}`, perhaps with a `dim`."""
     known = ["log", "linear", "values", "dim", "dims", "labels", "times"]
     if unknown := [key for key in table if key not in known]:
-        raise ValueError(f"{unknown[0]} is not a way to give values. {suggest(unknown[0], known[:4])}")
+        raise ValueError(
+            f"{unknown[0]} is not a way to give values. {suggest(unknown[0], known[:4])}"
+        )
     if len(forms := [key for key in known[:3] if key in table]) != 1:
         raise ValueError("give exactly one of log, linear and values.")
     values = numbers(table[forms[0]])
@@ -92,7 +101,9 @@ def _from_table(table: Mapping[str, Any]) -> Any:
         if values.shape != (3,) or values[2] < 1 or values[2] % 1:
             raise ValueError(f"{forms[0]} = {table[forms[0]]} should be [from, to, whole count].")
         if values[2] > MAX_LABELS:
-            raise ValueError(f"{values[2]:,.0f} values is over the limit of {MAX_LABELS:,}. Use fewer.")
+            raise ValueError(
+                f"{values[2]:,.0f} values is over the limit of {MAX_LABELS:,}. Use fewer."
+            )
         if forms[0] == "log" and values[0] * values[1] <= 0:
             raise ValueError(f"log = {table['log']} touches or crosses zero. Use linear or a list.")
         space = np.geomspace if forms[0] == "log" else np.linspace
@@ -113,7 +124,10 @@ def parse(value: Any) -> float | tuple[float, ...] | Along:
         labels = {dim: value[dim].values for dim in value.dims if dim in value.coords}
         value = Along(value.values, tuple(value.dims), labels)
     if isinstance(value, Along):
-        values, sizes = numbers(value.values), dict(zip(value.dims, np.shape(value.values), strict=False))
+        values, sizes = (
+            numbers(value.values),
+            dict(zip(value.dims, np.shape(value.values), strict=False)),
+        )
         labels = {dim: as_labels(one) for dim, one in value.labels.items()}
         if not values.ndim == len(sizes) == len(value.dims) or any(
             one.shape != (sizes.get(dim),) for dim, one in labels.items()
@@ -122,7 +136,9 @@ def parse(value: Any) -> float | tuple[float, ...] | Along:
         return Along(values, value.dims, labels)
     values = numbers(value)
     if values.ndim > 1:
-        raise ValueError("a table of values needs named dimensions. Give a DataArray or a flat list.")
+        raise ValueError(
+            "a table of values needs named dimensions. Give a DataArray or a flat list."
+        )
     if values.size > MAX_LABELS:
         raise ValueError(f"{values.size:,} values is over the limit of {MAX_LABELS:,}. Use fewer.")
     if values.ndim == 0:
@@ -150,7 +166,9 @@ def _checked(allowed: Callable[[np.ndarray], np.ndarray], remedy: str) -> PlainV
         values = every(parameter)
         if (wrong := values[~allowed(values)]).size:
             raise ValueError(f"{wrong[0]:g} is not allowed. {remedy}")
-        if (extreme := values[(np.abs(values) > 1e30) | ((np.abs(values) < 1e-60) & (values != 0))]).size:
+        if (
+            extreme := values[(np.abs(values) > 1e30) | ((np.abs(values) < 1e-60) & (values != 0))]
+        ).size:
             raise ValueError(f"{extreme[0]:g} is outside 1e-60 to 1e30. Use other units.")
         return parameter
 
@@ -160,7 +178,9 @@ def _checked(allowed: Callable[[np.ndarray], np.ndarray], remedy: str) -> PlainV
 Real = Annotated[Any, _checked(np.isfinite, "")]
 Positive = Annotated[Any, _checked(lambda x: x > 0, "Give a value above 0.")]
 NonNegative = Annotated[Any, _checked(lambda x: x >= 0, "Give 0 or more.")]
-Fraction = Annotated[Any, _checked(lambda x: (x >= 1e-6) & (x < 1), "Give a value from 1e-6 to under 1.")]
+Fraction = Annotated[
+    Any, _checked(lambda x: (x >= 1e-6) & (x < 1), "Give a value from 1e-6 to under 1.")
+]
 
 
 def describe(section: Section) -> dict[str, Sweepable]:

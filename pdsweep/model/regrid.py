@@ -63,8 +63,14 @@ def _fixed(study: Study) -> dict[str, Any]:
     parts = study.to_dict()
     parts.pop("ensemble", None)
     parts["output"] |= _resolved_output(study)
-    fixed = {f"{part}.{key}": value for part, table in parts.items() for key, value in table.items()}
-    for key in ("source", "skipped", *(("time", "density") if "record" in study.space.parameters else ())):
+    fixed = {
+        f"{part}.{key}": value for part, table in parts.items() for key, value in table.items()
+    }
+    for key in (
+        "source",
+        "skipped",
+        *(("time", "density") if "record" in study.space.parameters else ()),
+    ):
         fixed.pop(f"background.{key}", None)
     for name, one in study.space.parameters.items():
         key = "background.time" if name == "record" else f"{study.owner(name)}.{name}"
@@ -75,7 +81,11 @@ def _fixed(study: Study) -> dict[str, Any]:
 
 def _resolved_output(study: Study) -> dict[str, Any]:
     """The output settings that have defaults which depend on the rest of the study."""
-    return {"solvers": plain(study.solvers), "risks": plain(study.risks), "duration": study.duration}
+    return {
+        "solvers": plain(study.solvers),
+        "risks": plain(study.risks),
+        "duration": study.duration,
+    }
 
 
 def _equal(a: Any, b: Any) -> bool:
@@ -87,10 +97,14 @@ def _equal(a: Any, b: Any) -> bool:
 
 
 def _brief(value: Any) -> str:
-    return "not given" if value is None else value if isinstance(value, str) else reprlib.repr(value)
+    return (
+        "not given" if value is None else value if isinstance(value, str) else reprlib.repr(value)
+    )
 
 
-def _gather(key: str, sources: Sequence[tuple[Axes, np.ndarray]], dims: Sequence[str], axes: Axes) -> np.ndarray:
+def _gather(
+    key: str, sources: Sequence[tuple[Axes, np.ndarray]], dims: Sequence[str], axes: Axes
+) -> np.ndarray:
     """Values on `axes` from arrays on other labels, which must agree and leave no hole."""
     result = np.full((*(axes[dim].size for dim in dims), *sources[0][1].shape[len(dims) :]), np.nan)
     for labels, values in sources:
@@ -111,7 +125,10 @@ def _on_axes(studies: Sequence[Study], axes: Axes) -> Study:
     for name, one in first.space.parameters.items():
         if name == "record":
             spectra = [(study.space.axes, _in_time_order(study.background)) for study in studies]
-            changes |= {"time": axes["time"], "density": _gather("background.file", spectra, ["time"], axes)}
+            changes |= {
+                "time": axes["time"],
+                "density": _gather("background.file", spectra, ["time"], axes),
+            }
         elif one.dims == (name,):
             changes[name] = axes[name]
         elif one.dims:

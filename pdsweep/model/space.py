@@ -39,7 +39,9 @@ class Space:
         values = one.values
         for axis, dim in enumerate(one.dims):
             # A parameter without labels of its own goes by position, in the order first given.
-            labelled = [other.labels[dim] for other in (one, *given.values()) if dim in other.labels]
+            labelled = [
+                other.labels[dim] for other in (one, *given.values()) if dim in other.labels
+            ]
             if labelled:
                 values = values.take(locate(self.axes[dim], labelled[0]), axis)
         return Along(frozen(values), one.dims, {dim: self.axes[dim] for dim in one.dims})

@@ -109,7 +109,9 @@ def _dofs(value: Any) -> tuple[int | str, ...]:
         text = "-".join(map(str, one)) if isinstance(one, list | tuple | np.ndarray) else str(one)
         match = re.fullmatch(r"\s*(\d+)\s*(?:-\s*(\d+)\s*)?", text)
         if not match or (match[2] and int(match[1]) == int(match[2])):
-            raise ValueError(f'{one!r} is not a dof. Give a number from 0, or a difference as "1-0".')
+            raise ValueError(
+                f'{one!r} is not a dof. Give a number from 0, or a difference as "1-0".'
+            )
         found.append(f"{int(match[1])}-{int(match[2])}" if match[2] else int(match[1]))
     if not found or len(set(found)) < len(found):
         raise ValueError("give one or more dofs, each once.")
@@ -129,14 +131,18 @@ class _ManyMasses(Structure):
     @property
     def dof_labels(self) -> list[Any]:
         dofs = self.dofs or range(self.size)
-        return list(dofs) if all(isinstance(one, int) for one in dofs) else [str(one) for one in dofs]
+        return (
+            list(dofs) if all(isinstance(one, int) for one in dofs) else [str(one) for one in dofs]
+        )
 
     def _report(self) -> Floats:
         rows = np.zeros((len(self.dof_labels), self.size))
         for row, label in zip(rows, self.dof_labels, strict=True):
             for dof, sign in zip(map(int, str(label).split("-")), (1, -1), strict=False):
                 if dof >= self.size:
-                    raise InputError(f"structure.dofs: there is no dof {dof}. Use 0 to {self.size - 1}.")
+                    raise InputError(
+                        f"structure.dofs: there is no dof {dof}. Use 0 to {self.size - 1}."
+                    )
                 row[dof] = sign
         return rows
 
@@ -201,14 +207,18 @@ def _matrix(value: Any) -> Floats:
         value = files.matrix(value)
     shape = (value["size"],) * 2 if isinstance(value, Mapping) else getattr(value, "shape", ())
     if max(shape, default=0) > MAX_DOFS:
-        raise ValueError(f"{max(shape):,} dofs is over the limit of {MAX_DOFS:,}. Reduce the model.")
+        raise ValueError(
+            f"{max(shape):,} dofs is over the limit of {MAX_DOFS:,}. Reduce the model."
+        )
     if isinstance(value, Mapping):
         dense = np.zeros(shape)
         dense[value["rows"], value["columns"]] = value["values"]
         value = dense
     matrix = np.atleast_2d(numbers(value.toarray() if hasattr(value, "toarray") else value))
     if matrix.shape != (len(matrix),) * 2 or len(matrix) > MAX_DOFS:
-        raise ValueError(f"its shape is {matrix.shape}. Give a square one of {MAX_DOFS:,} dofs or fewer.")
+        raise ValueError(
+            f"its shape is {matrix.shape}. Give a square one of {MAX_DOFS:,} dofs or fewer."
+        )
     return frozen(matrix)
 
 
@@ -233,7 +243,9 @@ class Matrices(_ManyMasses):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if (self.damping_matrix is None) == (self.damping_ratio is None):
-            raise InputError("structure: give either damping_matrix or damping_ratio, not both or neither.")
+            raise InputError(
+                "structure: give either damping_matrix or damping_ratio, not both or neither."
+            )
         if self.load is None and self.size > 1:
             raise InputError('structure.load is missing. Give "base", or one entry for each dof.')
         for name, matrix in self.given().items():
@@ -253,7 +265,9 @@ class Matrices(_ManyMasses):
         if masses[-1] <= 0 or masses[0] < -1e-13 * masses[-1]:
             raise InputError("structure.mass_matrix has a negative mass, or none. Check its signs.")
         if not self.stiffness_matrix.any():
-            raise InputError("structure.stiffness_matrix is all zero. Hold the structure with a spring.")
+            raise InputError(
+                "structure.stiffness_matrix is all zero. Hold the structure with a spring."
+            )
         return self
 
     def mechanics(self, at: Mapping[str, float]) -> Mechanics:

@@ -34,7 +34,9 @@ class Study(Section):
     background: Annotated[Background, _part("background", BACKGROUNDS, None)]
     impulses: Annotated[Impulses, _part("impulses", {"impulses": Impulses}, "impulses")]
     output: Annotated[Output, _part("output", {"output": Output}, "output")] = Output()
-    ensemble: Annotated[Ensemble | None, _part("ensemble", {"ensemble": Ensemble}, "ensemble")] = None
+    ensemble: Annotated[Ensemble | None, _part("ensemble", {"ensemble": Ensemble}, "ensemble")] = (
+        None
+    )
 
     @classmethod
     def from_file(cls, path: str | Path) -> Self:
@@ -65,14 +67,18 @@ class Study(Section):
         changes: dict[str, dict[str, Any]] = {}
         for name, value in values.items():
             changes.setdefault(self.owner(name), {})[name] = value
-        return self.replace(**{part: getattr(self, part).replace(**new) for part, new in changes.items()})
+        return self.replace(
+            **{part: getattr(self, part).replace(**new) for part, new in changes.items()}
+        )
 
     def owner(self, name: str) -> str:
         """The section to which a parameter belongs."""
         for part in _SWEPT:
             if name in type(getattr(self, part)).model_fields:
                 return part
-        raise InputError(f"{name} is not a parameter of this study. {suggest(name, self.described)}")
+        raise InputError(
+            f"{name} is not a parameter of this study. {suggest(name, self.described)}"
+        )
 
     @cached_property
     def described(self) -> dict[str, Sweepable]:
@@ -110,7 +116,11 @@ class Study(Section):
         statistic = self.output.statistic
         if self.structure.nonlinear and solver != "pds":
             return "nonlinear springs"
-        if (solver, statistic) in (("exact", "envelope"), ("exact", "extrema"), ("analytic", "extrema")):
+        if (solver, statistic) in (
+            ("exact", "envelope"),
+            ("exact", "extrema"),
+            ("analytic", "extrema"),
+        ):
             return f'statistic = "{statistic}"'
         if solver == "analytic" and not isinstance(self.structure, Oscillator):
             return f'kind = "{self.structure.kind}"'
@@ -120,14 +130,18 @@ class Study(Section):
     def _check(self) -> Self:
         for name in self.solvers:
             if objection := self.objection(name):
-                raise InputError(f"output.solvers: {name} has no answer for {objection}. Remove it.")
+                raise InputError(
+                    f"output.solvers: {name} has no answer for {objection}. Remove it."
+                )
         if (self.output.duration or self.output.risks) and (objection := self.objection("exact")):
             raise InputError(
                 f"output.duration and output.risks set peak, which has no answer for {objection}. "
                 "Remove them."
             )
         if self.structure.nonlinear and self.output.statistic != "value":
-            raise InputError('output.statistic: nonlinear springs allow only "value". Remove the key.')
+            raise InputError(
+                'output.statistic: nonlinear springs allow only "value". Remove the key.'
+            )
         if self.impulses.relative:
             self._check_base_velocity()
         corner = self.space.cells([np.zeros(1, int)] * len(self.space.axes))
@@ -138,7 +152,9 @@ class Study(Section):
     def _check_base_velocity(self) -> None:
         background = self.background
         if background.describes == "force":
-            raise InputError("impulses.relative: a force has no base velocity. Give impulses outright.")
+            raise InputError(
+                "impulses.relative: a force has no base velocity. Give impulses outright."
+            )
         if (
             isinstance(background, Measured)
             and background.describes == "acceleration"

@@ -1,6 +1,6 @@
 """`exact`: the stationary law of a linear structure, with no assumption that impulses are rare.
 
-    K(s) = std^2 s^2 / 2 + rate * integral of [E exp(s alpha h(t)) - 1] dt
+K(s) = std^2 s^2 / 2 + rate * integral of [E exp(s alpha h(t)) - 1] dt
 """
 
 from functools import cache

@@ -37,7 +37,10 @@ class Integrator:
         load = np.pad(mechanics.load, pad)
         self.kick = inverse_mass * load
         self._system = tuple(np.r_[inverse_mass, damping.sum(), damping[1, 1], load].tolist())
-        springs = [[linear, 0, 0, 0, 0, 0, -math.inf, math.inf] for linear in (stiffness.sum(), stiffness[1, 1])]
+        springs = [
+            [linear, 0, 0, 0, 0, 0, -math.inf, math.inf]
+            for linear in (stiffness.sum(), stiffness[1, 1])
+        ]
         self._tables = np.zeros((2, 2, max(one.table.shape[1] for one in mechanics.springs)))
         sizes = [0, 0]
         for one in mechanics.springs:
@@ -94,4 +97,6 @@ class Integrator:
         stiffness, masses = mechanics.stiffness.diagonal().copy(), mechanics.mass.diagonal()
         for spring, low, high in self._stretches(samples):
             stiffness += spring.across**2 * spring.stiffest(low, high)
-        return max(math.sqrt((stiffness / masses).sum()), (np.diagonal(mechanics.damping) / masses).sum())
+        return max(
+            math.sqrt((stiffness / masses).sum()), (np.diagonal(mechanics.damping) / masses).sum()
+        )

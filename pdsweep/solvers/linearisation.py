@@ -53,7 +53,9 @@ def _stiffened(mechanics: Mechanics, added: Floats) -> Mechanics:
     return replace(mechanics, stiffness=mechanics.stiffness + across.T * added @ across, springs=[])
 
 
-def _stable_stds(mechanics: Mechanics, spectrum: Spectrum, added: Floats, which: int) -> list[float]:
+def _stable_stds(
+    mechanics: Mechanics, spectrum: Spectrum, added: Floats, which: int
+) -> list[float]:
     """The self-consistent stds of one spring's stretch, with the others held at `added`."""
     spring = mechanics.springs[which]
     probe = replace(mechanics, report=spring.across[None, :])
@@ -108,5 +110,8 @@ def linearise(mechanics: Mechanics, spectrum: Spectrum) -> Linearised | None:
             return None
     linear = _stiffened(mechanics, added)
     # Each spring is in balance by itself, so its own equivalent stiffness holds its mean stretch.
-    push = sum((one.linear + k) * mean * one.across for one, k, mean in zip(springs, added, means, strict=True))
+    push = sum(
+        (one.linear + k) * mean * one.across
+        for one, k, mean in zip(springs, added, means, strict=True)
+    )
     return Linearised(linear, np.linalg.solve(linear.stiffness, push), stds, solutions)

@@ -46,7 +46,11 @@ class Spring:
 
     def stiffest(self, low: float, high: float) -> float:
         """A bound on the added stiffness over a range of stretch."""
-        stops = max(self.upper_stiffness * (high > self.upper_gap), self.lower_stiffness * (-low > self.lower_gap), 0)
+        stops = max(
+            self.upper_stiffness * (high > self.upper_gap),
+            self.lower_stiffness * (-low > self.lower_gap),
+            0,
+        )
         bound = 3 * max(self.cubic, 0) * max(low**2, high**2) + stops
         if self.table.size:
             u, force = self.table

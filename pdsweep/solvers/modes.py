@@ -77,7 +77,11 @@ def matrix_modes(
 
     A number in place of D is the damping ratio of every undamped mode.
     """
-    if len(load) == 1 and not isinstance(damping, float) and min(damping[0, 0], stiffness[0, 0]) > 0:
+    if (
+        len(load) == 1
+        and not isinstance(damping, float)
+        and min(damping[0, 0], stiffness[0, 0]) > 0
+    ):
         unit = oscillator_modes(damping[0, 0] / mass[0, 0], stiffness[0, 0] / mass[0, 0])
         gain = load[0] / mass[0, 0]
         return Modes(unit.poles, report * gain * unit.residues, unit.drive)
@@ -93,7 +97,9 @@ def matrix_modes(
     poles = poles[keep]
     drive = residues[-1] / (residues[-1] * poles).real.sum()
     # A dof that the load does not move is round-off; make that visible as an exact zero.
-    still = np.abs(residues).max(axis=1) < 1e-13 * np.abs(seen).max(axis=1) * np.abs(excitation).max()
+    still = (
+        np.abs(residues).max(axis=1) < 1e-13 * np.abs(seen).max(axis=1) * np.abs(excitation).max()
+    )
     residues[still] = 0
     return Modes(np.ascontiguousarray(poles), np.ascontiguousarray(residues[:-1]), drive)
 

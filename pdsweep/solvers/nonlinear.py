@@ -14,7 +14,7 @@ import numpy as np
 from pdsweep.errors import OutOfReach
 from pdsweep.solvers import pds
 from pdsweep.solvers.integrator import Escaped, Integrator
-from pdsweep.solvers.kernels import bins, law, mixture, occupation
+from pdsweep.solvers.kernels import bins, events, law, mixture
 from pdsweep.solvers.linearisation import linearise
 from pdsweep.solvers.modes import Floats
 from pdsweep.solvers.problem import Answer, Loads, Question, Status, normal_moments
@@ -26,7 +26,6 @@ ANGLE = 0.15  # radians of the fastest motion from one sample to the next
 # Centres and weights of the narrower laws, in stds of eta. Each has half of that std.
 _CENTRES = 0.6 * np.arange(-12, 13)
 _WEIGHTS = np.exp(-(_CENTRES**2) / 1.5) / np.exp(-(_CENTRES**2) / 1.5).sum()
-_NO_MODES = np.zeros(0, complex)
 # Past this ratio of nonlinear to linear force, simulation finds levels more than 10% away.
 STRAINED = 0.25
 BACKGROUND_REACH = 4.0  # stds of a spring's stretch at which that ratio is taken
@@ -46,13 +45,15 @@ class _Rare:
 class _Trajectory(NamedTuple):
     channels: Floats  # even samples
     step: float
-    strain: float
+    states: list[Floats]  # the integrator's own samples
 
 
 class NonlinearSystem:
     """The counterpart of `LinearSystem`."""
 
-    def __init__(self, integrator: Integrator, rho_c: float, channels: list[tuple[int, str]]) -> None:
+    def __init__(
+        self, integrator: Integrator, rho_c: float, channels: list[tuple[int, str]]
+    ) -> None:
         self._integrator, self._rho_c, self.channels = integrator, rho_c, channels
 
     def shake(self, spectrum: Spectrum) -> None:
@@ -83,8 +84,8 @@ class NonlinearSystem:
             sizes[np.abs(sizes) < 1e-3 * eta] = 1e-3 * eta
             rare: list[_Rare | None] = [None] * len(self.channels)
             try:
-                events = [self._trajectory(size) for size in sizes]
-                rare = [self._synthesise(i, events, sizes, eta) for i in range(len(rare))]
+                paths = [self._trajectory(size) for size in sizes]
+                rare = [self._synthesise(i, paths, sizes, eta) for i in range(len(rare))]
             except (Escaped, OutOfReach):
                 pass
             self._events[mean, spread] = rare
@@ -100,11 +101,11 @@ class NonlinearSystem:
         scales = np.array([speed / fastest, speed] * 2)
         period = 2 * math.pi / max(poles.imag.max(), slowest) + integrator.pulse_length
         while True:
-            step, pieces, taken, strain = ANGLE / fastest, [], 0, 0.0
+            step, pieces, states, taken = ANGLE / fastest, [], [], 0
             impulse = np.zeros(1), np.array([size])
             state, largest = integrator.at_rest(0.0, step), np.zeros(len(self.channels))
             while True:
-                count = int(max(2 * period / step, 0.4 * taken, 256))
+                count = int(max(2 * period / step, 0.7 * taken, 400))
                 if taken + count > MOST_SAMPLES:
                     raise OutOfReach("the response does not settle")
                 samples, over = integrator.march(state, scales, impulse, taken * step, step, count)
@@ -112,45 +113,39 @@ class NonlinearSystem:
                     fastest = needed
                     break
                 impulse = impulse[0][over:], impulse[1][over:]
-                strain = max(strain, integrator.strain(samples))
+                states.append(samples)
                 pieces.append(integrator.report @ samples)
                 recent = np.abs(pieces[-1][:, count // 2 :]).max(axis=1)
                 largest = np.maximum(largest, np.abs(pieces[-1]).max(axis=1))
                 taken += count
                 if (recent <= 0.7 * self._rho_c * largest).all():
-                    return _Trajectory(np.hstack(pieces), step, strain)
+                    return _Trajectory(np.hstack(pieces), step, states)
 
-    def _synthesise(self, index: int, events: list[_Trajectory], sizes: Floats, eta: float) -> _Rare:
-        paths = [_event(one.channels[index], one.step, self._rho_c) for one in events]
-        peaks = np.array([np.abs(path).max() for path, _ in paths])
-        if not peaks.all():
+    def _synthesise(self, index: int, paths: list[_Trajectory], sizes: Floats, eta: float) -> _Rare:
+        cuts = [events.cut(one.channels[index], one.step, self._rho_c) for one in paths]
+        extremes = np.array([one[2:] for one in cuts])
+        if not (peaks := extremes.max(axis=1)).all():
             raise OutOfReach("the load does not move this dof")
-        signed = np.sign(sizes) * peaks
-        growth = (np.gradient(signed, eta * _CENTRES) * sizes / signed).clip(0.1, 5)
-        growth[np.abs(sizes) < 0.3 * eta] = 1.0
-        widths = growth * eta / 2 / np.abs(sizes)  # of each narrower law, as a share of its centre
-        typical = len(sizes) // 2 + (2 if sizes.mean() > 0 else -2)
+        # How fast each side's extreme grows with eta: a stop on one side holds back that side only.
+        growth = np.ones_like(extremes)
+        for same_sign in (sizes > 0.3 * eta, sizes < -0.3 * eta):
+            if same_sign.sum() > 1:
+                logs = np.log(np.maximum(extremes, self._rho_c * peaks[:, None])[same_sign])
+                growth[same_sign] = np.gradient(logs, np.log(np.abs(sizes[same_sign])), axis=0)
+        growth = growth.clip(0.1, 5)
+        widths = growth * eta / 2 / np.abs(sizes)[:, None]  # as a share of each law's centre
+        typical = _typical(sizes)
         finest = min(self.background_std(index), peaks[typical]) / 16
         spacing = min(0.7 * eta / (abs(sizes.mean()) + 2 * eta) * growth.min(), 0.15)
-        distances = mixture.grid(finest, spacing, (peaks * (1 + 6 * widths)).max())
-        tables = np.zeros((2, distances.size, law.TABLE_COLUMNS))
+        distances = mixture.grid(finest, spacing, (extremes * (1 + 6 * widths)).max())
+        tables, integrals = np.zeros((2, distances.size, law.TABLE_COLUMNS)), np.zeros(4)
         tables[:, :, 0] = distances
-        factors = normal_moments(np.ones_like(widths), widths)
-        duration, integrals = 0.0, np.zeros(4)
-        for j, (path, step) in enumerate(paths):
-            relative = min(1.5 * widths[j] / (1 + 2 * widths[j]), 0.25)
-            nodes = occupation.occupation(
-                _NO_MODES, _NO_MODES, 0.0, path, step, max(path.max(), 0.0), max(-path.min(), 0.0),
-                0.0, relative, relative * max(finest / (1 + widths[j]), 1e-3 * peaks[j]),
-            )  # fmt: skip
-            nodes[1] *= _WEIGHTS[j]
-            for table, side in zip(tables, (1.0, -1.0), strict=True):
-                mixture.accumulate(table, nodes, side, 1.0, widths[j])
-                mixture.accumulate(table, nodes, -side, -1.0, widths[j])
-            duration += _WEIGHTS[j] * step * (path.size - 1)
-            integrals += factors[:, j] * (nodes[0] ** np.arange(1, 5)[:, None] @ nodes[1])
-        strained = events[typical].strain > STRAINED
-        return _Rare(mixture.to_logs(tables[0]), mixture.to_logs(tables[1]), duration, integrals, strained)
+        for one, weight, width in zip(cuts, _WEIGHTS, widths, strict=True):
+            events.add(tables, integrals, *one, weight, width, finest)
+        duration = _WEIGHTS @ [step * (path.size - 1) for path, step, *_ in cuts]
+        strained = self._integrator.strain(np.hstack(paths[typical].states)) > STRAINED
+        upper, lower = (mixture.to_logs(table) for table in tables)
+        return _Rare(upper, lower, duration, integrals, strained)
 
     def event_duration(self, index: int, loads: Loads) -> Floats:
         durations = np.full(loads.rate.size, np.nan)
@@ -165,8 +160,13 @@ class NonlinearSystem:
             if rare := self._rare(index, mean, spread):
                 for cell in range(cells.start, cells.stop):
                     # Simulation goes further than `pds`, because its impulses overlap.
-                    room = 1.5 + math.sqrt(loads.rate[cell] * rare.duration) if loads.rate[cell] else 0
-                    reach = [room * _reach(side) + 9 * std + abs(self._centre(index)) for side in (rare.lower, rare.upper)]
+                    room = (
+                        1.5 + math.sqrt(loads.rate[cell] * rare.duration) if loads.rate[cell] else 0
+                    )
+                    reach = [
+                        room * _reach(side) + 9 * std + abs(self._centre(index))
+                        for side in (rare.lower, rare.upper)
+                    ]
                     bins.fill_edges(2 * std, *reach, edges[cell])
         return edges
 
@@ -176,7 +176,18 @@ class NonlinearSystem:
         integrals, strained = np.full((4, durations.size), np.nan), np.zeros(durations.size, bool)
         for cells, mean, spread in loads.runs:
             if rare := self._rare(index, mean, spread):
-                pds.read(answer, question, cells, loads, gaussian_core(), std, rare.upper, rare.lower, rare.duration, centre)
+                pds.read(
+                    answer,
+                    question,
+                    cells,
+                    loads,
+                    gaussian_core(),
+                    std,
+                    rare.upper,
+                    rare.lower,
+                    rare.duration,
+                    centre,
+                )
                 integrals[:, cells] = rare.integrals[:, None]
                 strained[cells] = rare.strained & (loads.rate[cells] > 0)
         strained |= self.solutions > 1 or self._background_strain() > STRAINED
@@ -196,19 +207,6 @@ def _reach(side: Floats) -> float:
     return float(side[(side[:, 1] > side[:1, 1] - 34).sum() - 1, 0]) if len(side) else 0.0
 
 
-def _event(samples: Floats, step: float, rho_c: float) -> tuple[Floats, float]:
-    """Even samples up to the last time at which |x| is rho_c times its maximum, and their step."""
-    size = np.abs(samples)
-    top = min(max(int(size.argmax()), 1), size.size - 2)
-    a, b, c = size[top - 1 : top + 2]
-    level = rho_c * (b - (c - a) ** 2 / (8 * (a - 2 * b + c)) if a < b > c else size.max())
-    if level == 0:
-        return samples[:2].copy(), step
-    last = int(np.flatnonzero(size >= level)[-1])
-    end = last + (size[last] - level) / abs(samples[last] - samples[last + 1])
-    # Twice as many samples, by cubic interpolation, ending exactly at `end`.
-    at, stride = np.linspace(0, end, 2 * last + 8, retstep=True)
-    i = at.astype(int).clip(1, size.size - 3)
-    u, (p, q, r, s) = at - i, (samples[i + k] for k in (-1, 0, 1, 2))
-    path = q + u * (r - q) + u * (u - 1) / 6 * ((2 - u) * (p - 2 * q + r) + (1 + u) * (q - 2 * r + s))
-    return path, float(stride * step)
+def _typical(sizes: Floats) -> int:
+    """The impulse about one std larger than the mean."""
+    return sizes.size // 2 + (2 if sizes.mean() > 0 else -2)

@@ -33,7 +33,9 @@ class Loads:
         """The cells that differ in rate alone, with their mean and spread."""
         changes = (self.mean[1:] != self.mean[:-1]) | (self.spread[1:] != self.spread[:-1])
         starts = [0, *(np.flatnonzero(changes) + 1).tolist(), self.rate.size]
-        return [(slice(a, b), float(self.mean[a]), float(self.spread[a])) for a, b in pairwise(starts)]
+        return [
+            (slice(a, b), float(self.mean[a]), float(self.spread[a])) for a, b in pairwise(starts)
+        ]
 
     @cached_property
     def moments(self) -> Floats:

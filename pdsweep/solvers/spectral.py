@@ -28,7 +28,9 @@ class Spectrum:
                 offsets = offsets.clip(-(reach := np.diff(centres).max()), reach)
                 offsets = offsets[:, ::2]
             extra = (poles.imag[:, None] + offsets).ravel()
-            knots = np.unique(np.concatenate([knots, extra[(extra > knots[0]) & (extra < knots[-1])]]))
+            knots = np.unique(
+                np.concatenate([knots, extra[(extra > knots[0]) & (extra < knots[-1])]])
+            )
         half = (knots[1:] - knots[:-1])[:, None] / 2
         omega = (knots[:-1, None] + half * (1 + _POINTS)).ravel()
         return omega, (half * _WEIGHTS).ravel() * self.density(omega)

@@ -33,8 +33,13 @@ class Layer:
         if self.element is hv.QuadMesh:
             return {"value": columns["value"].T.ravel()}
         if self.element is hv.Area:
-            return {"x": np.r_[columns["x"], columns["x"][::-1]], "y": np.r_[columns["y"], columns["high"][::-1]]}
-        return columns | ({"color": columns["value"]} if "color" in self.look and "value" in columns else {})
+            return {
+                "x": np.r_[columns["x"], columns["x"][::-1]],
+                "y": np.r_[columns["y"], columns["high"][::-1]],
+            }
+        return columns | (
+            {"color": columns["value"]} if "color" in self.look and "value" in columns else {}
+        )
 
 
 @dataclass(frozen=True)
@@ -65,7 +70,11 @@ class Live:
 
     def show(self, drawing: Drawing, key: Any = None) -> None:
         """`key` stands for anything else that needs a new figure when it changes."""
-        form = (key, drawing.options, [(one.label, one.look.get("cnorm"), one.look.get("cmap")) for one in drawing.layers])
+        form = (
+            key,
+            drawing.options,
+            [(one.label, one.look.get("cnorm"), one.look.get("cmap")) for one in drawing.layers],
+        )
         if form != self._form:
             self._form, figure = form, hv.render(drawing.overlay(), backend="bokeh")
             figure.update(name=self._name, sizing_mode="stretch_width")
@@ -83,8 +92,14 @@ class Live:
                 if "cticks" in layer.look:
                     figure.select_one(ColorBar).ticker.ticks = layer.look["cticks"]
         figure.title.text = drawing.title
-        across, up = (figure.yaxis, figure.xaxis) if drawing.options.get("invert_axes") else (figure.xaxis, figure.yaxis)
+        across, up = (
+            (figure.yaxis, figure.xaxis)
+            if drawing.options.get("invert_axes")
+            else (figure.xaxis, figure.yaxis)
+        )
         across.axis_label, up.axis_label = drawing.labels
         for name, (start, end) in drawing.limits.items():
             flipped = (name == "xlim") == bool(drawing.options.get("invert_axes"))
-            (figure.y_range if flipped else figure.x_range).update(start=start, end=end, reset_start=start, reset_end=end)
+            (figure.y_range if flipped else figure.x_range).update(
+                start=start, end=end, reset_start=start, reset_end=end
+            )

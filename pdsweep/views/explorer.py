@@ -38,7 +38,12 @@ class Explorer:
     def __init__(self, ds: xr.Dataset) -> None:
         self.session = session = Session(ds)
         self._location = pn.state.location if pn.state.curdoc else None
-        session.restore({key: values[0].decode(errors="replace") for key, values in pn.state.session_args.items()})
+        session.restore(
+            {
+                key: values[0].decode(errors="replace")
+                for key, values in pn.state.session_args.items()
+            }
+        )
         self._pinned: xr.Dataset | None = None
         self._moving = False
         self.controls = {name: self._select(name) for name in session.choices}
@@ -50,21 +55,39 @@ class Explorer:
         self.map = Live("map", lambda x, y: self.change(session.map_frame.cell_at(x, y)))
         self.pdf, self.exceedance, self.local = Live("pdf"), Live("exceedance"), Live("elasticity")
         self.series, self.overall = pn.Column(**_WIDE), pn.Column(**_WIDE)
-        self.simulate = pn.widgets.Button(name="Simulate this cell", button_type="primary", on_click=self._simulate)
+        self.simulate = pn.widgets.Button(
+            name="Simulate this cell", button_type="primary", on_click=self._simulate
+        )
         self.pin = pn.widgets.Toggle(name="Pin for comparison")
         self.pin.param.watch(self._pin, "value")
-        self.progress = pn.indicators.Progress(value=0, max=100, visible=False, width=140, align="center")
-        download = pn.widgets.FileDownload(callback=self.csv, filename="slice.csv", label="Download the map as CSV", width=200)
+        self.progress = pn.indicators.Progress(
+            value=0, max=100, visible=False, width=140, align="center"
+        )
+        download = pn.widgets.FileDownload(
+            callback=self.csv, filename="slice.csv", label="Download the map as CSV", width=200
+        )
         self.tabs = pn.Tabs(
-            ("Sensitivity here", self.local.pane), ("Over the grid", self.overall), ("Time series", self.series), **_WIDE
+            ("Sensitivity here", self.local.pane),
+            ("Over the grid", self.overall),
+            ("Time series", self.series),
+            **_WIDE,
         )
         self.tabs.param.watch(lambda _: self._fill_tab(), "active")
         self.refresh()
-        heading = pn.pane.HTML(f"<h2 style='margin:0'>pdsweep</h2>{escaped(session.study.structure.kind)}, {math.prod(session.ds.sizes[dim] for dim in session.dims):,} cells")
+        heading = pn.pane.HTML(
+            f"<h2 style='margin:0'>pdsweep</h2>{escaped(session.study.structure.kind)}, {math.prod(session.ds.sizes[dim] for dim in session.dims):,} cells"
+        )
         self.page = pn.Row(
             pn.Column(heading, *self.controls.values(), download, width=225),
             pn.Column(self.map.pane, self.tabs, **_WIDE),
-            pn.Column(self.caption, pn.Row(self.simulate, self.pin, self.progress), self.message, self.exceedance.pane, self.pdf.pane, **_WIDE),
+            pn.Column(
+                self.caption,
+                pn.Row(self.simulate, self.pin, self.progress),
+                self.message,
+                self.exceedance.pane,
+                self.pdf.pane,
+                **_WIDE,
+            ),
             **_WIDE,
         )
 
@@ -72,14 +95,26 @@ class Explorer:
         choices = self.session.choices[name]
         words = {value: word for word, value in MEASURES.items()} if name == "measure" else {}
         options = {words.get(one, plain(short(one))): one for one in choices}
-        return pn.widgets.Select(name=_TITLES.get(name, name), options=options, value=self.session.state[name], width=200, margin=(2, 10))
+        return pn.widgets.Select(
+            name=_TITLES.get(name, name),
+            options=options,
+            value=self.session.state[name],
+            width=200,
+            margin=(2, 10),
+        )
 
     def _slider(self, dim: str) -> Any:
         labels = self.session.ds[dim].values
         names = [escaped(short(one)) for one in labels]
         names = names if len(set(names)) == len(names) else [escaped(one) for one in labels]
         options = dict(zip(names, range(labels.size), strict=True))
-        return pn.widgets.DiscreteSlider(name=escaped(titled(self.session.ds[dim])), options=options, value=self.session.state[dim], width=200, margin=(2, 10))
+        return pn.widgets.DiscreteSlider(
+            name=escaped(titled(self.session.ds[dim])),
+            options=options,
+            value=self.session.state[dim],
+            width=200,
+            margin=(2, 10),
+        )
 
     def change(self, changes: dict[str, Any]) -> None:
         """Set some controls, and redraw once."""
@@ -101,7 +136,11 @@ class Explorer:
     def refresh(self) -> None:
         session, state = self.session, self.session.state
         measure = state["measure"]
-        unused = {"risk": measure != "peak", "probability": measure not in ("level", "error"), "solver": measure in ("peak", "error", "rare_probability")}
+        unused = {
+            "risk": measure != "peak",
+            "probability": measure not in ("level", "error"),
+            "solver": measure in ("peak", "error", "rare_probability"),
+        }
         for name, control in self.controls.items():
             count = len(session.choices.get(name) or session.ds[name])
             control.visible = count > 1 and not unused.get(name, False)
@@ -116,7 +155,9 @@ class Explorer:
     def _draw(self) -> None:
         session, state = self.session, self.session.state
         self.map.show(session.map_frame.draw(session.slice(), state), (state["x"], state["y"]))
-        comparable = self._pinned is not None and self._pinned["quantity"].values == state["quantity"]
+        comparable = (
+            self._pinned is not None and self._pinned["quantity"].values == state["quantity"]
+        )
         beside = session.simulation()[0], self._pinned if comparable else None
         self.exceedance.show(draw_tails(session.curves(), state["side"], *beside))
         self.pdf.show(draw_tails(session.curves(), None, *beside))
@@ -126,10 +167,20 @@ class Explorer:
     def _describe(self) -> None:
         session = self.session
         cell = session.curves()
-        value = float(session.slice().isel({dim: session.state[dim] for dim in session.map_frame.dims}))
-        flags = ", ".join(f"{solver} {Status(int(flag)).name.lower()}" for solver, flag in zip(cell["solver"].values, cell["status"].values, strict=True))
-        lines = [f"<b>{escaped(cell_label(cell))}</b>", escaped(f"On the map: {value:.4g}. Status: {flags}. Click the map to choose a cell.")]
-        lines += [escaped(f"Pinned: {cell_label(self._pinned)}")] if self._pinned is not None else []
+        value = float(
+            session.slice().isel({dim: session.state[dim] for dim in session.map_frame.dims})
+        )
+        flags = ", ".join(
+            f"{solver} {Status(int(flag)).name.lower()}"
+            for solver, flag in zip(cell["solver"].values, cell["status"].values, strict=True)
+        )
+        lines = [
+            f"<b>{escaped(cell_label(cell))}</b>",
+            escaped(f"On the map: {value:.4g}. Status: {flags}. Click the map to choose a cell."),
+        ]
+        lines += (
+            [escaped(f"Pinned: {cell_label(self._pinned)}")] if self._pinned is not None else []
+        )
         lines += [LOW_TAIL] * (session.state["solver"] == "pds")
         self.caption.object = "<br>".join(lines)
 
@@ -142,14 +193,31 @@ class Explorer:
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always", UserWarning)
                 try:
-                    shown = [pn.pane.HoloViews(plots.plot_sensitivity(sensitivity(session.values())), linked_axes=False, **_WIDE)]
+                    shown = [
+                        pn.pane.HoloViews(
+                            plots.plot_sensitivity(sensitivity(session.values())),
+                            linked_axes=False,
+                            **_WIDE,
+                        )
+                    ]
                 except InputError as error:
                     shown = [pn.pane.HTML(escaped(error))]
-            self.overall.objects = [*shown, *(pn.pane.HTML(escaped(one.message)) for one in caught if one.category is UserWarning)]
+            self.overall.objects = [
+                *shown,
+                *(
+                    pn.pane.HTML(escaped(one.message))
+                    for one in caught
+                    if one.category is UserWarning
+                ),
+            ]
         elif (series := session.simulation()[1]) is None:
             self.series.objects = [pn.pane.HTML("Simulate this cell to see its time series.")]
         else:
-            self.series.objects = [pn.pane.HoloViews(plots.plot_series(session.channel(series)), linked_axes=False, **_WIDE)]
+            self.series.objects = [
+                pn.pane.HoloViews(
+                    plots.plot_series(session.channel(series)), linked_axes=False, **_WIDE
+                )
+            ]
 
     def _pin(self, event: Any) -> None:
         self._pinned = self.session.curves() if event.new else None
@@ -160,7 +228,9 @@ class Explorer:
         self.simulate.disabled, self.message.object = True, ""
         self.progress.param.update(visible=True, value=0)
         # The kernels release the GIL, so the page answers while this thread runs.
-        work = asyncio.ensure_future(asyncio.to_thread(self.session.simulate, self.session.cell, done.append))
+        work = asyncio.ensure_future(
+            asyncio.to_thread(self.session.simulate, self.session.cell, done.append)
+        )
         try:
             while not (await asyncio.wait([work], timeout=0.2))[0]:
                 self.progress.value = int(100 * done[-1])

@@ -29,9 +29,13 @@ def axis_options(ds: xr.Dataset) -> dict[str, str]:
 def pds_error(ds: xr.Dataset, measure: Measure) -> xr.DataArray:
     """The level by `pds` against that by `exact`, in percent."""
     fields = {key: getattr(measure, key) for key in ("quantity", "probability", "side", "dof")}
-    pds, exact = (Measure("level", solver=solver, **fields).of(ds).compute() for solver in ("pds", "exact"))
+    pds, exact = (
+        Measure("level", solver=solver, **fields).of(ds).compute() for solver in ("pds", "exact")
+    )
     error = 100 * (pds / exact.variable - 1)
-    return error.rename("error").assign_attrs(long_name=f"error of pds in the {exact.long_name}", units="%")
+    return error.rename("error").assign_attrs(
+        long_name=f"error of pds in the {exact.long_name}", units="%"
+    )
 
 
 @dataclass(frozen=True)
@@ -46,11 +50,25 @@ class Axis:
     @classmethod
     def of(cls, labels: xr.DataArray, scattered: bool) -> "Axis":
         values = labels.values
-        if values.dtype.kind in "fi" and (scattered or (values.size > 1 and (np.diff(values) > 0).all())):
+        if values.dtype.kind in "fi" and (
+            scattered or (values.size > 1 and (np.diff(values) > 0).all())
+        ):
             log = geometric(values)
-            return cls(titled(labels), values.astype(float), log, log_ticks(values.min(), values.max()) if log else None)
-        shown = np.unique(np.linspace(0, values.size - 1, 4 if values.dtype.kind == "M" else 8).astype(int))
-        return cls(titled(labels), np.arange(values.size, dtype=float), False, [(int(i), plain(short(values[i]))) for i in shown])
+            return cls(
+                titled(labels),
+                values.astype(float),
+                log,
+                log_ticks(values.min(), values.max()) if log else None,
+            )
+        shown = np.unique(
+            np.linspace(0, values.size - 1, 4 if values.dtype.kind == "M" else 8).astype(int)
+        )
+        return cls(
+            titled(labels),
+            np.arange(values.size, dtype=float),
+            False,
+            [(int(i), plain(short(values[i]))) for i in shown],
+        )
 
     @property
     def scaled(self) -> np.ndarray:
@@ -74,7 +92,9 @@ class MapFrame:
     def __init__(self, ds: xr.Dataset, x: str, y: str) -> None:
         options = axis_options(ds)
         if unknown := [name for name in (x, y) if name not in options]:
-            raise InputError(f"{unknown[0]} is not an axis of this dataset. {suggest(unknown[0], options)}")
+            raise InputError(
+                f"{unknown[0]} is not an axis of this dataset. {suggest(unknown[0], options)}"
+            )
         self.dims = list(dict.fromkeys([options[y], options[x]]))
         self.scattered = len(self.dims) == 1
         self.x, self.y = Axis.of(ds[x], self.scattered), Axis.of(ds[y], self.scattered)
@@ -82,7 +102,10 @@ class MapFrame:
     def cell_at(self, x: float, y: float) -> dict[str, int]:
         if self.scattered:
             return {self.dims[0]: int(np.hypot(self.x.distance(x), self.y.distance(y)).argmin())}
-        return {self.dims[0]: int(self.y.distance(y).argmin()), self.dims[1]: int(self.x.distance(x).argmin())}
+        return {
+            self.dims[0]: int(self.y.distance(y).argmin()),
+            self.dims[1]: int(self.x.distance(x).argmin()),
+        }
 
     def _points(self, index: Any) -> tuple[np.ndarray, np.ndarray]:
         return self.x.at[index[-1]], self.y.at[index[0]]
@@ -114,7 +137,9 @@ class MapFrame:
             columns = {"x": self.x.at, "y": self.y.at, "value": z}
             base = Layer(hv.Points, "", columns, {"color": "value", "size": 13, **colours})
         else:
-            base = Layer(hv.QuadMesh, "", {"x": self.x.edges(), "y": self.y.edges(), "value": z}, colours)
+            base = Layer(
+                hv.QuadMesh, "", {"x": self.x.edges(), "y": self.y.edges(), "value": z}, colours
+            )
 
         def marks(label: str, index: Any, **look: Any) -> Layer:
             thin = slice(None, None, len(index[0]) // MOST_MARKS + 1)
@@ -124,17 +149,47 @@ class MapFrame:
 
         size = 7 if z.size < 900 else 3
         nowhere = [np.zeros(0, int)] * z.ndim
-        best = np.unravel_index([np.nanargmin(np.abs(z) if signed else z)], z.shape) if known.size else nowhere
+        best = (
+            np.unravel_index([np.nanargmin(np.abs(z) if signed else z)], z.shape)
+            if known.size
+            else nowhere
+        )
         layers = [
             base,
-            marks("doubtful", np.nonzero(status == Status.DOUBTFUL), color="white", size=0.7 * size, line_color="black", line_width=0.5),
+            marks(
+                "doubtful",
+                np.nonzero(status == Status.DOUBTFUL),
+                color="white",
+                size=0.7 * size,
+                line_color="black",
+                line_width=0.5,
+            ),
             marks("no result", np.nonzero(~np.isfinite(z)), marker="x", color="#555555", size=size),
             marks("least", best, marker="star", color="white", line_color="black", size=17),
         ]
         if chosen is not None:
             where = [np.array([chosen[dim]]) for dim in self.dims]
-            layers.append(marks("shown", where, marker="square", fill_alpha=0, line_color="#D55E00", line_width=3, size=19))
-        limits = {} if self.scattered else {"xlim": tuple(self.x.edges()[[0, -1]]), "ylim": tuple(self.y.edges()[[0, -1]])}
-        options = {"logx": self.x.log, "logy": self.y.log, "xticks": self.x.ticks, "yticks": self.y.ticks}
+            layers.append(
+                marks(
+                    "shown",
+                    where,
+                    marker="square",
+                    fill_alpha=0,
+                    line_color="#D55E00",
+                    line_width=3,
+                    size=19,
+                )
+            )
+        limits = (
+            {}
+            if self.scattered
+            else {"xlim": tuple(self.x.edges()[[0, -1]]), "ylim": tuple(self.y.edges()[[0, -1]])}
+        )
+        options = {
+            "logx": self.x.log,
+            "logy": self.y.log,
+            "xticks": self.x.ticks,
+            "yticks": self.y.ticks,
+        }
         options |= {"height": 430, "toolbar": None, **limits}
         return Drawing(layers, options, titled(values), (self.x.title, self.y.title))

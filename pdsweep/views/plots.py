@@ -16,7 +16,12 @@ from pdsweep.views.tails import binned, draw_tails, single
 
 
 def plot_map(
-    ds: xr.Dataset, measure: Measure | str = "level", x: str | None = None, y: str | None = None, *, error: bool = False
+    ds: xr.Dataset,
+    measure: Measure | str = "level",
+    x: str | None = None,
+    y: str | None = None,
+    *,
+    error: bool = False,
 ) -> hv.Overlay:
     """A measure over two axes, with flagged cells and the least one marked.
 
@@ -61,12 +66,19 @@ def plot_series(series: xr.Dataset) -> hv.Overlay:
         x="t", xlabel="time (s)" if study_of(series).si else "time", ylabel=response_label(series),
         color=LINES["exact"][0], line_width=1, responsive=True,
     )  # fmt: skip
-    impulses = hv.VLines(series["impulse_time"].values).opts(color=LINES["pds"][0], line_dash="dotted", line_width=1.5)
-    return (line * impulses).opts(title="A stretch of one member; dotted lines mark impulses", **PANEL, **FRAME)
+    impulses = hv.VLines(series["impulse_time"].values).opts(
+        color=LINES["pds"][0], line_dash="dotted", line_width=1.5
+    )
+    return (line * impulses).opts(
+        title="A stretch of one member; dotted lines mark impulses", **PANEL, **FRAME
+    )
 
 
 def _bars(label: str, names: list[str], amounts: np.ndarray, **look: object) -> Layer:
-    columns = {"parameter": [plain(name) for name in names][::-1] or [""], "amount": amounts[::-1] if names else [np.nan]}
+    columns = {
+        "parameter": [plain(name) for name in names][::-1] or [""],
+        "amount": amounts[::-1] if names else [np.nan],
+    }
     return Layer(hv.Bars, label, columns, {"line_alpha": 0, "tools": ["hover"], **look})
 
 
@@ -94,11 +106,15 @@ def plot_sensitivity(result: xr.Dataset, *, elasticity: bool = False) -> hv.Over
     names = [str(one) for one in result["parameter"].values]
     if elasticity:
         rows = result["elasticity"].transpose("parameter", ...).values.reshape(len(names), -1)
-        medians = [np.median(row[np.isfinite(row)]) if np.isfinite(row).any() else np.nan for row in rows]
+        medians = [
+            np.median(row[np.isfinite(row)]) if np.isfinite(row).any() else np.nan for row in rows
+        ]
         return draw_elasticities(dict(zip(names, medians, strict=True))).overlay()
     layers = [
         _bars("with interactions", names, result["total"].values, color="#56B4E9"),
         _bars("alone", names, result["first_order"].values, color=LINES["exact"][0], bar_width=0.4),
     ]
     labels = ("", "share of the variance")
-    return Drawing(layers, _SIDEWAYS, "What drives it over the whole grid", labels, {"ylim": (0, 1)}).overlay()
+    return Drawing(
+        layers, _SIDEWAYS, "What drives it over the whole grid", labels, {"ylim": (0, 1)}
+    ).overlay()

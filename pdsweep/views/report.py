@@ -43,18 +43,30 @@ _ADVICE = {
 def report(data: xr.Dataset | str | Path, file: str | Path) -> None:
     """Write the study, its worst-case maps, tails, sensitivities and warnings. Nothing is simulated."""
     target = Path(file)
-    if target.exists() and not (target.is_file() and target.read_bytes().endswith(_SIGNATURE.encode())):
+    if target.exists() and not (
+        target.is_file() and target.read_bytes().endswith(_SIGNATURE.encode())
+    ):
         raise InputError(f"{file} exists and is not a pdsweep report. Choose another name.")
     session = Session(data if isinstance(data, xr.Dataset) else open_archive(data, dask=False))
-    channels = [(dof, one) for dof in session.choices.get("dof", [None]) for one in session.choices["quantity"]]
+    channels = [
+        (dof, one)
+        for dof in session.choices.get("dof", [None])
+        for one in session.choices["quantity"]
+    ]
     notes = _warnings(session)
     if len(channels) > MOST_CHANNELS:
-        notes.append(f"Only the first {MOST_CHANNELS} of {len(channels)} responses are drawn; explore shows them all.")
+        notes.append(
+            f"Only the first {MOST_CHANNELS} of {len(channels)} responses are drawn; explore shows them all."
+        )
     tabs = []
     for dof, quantity in channels[:MOST_CHANNELS]:
         session.state |= {"quantity": quantity} | ({} if dof is None else {"dof": dof})
-        tabs.append((plain(quantity + ("" if dof is None else f", dof {dof}")), _channel(session, notes)))
-    listed = "".join(f"<li>{escaped(note)}</li>" for note in dict.fromkeys(notes)) or "<li>None.</li>"
+        tabs.append(
+            (plain(quantity + ("" if dof is None else f", dof {dof}")), _channel(session, notes))
+        )
+    listed = (
+        "".join(f"<li>{escaped(note)}</li>" for note in dict.fromkeys(notes)) or "<li>None.</li>"
+    )
     page = column(
         _html(f"<h1>pdsweep report</h1>{_block(summary(session.small))}<h2>Warnings</h2><ul>{listed}</ul><h2>Maps and tails</h2>"),
         _switch(tabs),
@@ -62,9 +74,15 @@ def report(data: xr.Dataset | str | Path, file: str | Path) -> None:
         max_width=1300, margin=15, **_WIDE,
     )  # fmt: skip
     # Bokeh links the script of every extension that has been imported; this page uses none.
-    html = re.sub(r'<script[^>]* src="[^"]*"></script>', "", file_html(page, INLINE, "pdsweep report"))
+    html = re.sub(
+        r'<script[^>]* src="[^"]*"></script>', "", file_html(page, INLINE, "pdsweep report")
+    )
     target.parent.mkdir(parents=True, exist_ok=True)
-    target.write_text(html.replace("<head>", '<head><link rel="icon" href="data:,">', 1) + _SIGNATURE, "utf-8", newline="\n")
+    target.write_text(
+        html.replace("<head>", '<head><link rel="icon" href="data:,">', 1) + _SIGNATURE,
+        "utf-8",
+        newline="\n",
+    )
 
 
 def _block(text: str) -> str:
@@ -76,7 +94,11 @@ def _study_text(session: Session) -> str:
         if isinstance(value, dict):
             return "{" + ", ".join(f"{key} = {brief(one)}" for key, one in value.items()) + "}"
         if isinstance(value, list):
-            shown = value if len(value) <= 8 else [*value[:2], f"... {len(value):,} in all ...", value[-1]]
+            shown = (
+                value
+                if len(value) <= 8
+                else [*value[:2], f"... {len(value):,} in all ...", value[-1]]
+            )
             return "[" + ", ".join(map(brief, shown)) + "]"
         return f"{value:.6g}" if isinstance(value, float) else str(value)
 
@@ -123,9 +145,14 @@ def _switch(views: list[tuple[str, Any]]) -> Any:
 def _channel(session: Session, notes: list[str]) -> Any:
     state, shown = session.state, session.map_frame.dims
     rest = [dim for dim in session.dims if dim not in shown]
-    thin = {dim: slice(None, None, math.ceil(session.ds.sizes[dim] / (MOST_LABELS ** (3 - len(shown))))) for dim in shown}
+    thin = {
+        dim: slice(None, None, math.ceil(session.ds.sizes[dim] / (MOST_LABELS ** (3 - len(shown)))))
+        for dim in shown
+    }
     if any(part.step > 1 for part in thin.values()):
-        notes.append(f"The maps are thinned to {MOST_LABELS} labels an axis; explore shows every cell.")
+        notes.append(
+            f"The maps are thinned to {MOST_LABELS} labels an axis; explore shows every cell."
+        )
     frame, maps = MapFrame(session.small.isel(thin), state["x"], state["y"]), []
     for word, name in MEASURES.items():
         if name in session.choices["measure"]:
@@ -138,15 +165,23 @@ def _channel(session: Session, notes: list[str]) -> Any:
     worst = levels.max(rest, skipna=False)
     tails = []
     if worst.notnull().any():
-        for word, at in (("Best on the map", worst.argmin(shown)), ("Worst on the map", worst.argmax(shown))):
+        for word, at in (
+            ("Best on the map", worst.argmin(shown)),
+            ("Worst on the map", worst.argmax(shown)),
+        ):
             state |= {dim: int(one) for dim, one in at.items()}  # type: ignore[union-attr]
             if rest:
                 state |= {dim: int(one) for dim, one in levels.isel(at).argmax(rest).items()}  # type: ignore[arg-type, union-attr]
             cell, comparison = session.curves(), session.simulation()[0]
-            drawn = [_pane(plot(cell, comparison)) for plot in (plots.plot_exceedance, plots.plot_pdf)]
+            drawn = [
+                _pane(plot(cell, comparison)) for plot in (plots.plot_exceedance, plots.plot_pdf)
+            ]
             tails.append((word, column(_html(escaped(cell_label(cell))), *drawn, **_WIDE)))
     over = ", ".join(dim for dim in rest if session.ds.sizes[dim] > 1)
-    left: list[Any] = [_switch(maps), _html(escaped(f"Each point is its worst case over {over}." if over else ""))]
+    left: list[Any] = [
+        _switch(maps),
+        _html(escaped(f"Each point is its worst case over {over}." if over else "")),
+    ]
     if any(session.ds.sizes[dim] > 1 for dim in session.dims) and levels.notnull().any():
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)

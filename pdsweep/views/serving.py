@@ -16,8 +16,14 @@ def serve(ds: xr.Dataset, address: str, port: int, browser: bool) -> None:
         with socket.create_server((address, port)) as probe:
             port = probe.getsockname()[1]
     except OSError as error:
-        raise InputError(f"Cannot listen on {address}:{port} ({error.strerror}). Give another --port or --address.") from None
-    names = [address, "localhost", *([socket.gethostname(), socket.getfqdn(), "127.0.0.1"] if address == "0.0.0.0" else [])]
+        raise InputError(
+            f"Cannot listen on {address}:{port} ({error.strerror}). Give another --port or --address."
+        ) from None
+    names = [
+        address,
+        "localhost",
+        *([socket.gethostname(), socket.getfqdn(), "127.0.0.1"] if address == "0.0.0.0" else []),
+    ]
     server = pn.serve(
         lambda: explore(ds), address=address, port=port, title="pdsweep", start=False, show=False,
         verbose=False, websocket_origin=[f"{name}:{port}" for name in names],

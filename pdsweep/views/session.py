@@ -48,19 +48,29 @@ class Session:
         absent = {"peak": "peak" not in ds, "error": not {"pds", "exact"} <= set(solvers)}
         self.choices: dict[str, list[Any]] = {
             "measure": [name for name in MEASURES.values() if not absent.get(name)],
-            **{dim: labels_of(ds, dim, ()) for dim in ("quantity", "dof", "solver", "side", "probability", "risk") if dim in ds.dims},
+            **{
+                dim: labels_of(ds, dim, ())
+                for dim in ("quantity", "dof", "solver", "side", "probability", "risk")
+                if dim in ds.dims
+            },
             "x": axes,
             "y": axes,
         }
         self.state = {name: options[0] for name, options in self.choices.items()}
         self.state |= {"y": axes[min(1, len(axes) - 1)], "probability": headline_probability(ds)}
-        self.state |= {name: one for name, one in (("solver", "exact"), ("side", "both")) if one in self.choices[name]}
+        self.state |= {
+            name: one
+            for name, one in (("solver", "exact"), ("side", "both"))
+            if one in self.choices[name]
+        }
         self.state |= {dim: ds.sizes[dim] // 2 for dim in self.dims}
         self.simulations: dict[Key, tuple[xr.Dataset, xr.Dataset | None]] = {}
         self.frame = lru_cache(maxsize=8)(lambda x, y: MapFrame(self.small, x, y))
         self._slab = lru_cache(maxsize=8)(self._load)
         self._values = lru_cache(maxsize=64)(self._read)
-        self._binned = lru_cache(maxsize=64)(lambda key: binned(self.channel(self.plain.isel(dict(key[: len(self.dims)])))))
+        self._binned = lru_cache(maxsize=64)(
+            lambda key: binned(self.channel(self.plain.isel(dict(key[: len(self.dims)]))))
+        )
 
     @property
     def map_frame(self) -> MapFrame:
@@ -73,8 +83,16 @@ class Session:
     @property
     def measure(self) -> Measure:
         name = self.state["measure"]
-        fields = {key: self.state[key] for key in ("quantity", "dof", "side", "probability", "risk") if key in self.state}
-        return Measure("level" if name == "error" else name, solver=None if name == "peak" else self.state["solver"], **fields)
+        fields = {
+            key: self.state[key]
+            for key in ("quantity", "dof", "side", "probability", "risk")
+            if key in self.state
+        }
+        return Measure(
+            "level" if name == "error" else name,
+            solver=None if name == "peak" else self.state["solver"],
+            **fields,
+        )
 
     def channel(self, ds: xr.Dataset) -> xr.Dataset:
         return ds.sel({dim: self.state[dim] for dim in ("quantity", "dof") if dim in self.state})
@@ -90,7 +108,9 @@ class Session:
             first, stop = at if isinstance(at, tuple) else (at, at + 1)
             size = self._chunks[dim]
             region[dim] = start, _ = first // size * size, -(-stop // size) * size
-            within[dim] = slice(first - start, stop - start) if isinstance(at, tuple) else at - start
+            within[dim] = (
+                slice(first - start, stop - start) if isinstance(at, tuple) else at - start
+            )
         part = self._slab((*measure.sources(), "status"), tuple(region.items())).isel(within)
         return pds_error(part, measure) if error else measure.of(part).compute()
 
@@ -102,7 +122,9 @@ class Session:
         return self.values(tuple(one for one in self.cell if one[0] not in self.map_frame.dims))
 
     def curves(self) -> xr.Dataset:
-        return self._binned((*self.cell, ("quantity", self.state["quantity"]), ("dof", self.state.get("dof"))))
+        return self._binned(
+            (*self.cell, ("quantity", self.state["quantity"]), ("dof", self.state.get("dof")))
+        )
 
     def elasticities(self) -> dict[str, float]:
         """At the chosen cell, from its neighbours alone."""
@@ -111,12 +133,18 @@ class Session:
             if self.ds.sizes[dim] > 1 and self.ds[dim].dtype.kind == "f":
                 first = max(min(self.state[dim] - 1, self.ds.sizes[dim] - 3), 0)
                 if dim in self.map_frame.dims:
-                    line = self.slice().isel({other: self.state[other] for other in self.map_frame.dims if other != dim})
+                    line = self.slice().isel(
+                        {other: self.state[other] for other in self.map_frame.dims if other != dim}
+                    )
                     line = line.isel({dim: slice(first, first + 3)})
                 else:
                     span = first, min(first + 3, self.ds.sizes[dim])
-                    line = self.values(tuple((name, span if name == dim else at) for name, at in self.cell))
-                found[dim] = float(elasticity(line.reset_coords(drop=True), dim).values[self.state[dim] - first])
+                    line = self.values(
+                        tuple((name, span if name == dim else at) for name, at in self.cell)
+                    )
+                found[dim] = float(
+                    elasticity(line.reset_coords(drop=True), dim).values[self.state[dim] - first]
+                )
         return found
 
     def stored_members(self, cell: Key) -> int:
@@ -142,24 +170,40 @@ class Session:
         one, layout = self.small.isel(dict(cell)), Layout(study)
         parameters, members = one_cell(one), range(layout.sizes["member"])
         counter = iter(members)
-        arrays = simulate_cells(study, ensemble, parameters, members, lambda: tick((next(counter) + 1) / len(members)))
+        arrays = simulate_cells(
+            study, ensemble, parameters, members, lambda: tick((next(counter) + 1) / len(members))
+        )
         solved = solve_cells(study, parameters, Request.of(study).bins_only()).arrays
         arrays |= {name: solved[name] for name in ("value", "width")}
         channels = {dim: layout.labels[dim] for dim in ("dof", "quantity") if dim in layout.labels}
-        made = xr.Dataset({name: (layout.inner_dims(name), values.reshape(layout.inner_shape(name))) for name, values in arrays.items()}, channels)
+        made = xr.Dataset(
+            {
+                name: (layout.inner_dims(name), values.reshape(layout.inner_shape(name)))
+                for name, values in arrays.items()
+            },
+            channels,
+        )
         made = made.sel({dim: labels_of(one, dim, ()) for dim in channels})
-        whole = one.drop_vars("member", errors="ignore").assign({name: made[name].variable for name in arrays}).set_coords(["value", "width"])
+        whole = (
+            one.drop_vars("member", errors="ignore")
+            .assign({name: made[name].variable for name in arrays})
+            .set_coords(["value", "width"])
+        )
         self.simulations[cell] = compare(whole), time_series(one)
 
     def query(self) -> dict[str, str]:
         """The view as URL parameters. Cells go by label, so that a link outlives a grown archive."""
         labels = {dim: self.ds[dim].values[self.state[dim]] for dim in self.dims}
-        return {name: str(self.state[name]) for name in self.choices} | {f"at.{dim}": show(one) for dim, one in labels.items()}
+        return {name: str(self.state[name]) for name in self.choices} | {
+            f"at.{dim}": show(one) for dim, one in labels.items()
+        }
 
     def restore(self, query: Mapping[str, str]) -> None:
         """Take what is valid from URL parameters, and ignore the rest."""
         for name, options in self.choices.items():
-            self.state[name] = next((one for one in options if str(one) == query.get(name)), self.state[name])
+            self.state[name] = next(
+                (one for one in options if str(one) == query.get(name)), self.state[name]
+            )
         for dim in self.dims:
             labels = self.ds[dim].values
             labels = labels.astype(object) if labels.dtype.kind in "TU" else labels

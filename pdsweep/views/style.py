@@ -34,7 +34,13 @@ PANEL = {"height": 330, "toolbar": "right", "show_grid": True}
 LEGEND = {
     "legend_position": "bottom",
     "legend_cols": 6,
-    "legend_opts": {"border_line_alpha": 0, "padding": 0, "margin": 0, "spacing": 10, "location": "center"},
+    "legend_opts": {
+        "border_line_alpha": 0,
+        "padding": 0,
+        "margin": 0,
+        "spacing": 10,
+        "location": "center",
+    },
 }
 
 
@@ -66,7 +72,9 @@ def titled(variable: xr.DataArray) -> str:
 
 def response_label(cell: xr.Dataset) -> str:
     study, quantity = study_of(cell), str(cell["quantity"].values)
-    words = quantity.replace("-", " ") + (f" of dof {cell['dof'].values}" if "dof" in cell.coords else "")
+    words = quantity.replace("-", " ") + (
+        f" of dof {cell['dof'].values}" if "dof" in cell.coords else ""
+    )
     if study.output.statistic != "value":
         words += f": {study.output.statistic}"
     return plain(words + (f" ({QUANTITY_UNITS[quantity]})" if study.si else ""))
@@ -74,7 +82,9 @@ def response_label(cell: xr.Dataset) -> str:
 
 def cell_label(cell: xr.Dataset) -> str:
     study = study_of(cell)
-    names = [name for name in dict.fromkeys([*study.space.axes, *study.described]) if name in cell.coords]
+    names = [
+        name for name in dict.fromkeys([*study.space.axes, *study.described]) if name in cell.coords
+    ]
     values = [cell[name].values[()] for name in names]
     return ", ".join(f"{name} {short(value)}" for name, value in zip(names, values, strict=True))
 

@@ -27,7 +27,9 @@ _NAMES = {
 def single(ds: xr.Dataset, dims: Any) -> xr.Dataset:
     present = [dim for dim in dims if dim in ds.dims]
     if several := [dim for dim in present if ds.sizes[dim] > 1]:
-        raise InputError(f"This plot needs one value of {', '.join(several)}. Select it with .sel().")
+        raise InputError(
+            f"This plot needs one value of {', '.join(several)}. Select it with .sel()."
+        )
     return ds.squeeze(present) if present else ds
 
 
@@ -45,7 +47,9 @@ def binned(cell: xr.Dataset) -> xr.Dataset:
 
 def _curves(cell: xr.Dataset, side: str | None) -> dict[str, tuple[np.ndarray, np.ndarray]]:
     """Each solver's pdf, or its exceedance on a side; and the same for the equal Gaussian."""
-    value, width = (cell[name].values.reshape(-1, cell.sizes["bin"])[0] for name in ("value", "width"))
+    value, width = (
+        cell[name].values.reshape(-1, cell.sizes["bin"])[0] for name in ("value", "width")
+    )
     pdfs, solvers = cell["pdf"].transpose("solver", "bin").values, cell["solver"].values.tolist()
     sizes, beyond = tails(pdfs * width, value, width)
     x, rows = (value, pdfs) if side is None else (sizes, beyond[:, SIDES.index(side)])
@@ -55,13 +59,18 @@ def _curves(cell: xr.Dataset, side: str | None) -> dict[str, tuple[np.ndarray, n
     if study_of(cell).output.statistic != "value":
         return curves
     if side is None:
-        return curves | {"Gaussian": (x, np.exp(-0.5 * ((x - mean) / std) ** 2) / (std * np.sqrt(2 * np.pi)))}
+        return curves | {
+            "Gaussian": (x, np.exp(-0.5 * ((x - mean) / std) ** 2) / (std * np.sqrt(2 * np.pi)))
+        }
     upper, lower = ndtr((mean - x) / std), ndtr((-mean - x) / std)
     return curves | {"Gaussian": (x, (upper, lower, upper + lower)[SIDES.index(side)])}
 
 
 def draw_tails(
-    cell: xr.Dataset, side: str | None, comparison: xr.Dataset | None = None, pinned: xr.Dataset | None = None
+    cell: xr.Dataset,
+    side: str | None,
+    comparison: xr.Dataset | None = None,
+    pinned: xr.Dataset | None = None,
 ) -> Drawing:
     """The pdfs of a `binned` cell, or with a `side` its exceedance curves."""
     curves, layers = _curves(cell, side), []
@@ -69,14 +78,23 @@ def draw_tails(
         held = _curves(pinned, side)
         curves = {"pinned": held.get("exact", next(iter(held.values())))} | curves
     if comparison is not None:
-        where = {dim: cell[dim].values.tolist() for dim in ("dof", "quantity") if dim in comparison.dims}
+        where = {
+            dim: cell[dim].values.tolist() for dim in ("dof", "quantity") if dim in comparison.dims
+        }
         pooled = comparison.sel(where | ({} if side is None else {"side": side})).squeeze()
         across, key = ("value", "pdf") if side is None else ("modulus", "exceedance")
         known = np.isfinite(pooled[f"{key}_low"].values)
-        x, middle, low, high = (pooled[one].values[known] for one in (across, key, f"{key}_low", f"{key}_high"))
+        x, middle, low, high = (
+            pooled[one].values[known] for one in (across, key, f"{key}_low", f"{key}_high")
+        )
         colour = LINES["simulation"][0]
         layers += [
-            Layer(hv.Area, "simulation", {"x": x, "y": low, "high": high}, {"color": colour, "alpha": 0.3, "line_alpha": 0}),
+            Layer(
+                hv.Area,
+                "simulation",
+                {"x": x, "y": low, "high": high},
+                {"color": colour, "alpha": 0.3, "line_alpha": 0},
+            ),
             Layer(hv.Scatter, "simulation", {"x": x, "y": middle}, {"color": colour, "size": 4}),
         ][: 2 * known.any()]
     top = max(np.nanmax(y, initial=0) for _, y in curves.values()) or 1.0
@@ -86,7 +104,12 @@ def draw_tails(
         y = np.where(y > 1e-3 * floor, y, np.nan)
         reach += x[y > floor].tolist()
         colour, dash = LINES[label]
-        look = {"color": colour, "line_dash": dash, "line_width": 4 if label == "pinned" else 2, "tools": ["hover"]}
+        look = {
+            "color": colour,
+            "line_dash": dash,
+            "line_width": 4 if label == "pinned" else 2,
+            "tools": ["hover"],
+        }
         layers.append(Layer(hv.Curve, label, {"x": x, "y": y}, look))
     across = response_label(cell) if side is None else f"size of {response_label(cell)}"
     limits = {"xlim": (1.03 * min(reach), 1.03 * max(reach) or 1.0), "ylim": (floor, 3 * top)}

@@ -63,7 +63,9 @@ def _run_edges(
                 far[side, i] = 0.0
             if 0 < chance < 1:
                 z = math.sqrt(2 * max(DEPTH - 2 + math.log(chance), 0.0)) * eta_spread
-                far[side, i] = max(far[side, i], top * (sign * mean + z), bottom * (z - sign * mean))
+                far[side, i] = max(
+                    far[side, i], top * (sign * mean + z), bottom * (z - sign * mean)
+                )
             far[side, i] = max(far[side, i], math.sqrt(2 * DEPTH) * core)
     for i in range(rates.size):
         # Where events overlap, it is they that set the width of the core.
@@ -82,5 +84,16 @@ def linear_edges(
     for run in runs:
         a, b = int(run[0]), int(run[1])
         _run_edges(
-            nodes, run[4], run[5], run[6], rates[a:b], core, top, bottom, duration, rho_c, one_sided, edges[a:b]
+            nodes,
+            run[4],
+            run[5],
+            run[6],
+            rates[a:b],
+            core,
+            top,
+            bottom,
+            duration,
+            rho_c,
+            one_sided,
+            edges[a:b],
         )

@@ -130,7 +130,9 @@ def _spectra(
             x = rate * own[0, k]
             none = cmath.exp(exponent - rate * own_time) / chance
             if abs(x.real) + abs(x.imag) < 0.01:
-                some = none * x * (1 + x / 2 * (1 + x / 3 * (1 + x / 4 * (1 + x / 5 * (1 + x / 6)))))
+                some = (
+                    none * x * (1 + x / 2 * (1 + x / 3 * (1 + x / 4 * (1 + x / 5 * (1 + x / 6)))))
+                )
                 whole = none + some
             else:
                 whole = cmath.exp(exponent + x - rate * own_time) / chance

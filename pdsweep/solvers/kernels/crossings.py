@@ -60,7 +60,9 @@ def _one_side(
         slope *= parts[j, law.WEIGHT]
         mass += parts[j, law.WEIGHT] * (outer if outward else parts[j, law.MASS] - outer)
         density += slope
-        first += (slope if outward else -slope) * ((1 - u) * table[row, 3] + u * table[following, 3])
+        first += (slope if outward else -slope) * (
+            (1 - u) * table[row, 3] + u * table[following, 3]
+        )
         second += slope * ((1 - u) * table[row, 4] + u * table[following, 4])
     if density <= 0 or mass <= 0:
         return 0.0, max(mass, 0.0), 0.0
@@ -94,7 +96,9 @@ def excursions(parts: Array, table: Array, traits: Array, r: float) -> tuple[flo
         last = _outruns((1 - kept) * r - lift, ripple, hazard / kept)
         crossings *= min(1.0, last / (1 - SLIGHT * shaken / r))
     # A slow creep back through r is crossed many times by the background's ripple, and counts once.
-    speed = traits[7] * (r - shaken) + traits[6] / math.sqrt(2 * math.pi) * (shaken / r) ** CREEP_POWER
+    speed = (
+        traits[7] * (r - shaken) + traits[6] / math.sqrt(2 * math.pi) * (shaken / r) ** CREEP_POWER
+    )
     if r > shaken:
         crossings = min(crossings, density * speed)
     return crossings, min(mass, 1.0)

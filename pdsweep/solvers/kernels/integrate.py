@@ -70,7 +70,9 @@ def _background(spline: Array, origin: float, rate: float, t: float) -> float:
 
 
 @kernel
-def _pulses(shape: Array, length: float, times: Array, sizes: Array, first: int, stop: int, t: float) -> float:
+def _pulses(
+    shape: Array, length: float, times: Array, sizes: Array, first: int, stop: int, t: float
+) -> float:
     total = 0.0
     for i in range(first, stop):
         at = (t - times[i]) / length * (shape.size - 1)
@@ -99,7 +101,9 @@ def _attempt(model: Any, z: State, h: float, f: Any) -> tuple[State, State]:
     y = _plus(_plus(_plus(z, h * (35 / 384), a), h * (500 / 1113), c), h * (125 / 192), d)
     y = _plus(_plus(y, h * (-2187 / 6784), e), h * (11 / 84), g)
     error = _plus(_plus((0.0, 0.0, 0.0, 0.0), h * (71 / 57600), a), h * (-71 / 16695), c)
-    error = _plus(_plus(_plus(error, h * (71 / 1920), d), h * (-17253 / 339200), e), h * (22 / 525), g)
+    error = _plus(
+        _plus(_plus(error, h * (71 / 1920), d), h * (-17253 / 339200), e), h * (22 / 525), g
+    )
     return y, _plus(error, h * (-1 / 40), _slopes(model, y, f[5]))
 
 
@@ -125,7 +129,12 @@ def march(
             while begun < times.size and times[begun] <= t:
                 if length == 0:
                     kick = sizes[begun]
-                    z = (z[0], z[1] + kick * system[0] * system[4], z[2], z[3] + kick * system[1] * system[5])
+                    z = (
+                        z[0],
+                        z[1] + kick * system[0] * system[4],
+                        z[2],
+                        z[3] + kick * system[1] * system[5],
+                    )
                 begun += 1
             while over < begun and times[over] + length <= t:
                 over += 1
@@ -163,7 +172,10 @@ def march(
             ) / TOLERANCE  # fmt: skip
             if error <= 1:
                 z, t = y, end if lands else t + size
-                if not (springs[0][6] < z[0] < springs[0][7] and springs[1][6] < z[2] - z[0] < springs[1][7]):
+                if not (
+                    springs[0][6] < z[0] < springs[0][7]
+                    and springs[1][6] < z[2] - z[0] < springs[1][7]
+                ):
                     return -1
                 if error < 0.1 and not lands:
                     h *= 1.25

@@ -62,7 +62,9 @@ def tail(parts: Array, table: Array, sign: float, r: float) -> tuple[float, floa
         first, stop = int(parts[j, column]), int(parts[j, column + 1])
         mass = slope = 0.0
         if stop > first:
-            mass, slope = beyond(table, find_row(table, first, stop, abs(offset)), stop, abs(offset))
+            mass, slope = beyond(
+                table, find_row(table, first, stop, abs(offset)), stop, abs(offset)
+            )
         total += parts[j, WEIGHT] * (mass if upper == (sign > 0) else parts[j, MASS] - mass)
         density += parts[j, WEIGHT] * slope
     return total, density

@@ -74,7 +74,9 @@ def rare_side(nodes: Array, mean: float, spread: float, finest: float, folded: b
     """The time for which one event, eta h(t) or its modulus, stays above each level."""
     far = 0.0
     for k in range(nodes.shape[1]):
-        far = max(far, (abs(mean) if folded else mean) * nodes[0, k] + 9.5 * spread * abs(nodes[0, k]))
+        far = max(
+            far, (abs(mean) if folded else mean) * nodes[0, k] + 9.5 * spread * abs(nodes[0, k])
+        )
     distances = grid(finest, min(0.7 * spread / (abs(mean) + 2 * spread), 0.15), far)
     table = np.zeros((distances.size, law.TABLE_COLUMNS))
     for i in range(distances.size):
@@ -106,7 +108,9 @@ def read_mixture(
     table = np.zeros((b + lower.shape[0], law.TABLE_COLUMNS))
     for i in range(table.shape[0]):
         for n in range(3):
-            table[i, n] = core_table[i, n] if i < a else upper[i - a, n] if i < b else lower[i - b, n]
+            table[i, n] = (
+                core_table[i, n] if i < a else upper[i - a, n] if i < b else lower[i - b, n]
+            )
         if i < a:
             table[i, 0] *= core
             table[i, 2] /= core

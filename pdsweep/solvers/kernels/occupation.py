@@ -198,7 +198,9 @@ def _ring(
                 most = min(0.5 * min(width, 0.6) / decay, 1 + periods / 4, (until - t) / period)
                 repeats, count = max(1, int(most)), 2 * math.ceil(math.pi / angle)
                 step = period / count
-                gain = math.sqrt(math.expm1(-2 * decay * repeats) / math.expm1(-2 * decay) / repeats)
+                gain = math.sqrt(
+                    math.expm1(-2 * decay * repeats) / math.expm1(-2 * decay) / repeats
+                )
                 periods += repeats
         last = t + step * count * repeats >= until
         if last:

@@ -158,7 +158,9 @@ def power_integrals(poles: Array, start: Array) -> Array:
                     part[n] += term
         advance(poles, z, 0.0)
         for n in range(4):
-            total[n] += part[n] / (-math.expm1((n + 1) * poles[lone].real * 8 * step) if repeats else 1)
+            total[n] += part[n] / (
+                -math.expm1((n + 1) * poles[lone].real * 8 * step) if repeats else 1
+            )
         if repeats:
             break
     else:

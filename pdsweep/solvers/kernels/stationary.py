@@ -33,7 +33,15 @@ def solve(
                 continue
             own = parts[i - first]
             law.read(
-                own, table, core, probabilities, edges[i], thresholds[i], level[i], pdf[i], exceedance[i]
+                own,
+                table,
+                core,
+                probabilities,
+                edges[i],
+                thresholds[i],
+                level[i],
+                pdf[i],
+                exceedance[i],
             )
             traits[0], traits[1], traits[2] = rates[i], mean * jump, spread * abs(jump)
             for j in range(risks.size):

@@ -15,7 +15,10 @@ from pdsweep.solvers.kernels import kernel, vector_kernel
 Array = Any
 TILE, TAPS, PHASES = 512, 16, 128
 MOST_SUBSTEPS = 4096
-_SHIFT, _ONE = 16, 0x3F800000  # a float32's exponent and top seven bits pick a slot; the bits of 1.0
+_SHIFT, _ONE = (
+    16,
+    0x3F800000,
+)  # a float32's exponent and top seven bits pick a slot; the bits of 1.0
 
 
 def sinc_table() -> Array:
@@ -34,7 +37,9 @@ def slots(edges: Array) -> tuple[Array, Array, Array]:
     for c in range(channels):
         if not math.isnan(edges[c, 0]):
             scales[c] = 1 / (64 * np.min(edges[c, 1:] - edges[c, :-1]))
-            size = max(size, int(128 * math.log2(1 + scales[c] * max(-edges[c, 0], edges[c, -1]))) + 130)
+            size = max(
+                size, int(128 * math.log2(1 + scales[c] * max(-edges[c, 0], edges[c, -1]))) + 130
+            )
             for b in range(bins - 1):
                 uppers[c, b] = edges[c, b + 1]
     table = np.zeros((channels, 2 * size), np.uint8)
@@ -109,7 +114,9 @@ def ring(
         t = start + j * step
         if j:
             for k in range(poles.size):
-                state[k] = state[k] * turn[k] if abs(state[k].real) + abs(state[k].imag) > 1e-150 else 0
+                state[k] = (
+                    state[k] * turn[k] if abs(state[k].real) + abs(state[k].imag) > 1e-150 else 0
+                )
             clock[0] = t
             if done < times.size and times[done] + pulse_length <= t:
                 done = move(poles, state, clock, t, times, sizes, done, pulse_length)
@@ -137,7 +144,9 @@ def _between(samples: Array, column: int, offset: float, sinc: Array) -> float:
 
 
 @vector_kernel
-def _tile(x: Array, n: int, samples: Array, std: float, gains: Array, state: Array, turns: Array) -> None:
+def _tile(
+    x: Array, n: int, samples: Array, std: float, gains: Array, state: Array, turns: Array
+) -> None:
     for j in range(np.uint64(n)):
         x[j] = std * samples[j]
     for k in range(state.size):

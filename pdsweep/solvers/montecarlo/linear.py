@@ -41,14 +41,18 @@ class LinearSimulator:
         self._modes, self._spectrum, self._channels = modes, spectrum, channels
         self._statistic, self._length = statistic, forced.length
         residues = np.array([modes.impulse_residues(*channel) for channel in channels])
-        present = (np.abs(residues) > 1e-9 * np.abs(residues).max(axis=1, keepdims=True)).any(axis=0)
+        present = (np.abs(residues) > 1e-9 * np.abs(residues).max(axis=1, keepdims=True)).any(
+            axis=0
+        )
         self._poles = poles = modes.poles[present]
         self._gains = np.ascontiguousarray((residues * forced.final)[:, present])
         self._head = np.ascontiguousarray(residues @ forced.states.T)
         low, top = spectrum.knots[[0, -1]]
         self.step = math.pi / (1.5 * top)
         self._finest = float(np.abs(poles - 1j * poles.imag.clip(low, top)).min())
-        self._shaking = Shaking(spectrum, lambda w: modes.transfer(w, channels), self.step, self._finest)
+        self._shaking = Shaking(
+            spectrum, lambda w: modes.transfer(w, channels), self.step, self._finest
+        )
         self._fastest = max(np.abs(poles).max(), 16 / forced.length if forced.length else 0.0)
 
     def _start(self, seed: int, member: int, loads: Loads, cell: int) -> _Ringing:
@@ -65,7 +69,14 @@ class LinearSimulator:
         train.reach(time)
         train.forget(
             stepping.move(
-                self._poles, ringing.state, ringing.clock, time, train.times, train.sizes, 0, self._length
+                self._poles,
+                ringing.state,
+                ringing.clock,
+                time,
+                train.times,
+                train.sizes,
+                0,
+                self._length,
             )
         )
 
@@ -83,7 +94,12 @@ class LinearSimulator:
         return tallies
 
     def _values(
-        self, seed: int, member: int, ringing: list[_Ringing], durations: Floats, tallies: list[Tally]
+        self,
+        seed: int,
+        member: int,
+        ringing: list[_Ringing],
+        durations: Floats,
+        tallies: list[Tally],
     ) -> None:
         shaking, step, poles = self._shaking, self.step, self._poles
         steps = np.maximum(np.rint(durations / step), 1)
@@ -96,7 +112,10 @@ class LinearSimulator:
             quiet = np.nanmin(1e-3 * shaking.std[:, None] / np.abs(self._gains), axis=0)
             swing = np.linalg.norm(shaking.amplitudes * shaking.omega, axis=1) / shaking.std
         alert = 0.93 * np.cos(np.nan_to_num(0.75 * swing * step).clip(0.5, np.pi / 3))
-        phases = np.exp(np.maximum(poles.real[:, None] * step * _HALVES, -300) + 1j * poles.imag[:, None] * step * _HALVES)
+        phases = np.exp(
+            np.maximum(poles.real[:, None] * step * _HALVES, -300)
+            + 1j * poles.imag[:, None] * step * _HALVES
+        )
         turns = np.array([phases.real, phases.imag])
         lookups = [stepping.slots(tally.edges) for tally in tallies]
         stretches = shaking.stretches(seed, member)
@@ -129,7 +148,9 @@ class LinearSimulator:
             train.forget(done)
             yield rung + self._shaking.analytic(seed, member, begin, step, size)
 
-    def _features(self, seed: int, member: int, ringing: _Ringing, duration: float, tally: Tally) -> None:
+    def _features(
+        self, seed: int, member: int, ringing: _Ringing, duration: float, tally: Tally
+    ) -> None:
         envelope = self._statistic == "envelope"
         step = min(self.step, 1 / self._fastest) / (1 if envelope else 5)
         check_length(20 * duration / step)
@@ -161,7 +182,13 @@ class LinearSimulator:
         times, sizes = ringing.train.times, ringing.train.sizes
         shown = (times >= start - self._length) & (times <= time[-1])
         response = np.hstack(list(self._pieces(seed, member, ringing, start, step, count))).real
-        load = Shaking(self._spectrum, lambda w: np.ones((1, w.size), complex), self.step, self._finest)
+        load = Shaking(
+            self._spectrum, lambda w: np.ones((1, w.size), complex), self.step, self._finest
+        )
         return Series(
-            time, load.analytic(seed, member, start, step, count)[0].real, response, times[shown], sizes[shown]
+            time,
+            load.analytic(seed, member, start, step, count)[0].real,
+            response,
+            times[shown],
+            sizes[shown],
         )

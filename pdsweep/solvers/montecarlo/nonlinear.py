@@ -30,10 +30,14 @@ class NonlinearSimulator:
         self._shaking = Shaking(spectrum, spline, step, max(-modes.poles.real.max(), 1e-5 / step))
         omega, variance = spectrum.quadrature(modes.poles)
         gains = modes.transfer(omega, [(-1, "displacement"), (-1, "velocity")])
-        self._scales = np.tile(np.sqrt(np.abs(gains) ** 2 @ variance) * np.abs(integrator.kick).max(), 2)
+        self._scales = np.tile(
+            np.sqrt(np.abs(gains) ** 2 @ variance) * np.abs(integrator.kick).max(), 2
+        )
         # A soft attachment creeps for far longer than anything rings; it needs no run-in of its own.
         decay = -modes.poles.real
-        self._run_in = 12 / max(decay.min(), 1e-2 * decay[modes.poles.imag > 0].min(initial=decay.max()))
+        self._run_in = 12 / max(
+            decay.min(), 1e-2 * decay[modes.poles.imag > 0].min(initial=decay.max())
+        )
         self._fastest = float(np.abs(modes.poles).max())
         self.plot_step = min(step, 0.2 / self._fastest)
 
@@ -44,7 +48,9 @@ class NonlinearSimulator:
         if loads.rate[cell] and size:
             step = 0.05 / fastest
             impulse = np.zeros(1), np.array([size])
-            samples, _ = integrator.march(integrator.at_rest(0.0, step), self._scales, impulse, 0.0, step, 400)
+            samples, _ = integrator.march(
+                integrator.at_rest(0.0, step), self._scales, impulse, 0.0, step, 400
+            )
             fastest = max(fastest, integrator.fastest(samples))
         return min(self._spline_step, 0.3 / fastest)
 
@@ -57,21 +63,33 @@ class NonlinearSimulator:
         state, taken, begin = integrator.at_rest(-self._run_in, step), 0, -self._run_in
         for stretch in shaking.stretches(seed, member):
             end = begin + shaking.hop * shaking.step
-            load = shaking.std[0] * stretch[0].astype(float), begin - MARGIN * shaking.step, shaking.step
+            load = (
+                shaking.std[0] * stretch[0].astype(float),
+                begin - MARGIN * shaking.step,
+                shaking.step,
+            )
             train.reach(end)
             while (due := min(math.ceil((end - start) / step), count) - taken) > 0:
                 impulses, size = (train.times, train.sizes), min(due, _PIECE)
-                samples, over = integrator.march(state, self._scales, impulses, start + taken * step, step, size, load)
+                samples, over = integrator.march(
+                    state, self._scales, impulses, start + taken * step, step, size, load
+                )
                 train.forget(over)
                 taken += size
                 yield samples
             if taken == count:
                 return
-            train.forget(integrator.march(state, self._scales, (train.times, train.sizes), end, step, 1, load)[1])
+            train.forget(
+                integrator.march(
+                    state, self._scales, (train.times, train.sizes), end, step, 1, load
+                )[1]
+            )
             begin = end
 
     def train(self, seed: int, member: int, loads: Loads, cell: int) -> Train:
-        return Train(seed, member, loads.rate[cell], loads.mean[cell], loads.spread[cell], -self._run_in)
+        return Train(
+            seed, member, loads.rate[cell], loads.mean[cell], loads.spread[cell], -self._run_in
+        )
 
     def member(
         self, seed: int, member: int, loads: Loads, durations: Floats, edges: Floats
@@ -86,7 +104,15 @@ class NonlinearSimulator:
                 for samples in self._pieces(seed, member, train, 0.0, step, count):
                     for c, x in enumerate(self._integrator.report @ samples):
                         largest = stepping.count(
-                            x, x.size, 1.0, scales[c], table[c], uppers[c], tally.counts[c], tally.sums[c], keys
+                            x,
+                            x.size,
+                            1.0,
+                            scales[c],
+                            table[c],
+                            uppers[c],
+                            tally.counts[c],
+                            tally.sums[c],
+                            keys,
                         )
                         tally.sums[c, LARGEST] = max(tally.sums[c, LARGEST], largest)
             except Escaped:
@@ -99,9 +125,23 @@ class NonlinearSimulator:
     ) -> Series:
         time, copy = start + step * np.arange(count), self.train(seed, member, loads, 0)
         try:
-            samples = np.hstack(list(self._pieces(seed, member, self.train(seed, member, loads, 0), start, step, count)))
+            samples = np.hstack(
+                list(
+                    self._pieces(
+                        seed, member, self.train(seed, member, loads, 0), start, step, count
+                    )
+                )
+            )
         except Escaped:
-            raise InputError("The mass escapes from its spring in this member. Try a smaller load.") from None
+            raise InputError(
+                "The mass escapes from its spring in this member. Try a smaller load."
+            ) from None
         copy.reach(time[-1])
         shown = (copy.times >= start - self._integrator.pulse_length) & (copy.times <= time[-1])
-        return Series(time, samples[6], self._integrator.report @ samples, copy.times[shown], copy.sizes[shown])
+        return Series(
+            time,
+            samples[6],
+            self._integrator.report @ samples,
+            copy.times[shown],
+            copy.sizes[shown],
+        )

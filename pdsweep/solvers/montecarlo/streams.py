@@ -68,7 +68,9 @@ class Shaking:
         self.std = np.sqrt((np.abs(self.amplitudes) ** 2).sum(axis=1))
 
     def _draw(self, seed: int, member: int, segment: int) -> np.ndarray:
-        normal = _generator(seed, member, 0, segment).standard_normal(2 * self.omega.size, np.float32)
+        normal = _generator(seed, member, 0, segment).standard_normal(
+            2 * self.omega.size, np.float32
+        )
         return normal.view(np.complex64)
 
     def _weight(self, position: Floats) -> Floats:
@@ -78,7 +80,9 @@ class Shaking:
 
     def stretches(self, seed: int, member: int) -> Iterator[np.ndarray]:
         """Endless single-precision stretches of `hop` steps from column MARGIN, in units of `std`."""
-        unit = (self.amplitudes / np.where(self.std > 0, 2 * self.std, 1)[:, None]).astype(np.complex64)
+        unit = (self.amplitudes / np.where(self.std > 0, 2 * self.std, 1)[:, None]).astype(
+            np.complex64
+        )
         rising = self._weight(np.arange(self.fade, dtype=float)).astype(np.float32)
         falling = np.sqrt(1 - rising**2)
         lines = np.zeros((len(unit), self.size // 2 + 1), np.complex64)
@@ -101,7 +105,9 @@ class Shaking:
         transform = _chirp(self.omega.size, count, self._spacing * step)
         for segment in range(first, int(position[-1] // self.hop) + 1):
             local = position - segment * self.hop
-            lines = self._draw(seed, member, segment) * np.exp(1j * self.omega * local[0] * self.step)
+            lines = self._draw(seed, member, segment) * np.exp(
+                1j * self.omega * local[0] * self.step
+            )
             weight = self._weight(local if segment else np.maximum(local, self.fade))
             carrier = np.exp(1j * self.omega[0] * step * np.arange(count))
             total += transform(self.amplitudes * lines) * (weight * carrier)
@@ -130,7 +136,9 @@ class Train:
         """Draw until `times` holds every impulse up to `time`."""
         times, sizes = [self.times], [self.sizes]
         while self._last <= time:
-            times.append(self._last + np.cumsum(self._random.standard_exponential(self.BATCH)) / self._rate)
+            times.append(
+                self._last + np.cumsum(self._random.standard_exponential(self.BATCH)) / self._rate
+            )
             sizes.append(self._mean + self._spread * self._random.standard_normal(self.BATCH))
             self._last = times[-1][-1]
         if len(times) > 1:

@@ -1,0 +1,43 @@
+import hashlib
+import os
+import tempfile
+from pathlib import Path
+
+import pytest
+
+# Numba's cache misses an edit to a helper in another file, so key it by all the kernels.
+KERNELS = sorted((Path(__file__).parents[1] / "pdsweep/solvers/kernels").glob("*.py"))
+DIGEST = hashlib.sha1(b"".join(path.read_bytes() for path in KERNELS)).hexdigest()[:12]
+os.environ.setdefault(
+    "NUMBA_CACHE_DIR", os.path.join(tempfile.gettempdir(), f"pdsweep-numba-{DIGEST}")
+)
+os.environ.update(
+    AWS_ACCESS_KEY_ID="testing",
+    AWS_SECRET_ACCESS_KEY="testing",
+    AWS_DEFAULT_REGION="us-east-1",
+    AWS_EC2_METADATA_DISABLED="true",
+    OPENBLAS_NUM_THREADS="1",
+)
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """Public measurements that are not part of the project."""
+    folder = Path(os.environ.get("PDSWEEP_DATA", Path(__file__).parents[2] / "shared/data"))
+    if not folder.is_dir():
+        pytest.skip("no real measurements: set PDSWEEP_DATA to their folder")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def archive(tmp_path_factory):
+    """A finished archive with one simulated cell. Tests must not change it."""
+    from support import small_grid
+
+    import pdsweep as ps
+
+    path = tmp_path_factory.mktemp("archive") / "small.zarr"
+    ps.run(small_grid(), path, progress=False)
+    where = {"damping": 2, "stiffness": 1, "rate": 1, "magnitude": 1}
+    ps.simulate(path, where, members=4, impulses=20, progress=False)
+    return path

@@ -1,0 +1,133 @@
+"""Studies and small tools that several test files use."""
+
+import functools
+import http.server
+import socket
+import subprocess
+import sys
+import threading
+import time
+from contextlib import contextmanager
+
+import dask
+import numpy as np
+import xarray as xr
+
+import pdsweep as ps
+
+SEA = ps.PiersonMoskowitz(q=1.582e-4, shift=1.0, cutoff=7.0)
+QUANTITIES = ["displacement", "velocity", "acceleration"]
+ATTACHMENT = {"attachment_mass": 1.0, "attachment_damping": 1.0, "attachment_stiffness": 0.1}
+COMMAND = [sys.executable, "-m", "pdsweep"]
+
+
+def study(
+    damping=0.2,
+    stiffness=1.0,
+    *,
+    structure=None,
+    background=SEA,
+    ensemble=None,
+    output=None,
+    **impulses,
+):
+    return ps.Study(
+        structure=structure or ps.Oscillator(damping=damping, stiffness=stiffness),
+        background=background,
+        impulses=ps.Impulses(**{"rate": 1e-3, "magnitude": 0.1, "spread": 0.0143} | impulses),
+        output=output,
+        ensemble=ensemble,
+    )
+
+
+def small_grid(**options):
+    return study([0.1, 0.5, 2], [0.5, 1, 4], rate=[1e-3, 5e-3], magnitude=[0.05, 0.1], **options)
+
+
+def solved(*arguments, **options):
+    """A study's results in memory, without its cell dimensions of length 1."""
+    made = study(*arguments, **options)
+    ds = ps.sweep(made).compute(scheduler="synchronous")
+    return ds.squeeze([dim for dim in made.space.axes if ds.sizes[dim] == 1])
+
+
+def results(ds):
+    """What the solvers made, as plain arrays by name."""
+    names = [name for name in ds.variables if name not in ds.dims and "member" not in ds[name].dims]
+    return {name: ds[name].values for name in names if name != "stored_members"}
+
+
+def assert_same_results(a, b):
+    a, b = results(a), results(b)
+    assert a.keys() == b.keys()
+    for name in a:
+        np.testing.assert_array_equal(a[name], b[name], err_msg=name)
+
+
+def along(dim, values):
+    return xr.DataArray(np.array(values, float), dims=dim)
+
+
+@contextmanager
+def nothing_computed():
+    def refuse(*_, **__):
+        raise AssertionError("something was computed")
+
+    with dask.config.set(scheduler=refuse):
+        yield
+
+
+def command(*arguments, **options):
+    return subprocess.run(
+        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, **options
+    )
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.01)
+    return found
+
+
+def listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+@contextmanager
+def process(*arguments, **options):
+    running = subprocess.Popen(
+        list(map(str, arguments)), **{"stderr": subprocess.DEVNULL} | options
+    )
+    try:
+        yield running
+    finally:
+        running.kill()
+        running.communicate()
+
+
+@contextmanager
+def file_server(folder):
+    """Yields a plain file server's URL, and the list of paths that it is asked for."""
+    asked = []
+
+    class Handler(http.server.SimpleHTTPRequestHandler):
+        def log_message(self, *_):
+            asked.append(self.path)
+
+    class Server(http.server.ThreadingHTTPServer):
+        request_queue_size = 128
+
+    with Server(("127.0.0.1", 0), functools.partial(Handler, directory=folder)) as server:
+        threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}", asked
+        finally:
+            server.shutdown()
