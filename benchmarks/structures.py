@@ -14,7 +14,7 @@ def per_cell(study):
 
 
 def chain(size):
-    """A chain of masses with uneven springs, and dashpots that make the damping non-proportional."""
+    """A chain of masses with uneven springs and non-proportional damping."""
     random = np.random.default_rng(0)
     links = np.eye(size) - np.eye(size, k=-1)
     stiffness = links.T * random.uniform(5e3, 2e4, size) @ links

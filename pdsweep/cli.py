@@ -115,7 +115,8 @@ def info(
     if verify and (faults := ps.verify(store)):
         print(*faults[:20], sep="\n")
         print(
-            f"{len(faults):,} faults. Copy the archive again; or delete the damaged files and run its study into it."
+            f"{len(faults):,} faults. Copy the archive again; or delete the damaged files and run "
+            "its study into it."
         )
         raise typer.Exit(1)
     print(ps.study_of(ps.open_archive(store, dask=False)).to_toml() if study else ps.info(store))

@@ -78,7 +78,7 @@ class Oscillator:
 
 
 class AlmostUndamped:
-    """As `Oscillator`, with the phase averaged out. The error is of the order of the damping ratio."""
+    """As `Oscillator`, with the phase averaged out. The error is about the damping ratio."""
 
     def __init__(self, damping, stiffness, order, phases=48):
         self.std = background_std(damping, stiffness, order)
@@ -133,7 +133,7 @@ def campbell_tail(h, dt, std, r, rate, mean, spread):
 
 
 def level_error(tail, level, side, p):
-    """How far `level` is from the root of the two- or one-sided `tail(r, sign)`, as a share of it."""
+    """The relative distance from `level` to the root of `tail(r, sign)` on a side."""
     signs = {"upper": [1], "lower": [-1], "both": [1, -1]}[side]
     a, b = (sum(tail(level * x, sign) for sign in signs) for x in (0.999, 1.001))
     return 0.001 * (2 * np.log(p / a) / np.log(b / a) - 1)

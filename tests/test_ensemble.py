@@ -98,7 +98,9 @@ def test_members_are_stationary_from_the_start_and_independent():
 
 
 def test_the_background_does_not_repeat():
-    load = ps.time_series(ps.sweep(study(rate=0)), start=0, duration=60_000, step=0.3).background.values
+    load = ps.time_series(
+        ps.sweep(study(rate=0)), start=0, duration=60_000, step=0.3
+    ).background.values
     correlation = signal.correlate(load, load)[load.size - 1 :]
     assert np.abs(correlation[100:]).max() < 0.03 * correlation[0]
 
@@ -201,5 +203,6 @@ def test_an_endless_member_is_refused(tmp_path):
     with pytest.raises(ps.InputError, match="over the limit"):
         ps.simulate(tmp_path / "a.zarr", progress=False)
     assert (
-        ps.simulate(tmp_path / "a.zarr", duration=100, progress=False).stored_members.values.item() == 10
+        ps.simulate(tmp_path / "a.zarr", duration=100, progress=False).stored_members.values.item()
+        == 10
     )

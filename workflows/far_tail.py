@@ -1,6 +1,6 @@
 """The far tail is made by two impulses that land together: simulation follows exact, not pds.
 
-    python workflows/far_tail.py        # writes results/far_tail.png
+python workflows/far_tail.py        # writes results/far_tail.png
 """
 
 from pathlib import Path
@@ -31,7 +31,9 @@ axes.plot(x, simulated, ".", color="#009E73", label="simulation, with its 95% ba
 axes.plot(x, found.solver_exceedance.sel(solver="exact"), color="#0072B2", label="exact")
 axes.plot(x, found.solver_exceedance.sel(solver="pds"), "--", color="#D55E00", label="pds")
 axes.axhline(1e-6, color="grey", lw=0.6)
-axes.set(yscale="log", ylim=(1e-9, 1), xlim=(0, 0.11), xlabel="r", ylabel="P(|x| > r)", title="SDOF 3")
+axes.set(
+    yscale="log", ylim=(1e-9, 1), xlim=(0, 0.11), xlabel="r", ylabel="P(|x| > r)", title="SDOF 3"
+)
 axes.legend()
 Path("results").mkdir(exist_ok=True)
 figure.savefig("results/far_tail.png", dpi=110)

@@ -1,6 +1,6 @@
 """The paper's four tables beside ours, and its five comparison figures with `exact` added.
 
-    python workflows/paper.py        # writes results/paper_tables.md and results/paper_*.png
+python workflows/paper.py        # writes results/paper_tables.md and results/paper_*.png
 """
 
 import csv
@@ -33,7 +33,7 @@ REASONS = {
     ("sdof1", "P_r"): "the paper's own formula, rate ln(10) / (ζ ω), gives ours",
     ("sdof2", "P_r"): "printed from the closed-form duration, which `analytic` uses and reproduces",
     ("tdof", "P_r"): "the stated definition of the duration does not give the printed value",
-    ("tdof", "sigma_Fb"): "the printed value needs a cutoff of 5; every other σ needs 7",
+    ("tdof", "sigma_Fb"): "the printed value needs a cutoff of 5; every other sigma needs 7",
 }
 STYLES = {"exact": ("#0072B2", "-"), "pds": ("#D55E00", "--"), "analytic": ("#CC79A7", "-.")}
 RESULTS = Path("results")
@@ -49,14 +49,18 @@ def sweep(case, **options):
 def our_values(case):
     ds = sweep(case).compute()
     first = ds.sel(dof=0) if "dof" in ds.dims else ds
-    omega, variance = SEA.spectrum({"q": SEA.q, "shift": SEA.shift, "cutoff": SEA.cutoff}).quadrature()
+    omega, variance = SEA.spectrum(
+        {"q": SEA.q, "shift": SEA.shift, "cutoff": SEA.cutoff}
+    ).quadrature()
     values = {"sigma_h": variance.sum() ** 0.5, "sigma_Fb": (variance @ omega**4) ** 0.5}
     values["sigma_xb"], values["sigma_vb"] = first.background_std.values[:2]
     values["sigma_eta"] = np.hypot(SPREAD, values["sigma_vb"])
     for quantity in ds.quantity.values:
         values[f"P_r {quantity}"] = float(first.rare_probability.sel(quantity=quantity))
         if "dof" in ds.dims:
-            values[f"P_r {quantity} of y"] = float(ds.rare_probability.sel(quantity=quantity, dof=1))
+            values[f"P_r {quantity} of y"] = float(
+                ds.rare_probability.sel(quantity=quantity, dof=1)
+            )
     return values
 
 
@@ -81,7 +85,14 @@ def draw(case, statistic, solvers):
     grid = figure.subplots(ds.dof.size, 3, squeeze=False)
     for (dof, column), axes in np.ndenumerate(grid):
         cell, pooled = (one.isel(dof=dof, quantity=column) for one in (ds, found))
-        axes.plot(cell.value, pooled.pdf.where(pooled.pdf > 0), ".", ms=4, color="#009E73", label="simulation")
+        axes.plot(
+            cell.value,
+            pooled.pdf.where(pooled.pdf > 0),
+            ".",
+            ms=4,
+            color="#009E73",
+            label="simulation",
+        )
         for solver in solvers:
             pdf, (colour, dash) = cell.pdf.sel(solver=solver), STYLES[solver]
             axes.plot(cell.value, pdf.where(pdf > 0), dash, color=colour, label=solver)
@@ -89,13 +100,18 @@ def draw(case, statistic, solvers):
         shown = cell.value.values[cell.pdf.max("solver").values > 1e-8 * top]
         axes.set(yscale="log", ylim=(1e-8 * top, 3 * top), xlim=shown[[0, -1]])
         axes.set(xlabel=f"{cell.quantity.values} of {'xy'[dof]}", ylabel="" if column else "pdf")
-    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper right", ncols=4, frameon=False)
+    figure.legend(
+        *grid[0, 0].get_legend_handles_labels(), loc="outside upper right", ncols=4, frameon=False
+    )
     figure.suptitle(f"{case.upper()}: {statistic}", x=0.05, ha="left")
     figure.savefig(RESULTS / f"paper_{case}_{statistic}.png", dpi=80)
     for solver in solvers:
         error = found.level_error.sel(solver=solver, side="both", probability=1e-3)
         low, high = float(error.min()), float(error.max())
-        print(f"{case} {statistic}, {solver} against simulation at p = 1e-3: {low:+.0%} to {high:+.0%}")
+        print(
+            f"{case} {statistic}, {solver} against simulation at p = 1e-3: {low:+.0%} "
+            f"to {high:+.0%}"
+        )
 
 
 RESULTS.mkdir(exist_ok=True)

@@ -22,7 +22,12 @@ if __name__ == "__main__":
     # Workers must reach the scheduler, so it listens on the network only for a real run.
     scheduler = {"dashboard_address": "127.0.0.1:0"} | ({} if store else {"host": "127.0.0.1"})
     with SLURMCluster(
-        queue="normal", cores=16, processes=8, memory="16GB", walltime="01:00:00", scheduler_options=scheduler
+        queue="normal",
+        cores=16,
+        processes=8,
+        memory="16GB",
+        walltime="01:00:00",
+        scheduler_options=scheduler,
     ) as cluster:
         print(cluster.job_script())
         if store:

@@ -7,7 +7,7 @@ from pdsweep.solvers.modes import Floats
 
 
 def tails(mass: Floats, value: Floats, width: Floats) -> tuple[Floats, Floats]:
-    """The sizes at which bins have edges, and (..., side, size) the mass beyond each, from (..., bin)."""
+    """The moduli of the bins' edges, and the mass (..., side, modulus) beyond each."""
     edges = np.append(value - width / 2, value[-1] + width[-1] / 2)
     sizes, beyond = np.full(BINS, np.nan), np.zeros((*mass.shape[:-1], 3, BINS))
     if np.isnan(edges).any():

@@ -143,7 +143,8 @@ def time_series(
     given = [one for one in (start, duration, step) if one is not None]
     if member < 0 or not all(0 <= one < np.inf for one in given) or 0 in (duration, step):
         raise InputError(
-            "time_series needs a member and a start of 0 or more, and a duration and a step above 0."
+            "time_series needs a member and a start of 0 or more, and a duration and a "
+            "step above 0."
         )
     seed, request = (study.ensemble or Ensemble()).seed, Request.of(study)
     machine, loads = (

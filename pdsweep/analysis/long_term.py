@@ -1,4 +1,4 @@
-"""Many conditions combined into one lifetime. Probabilities are mixed; levels are never averaged."""
+"""Many conditions as one lifetime. Probabilities are mixed; levels are never averaged."""
 
 import warnings
 from collections.abc import Sequence

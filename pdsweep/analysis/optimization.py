@@ -95,7 +95,8 @@ def optimize(
 def _grids(study: Study, over: Mapping[str, Any] | Sequence[str]) -> dict[str, Floats]:
     if not over:
         raise InputError(
-            "There is nothing to vary. Sweep a parameter of the structure, or name one with its bounds."
+            "There is nothing to vary. Sweep a parameter of the structure, or name one "
+            "with its bounds."
         )
     grids, parameters = {}, study.space.parameters
     for name in over:
@@ -132,7 +133,7 @@ class _Search:
         self.tried: dict[tuple[float, ...], tuple[Floats, bool]] = {}
 
     def _values(self, unit: Floats) -> dict[str, float]:
-        """The unit box is stretched as the grid is, so that a geometric grid is searched in logs."""
+        """From the unit box. A parameter that is always positive is searched in logs."""
         values = {}
         for u, (name, grid) in zip(unit, self.grids.items(), strict=True):
             low, high = grid[[0, -1]]
@@ -149,8 +150,9 @@ class _Search:
             for measure in self.measures:
                 names, dofs = measure.sources(), self.study.structure.dof_labels or [None]
                 request = Request(
-                    [measure.true_solver(self.study)], [dofs.index(measure.dof)], [str(measure.quantity)],
-                    [measure.probability] * ("level" in names), [measure.risk] * ("peak" in names),
+                    [measure.true_solver(self.study)], [dofs.index(measure.dof)],
+                    [str(measure.quantity)], [measure.probability] * ("level" in names),
+                    [measure.risk] * ("peak" in names),
                 )  # fmt: skip
                 arrays = solve_cells(self.study, cells, request).arrays
                 arrays["level"] = arrays["level"][..., SIDES.index(measure.side), :]
@@ -173,7 +175,7 @@ class _Search:
         minimize(
             lambda u: np.nan_to_num(self._measure(u)[0] / scale, nan=100), unit, method="COBYLA",
             bounds=[(0, 1)] * unit.size, constraints=[slack] if self.caps.size else [], tol=5e-5,
-            options={"rhobeg": 0.7 / max(map(len, self.grids.values())), "maxiter": 120 * unit.size},
+            options={"rhobeg": 0.7 / max(map(len, self.grids.values())), "maxiter": 99 * unit.size},
         )  # fmt: skip
 
     def result(self, flagged: int) -> Optimum:

@@ -13,7 +13,7 @@ from pdsweep.solvers.problem import Status
 
 
 def elasticity(values: xr.DataArray, dim: str) -> xr.DataArray:
-    """d log |values| / d log |label| along `dim`; NaN where the labels are no parameter's values."""
+    """d log |values| / d log |label| along `dim`; NaN if its labels are not a parameter."""
     result = xr.full_like(values, np.nan, float)
     labels = values[dim].values
     if dim not in values.coords or labels.dtype.kind != "f":

@@ -42,7 +42,7 @@ def summary(ds: xr.Dataset) -> str:
             line += f"{float(level.min()):.3g} to {float(level.max()):.3g}{unit}"
             worst = level.max(conditions, skipna=False)
             if designs and worst.notnull().any():
-                best = worst.isel(worst.argmin(designs))  # type: ignore[arg-type]
+                best = worst.isel(worst.argmin(designs))
                 where = ", ".join(f"{dim} = {show(best[dim].values[()])}" for dim in designs)
                 line += f"; the least worst case is {float(best):.3g}, at {where}"
             lines.append(line)

@@ -44,7 +44,8 @@ def info(store: str | Path, *, storage_options: Options = None) -> str:
         source += f" ({background.skipped:,} missing records skipped)"
     lines = [
         f"{place.name}: {study.structure.kind}, {background.kind} {background.describes}{source}",
-        f"  written by pdsweep {ds.attrs.get('pdsweep_version')} in format {ds.attrs['format_version']}{_size(place)}",
+        f"  written by pdsweep {ds.attrs.get('pdsweep_version')} in format "
+        f"{ds.attrs['format_version']}{_size(place)}",
         f"  {int((~pending & ~failed).sum()):,} of {pending.size:,} cells done",
     ]
     for dim in [*dims, *(dim for dim in ("dof", "quantity", "probability") if dim in ds.dims)]:
@@ -87,7 +88,7 @@ def _failures(store: Guarded, layout: Layout, failed: np.ndarray) -> list[str]:
 
 
 def verify(store: str | Path, *, storage_options: Options = None) -> list[str]:
-    """Read every chunk. Returns a line for each that is missing or damaged; none means it is sound."""
+    """Read every chunk. Returns a line for each that is missing or damaged."""
     ds, guarded = open_stored(Place(store, storage_options))
     layout, faults = _layout(ds), []
     zarr_2 = guarded is not None and sync(guarded.raw(".zgroup")) is not None
@@ -130,6 +131,6 @@ def verify(store: str | Path, *, storage_options: Options = None) -> list[str]:
             for name in SIMULATED:
                 for part in range(-(-int(counts[tuple(cell)]) // MEMBER_CHUNK)):
                     check(name, [*at, *dof, part], tuple(at), ours and not zarr_2)
-    for name in set(ds.coords) - {*ds.dims, *layout.names}:
-        check(str(name), [], (), ours)
+    for label in set(ds.coords) - {*ds.dims, *layout.names}:
+        check(str(label), [], (), ours)
     return faults

@@ -59,7 +59,7 @@ def export(
         )
     with destination.explained():
         target.parent.mkdir(parents=True, exist_ok=True)
-        # Built beside the target and then renamed, so that half an export is never mistaken for one.
+        # Built beside the target and renamed, so half an export is never mistaken for one.
         with tempfile.TemporaryDirectory(dir=target.parent, prefix=".export-") as folder:
             draft = Path(folder, "draft" + suffix)
             if suffix == ".csv":

@@ -29,7 +29,8 @@ def check_version(attrs: Any, name: str) -> None:
         raise InputError(f"{name} is not a pdsweep archive. Give the path that pdsweep run wrote.")
     if version > FORMAT_VERSION:
         raise InputError(
-            f"{name} has format {version}, and this pdsweep reads up to {FORMAT_VERSION}. Upgrade pdsweep."
+            f"{name} has format {version}, and this pdsweep reads up to {FORMAT_VERSION}. "
+            "Upgrade pdsweep."
         )
 
 
@@ -49,7 +50,7 @@ def write_metadata(place: Place, layout: Layout, simulated: bool, root: bool = T
     )
     group = zarr.open_group(store)
     names = [*layout.names, *((*SIMULATED, *STORED_MEMBERS) if simulated else ())]
-    extra = [name for name in frame.coords if name not in frame.dims]
+    extra = [str(name) for name in frame.coords if name not in frame.dims]
     group.attrs["coordinates"] = " ".join(
         [*extra, *(name for name in names if EVERY[name].coordinate)]
     )

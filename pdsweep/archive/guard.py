@@ -36,7 +36,8 @@ def _check_codecs(metadata: Any, name: str) -> None:
                     isinstance(one, str) and one in _SAFE_CODECS for one in names
                 ):
                     raise InputError(
-                        f"{name} uses the codec {names}, which is not safe to open. Ask for a fresh export."
+                        f"{name} uses the codec {names}, which is not safe to open. Ask for a "
+                        "fresh export."
                     )
         _check_codecs(value, name)
 

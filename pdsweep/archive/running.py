@@ -52,7 +52,8 @@ def run(
             todo = sum(cells for _, cells in tasks)
             if todo < layout.space.size:
                 console.print(
-                    f"{layout.space.size - todo:,} of {layout.space.size:,} cells are already there."
+                    f"{layout.space.size - todo:,} of {layout.space.size:,} cells are "
+                    "already there."
                 )
             if tasks:
                 place.check_room(todo * layout.cell_bytes)

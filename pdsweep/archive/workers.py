@@ -155,6 +155,7 @@ def execute(
         if client:
             import distributed
 
+            stack.enter_context(client.as_current())
             _check_cluster(client, job, console)
         else:
             threads = dask.config.get("num_workers", None) or dask.system.CPU_COUNT

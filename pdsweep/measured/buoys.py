@@ -108,7 +108,8 @@ def records(spectra: Any, time: Any, name: str) -> dict[str, Any]:
         asked, nearest = np.atleast_1d(wanted)[absent][0], np.atleast_1d(times[at])[absent][0]
         state = "is marked as missing in" if asked in every else "is not in"
         raise InputError(
-            f"background.time: {_show(asked)} {state} {name}. The nearest record is {_show(nearest)}."
+            f"background.time: {_show(asked)} {state} {name}. The nearest record is "
+            f"{_show(nearest)}."
         )
     return fields | {"density": density[at], "time": wanted}
 

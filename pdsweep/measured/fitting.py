@@ -61,10 +61,11 @@ class Fit:
     def __str__(self) -> str:
         record = self.record
         lines = [
-            f"{record.name}: {record.values.size:,} samples of {record.describes} at {record.sample_rate:.4g} Hz"
+            f"{record.name}: {record.values.size:,} samples of {record.describes} at "
+            f"{record.sample_rate:.4g} Hz"
         ]
         lines += [f"  {note}" for note in record.notes]
-        lines.append(f"{self.separation.sizes.size:,} impacts; ± is one standard error")
+        lines.append(f"{self.separation.starts.size:,} impacts; ± is one standard error")
         names = ["rate", *["magnitude", "spread"] * bool(self.rate.value), "background_std"]
         lines += [f"  {name:<16}{getattr(self, name)}" for name in names]
         lines += (
@@ -88,20 +89,22 @@ def fit(record: Record | str | Path | Any, column: str | int | None = None, **op
             'or use this as a background with kind = "record".'
         )
     found = separate(record.values)
-    count, step = found.sizes.size, 1 / record.sample_rate
+    count, step = found.starts.size, 1 / record.sample_rate
     remainder = found.background[~np.isnan(found.background)]
     # Impacts that fall within another's dead time are not seen.
-    watched = max(remainder.size - count * found.dead_time, remainder.size / 2) * step
+    length = int((~np.isnan(record.values)).sum())
+    watched = max(length - count * found.dead_time, length / 2) * step
     rate = Estimate(count / watched, math.sqrt(max(count, 1)) / watched)
     magnitude = spread = Estimate(0.0, 0.0)
     impulses = Impulses(rate=0.0, magnitude=0.0)
     if count:
         samples = np.pad(found.shape, 1)
         pulse = Impulses(rate=0, magnitude=0, pulse=samples, pulse_length=(samples.size - 1) * step)
-        sizes = (
-            found.sizes * pulse.pulse_length * np.abs(samples).max() / np.abs(pulse.shape()).max()
-        )  # type: ignore[arg-type]
+        shape = pulse.shape()
+        assert shape is not None
+        sizes = found.sizes * pulse.pulse_length * np.abs(samples).max() / np.abs(shape).max()
         noise = found.noise * sizes[0] / found.sizes[0]
+        count = sizes.size
         scatter = float(sizes.std(ddof=1)) if count > 1 else abs(float(sizes[0]))
         std = math.sqrt(max(scatter**2 - noise**2, 0.0)) if count > 1 else 0.0
         magnitude = Estimate(float(sizes.mean()), scatter / math.sqrt(count))
@@ -118,7 +121,8 @@ def fit(record: Record | str | Path | Any, column: str | int | None = None, **op
     )
     if record.clipped:
         warnings.append(
-            f"{record.clipped:,} samples sit at the sensor's limit (clipping), so the largest impacts are understated."
+            f"{record.clipped:,} samples sit at the sensor's limit (clipping), so the largest "
+            "impacts are understated."
         )
     return Fit(
         record, found, rate, magnitude, spread, background_std, background, impulses, warnings
@@ -126,7 +130,7 @@ def fit(record: Record | str | Path | Any, column: str | int | None = None, **op
 
 
 def _doubts_of_impacts(found: Separation) -> list[str]:
-    count, doubts = found.sizes.size, []
+    count, doubts = found.starts.size, []
     if not count:
         doubts.append(
             "No impacts were found, so the rate is 0. Rarer ones than the record shows may exist."
@@ -144,7 +148,8 @@ def _doubts_of_impacts(found: Separation) -> list[str]:
                 )
             else:
                 doubts.append(
-                    "The impacts come at regular times, not Poisson; resonance with them is not modelled."
+                    "The impacts come at regular times, not Poisson; resonance with them is "
+                    "not modelled."
                 )
     if found.spikes:
         fate = (
@@ -155,7 +160,8 @@ def _doubts_of_impacts(found: Separation) -> list[str]:
         doubts.append(f"{found.spikes:,} lone-sample spikes look like sensor faults. They {fate}.")
     if found.coherence < COHERENT:
         doubts.append(
-            f"The impacts differ in shape: their mean explains {max(found.coherence, 0):.0%} of their "
+            "The impacts differ in shape: their mean explains "
+            f"{max(found.coherence, 0):.0%} of their "
             "energy. The pulse is given their mean energy spectrum."
         )
     return doubts
@@ -174,13 +180,15 @@ def _doubts_of_background(
     ):
         low, high = np.sqrt([variances.min(), variances.max()])
         doubts.append(
-            f"The background is not steady: its std runs from {low:.3g} to {high:.3g}. Fit its stretches separately."
+            f"The background is not steady: its std runs from {low:.3g} to {high:.3g}. Fit its "
+            "stretches separately."
         )
     kurtosis, skewness = stats.kurtosis(values, fisher=False), stats.skew(values)
     if abs(kurtosis - 3) > max(0.3, 4 * math.sqrt(24 / independent)) or abs(skewness) > max(
         0.2, 4 * math.sqrt(6 / independent)
     ):
         doubts.append(
-            f"The background is not Gaussian: its kurtosis is {kurtosis:.2f} and its skewness {skewness:.2f}."
+            f"The background is not Gaussian: its kurtosis is {kurtosis:.2f} and its skewness "
+            f"{skewness:.2f}."
         )
     return doubts

@@ -25,7 +25,7 @@ COHERENT = 0.85  # under this share of the impacts' energy, their mean is too po
 @dataclass(frozen=True)
 class Separation:
     starts: np.ndarray  # the first sample of each impact
-    sizes: Floats  # in multiples of `shape`
+    sizes: Floats  # in multiples of `shape`, of the impacts that overlap no other
     noise: float  # the std that the background adds to each size
     shape: Floats
     shape_error: Floats
@@ -47,7 +47,7 @@ def _runs(hot: np.ndarray, gap: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _detect(x: Floats, valid: np.ndarray) -> tuple[np.ndarray, int, int, int]:
-    """Each impact's strongest sample, how far impacts reach before and after it, and the dead time."""
+    """Each impact's strongest sample, their reach before and after it, and the dead time."""
     levels = max(1, min(LEVELS, int(math.log2(x.size / 200))))
     # A Gaussian record passes this at any scale about once in a hundred records.
     threshold = math.sqrt(2 * math.log(x.size * levels)) + 0.4
@@ -68,9 +68,17 @@ def _detect(x: Floats, valid: np.ndarray) -> tuple[np.ndarray, int, int, int]:
         )
         strong = score[peaks] > threshold
         found.append((peaks[strong], firsts[strong], lasts[strong], score[peaks][strong], gap))
-    # The scale at which the impacts stand out most.
+    # The finest scale at which the impacts stand out well, since coarse ones merge neighbours.
     few = max(1, max(one[0].size for one in found) // 3)
-    peaks, firsts, lasts, _, gap = max(found, key=lambda one: np.sort(one[3])[-few:].sum())
+    scores = [np.sort(one[3])[-few:].sum() for one in found]
+    most = max(
+        one[0].size for one, score in zip(found, scores, strict=True) if score == max(scores)
+    )
+    peaks, firsts, lasts, _, gap = next(
+        one
+        for one, score in zip(found, scores, strict=True)
+        if score >= 0.6 * max(scores) and most <= one[0].size <= 1.3 * most
+    )
     if not peaks.size:
         return peaks, 0, 0, 0
     before, after = (int(np.quantile(one, 0.75)) for one in (peaks - firsts, lasts - peaks))
@@ -94,10 +102,11 @@ class _Predictor:
         self.inside, self.around = np.arange(width), np.r_[-reach, width - 1 + reach]
         random = np.random.default_rng(0)
         starts = random.integers(0, max(x.size - width, 1), min(20_000, x.size, 2**23 // width))
-        clean = quiet[self.at(x, starts, self.inside)].all(axis=1) & quiet[
-            self.at(x, starts, self.around)
-        ].all(axis=1)
-        starts = starts[clean] if clean.sum() > 10 * self.around.size else starts
+        for offsets in (self.inside, self.around):  # a busy record may have no quiet surroundings
+            if (
+                clean := quiet[self.at(x, starts, offsets)].all(axis=1)
+            ).sum() > 10 * self.around.size:
+                starts = starts[clean]
         around, inside = x[self.at(x, starts, self.around)], x[self.at(x, starts, self.inside)]
         gram = around.T @ around
         ridge = 1e-4 * np.trace(gram) / len(gram) + 1e-300
@@ -112,13 +121,17 @@ class _Predictor:
         return x[self.at(x, starts, self.around)] @ self.weights
 
 
-def _mean_shape(events: Floats, guess: Floats) -> tuple[Floats, Floats]:
-    shape = guess
-    for _ in range(3):
+def _mean_shape(events: Floats, guess: Floats) -> tuple[Floats, Floats, np.ndarray]:
+    """The common shape, each event's size in it, and which events it fits about as well as most."""
+    shape, usual = guess, np.ones(len(events), bool)
+    for _ in range(4):
         sizes = events @ shape / (shape @ shape)
-        shape = sizes @ events / (sizes @ sizes)
-    shape = shape / shape[np.abs(shape).argmax()]
-    return shape, events @ shape / (shape @ shape)
+        shape = sizes[usual] @ events[usual]
+        shape = shape / shape[np.abs(shape).argmax()]
+        sizes = events @ shape / (shape @ shape)
+        misfit = ((events - np.outer(sizes, shape)) ** 2).sum(axis=1)
+        usual = misfit <= 3 * np.median(misfit) + 0.1 * np.median(sizes**2) * (shape @ shape)
+    return shape, sizes, usual
 
 
 def _align(events: Floats, shape: Floats, reach: int) -> np.ndarray:
@@ -130,7 +143,7 @@ def _align(events: Floats, shape: Floats, reach: int) -> np.ndarray:
 
 
 def _energy_shape(events: Floats, errors: Floats, shape: Floats) -> Floats:
-    """The mean shape's phases with the events' mean energy spectrum, so that no band is left out."""
+    """The mean shape's phases with the events' mean energy spectrum, so no band is lost."""
     size = 2 * shape.size
     energy = [np.mean(np.abs(np.fft.rfft(one, size)) ** 2, axis=0) for one in (events, errors)]
     spectrum = np.sqrt(np.maximum(energy[0] - energy[1], 0)) * np.exp(
@@ -156,16 +169,27 @@ def separate(values: Floats) -> Separation:
         return Separation(peaks, none, 0.0, none, none, 1.0, 0, np.where(valid, x, np.nan), spikes)
 
     starts, width, background = peaks - before, before + after + 1, x
-    shape = np.eye(1, width, before)[0]
-    for attempt in range(4):
+    shape, tangled = np.eye(1, width, before)[0], np.zeros(peaks.size, bool)
+    crowded = tangled
+    for attempt in range(5):
         windows = _Predictor.at(x, starts, np.arange(width))
+        knots = _Predictor.at(x, starts[tangled], np.arange(-width - dead, 2 * width + dead))
         quiet = valid.copy()
-        quiet[windows] = False
+        quiet[windows] = quiet[knots] = False
         predictor = _Predictor(background, quiet, width)
-        beneath = predictor.predict(background, starts)
+        beneath, unknown = predictor.predict(background, starts), (predictor.errors**2).mean(axis=0)
         events = x[windows] - beneath
-        shape, sizes = _mean_shape(events, shape)
-        error = np.sqrt(((events - np.outer(sizes, shape)) ** 2).mean(axis=0) / (sizes @ sizes))
+        shape, sizes, usual = _mean_shape(events, shape)
+        misfit = (events - np.outer(sizes, shape))[usual]
+        error = np.sqrt((misfit**2).mean(axis=0) / (sizes[usual] @ sizes[usual]))
+        # Some impacts overlap by chance. As many misfits as that explains are set aside; more than
+        # that are real, and may be the largest.
+        usual &= ~crowded
+        by_chance = 3 * peaks.size**2 * (width + dead) / x.size
+        tangled = ~usual & (
+            (~usual).sum()
+            <= min(by_chance + 4 * math.sqrt(by_chance) + peaks.size / 50, peaks.size / 3)
+        )
         # The prediction alone would be too smooth, so what cannot be predicted is borrowed.
         background = x.copy()
         background[windows] = (
@@ -174,16 +198,26 @@ def separate(values: Floats) -> Separation:
         if attempt == 0:
             starts = starts + _align(events, shape, max(1, min(before // 2, 32)))
         elif attempt == 1:  # narrow the window to where the impacts have energy
-            excess = (events**2).mean(axis=0) - (predictor.errors**2).mean(axis=0)
-            live = (np.abs(shape) > np.maximum(0.015, 3.5 * error)) | (
-                excess > np.maximum(0.03 * excess.max(), (predictor.errors**2).mean(axis=0))
+            excess = (events[~tangled] ** 2).mean(axis=0) - unknown
+            live = np.abs(shape) > np.maximum(0.015, 3.5 * error)
+            live |= excess > np.maximum(0.03 * excess.max(), unknown)
+            top = int(np.abs(shape).argmax())
+            firsts, lasts = _runs(np.union1d(np.flatnonzero(live), [top]), max(3, dead // 4))
+            first, last = (
+                max(firsts[firsts <= top][-1] - 1, 0),
+                min(lasts[lasts >= top][0] + 1, width - 1),
             )
-            live[np.abs(shape).argmax()] = True
-            first, last = np.flatnonzero(live)[[0, -1]]
-            first, last = max(first - 1, 0), min(last + 1, width - 1)
             starts, width, shape = starts + first, last - first + 1, shape[first : last + 1]
+        elif attempt == 2:  # an impact that was merged with a neighbour is still in the background
+            others = _detect(background, valid)[0]
+            own = np.isin(others, starts[:, None] + np.arange(-2, width + 2))
+            others = others[~own] if own.sum() > peaks.size / 4 else others  # then just the seams
+            others = np.sort(np.r_[others, starts + width // 2])
+            near = np.searchsorted(others, starts[:, None] + [-width - dead, 2 * width + dead])
+            crowded = np.diff(near)[:, 0] > 1
 
-    energies = (events**2).sum(axis=1) - (predictor.errors**2).sum(axis=1).mean()
+    events, sizes = events[~tangled], sizes[~tangled]
+    energies = (events**2).sum(axis=1) - unknown.sum()
     noise = float((predictor.errors @ shape).std() / (shape @ shape))
     coherence = min(
         float((sizes @ sizes - sizes.size * noise**2) * (shape @ shape) / energies.sum()), 1.0
@@ -191,5 +225,9 @@ def separate(values: Floats) -> Separation:
     if 0 < coherence < COHERENT:
         shape = _energy_shape(events, predictor.errors, shape)
         sizes, noise = np.sign(sizes) * np.sqrt(np.maximum(energies, 0) / (shape @ shape)), 0.0
-    background[~valid] = np.nan
+    background[~valid] = background[knots] = np.nan
+    if coherence >= COHERENT:  # a close pair passes for one impact, and leaves its end behind
+        beside = _Predictor.at(x, starts, np.arange(-width, 2 * width))
+        loud = (np.abs(background[beside]) > 5 * _robust_std(x)).any(axis=1)
+        background[beside[loud]] = np.nan
     return Separation(starts, sizes, noise, shape, error, coherence, dead, background, spikes)

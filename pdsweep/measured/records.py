@@ -44,9 +44,10 @@ class Record:
         size = int(min(typical, max(lengths.sum() // 12, 64), 2**18))
         if size < 32:
             raise InputError(
-                f"{self.name} is broken by gaps into pieces too short for a spectrum. Use a cleaner record."
+                f"{self.name} is broken by gaps into pieces too short for a spectrum. Use a "
+                "cleaner record."
             )
-        power = sum(
+        power: Any = sum(
             one.size * signal.welch(one, self.sample_rate, nperseg=size)[1]
             for one in pieces
             if one.size >= size
@@ -59,7 +60,7 @@ class Record:
         hertz = (starts + (counts - 1) / 2) * self.sample_rate / size
         density = np.add.reduceat(power, starts) / counts
         density *= np.nanvar(values) / np.trapezoid(density, hertz)
-        fields = {"describes": self.describes, "source": self.name} | options
+        fields: dict[str, Any] = {"describes": self.describes, "source": self.name} | options
         return Measured(frequency=hertz, density=density, unit="Hz", **fields)
 
 
@@ -103,7 +104,8 @@ def read_record(
         time, values = time[good], values[good]
     if values.size < MIN_SAMPLES or not np.ptp(values):
         raise InputError(
-            f"{name} has {values.size} samples and needs {MIN_SAMPLES} that vary. Use a longer record."
+            f"{name} has {values.size} samples and needs {MIN_SAMPLES} that vary. Use a "
+            "longer record."
         )
     describes, scale = _meaning(
         name, heading, unit, describes, float(values.mean()), float(values.std()), notes
@@ -114,7 +116,8 @@ def read_record(
     time, values, rate = _evenly(name, time, values * scale, notes)
     if sample_rate and abs(rate / sample_rate - 1) > 0.02:
         raise InputError(
-            f"sample_rate is {sample_rate:g} Hz but the times in {name} give {rate:.4g}. Remove it, or set time_unit."
+            f"sample_rate is {sample_rate:g} Hz but the times in {name} give {rate:.4g}. Remove "
+            "it, or set time_unit."
         )
     mean = float(np.nanmean(values))
     gravity = describes == "acceleration" and abs(abs(mean) / units.GRAVITY - 1) < 0.15
@@ -132,9 +135,8 @@ def record_background(**fields: Any) -> Measured:
     if "file" not in fields:
         raise InputError("background.file is missing. Name the record's file.")
     cutoff = fields.pop("cutoff", None)
-    return read_record(fields.pop("file"), **{"describes": "motion"} | fields).spectrum(
-        cutoff=cutoff
-    )
+    fields.setdefault("describes", "motion")
+    return read_record(fields.pop("file"), **fields).spectrum(cutoff=cutoff)
 
 
 def _read(
@@ -185,7 +187,8 @@ def _read(
             return time / np.nanmedian(np.abs(np.diff(time))) / sample_rate, values, names[at]
         if np.nanmedian(np.abs(np.diff(time[:10_000]))) >= 1 or unit_of(names[clock]):
             raise InputError(
-                f"time_unit: the times in {path.name} could be seconds or a smaller unit. Say s, ms or us."
+                f"time_unit: the times in {path.name} could be seconds or a smaller unit. Say "
+                "s, ms or us."
             )
         notes.append("The time column has no unit, and is taken as seconds.")
     elif units.SECONDS[known] != 1:
@@ -242,13 +245,15 @@ def _evenly(
         time, values, steps = time[::-1], values[::-1], -steps[::-1]
     if (steps < 0).any():
         raise InputError(
-            f"Time runs backwards at sample {(steps < 0).argmax() + 2} of {name}. Sort the rows, or split the file there."
+            f"Time runs backwards at sample {(steps < 0).argmax() + 2} of {name}. Sort the rows, "
+            "or split the file there."
         )
     if repeats := int((steps == 0).sum()):
         copies = int(((steps == 0) & (np.diff(values) == 0)).sum())
         if repeats - copies > 0.2 * steps.size:
             raise InputError(
-                f"{repeats:,} times in {name} repeat, so its clock is coarser than its sampling. Remove that column and give sample_rate."
+                f"{repeats:,} times in {name} repeat, so its clock is coarser than its sampling. "
+                "Remove that column and give sample_rate."
             )
         notes.append(f"{repeats:,} times repeat; their values were averaged.")
         starts = np.flatnonzero(np.r_[True, steps > 0])

@@ -94,14 +94,14 @@ class Table:
         # On a tie: the point before the comma, and the separators in the order tried.
         layout = max(layouts, key=lambda one: (one.score, one.width > 1))
         names = self._headings(lines, layout)
-        if layout.separator == "," and layout.width == 2 and self._split_decimals(lines, layout):
-            if not any(names):
-                layout = _try(lines, ";", ",") or layout
-                if not any(names := self._headings(lines, layout)):
-                    raise InputError(
-                        f"{path}: {lines[layout.first]!r} could be one number with a decimal comma "
-                        "or two whole numbers. Add a row of column names."
-                    )
+        two_by_comma = layout.separator == "," and layout.width == 2
+        if two_by_comma and not any(names) and self._split_decimals(lines, layout):
+            layout = _try(lines, ";", ",") or layout
+            if not any(names := self._headings(lines, layout)):
+                raise InputError(
+                    f"{path}: {lines[layout.first]!r} could be one number with a decimal comma "
+                    "or two whole numbers. Add a row of column names."
+                )
         if layout.width > MAX_COLUMNS:
             raise InputError(f"{path} has over {MAX_COLUMNS} columns. Put the values in rows.")
         self._layout, self.names = layout, names
@@ -125,15 +125,10 @@ class Table:
                 options.append(re.split(r"\s+(?![(\[])", line))
                 options.append([line])
             fitting = [one for one in options if len(one) == layout.width]
-            if (
-                not fitting
-                and not rows
-                and len(options[0]) < layout.width
-                and layout.separator != " "
-            ):
-                # A row of units may leave its last cells empty.
-                if line.count(layout.separator) >= layout.width - 1:
-                    fitting = [options[0] + [""] * (layout.width - len(options[0]))]
+            # A row of units may leave its last cells empty.
+            padded = layout.separator != " " and line.count(layout.separator) >= layout.width - 1
+            if padded and not fitting and not rows and len(options[0]) < layout.width:
+                fitting = [options[0] + [""] * (layout.width - len(options[0]))]
             if not fitting or (rows and not all(_is_unit(one) for one in rows[0])):
                 break
             rows.insert(0, fitting[0])

@@ -72,7 +72,8 @@ class PiersonMoskowitz(Background):
     def _not_empty(self) -> Self:
         if (cutoff := every(self.cutoff).min()) <= (least := every(self.shift).max() + 0.5):
             raise InputError(
-                f"background.cutoff: {cutoff:g} leaves the spectrum empty. Raise it above {least:g}."
+                f"background.cutoff: {cutoff:g} leaves the spectrum empty. Raise it "
+                f"above {least:g}."
             )
         return self
 
@@ -112,7 +113,8 @@ class Jonswap(Background):
     def _not_empty(self) -> Self:
         if (cutoff := every(self.cutoff).min()) <= (peak := 2 * math.pi / every(self.tp).min()):
             raise InputError(
-                f"background.cutoff: {cutoff:g} rad/s cuts off the peak at {peak:.3g} rad/s. Raise it."
+                f"background.cutoff: {cutoff:g} rad/s cuts off the peak at {peak:.3g} "
+                "rad/s. Raise it."
             )
         return self
 
@@ -141,7 +143,7 @@ class Measured(Background):
     kind: Literal["measured"] = "measured"
     frequency: Annotated[Any, PlainValidator(numbers)]
     density: Annotated[Any, PlainValidator(numbers)]  # one row for each time, if there are several
-    unit: Literal["rad/s"]
+    unit: Literal["rad/s", "Hz"]  # "rad/s" once it is made
     time: Annotated[Any, PlainValidator(_times)] = None
     cutoff: Cutoff = None
     source: str | None = None  # the name of the file that it came from

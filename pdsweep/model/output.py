@@ -46,7 +46,7 @@ Span = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 
 
 class Output(Section):
-    """`solvers` left out means every default one that applies. `duration` and `risks` set `peak`."""
+    """Without `solvers`, the usual ones that apply. `duration` and `risks` set `peak`."""
 
     section: ClassVar[str] = "output"
     solvers: Annotated[Any, _names(SOLVERS)] = None
@@ -84,4 +84,6 @@ class Ensemble(Section):
         rate = np.asarray(rate, float)
         if self.duration:
             return np.full(rate.shape, self.duration)
-        return np.divide(self.impulses, rate, out=np.full(rate.shape, DURATION), where=rate > 0)
+        return np.divide(
+            self.impulses or 0, rate, out=np.full(rate.shape, DURATION), where=rate > 0
+        )

@@ -88,7 +88,7 @@ def numbers(value: Any) -> np.ndarray:
 
 
 def _from_table(table: Mapping[str, Any]) -> Any:
-    """`{log = [from, to, count]}` or `{linear = ...}` or `{values = [...]}`, perhaps with a `dim`."""
+    """`{log = [from, to, count]}`, `{linear = ...}` or `{values = ...}`, perhaps with a `dim`."""
     known = ["log", "linear", "values", "dim", "dims", "labels", "times"]
     if unknown := [key for key in table if key not in known]:
         raise ValueError(

@@ -162,6 +162,7 @@ class Study(Section):
             and background.density[..., :2].any()
         ):
             raise InputError(
-                "impulses.relative: an acceleration spectrum that reaches 0 Hz has an infinite base "
+                "impulses.relative: an acceleration spectrum that reaches 0 Hz has an "
+                "infinite base "
                 "velocity. Give impulses outright, or start the spectrum above 0."
             )

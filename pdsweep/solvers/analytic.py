@@ -51,7 +51,7 @@ def decay(channel: Value) -> Decay:
         duration = math.pi / (fast - slow) + fall / slow if order == 0 else fall / fast
         strained = slow + fast < 2 * HEAVY * math.sqrt(slow * fast) * (1 - 1e-9)
     if response.pulse_length:
-        # The forms leave out the rise, so they hold only for a pulse that is short beside the decay.
+        # The forms leave out the rise, so the pulse must be short beside the decay.
         amplitude *= abs(response.pulse_gain[mode])
         strained = strained or response.pulse_length * -poles[mode].real > 0.1
     return Decay(float(amplitude), float(duration), bool(strained))

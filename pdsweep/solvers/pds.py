@@ -88,7 +88,7 @@ def finish(
     rare: Floats,
     strained: bool | np.ndarray,
 ) -> None:
-    """Set the flags and the moments. `core` holds the means of X to X^4, `rare` an event's integrals."""
+    """Set flags and moments. `core` has the means of X to X^4, `rare` an event's integrals."""
     chance = rates * duration
     answer.status[:] = np.where((chance > DOUBTFUL_ABOVE) | strained, Status.DOUBTFUL, Status.OK)
     answer.status[chance >= 1] = Status.INVALID

@@ -175,6 +175,14 @@ class Extrema(Value):
     def core(self) -> Core:
         return rice_core(self.background.bandwidth)
 
+    @property
+    def strained(self) -> bool:
+        """Weighing by time is fair only if extrema come as often in an event as outside one."""
+        background = self.background
+        narrowness = math.sqrt(max(1 - background.bandwidth**2, 1e-12))
+        usual = background.slope_std / (background.std * narrowness * math.pi)
+        return not 2 / 3 < self.response.local_extremes().size / (usual * self.duration) < 3 / 2
+
     def event_nodes(self, relative: float, absolute: float) -> Floats:
         values = self.response.local_extremes()
         if not values.size:

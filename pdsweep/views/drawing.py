@@ -9,7 +9,7 @@ import hvplot.xarray  # noqa: F401 (loads the Bokeh backend, and gives datasets 
 import numpy as np
 import panel as pn
 from bokeh.events import Tap
-from bokeh.models import ColorBar
+from bokeh.models.annotations import ColorBar
 
 from pdsweep.views.style import FRAME, LEGEND
 
@@ -55,8 +55,8 @@ class Drawing:
         # HoloViews formats a title, so braces in a user's text must be doubled.
         title = self.title.replace("{", "{{").replace("}", "}}")
         return hv.Overlay([layer.overlay() for layer in self.layers]).opts(
-            title=title, xlabel=self.labels[0], ylabel=self.labels[1], **self.limits, **self.options,
-            **FRAME, **legend,
+            title=title, xlabel=self.labels[0], ylabel=self.labels[1], **self.limits,
+            **self.options, **FRAME, **legend,
         )  # fmt: skip
 
 

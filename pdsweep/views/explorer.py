@@ -56,9 +56,9 @@ class Explorer:
         self.pdf, self.exceedance, self.local = Live("pdf"), Live("exceedance"), Live("elasticity")
         self.series, self.overall = pn.Column(**_WIDE), pn.Column(**_WIDE)
         self.simulate = pn.widgets.Button(
-            name="Simulate this cell", button_type="primary", on_click=self._simulate
+            label="Simulate this cell", color="primary", on_click=self._simulate
         )
-        self.pin = pn.widgets.Toggle(name="Pin for comparison")
+        self.pin = pn.widgets.Toggle(label="Pin for comparison")
         self.pin.param.watch(self._pin, "value")
         self.progress = pn.indicators.Progress(
             value=0, max=100, visible=False, width=140, align="center"
@@ -75,7 +75,8 @@ class Explorer:
         self.tabs.param.watch(lambda _: self._fill_tab(), "active")
         self.refresh()
         heading = pn.pane.HTML(
-            f"<h2 style='margin:0'>pdsweep</h2>{escaped(session.study.structure.kind)}, {math.prod(session.ds.sizes[dim] for dim in session.dims):,} cells"
+            f"<h2 style='margin:0'>pdsweep</h2>{escaped(session.study.structure.kind)}, "
+            f"{math.prod(session.ds.sizes[dim] for dim in session.dims):,} cells"
         )
         self.page = pn.Row(
             pn.Column(heading, *self.controls.values(), download, width=225),
@@ -96,7 +97,7 @@ class Explorer:
         words = {value: word for word, value in MEASURES.items()} if name == "measure" else {}
         options = {words.get(one, plain(short(one))): one for one in choices}
         return pn.widgets.Select(
-            name=_TITLES.get(name, name),
+            label=_TITLES.get(name, name),
             options=options,
             value=self.session.state[name],
             width=200,
@@ -109,7 +110,7 @@ class Explorer:
         names = names if len(set(names)) == len(names) else [escaped(one) for one in labels]
         options = dict(zip(names, range(labels.size), strict=True))
         return pn.widgets.DiscreteSlider(
-            name=escaped(titled(self.session.ds[dim])),
+            label=escaped(titled(self.session.ds[dim])),
             options=options,
             value=self.session.state[dim],
             width=200,
@@ -150,7 +151,8 @@ class Explorer:
         except InputError as error:
             self.message.object = escaped(error)
         if self._location:
-            self._location.update_query(**session.query())
+            query: dict[str, Any] = dict(session.query())
+            self._location.update_query(**query)
 
     def _draw(self) -> None:
         session, state = self.session, self.session.state
@@ -187,6 +189,7 @@ class Explorer:
     def _fill_tab(self) -> None:
         """Only the open tab is worked out: the one over the grid reads the whole measure."""
         session = self.session
+        shown: list[Any]
         if self.tabs.active == 0:
             self.local.show(plots.draw_elasticities(session.elasticities()))
         elif self.tabs.active == 1:

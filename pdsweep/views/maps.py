@@ -125,7 +125,7 @@ class MapFrame:
             low, high = -(reach := max(-low, high)), reach
         if high - low <= 1e-9 * abs(high):
             low, high = low - (0.05 * abs(low) or 1), high + (0.05 * abs(high) or 1)
-        colours = {
+        colours: dict[str, Any] = {
             "cmap": "PuOr" if signed else "viridis", "clim": (low, high), "colorbar": True,
             "cnorm": "log" if self.log_colours(values) else "linear", "tools": ["hover"],
             "clipping_colors": {"NaN": "#dddddd"}, "nonselection_alpha": 1, "clabel": "",
@@ -185,7 +185,7 @@ class MapFrame:
             if self.scattered
             else {"xlim": tuple(self.x.edges()[[0, -1]]), "ylim": tuple(self.y.edges()[[0, -1]])}
         )
-        options = {
+        options: dict[str, Any] = {
             "logx": self.x.log,
             "logy": self.y.log,
             "xticks": self.x.ticks,

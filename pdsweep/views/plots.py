@@ -28,7 +28,7 @@ def plot_map(
     Select one value of every other swept dimension first. With `error`, the map shows the error
     of `pds` against `exact` in the measure's level.
     """
-    options = [name for name in axis_options(ds) if name not in (x, y)] or [x or y]
+    options = [name for name in axis_options(ds) if name not in (x, y)] or [str(x or y)]
     x = x or str(options.pop(0))
     frame = MapFrame(ds, x, y or str((options or [x])[0]))
     ds = single(ds, set(cell_dims(ds)) - set(frame.dims))

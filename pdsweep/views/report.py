@@ -14,7 +14,8 @@ import numpy as np
 import xarray as xr
 from bokeh.embed import file_html
 from bokeh.layouts import column, row
-from bokeh.models import CustomJS, Div, RadioButtonGroup
+from bokeh.models.callbacks import CustomJS
+from bokeh.models.widgets import Div, RadioButtonGroup
 from bokeh.resources import INLINE
 
 from pdsweep.analysis.sensitivity import sensitivity
@@ -41,7 +42,7 @@ _ADVICE = {
 
 
 def report(data: xr.Dataset | str | Path, file: str | Path) -> None:
-    """Write the study, its worst-case maps, tails, sensitivities and warnings. Nothing is simulated."""
+    """Write the study, its worst-case maps, tails, sensitivities and warnings to one page."""
     target = Path(file)
     if target.exists() and not (
         target.is_file() and target.read_bytes().endswith(_SIGNATURE.encode())
@@ -56,7 +57,8 @@ def report(data: xr.Dataset | str | Path, file: str | Path) -> None:
     notes = _warnings(session)
     if len(channels) > MOST_CHANNELS:
         notes.append(
-            f"Only the first {MOST_CHANNELS} of {len(channels)} responses are drawn; explore shows them all."
+            f"Only the first {MOST_CHANNELS} of {len(channels)} responses are drawn; explore "
+            "shows them all."
         )
     tabs = []
     for dof, quantity in channels[:MOST_CHANNELS]:
@@ -68,7 +70,8 @@ def report(data: xr.Dataset | str | Path, file: str | Path) -> None:
         "".join(f"<li>{escaped(note)}</li>" for note in dict.fromkeys(notes)) or "<li>None.</li>"
     )
     page = column(
-        _html(f"<h1>pdsweep report</h1>{_block(summary(session.small))}<h2>Warnings</h2><ul>{listed}</ul><h2>Maps and tails</h2>"),
+        _html(f"<h1>pdsweep report</h1>{_block(summary(session.small))}"),
+        _html(f"<h2>Warnings</h2><ul>{listed}</ul><h2>Maps and tails</h2>"),
         _switch(tabs),
         _html(f"<h2>The study</h2>{_block(_study_text(session))}"),
         max_width=1300, margin=15, **_WIDE,
@@ -158,7 +161,7 @@ def _channel(session: Session, notes: list[str]) -> Any:
         if name in session.choices["measure"]:
             state["measure"] = name
             values = session.values()
-            worst = values.isel(abs(values).fillna(np.inf).argmax(rest)) if rest else values  # type: ignore[arg-type]
+            worst = values.isel(abs(values).fillna(np.inf).argmax(rest)) if rest else values
             maps.append((word, _pane(frame.draw(worst.isel(thin)).overlay())))
     state["measure"] = "level"
     levels = session.values()
@@ -169,9 +172,9 @@ def _channel(session: Session, notes: list[str]) -> Any:
             ("Best on the map", worst.argmin(shown)),
             ("Worst on the map", worst.argmax(shown)),
         ):
-            state |= {dim: int(one) for dim, one in at.items()}  # type: ignore[union-attr]
+            state |= {str(dim): int(one) for dim, one in at.items()}
             if rest:
-                state |= {dim: int(one) for dim, one in levels.isel(at).argmax(rest).items()}  # type: ignore[arg-type, union-attr]
+                state |= {str(dim): int(one) for dim, one in levels.isel(at).argmax(rest).items()}
             cell, comparison = session.curves(), session.simulation()[0]
             drawn = [
                 _pane(plot(cell, comparison)) for plot in (plots.plot_exceedance, plots.plot_pdf)

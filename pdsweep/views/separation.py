@@ -29,7 +29,7 @@ def plot_fit(fit: Fit) -> Figure:
     top.plot(*_outline(record.time, record.values), color=_RED, lw=0.6, label="impacts")
     top.plot(*_outline(record.time, found.background), color=_BLUE, lw=0.6, label="what remains")
     top.set(xlabel="time (s)", ylabel=f"{record.describes} ({unit})", xmargin=0)
-    top.set_title(f"{record.name}: {found.sizes.size} impacts", parse_math=False)
+    top.set_title(f"{record.name}: {found.starts.size} impacts", parse_math=False)
     top.legend(loc="upper right", ncols=2)
     for spectrum, colour, label in (
         (record.spectrum(), _GREY, "record"),

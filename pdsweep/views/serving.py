@@ -17,7 +17,8 @@ def serve(ds: xr.Dataset, address: str, port: int, browser: bool) -> None:
             port = probe.getsockname()[1]
     except OSError as error:
         raise InputError(
-            f"Cannot listen on {address}:{port} ({error.strerror}). Give another --port or --address."
+            f"Cannot listen on {address}:{port} ({error.strerror}). Give another --port "
+            "or --address."
         ) from None
     names = [
         address,

@@ -192,7 +192,7 @@ class Session:
         self.simulations[cell] = compare(whole), time_series(one)
 
     def query(self) -> dict[str, str]:
-        """The view as URL parameters. Cells go by label, so that a link outlives a grown archive."""
+        """The view as URL parameters. Cells go by label, so a link survives growth."""
         labels = {dim: self.ds[dim].values[self.state[dim]] for dim in self.dims}
         return {name: str(self.state[name]) for name in self.choices} | {
             f"at.{dim}": show(one) for dim, one in labels.items()

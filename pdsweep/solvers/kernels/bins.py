@@ -77,8 +77,8 @@ def _run_edges(
 
 @kernel
 def linear_edges(
-    runs: Array, nodes: Array, rates: Array, core: float, top: float, bottom: float, duration: float,
-    rho_c: float, one_sided: bool, edges: Array,
+    runs: Array, nodes: Array, rates: Array, core: float, top: float, bottom: float,
+    duration: float, rho_c: float, one_sided: bool, edges: Array,
 ) -> None:  # fmt: skip
     """`runs` is a packed `Batch` of one set of nodes, with the mean, the spread and eta's std."""
     for run in runs:

@@ -19,7 +19,7 @@ Array = Any
 # Where the background makes the peaks, clumping up to this share is ignored. That keeps the plain
 # Gaussian formula for a broad band, and errs on the safe side.
 SLIGHT = 0.2
-LIFT, CREEP_POWER = 0.4, 0.7  # fitted to simulated maxima
+LIFT, CREEP_POWER = 0.1, 0.85  # fitted to simulated maxima
 
 
 @kernel

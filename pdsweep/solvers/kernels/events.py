@@ -45,7 +45,9 @@ def add(
     width, none = min(widths[0], widths[1]), np.zeros(0, np.complex128)
     relative = min(1.5 * width / (1 + 2 * width), 0.25)
     absolute = relative * max(finest / (1 + width), 1e-3 * max(above, below))
-    nodes = occupation.occupation(none, none, 0.0, path, step, above, below, 0.0, relative, absolute)
+    nodes = occupation.occupation(
+        none, none, 0.0, path, step, above, below, 0.0, relative, absolute
+    )
     for k in range(nodes.shape[1]):
         nodes[1, k] *= weight
         x, v = nodes[0, k], widths[0 if nodes[0, k] > 0 else 1] ** 2

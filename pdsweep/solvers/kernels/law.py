@@ -170,7 +170,7 @@ def read(
     pdf: Array,
     exceedance: Array,
 ) -> None:
-    """Fill one cell's levels (side, probability), bin densities and exceedances (side, threshold)."""
+    """Fill a cell's levels (side, probability), densities and exceedances (side, threshold)."""
     for i in range(probabilities.size):
         p = probabilities[i]
         for side in range(3):

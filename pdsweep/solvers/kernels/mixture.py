@@ -26,7 +26,7 @@ def grid(finest: float, step: float, far: float) -> Array:
 
 @vector_kernel
 def accumulate(table: Array, nodes: Array, sign: float, mean: float, spread: float) -> None:
-    """Add time P(eta |h| > r) and its density, for the nodes of one sign and eta ~ N(mean, spread)."""
+    """Add time P(eta |h| > r) and its density, for nodes of one sign and a normal eta."""
     inverse, time = np.empty(nodes.shape[1]), np.empty(nodes.shape[1])
     count = 0
     for k in range(nodes.shape[1]):
@@ -136,9 +136,9 @@ def read_mixture(
 
 @kernel
 def solve(
-    runs: Array, every_node: Array, core_table: Array, two_sided: bool, core: float, duration: float,
-    rates: Array, probabilities: Array, edges: Array, thresholds: Array, level: Array, pdf: Array,
-    exceedance: Array,
+    runs: Array, every_node: Array, core_table: Array, two_sided: bool, core: float,
+    duration: float, rates: Array, probabilities: Array, edges: Array, thresholds: Array,
+    level: Array, pdf: Array, exceedance: Array,
 ) -> None:  # fmt: skip
     """`runs` is a packed `Batch` whose numbers are eta's mean and std, and the finest distance."""
     for run in runs:

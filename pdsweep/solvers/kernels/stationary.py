@@ -14,11 +14,11 @@ MASS_TOLERANCE = 5e-7
 @kernel
 def solve(
     runs: Array, every_node: Array, rates: Array, core: float, slope_std: float, memory: float,
-    jump: float, echo: float, creep: float, turns: Array, order: Array, probabilities: Array, edges: Array,
-    thresholds: Array, risks: Array, duration: float, level: Array, pdf: Array, exceedance: Array,
-    excursion_rate: Array, peak: Array, trusted: Array,
+    jump: float, echo: float, creep: float, turns: Array, order: Array, probabilities: Array,
+    edges: Array, thresholds: Array, risks: Array, duration: float, level: Array, pdf: Array,
+    exceedance: Array, excursion_rate: Array, peak: Array, trusted: Array,
 ) -> None:  # fmt: skip
-    """`runs` is a packed `Batch` whose numbers are the impulses' mean and spread. `jump` is h(0)."""
+    """`runs` is a packed `Batch` with the impulses' mean and spread. `jump` is h(0)."""
     slopes, traits = risks.size > 0, np.empty(8)
     traits[3], traits[4], traits[5], traits[6], traits[7] = core, memory, echo, slope_std, creep
     for run in runs:

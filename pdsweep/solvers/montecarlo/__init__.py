@@ -1,1 +1,1 @@
-"""Simulation: the independent witness. It shares the equations with the solvers, and nothing else."""
+"""Simulation: the independent witness. It shares only the equations with the solvers."""

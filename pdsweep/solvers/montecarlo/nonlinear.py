@@ -33,7 +33,7 @@ class NonlinearSimulator:
         self._scales = np.tile(
             np.sqrt(np.abs(gains) ** 2 @ variance) * np.abs(integrator.kick).max(), 2
         )
-        # A soft attachment creeps for far longer than anything rings; it needs no run-in of its own.
+        # A soft attachment creeps for far longer than anything rings, and is not waited for.
         decay = -modes.poles.real
         self._run_in = 12 / max(
             decay.min(), 1e-2 * decay[modes.poles.imag > 0].min(initial=decay.max())
@@ -94,7 +94,7 @@ class NonlinearSimulator:
     def member(
         self, seed: int, member: int, loads: Loads, durations: Floats, edges: Floats
     ) -> list[Tally]:
-        """One member of each cell. One in which the mass escapes is left empty, and reads as NaN."""
+        """One member of each cell. One in which the mass escapes reads as NaN."""
         tallies, keys = [], np.empty(_PIECE, np.int32)
         for cell, (duration, cell_edges) in enumerate(zip(durations, edges, strict=True)):
             tally, (scales, table, uppers) = Tally(cell_edges), stepping.slots(cell_edges)

@@ -28,7 +28,8 @@ def _generator(seed: int, *key: int) -> np.random.Generator:
 def check_length(steps: float) -> None:
     if steps > MAX_STEPS:
         raise InputError(
-            f"ensemble: one member would take {steps:.1e} steps, over the limit of {MAX_STEPS:.0e}. "
+            f"ensemble: one member would take {steps:.1e} steps, over the limit of "
+            f"{MAX_STEPS:.0e}. "
             "Give a shorter ensemble.duration, or fewer ensemble.impulses."
         )
 
@@ -79,7 +80,7 @@ class Shaking:
         return np.sin(np.pi / 2 * np.sin(np.pi / 2 * rise) ** 2)
 
     def stretches(self, seed: int, member: int) -> Iterator[np.ndarray]:
-        """Endless single-precision stretches of `hop` steps from column MARGIN, in units of `std`."""
+        """Endless float32 stretches of `hop` steps from column MARGIN, in units of `std`."""
         unit = (self.amplitudes / np.where(self.std > 0, 2 * self.std, 1)[:, None]).astype(
             np.complex64
         )
@@ -98,7 +99,7 @@ class Shaking:
             previous, segment = samples, segment + 1
 
     def analytic(self, seed: int, member: int, start: float, step: float, count: int) -> Complexes:
-        """The same signals at any even times, in double precision, plus i times their Hilbert transform."""
+        """The same signals at any even times, plus i times their Hilbert transform."""
         position = MARGIN + (start + step * np.arange(count)) / self.step
         total = np.zeros((len(self.std), count), complex)
         first = max(0, int((position[0] - self.fade) // self.hop))

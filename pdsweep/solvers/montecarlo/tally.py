@@ -10,7 +10,7 @@ WEIGHT, SUM, SQUARES, LARGEST = range(4)
 
 
 class Tally:
-    """For each channel: weights in each bin, and running sums. The end bins take what lies outside."""
+    """Each channel's weight in each bin, and running sums. The end bins take any overflow."""
 
     def __init__(self, edges: Floats) -> None:
         self.edges = edges
@@ -21,7 +21,7 @@ class Tally:
         if values.size:
             bins = np.searchsorted(self.edges[channel, 1:-1], values, "right")
             self.counts[channel] += np.bincount(bins, minlength=self.counts.shape[1])
-            self.sums[channel, :LARGEST] += values.size, values.sum(), values @ values
+            self.sums[channel, :LARGEST] += np.array([values.size, values.sum(), values @ values])
             self.sums[channel, LARGEST] = max(self.sums[channel, LARGEST], np.abs(values).max())
 
     def results(self) -> tuple[Floats, Floats, Floats, Floats]:

@@ -1,0 +1,67 @@
+"""A million cells on two workers, and what one task costs."""
+
+import json
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import distributed
+from common import grid, in_fresh_process, seconds, show
+
+import pdsweep as ps
+from pdsweep.engine.layout import Layout
+from pdsweep.engine.solve import Request, solve_cells
+
+STUDY = grid(100, 100, 10, 10, pdf=False)
+
+
+def kernel_seconds(blocks):
+    """Solving alone, in a worker."""
+    layout = Layout(STUDY)
+    cells = [STUDY.space.cells(layout.positions(block)) for block in blocks]
+    solve_cells(STUDY, {name: one[:1] for name, one in cells[0].items()}, Request.of(STUDY))
+    return seconds(
+        lambda: [solve_cells(STUDY, one, Request.of(STUDY)) and None for one in cells], 1
+    )
+
+
+def child(store):
+    blocks = list(Layout(STUDY).blocks())
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    with distributed.LocalCluster(n_workers=2, **local) as cluster, cluster.get_client() as client:
+        # Both workers at once, on a sample of the blocks, as they are in the run.
+        sample = [blocks[start::23] for start in (3, 14)]
+        jobs = [client.submit(kernel_seconds, one, workers=[i]) for i, one in enumerate(sample)]
+        kernels = sum(client.gather(jobs)) / sum(map(len, sample)) * len(blocks) / 2
+        total = seconds(lambda: ps.run(STUDY, store, progress=False), 1)
+        start = time.process_time()  # this process holds the client and the scheduler
+        for i in range(500):
+            client.submit(abs, i).result()
+        task = (time.process_time() - start) / 500
+    print(json.dumps([kernels, total, len(blocks), task]))
+
+
+def main():
+    with tempfile.TemporaryDirectory() as store:
+        (kernels, total, blocks, task), memory = in_fresh_process(__file__, store)
+        show(
+            f"a million cells in {total:.0f} s: share of the kernels' throughput",
+            f"{kernels / total:.2f}",
+            ">= 0.8",
+        )
+        show("largest process", f"{memory:.0f} MB", "< 1,000")
+        show("files", f"{sum(path.is_file() for path in Path(store).rglob('*')):,}", "< 10,000")
+        resume = seconds(lambda: ps.run(STUDY, store, progress=False), 1)
+        show("resuming the finished store", f"{resume:.1f} s", "a few s")
+        cell = seconds(lambda: ps.open_archive(store).level[50, 50, 5, 5].values, 1)
+        show("opening it and reading one cell", f"{cell:.2f} s", "a few s")
+        show(
+            "one block in a worker; of that, not solving",
+            f"{2 * total / blocks:.2f} s; {2e3 * (total - kernels) / blocks:.0f} ms",
+        )
+        show("one task in the scheduler and the client", f"{task * 1e3:.1f} ms")
+
+
+if __name__ == "__main__":
+    child(sys.argv[1]) if sys.argv[1:] else main()

@@ -1,0 +1,156 @@
+"""The explorer and the report in real Chromium."""
+
+import os
+import shutil
+from urllib.parse import parse_qs, urlparse
+
+import numpy as np
+import pandas as pd
+import psutil
+import pytest
+import xarray as xr
+from playwright.sync_api import expect, sync_playwright
+from support import COMMAND, free_port, listening, process, study, wait_for
+
+import pdsweep as ps
+
+FLAGS = [
+    *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
+    *("--disable-background-networking", "--disable-component-update"),
+]
+MARKUP = "<img src=x onerror=window.hacked=1></script><b>"
+FIGURE = "Bokeh.documents[0].get_model_by_name('{}')"
+expect.set_options(timeout=60_000)
+
+
+@pytest.fixture
+def page():
+    if not (chromium := shutil.which("chromium")):
+        assert not os.environ.get("PDSWEEP_REQUIRE_BROWSER"), "Chromium is not installed"
+        pytest.skip("needs Chromium on the PATH (apt-get install chromium)")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=FLAGS)
+        page, faults = browser.new_page(viewport={"width": 1440, "height": 850}), []
+        page.set_default_timeout(90_000)
+        page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+        page.on("pageerror", lambda error: faults.append(str(error)))
+
+        def stay_local(route):
+            if urlparse(route.request.url).hostname == "127.0.0.1":
+                route.continue_()
+            else:
+                faults.append(f"asked for {route.request.url}")
+                route.abort()
+
+        page.route(lambda url: url.startswith("http"), stay_local)
+        yield page
+        assert page.evaluate("window.hacked") is None
+        browser.close()
+    assert faults == []
+
+
+@pytest.fixture(scope="module")
+def store(tmp_path_factory):
+    sizes = xr.DataArray([0.05, 0.1], {"case": [MARKUP, "heavy"]})
+    made = study(
+        np.geomspace(0.1, 4, 5),
+        np.geomspace(0.5, 8, 4),
+        rate=[1e-3, 4e-3],
+        magnitude=sizes,
+        ensemble={"members": 4, "impulses": 20},
+    )
+    ps.run(made, path := tmp_path_factory.mktemp("browser") / "a.zarr", progress=False)
+    return path
+
+
+def plotted(page, figure, renderer, column):
+    data = f"{FIGURE.format(figure)}?.renderers.at({renderer}).data_source.data"
+    script = f"Array.from({data}['{column}'] ?? [])"
+    return np.array(page.evaluate(script), float)
+
+
+def shows(page, figure, renderer, column, expected):
+    def matches():
+        found = plotted(page, figure, renderer, column)
+        return (
+            found.size == expected.size
+            and (found > 0).any()
+            and (found == expected.ravel())[found > 0].all()
+        )
+
+    return wait_for(matches, 60)
+
+
+def test_the_explorer(page, store):
+    ds, port = ps.open_archive(store).drop_dims("member").compute(), free_port()
+    level = ds.level.sel(solver="exact", side="both", probability=1e-6)
+    with process(*COMMAND, "explore", store, "--port", port, "--no-browser") as server:
+        wait_for(lambda: listening(port) and psutil.Process(server.pid).net_connections())
+        assert {one.laddr.ip for one in psutil.Process(server.pid).net_connections()} == {
+            "127.0.0.1"
+        }
+        page.goto(f"http://127.0.0.1:{port}/")
+        page.wait_for_selector("canvas")
+        assert shows(
+            page,
+            "map",
+            0,
+            "value",
+            level.sel(quantity="displacement", rate=4e-3, case="heavy").values,
+        )
+
+        page.get_by_label("quantity").select_option("velocity")
+        assert shows(
+            page, "map", 0, "value", level.sel(quantity="velocity", rate=4e-3, case="heavy").values
+        )
+        page.get_by_role("slider").last.press("ArrowLeft")
+        plane = level.sel(quantity="velocity", rate=4e-3, case=MARKUP)
+        assert shows(page, "map", 0, "value", plane.values)
+        expect(page.get_by_text(MARKUP).first).to_be_visible()
+
+        x, y = page.evaluate(
+            f"""() => {{
+                const view = Bokeh.index.find_one({FIGURE.format("map")})
+                const box = view.canvas_view.el.getBoundingClientRect()
+                const {{x_scale, y_scale}} = view.frame
+                return [box.x + x_scale.compute(0.1), box.y + y_scale.compute(8)]
+            }}"""
+        )
+        page.mouse.click(x, y)
+        cell = ds.sel(quantity="velocity", rate=4e-3, case=MARKUP).isel(damping=0, stiffness=-1)
+        assert shows(page, "pdf", -2, "y", cell.pdf.sel(solver="exact").values)
+
+        page.get_by_role("button", name="Simulate this cell").click()
+        wait_for(lambda: page.evaluate(f"{FIGURE.format('pdf')}?.renderers.length") == 5)
+        pooled = ps.compare(ps.open_archive(store).sel({dim: cell[dim] for dim in level.dims}))
+        assert shows(page, "pdf", 1, "y", pooled.pdf.values[pooled.pdf_low.notnull()])
+
+        with page.expect_download() as download:
+            page.get_by_role("button", name="Download").click()
+        table = pd.read_csv(download.value.path())
+        np.testing.assert_allclose(table.iloc[:, -1], plane.values.ravel(), rtol=1e-12)
+
+        page.get_by_role("button", name="Pin").click()
+        expect(page.get_by_text("Pinned: damping 0.1")).to_be_visible()
+        assert parse_qs(urlparse(page.url).query)["at.damping"] == ["0.1"]
+        page.reload()
+        page.wait_for_selector("canvas")
+        assert shows(page, "pdf", -2, "y", cell.pdf.sel(solver="exact").values)
+
+
+def test_the_report_works_offline(page, store, tmp_path):
+    ps.report(store, file := tmp_path / "report.html")
+    assert file.stat().st_size < 5e6
+    page.goto(file.as_uri())
+    page.wait_for_selector("canvas")
+    expect(page.get_by_text(MARKUP).first).to_be_visible()
+    page.get_by_role("button", name="acceleration").click()
+    page.get_by_role("button", name="kurtosis").locator("visible=true").click()
+    visible_map = """() => [...Bokeh.index.query(view => view.model.type == "Figure")]
+        .filter(view => view.el.checkVisibility())
+        .map(view => view.model.renderers[0].data_source.data.value)
+        .filter(Boolean).map(values => Array.from(values))"""
+    kurtosis = ps.open_archive(store).kurtosis.sel(solver="exact", quantity="acceleration")
+    np.testing.assert_array_equal(
+        page.evaluate(visible_map), [kurtosis.max(["rate", "case"]).values.ravel()]
+    )

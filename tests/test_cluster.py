@@ -1,0 +1,198 @@
+"""Real processes: clusters, kills, full disks and an S3 server, all on loopback."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+
+import distributed
+import fsspec
+import numpy as np
+import psutil
+import pytest
+from support import (
+    COMMAND,
+    assert_same_results,
+    command,
+    free_port,
+    listening,
+    process,
+    small_grid,
+    study,
+    wait_for,
+)
+
+import pdsweep as ps
+from pdsweep.archive import claim
+from pdsweep.archive.place import CLAIM, Place
+
+LONG = study(
+    np.geomspace(0.05, 4, 16), np.geomspace(0.5, 9, 12), rate=np.geomspace(1e-4, 1e-3, 5),
+    magnitude=np.linspace(0.05, 0.2, 6), output={"pdf": False},
+)  # fmt: skip
+DASK = [sys.executable, "-m", "dask"]
+
+
+@pytest.fixture(scope="module")
+def undisturbed():
+    return ps.sweep(LONG).compute()
+
+
+@pytest.fixture
+def job(tmp_path):
+    (tmp_path / "study.toml").write_text(LONG.to_toml())
+    return ["run", tmp_path / "study.toml", "-o", tmp_path / "a.zarr"]
+
+
+def blocks(store, name="status"):
+    found = (store / name / "c").rglob("0")
+    return {path: path.stat().st_mtime_ns for path in found if path.is_file()}
+
+
+@pytest.fixture
+def scheduler(tmp_path):
+    """A scheduler's address, and a way to start workers for it."""
+    address = f"tcp://127.0.0.1:{(port := free_port())}"
+    with ExitStack() as stack:
+        local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        stack.enter_context(process(*DASK, "scheduler", "--port", port, *local))
+        wait_for(lambda: listening(port))
+
+        def workers(count, preload=None):
+            options = [*local, "--nthreads", 1, "--no-nanny", "--local-directory", tmp_path]
+            if preload:
+                (tmp_path / "preload.py").write_text(preload)
+                options += ["--preload", tmp_path / "preload.py"]
+            started = [
+                stack.enter_context(process(*DASK, "worker", address, *options))
+                for _ in range(count)
+            ]
+            with distributed.Client(address, set_as_default=False) as client:
+                client.wait_for_workers(count, 120)
+            return started
+
+        yield address, workers
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+def test_an_interrupted_run_resumes(job, undisturbed, how):
+    store = job[-1]
+    with process(
+        *COMMAND, *job, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
+    ) as running:
+        wait_for(lambda: len(blocks(store)) >= 2)
+        running.send_signal(signal.SIGSTOP)
+        with pytest.raises(ps.InputError, match=f"being written by process {running.pid}"):
+            ps.run(LONG, store, progress=False)
+        running.send_signal(how)
+        running.send_signal(signal.SIGCONT)
+        assert running.wait() != 0
+    partial, done = ps.open_archive(store).compute(), blocks(store)
+    pending = partial.status == ps.Status.PENDING
+    assert 0 < pending.mean() < 1
+    assert (partial.variance.isnull() == pending).all()
+    assert command(*job).returncode == 0
+    assert done.items() <= blocks(store).items()
+    assert_same_results(ps.open_archive(store), undisturbed)
+
+
+@pytest.mark.parametrize("moment", ["_pdsweep", "_pdsweep/next/status/c"])
+def test_a_kill_while_creating_or_growing(job, undisturbed, moment):
+    store = job[-1]
+    if "next" in moment:
+        ps.run(LONG.with_values(damping=LONG.structure.damping[::2]), store, progress=False)
+    with process(*COMMAND, *job):
+        wait_for((store / moment).exists)
+    assert_same_results(ps.run(LONG, store, progress=False), undisturbed)
+
+
+def test_a_full_disk_stops_the_run_and_loses_nothing(job, undisturbed):
+    resource = pytest.importorskip("resource")
+    # A limit on file size fails a write half-way, as a full disk does.
+    done = command(
+        *job, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (60_000, 60_000))
+    )
+    assert done.returncode == 2
+    assert "Make room, then run the same command again" in done.stderr
+    assert_same_results(ps.run(LONG, job[-1], progress=False), undisturbed)
+
+
+def test_a_cluster_gives_the_same_numbers_though_a_worker_is_killed(job, scheduler, undisturbed):
+    address, workers = scheduler
+    victim, _ = workers(2)
+    with process(*COMMAND, *job, "--scheduler", address, stdout=subprocess.DEVNULL) as running:
+        wait_for(lambda: len(blocks(job[-1])) >= 2)
+        victim.kill()
+        assert running.wait(120) == 0
+    assert_same_results(ps.open_archive(job[-1]), undisturbed)
+    with distributed.Client(address) as client, distributed.get_task_stream(client) as stream:
+        other = ps.run(small_grid(), job[-1].with_name("b.zarr"), progress=False)
+        lazy = ps.sweep(small_grid()).compute()
+    assert_same_results(other, lazy)
+    sizes = [task["nbytes"] for task in stream.data if "compute_block" in str(task["key"])]
+    assert sizes
+    assert max(sizes) < 100  # results do not pass through the client
+
+
+def test_local_workers(tmp_path):
+    before = set(psutil.Process().children())
+    ps.run(small_grid(), tmp_path, workers=2, progress=False)
+    assert_same_results(ps.open_archive(tmp_path), ps.sweep(small_grid()).compute())
+    assert not [
+        one
+        for one in set(psutil.Process().children()) - before
+        if "spawn_main" in " ".join(one.cmdline())
+    ]
+
+
+@pytest.mark.parametrize(
+    ("preload", "message"),
+    [
+        ("import sys; sys.modules['pdsweep'] = None", "cannot import pdsweep"),
+        ("import pdsweep; pdsweep.__version__ = '0.0.1'", "has pdsweep 0.0.1"),
+        (None, "cannot see the store"),
+    ],
+)
+def test_an_unfit_worker_is_reported_before_the_work(tmp_path, scheduler, preload, message):
+    address, workers = scheduler
+    workers(1, preload)
+    store = tmp_path / "a.zarr" if preload else "memory://only-here.zarr"
+    with pytest.raises(ps.InputError, match=f"Worker tcp://127.0.0.1.* {message}"):
+        ps.run(small_grid(), store, scheduler=address, progress=False)
+    assert not ps.open_archive(store).status.any()
+
+
+def test_s3(monkeypatch):
+    url = f"http://127.0.0.1:{(port := free_port())}"
+    options = {"endpoint_url": url}
+    with process(
+        sys.executable,
+        "-m",
+        "moto.server",
+        "-H",
+        "127.0.0.1",
+        "-p",
+        port,
+        stdout=subprocess.DEVNULL,
+    ):
+        wait_for(lambda: listening(port))
+        fsspec.filesystem("s3", **options).mkdir("tails")
+        store = "s3://tails/a.zarr"
+        ps.run(
+            small_grid().with_values(damping=[0.1, 2]),
+            store,
+            progress=False,
+            storage_options=options,
+        )
+        place = Place(store, options)
+        monkeypatch.setattr(claim, "HEARTBEAT", 0.2)
+        with claim.claim(place), pytest.raises(ps.InputError, match="being written"):
+            ps.run(small_grid(), store, progress=False, storage_options=options)
+        place.put_json(CLAIM, {"host": "gone", "pid": os.getpid(), "token": "old", "beat": 3})
+        start = time.monotonic()
+        ds = ps.run(small_grid(), store, progress=False, storage_options=options)
+        assert time.monotonic() - start > claim.MISSED_BEATS * claim.HEARTBEAT
+        assert_same_results(ds, ps.sweep(small_grid()).compute())
+        assert ps.verify(store, storage_options=options) == []

@@ -1,0 +1,102 @@
+"""The repository itself: its workflows, its documentation's examples and its packaging."""
+
+import re
+import runpy
+import shlex
+import shutil
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+import yaml
+from support import command
+
+import pdsweep as ps
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# What each script must print, beside running.
+SCRIPTS = {
+    "absorber": r"In truth the deck moves 7\.0\d mm and the absorber 13\.0 mm",
+    "boat_seat": r"past its travel for 1\.0e-06[\s\S]*past its travel for 2\.\de-04",
+    "cubic_attachment": r"(so pds is [+-]\d\.\d% off[\s\S]*){2}",
+    "far_tail": r"by exact: 0\.078\d \([+-][0-2]\.\d%\)\s+by pds: 0\.058\d \(-2\d\.\d%\)",
+    "paper": r"sdof3 \| P_r velocity \| 0\.0075 \| 0\.0075[\s\S]*tdof extrema",
+    "slurm": r"#SBATCH",
+}
+
+
+def blocks(page, language):
+    return re.findall(
+        rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE
+    )
+
+
+@pytest.mark.parametrize(
+    "script", sorted((ROOT / "workflows").glob("*.py")), ids=lambda path: path.stem
+)
+def test_workflow_scripts(script, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", [str(script)])
+    runpy.run_path(script, run_name="__main__")
+    assert re.search(SCRIPTS[script.stem], capsys.readouterr().out)
+    assert len(list(tmp_path.glob("results/*.png"))) == {"paper": 5, "slurm": 0}.get(script.stem, 1)
+    if script.stem == "paper":
+        assert (tmp_path / "results/paper_tables.md").read_text("utf-8") in (
+            ROOT / "docs/paper.md"
+        ).read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    "file", sorted((ROOT / "workflows").glob("*.toml")), ids=lambda path: path.stem
+)
+def test_workflow_studies(file, tmp_path):
+    ds = ps.run(file, tmp_path, progress=False)
+    assert (ds.status.sel(solver="exact") == ps.Status.OK).all()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.stem)
+def test_examples_in_the_docs(page, tmp_path, monkeypatch):
+    """Python blocks run in order, then commands. A whole study file is saved as study.toml."""
+    monkeypatch.chdir(tmp_path)
+    for folder in ("workflows", "data"):
+        shutil.copytree(ROOT / folder, folder)
+    for text in blocks(page, "toml"):
+        assert tomllib.loads(text)
+        if text.startswith("[structure]") and "[impulses]" in text:
+            Path("study.toml").write_text(text, "utf-8")
+            assert ps.Study.from_file("study.toml").space.size
+    names = {}
+    for code in blocks(page, "python"):
+        exec(code, names)
+    for line in "".join(blocks(page, "console")).splitlines():
+        if line.startswith("$ pdsweep"):
+            done = command(*shlex.split(line, comments=True)[2:])
+            assert done.returncode == 0, done.stderr
+    for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
+        assert (page.parent / target).exists(), target
+
+
+def test_environment_yml_is_in_step_with_pyproject():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    *packages, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    assert sorted(packages) == sorted(
+        ["python" + project["requires-python"], "pip", *project["dependencies"]]
+    )
+    assert pip == {"pip": ["-e .[test]"]}
+
+
+def test_a_built_wheel_runs_outside_the_checkout(tmp_path):
+    from hatchling.builders.wheel import WheelBuilder
+
+    shutil.unpack_archive(
+        next(WheelBuilder(str(ROOT)).build(directory=str(tmp_path))), tmp_path / "site", "zip"
+    )
+    packed = {path.relative_to(tmp_path / "site") for path in (tmp_path / "site").rglob("*.py")}
+    assert packed == {path.relative_to(ROOT) for path in (ROOT / "pdsweep").rglob("*.py")}
+    study = f"ps.Study.from_file({str(ROOT / 'workflows/sweep.toml')!r})"
+    code = f"import pdsweep as ps; print(ps.__file__, ps.sweep({study}).sizes['damping'])"
+    found = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path / "site", text=True)
+    assert found.split() == [str(tmp_path / "site/pdsweep/__init__.py"), "16"]
