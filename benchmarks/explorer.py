@@ -20,8 +20,10 @@ FLAGS = [
 # From a change of a control in the page until the map's new numbers are back in it.
 ANSWER = """([title, steps]) => new Promise(resolve => {
     const document = Bokeh.documents[0]
-    const corner = () => document.get_model_by_name("map")?.renderers[0].data_source.data.value[0]
-    const control = [...document.all_models].filter(m => title ? m.title == title : m.type.endsWith("Slider")).at(-1)
+    const map = () => [...document.all_models].findLast(one => one.name == "map")
+    const corner = () => map().renderers[0].data_source.data.value[0]
+    const control = [...document.all_models]
+        .findLast(one => title ? one.title == title : one.type.endsWith("Slider"))
     const before = corner(), start = performance.now()
     control.value = title ? steps : control.value + steps
     const poll = () => corner() != before ? resolve(performance.now() - start) : setTimeout(poll, 2)

@@ -19,7 +19,7 @@ FLAGS = [
     *("--disable-background-networking", "--disable-component-update"),
 ]
 MARKUP = "<img src=x onerror=window.hacked=1></script><b>"
-FIGURE = "Bokeh.documents[0].get_model_by_name('{}')"
+FIGURE = "[...Bokeh.documents[0].all_models].findLast(model => model.name == '{}')"
 expect.set_options(timeout=60_000)
 
 

@@ -90,7 +90,9 @@ def fit(record: Record | str | Path | Any, column: str | int | None = None, **op
         )
     found = separate(record.values)
     count, step = found.starts.size, 1 / record.sample_rate
-    remainder = found.background[~np.isnan(found.background)]
+    between = ~np.isnan(found.background)  # the samples that were measured, not filled in
+    between[(found.starts[:, None] + np.arange(found.shape.size)).clip(0, between.size - 1)] = False
+    remainder = found.background[between]
     # Impacts that fall within another's dead time are not seen.
     length = int((~np.isnan(record.values)).sum())
     watched = max(length - count * found.dead_time, length / 2) * step

@@ -184,12 +184,10 @@ def separate(values: Floats) -> Separation:
         error = np.sqrt((misfit**2).mean(axis=0) / (sizes[usual] @ sizes[usual]))
         # Some impacts overlap by chance. As many misfits as that explains are set aside; more than
         # that are real, and may be the largest.
-        usual &= ~crowded
         by_chance = 3 * peaks.size**2 * (width + dead) / x.size
-        tangled = ~usual & (
-            (~usual).sum()
-            <= min(by_chance + 4 * math.sqrt(by_chance) + peaks.size / 50, peaks.size / 3)
-        )
+        most = min(by_chance + 4 * math.sqrt(by_chance) + peaks.size / 50, peaks.size / 3)
+        suspects = (~usual | crowded, ~usual, np.zeros_like(usual))
+        tangled = next(one for one in suspects if one.sum() <= most)
         # The prediction alone would be too smooth, so what cannot be predicted is borrowed.
         background = x.copy()
         background[windows] = (
