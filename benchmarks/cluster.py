@@ -10,36 +10,37 @@ import distributed
 from common import grid, in_fresh_process, seconds, show
 
 import pdsweep as ps
+from pdsweep.engine import solve
 from pdsweep.engine.layout import Layout
-from pdsweep.engine.solve import Request, solve_cells
 
 STUDY = grid(100, 100, 10, 10, pdf=False)
 
 
-def kernel_seconds(blocks):
-    """Solving alone, in a worker."""
-    layout = Layout(STUDY)
-    cells = [STUDY.space.cells(layout.positions(block)) for block in blocks]
-    solve_cells(STUDY, {name: one[:1] for name, one in cells[0].items()}, Request.of(STUDY))
-    return seconds(
-        lambda: [solve_cells(STUDY, one, Request.of(STUDY)) and None for one in cells], 1
-    )
+def time_the_solvers(dask_worker):
+    """Make a worker add up the time that it spends solving, once its kernels are loaded."""
+    ps.sweep(grid(1, 1)).status.variable.compute(scheduler="synchronous")
+    real, dask_worker.solving = solve.solve_cells, 0.0
+
+    def timed(*arguments):
+        start = time.perf_counter()
+        result = real(*arguments)
+        dask_worker.solving += time.perf_counter() - start
+        return result
+
+    solve.solve_cells = timed
 
 
 def child(store):
-    blocks = list(Layout(STUDY).blocks())
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
     with distributed.LocalCluster(n_workers=2, **local) as cluster, cluster.get_client() as client:
-        # Both workers at once, on a sample of the blocks, as they are in the run.
-        sample = [blocks[start::23] for start in (3, 14)]
-        jobs = [client.submit(kernel_seconds, one, workers=[i]) for i, one in enumerate(sample)]
-        kernels = sum(client.gather(jobs)) / sum(map(len, sample)) * len(blocks) / 2
+        client.run(time_the_solvers)
         total = seconds(lambda: ps.run(STUDY, store, progress=False), 1)
+        kernels = sum(client.run(lambda dask_worker: dask_worker.solving).values()) / 2
         start = time.process_time()  # this process holds the client and the scheduler
         for i in range(500):
             client.submit(abs, i).result()
         task = (time.process_time() - start) / 500
-    print(json.dumps([kernels, total, len(blocks), task]))
+    print(json.dumps([kernels, total, len(list(Layout(STUDY).blocks())), task]))
 
 
 def main():

@@ -249,6 +249,11 @@ def main() -> None:
     except InputError as error:
         print(error, file=sys.stderr)
         sys.exit(2)
+    except ValueError as error:
+        if "checksum" not in str(error):  # Zarr has no error class for this
+            raise
+        print("A chunk of the archive is damaged. Find it with info --verify.", file=sys.stderr)
+        sys.exit(2)
     except OSError as error:
         print(f"{error}. Check the path, its permissions and the free space.", file=sys.stderr)
         sys.exit(2)

@@ -129,8 +129,7 @@ def test_a_cluster_gives_the_same_numbers_though_a_worker_is_killed(job, schedul
     assert_same_results(ps.open_archive(job[-1]), undisturbed)
     with distributed.Client(address) as client, distributed.get_task_stream(client) as stream:
         other = ps.run(small_grid(), job[-1].with_name("b.zarr"), progress=False)
-        lazy = ps.sweep(small_grid()).compute()
-    assert_same_results(other, lazy)
+        assert_same_results(other.compute(), ps.sweep(small_grid()).compute())
     sizes = [task["nbytes"] for task in stream.data if "compute_block" in str(task["key"])]
     assert sizes
     assert max(sizes) < 100  # results do not pass through the client

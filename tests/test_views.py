@@ -1,5 +1,8 @@
 """Plots and the explorer, without a browser."""
 
+import subprocess
+import sys
+
 import holoviews as hv
 import numpy as np
 import pandas as pd
@@ -147,3 +150,13 @@ def test_an_unfinished_sweep_and_a_lazy_one_open(tmp_path):
         "exact ok"
         in Explorer(ps.sweep(small_grid()).sel(rate=1e-3, quantity="velocity")).caption.object
     )
+
+
+def test_hvplot_needs_no_import(archive):
+    code = f"""
+import pdsweep as ps
+level = ps.open_archive({str(archive)!r}).level.sel(solver="exact", side="both", probability=1e-6)
+print(type(level[:, :, 0, 0, 0].hvplot.quadmesh()).__name__)
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert (done.stdout, done.stderr) == ("QuadMesh\n", "")

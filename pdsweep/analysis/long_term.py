@@ -8,8 +8,9 @@ import numpy as np
 import xarray as xr
 
 from pdsweep.analysis.exceedance import matched
-from pdsweep.engine.evaluate import LOW_TAIL, evaluate, labels_of, pick_solver
+from pdsweep.engine.evaluate import evaluate, labels_of, pick_solver
 from pdsweep.engine.selection import cell_dims, study_of
+from pdsweep.engine.variables import LOW_TAIL
 from pdsweep.errors import InputError
 from pdsweep.model.output import RISKS, Output
 from pdsweep.model.section import suggest

@@ -11,11 +11,10 @@ from scipy.optimize import minimize
 
 from pdsweep.analysis.measures import Measure
 from pdsweep.analysis.pareto import design_dims, worst_case
-from pdsweep.engine.evaluate import LOW_TAIL
 from pdsweep.engine.layout import Layout
 from pdsweep.engine.selection import selected_study
 from pdsweep.engine.solve import Request, solve_cells
-from pdsweep.engine.variables import SIDES
+from pdsweep.engine.variables import LOW_TAIL, SIDES
 from pdsweep.errors import InputError
 from pdsweep.model.study import Study
 from pdsweep.solvers.modes import Floats

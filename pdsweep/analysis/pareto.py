@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 
 from pdsweep.analysis.measures import Measure
-from pdsweep.engine.evaluate import LOW_TAIL
 from pdsweep.engine.layout import Layout
 from pdsweep.engine.selection import cell_dims, study_of
+from pdsweep.engine.variables import LOW_TAIL
 from pdsweep.errors import InputError
 from pdsweep.model.section import suggest
 from pdsweep.model.study import Study

@@ -6,8 +6,7 @@ import numpy as np
 import xarray as xr
 
 from pdsweep.analysis.measures import Measure
-from pdsweep.engine.evaluate import LOW_TAIL
-from pdsweep.engine.variables import DIMENSIONS
+from pdsweep.engine.variables import DIMENSIONS, LOW_TAIL
 from pdsweep.errors import InputError
 from pdsweep.solvers.problem import Status
 

@@ -4,9 +4,8 @@ import numpy as np
 import xarray as xr
 
 from pdsweep.analysis.pareto import design_dims
-from pdsweep.engine.evaluate import LOW_TAIL
 from pdsweep.engine.selection import cell_dims, show, study_of
-from pdsweep.engine.variables import QUANTITY_UNITS
+from pdsweep.engine.variables import LOW_TAIL, QUANTITY_UNITS
 
 MOST_DOFS = 3
 

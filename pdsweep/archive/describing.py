@@ -17,7 +17,7 @@ from pdsweep.archive.place import FAILURES, Place
 from pdsweep.archive.reading import Options, open_stored
 from pdsweep.engine.layout import Layout
 from pdsweep.engine.selection import cell_dims, show, study_of
-from pdsweep.engine.variables import SIMULATED
+from pdsweep.engine.variables import LOW_TAIL, SIMULATED
 from pdsweep.model.backgrounds import Measured
 from pdsweep.solvers.problem import Status
 
@@ -61,6 +61,8 @@ def info(store: str | Path, *, storage_options: Options = None) -> str:
         lines.append(
             f"  ensembles: {(stored > 0).sum():,} cells stored, with up to {stored.max()} members"
         )
+    if study.structure.nonlinear:
+        lines.append(f"  {LOW_TAIL}")
     if failed.any() and guarded:
         lines += _failures(guarded, _layout(ds), failed.values)
     # An archive's text must not steer the terminal.

@@ -183,5 +183,17 @@ def execute(
             wait = distributed.wait if client else futures.wait
             for future in wait(list(flying), return_when="FIRST_COMPLETED").done:
                 task, cells = flying.pop(future)
-                yield task, future.result()
+                yield task, _result(future) if client else future.result()
                 progress.update(bar, advance=cells, description="cells")
+
+
+def _result(future: Any) -> Any:
+    import distributed
+
+    try:
+        return future.result()
+    except (distributed.KilledWorker, futures.CancelledError) as error:
+        raise InputError(
+            f"The cluster lost a block ({type(error).__name__}). Check its workers' memory and "
+            "logs, then run the same command again; finished blocks are kept."
+        ) from None

@@ -15,8 +15,6 @@ from pdsweep.model.output import SOLVERS
 from pdsweep.model.section import choose
 from pdsweep.model.study import Study
 
-LOW_TAIL = "These results come from pds, which tends to be low in the far tail."
-
 
 def pick_solver(study: Study, solver: str | None) -> str:
     """`exact` unless told otherwise, or unless it has no answer for the study."""

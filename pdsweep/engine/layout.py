@@ -10,12 +10,16 @@ import numpy as np
 import xarray as xr
 
 from pdsweep.engine import variables as table
+from pdsweep.engine.accessor import offer_hvplot
 from pdsweep.errors import InputError
 from pdsweep.model.study import Study
 from pdsweep.version import __version__
 
 MAX_CELL_BYTES = 2**26
 SHARING = ("rate", "magnitude", "spread")  # cells that differ only in these share most work
+
+
+offer_hvplot()
 
 
 class Layout:
@@ -137,6 +141,7 @@ class Layout:
         for dim, labels in self.labels.items():
             coords[dim] = (dim, labels, {"long_name": table.DIMENSIONS[dim]})
         attrs = {"format_version": table.FORMAT_VERSION, "pdsweep_version": __version__}
+        attrs |= {"note": table.LOW_TAIL} if self.study.structure.nonlinear else {}
         return xr.Dataset(coords=coords, attrs=attrs | {"study": self.study.as_json})
 
     def variable(self, name: str, array: Any) -> xr.Variable:

@@ -9,6 +9,7 @@ from pdsweep.solvers.problem import Status
 
 FORMAT_VERSION = 1
 BINS = 192
+LOW_TAIL = "These results come from pds, which tends to be low in the far tail."
 SIDES = ("upper", "lower", "both")
 QUANTITY_UNITS = {
     "displacement": "m",

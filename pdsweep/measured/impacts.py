@@ -186,6 +186,10 @@ def separate(values: Floats) -> Separation:
         # that are real, and may be the largest.
         by_chance = 3 * peaks.size**2 * (width + dead) / x.size
         most = min(by_chance + 4 * math.sqrt(by_chance) + peaks.size / 50, peaks.size / 3)
+        if np.median((misfit**2).sum(axis=1)) - unknown.sum() > (1 - COHERENT) * np.median(
+            (events**2).sum(axis=1)
+        ):
+            most = 0  # there is no common shape to tell an overlap by
         suspects = (~usual | crowded, ~usual, np.zeros_like(usual))
         tangled = next(one for one in suspects if one.sum() <= most)
         # The prediction alone would be too smooth, so what cannot be predicted is borrowed.

@@ -12,8 +12,8 @@ import xarray as xr
 
 from pdsweep.analysis.sensitivity import sensitivity
 from pdsweep.archive.reading import open_archive
-from pdsweep.engine.evaluate import LOW_TAIL
 from pdsweep.engine.tables import to_csv
+from pdsweep.engine.variables import LOW_TAIL
 from pdsweep.errors import InputError
 from pdsweep.solvers.problem import Status
 from pdsweep.views import plots
@@ -49,6 +49,8 @@ class Explorer:
         self.controls = {name: self._select(name) for name in session.choices}
         self.controls |= {dim: self._slider(dim) for dim in session.dims}
         for name, control in self.controls.items():
+            # Panel waits 50 ms for more changes before it reports one. A redraw is quicker.
+            getattr(control, "_slider", control)._debounce = 1
             control.param.watch(lambda event, name=name: self.change({name: event.new}), "value")
 
         self.caption, self.message = (pn.pane.HTML(margin=(0, 10), **_WIDE) for _ in range(2))

@@ -21,7 +21,7 @@ from bokeh.resources import INLINE
 from pdsweep.analysis.sensitivity import sensitivity
 from pdsweep.analysis.summary import summary
 from pdsweep.archive.reading import open_archive
-from pdsweep.engine.evaluate import LOW_TAIL
+from pdsweep.engine.variables import LOW_TAIL
 from pdsweep.errors import InputError
 from pdsweep.solvers.problem import Status
 from pdsweep.views import plots
