@@ -3,6 +3,7 @@
 import json
 import shutil
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -238,3 +239,12 @@ def test_opening_runs_no_code_and_reads_no_other_file(store):
     )
     with pytest.raises(ps.InputError, match="not safe to open"):
         ps.open_archive(store)
+
+
+def test_an_archive_of_format_1_opens_whole():
+    path = Path(__file__).parent / "archives/format-1.zip"
+    ds = ps.open_archive(path).compute()
+    assert ps.verify(path) == []
+    assert ds.stored_members.values.ravel().tolist() == [2]
+    np.testing.assert_allclose((ds.ensemble * ds.width).sum("bin"), 1)
+    np.testing.assert_allclose(ds.level, ps.sweep(ps.study_of(ds)).level, rtol=2e-3)

@@ -229,7 +229,7 @@ def separate(values: Floats) -> Separation:
         sizes, noise = np.sign(sizes) * np.sqrt(np.maximum(energies, 0) / (shape @ shape)), 0.0
     background[~valid] = background[knots] = np.nan
     if coherence >= COHERENT:  # a close pair passes for one impact, and leaves its end behind
-        beside = _Predictor.at(x, starts, np.arange(-width, 2 * width))
+        beside = _Predictor.at(x, starts, np.arange(-width - dead, 2 * width + dead))
         loud = (np.abs(background[beside]) > 5 * _robust_std(x)).any(axis=1)
         background[beside[loud]] = np.nan
     return Separation(starts, sizes, noise, shape, error, coherence, dead, background, spikes)

@@ -146,7 +146,8 @@ class Explorer:
         }
         for name, control in self.controls.items():
             count = len(session.choices.get(name) or session.ds[name])
-            control.visible = count > 1 and not unused.get(name, False)
+            # Hiding one would lay the whole page out again, which is slow.
+            control.param.update(visible=count > 1, disabled=unused.get(name, False))
         try:
             with pn.io.hold():
                 self._draw()
