@@ -17,4 +17,4 @@ class _OnFirstUse:
 def offer_hvplot() -> None:
     for kind in (xr.DataArray, xr.Dataset):
         if "hvplot" not in vars(kind):
-            kind.hvplot = _OnFirstUse()  # type: ignore[attr-defined]
+            kind.hvplot = _OnFirstUse()  # type: ignore[union-attr]
