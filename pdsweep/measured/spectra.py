@@ -58,7 +58,7 @@ def _from_table(
     others = [i for i in range(len(names)) if i != axis and i not in axes]
     if column is None and len(others) != 1:
         raise InputError(
-            f"background.column: {name} has {len(names)} columns, not a frequency and a density. "
+            f"background.column: {name} does not have just a frequency and a density. "
             "Name the density's column."
         )
     values = others[0] if column is None else table.find(column)

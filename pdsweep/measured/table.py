@@ -4,6 +4,7 @@ import csv
 import io
 import re
 import reprlib
+import unicodedata
 import warnings
 from collections import Counter
 from dataclasses import dataclass
@@ -19,6 +20,7 @@ from pdsweep.solvers.modes import Floats
 SAMPLE_LINES = 400
 MAX_COLUMNS = 1000
 _MISSING = ["", "-", "--", "?", "na", "n/a", "#n/a", "nan", "-nan", "null", "none"]
+_SPREADSHEET_ERROR = re.compile(rb"#(N/A|[A-Z/0]+[!?])")
 _NUMBER = {
     mark: re.compile(rf"[+-]?(\d+{re.escape(mark)}?\d*|{re.escape(mark)}\d+)([eE][+-]?\d+)?")
     for mark in ".,"
@@ -51,11 +53,16 @@ def _fields(line: str, separator: str) -> list[str]:
     return fields
 
 
+def _is_comment(line: str) -> bool:
+    text = line.lstrip()
+    return text.startswith(("#", "%")) and not _SPREADSHEET_ERROR.match(text.encode())
+
+
 def _try(lines: list[str], separator: str, decimal: str) -> _Layout | None:
     """How well a separator and a decimal mark explain the lines."""
     rows = []
     for index, line in enumerate(lines):
-        fields = [] if line.lstrip().startswith(("#", "%")) else _fields(line, separator)
+        fields = [] if _is_comment(line) else _fields(line, separator)
         numeric = sum(bool(_NUMBER[decimal].fullmatch(one)) for one in fields)
         other = [one for one in fields if not _NUMBER[decimal].fullmatch(one)]
         text = [one for one in other if one.lower() not in _MISSING and not _STAMP.fullmatch(one)]
@@ -70,9 +77,9 @@ def _try(lines: list[str], separator: str, decimal: str) -> _Layout | None:
     first = regular[0][0]
     # A row with a cell missing or spoilt is still data, if it runs on into the regular rows.
     near = {
-        row[0]
-        for row in rows
-        if row[1] <= width and _NUMBER[decimal].match(lines[row[0]].strip(' "\t'))
+        index
+        for index, count, *_ in rows
+        if count == width or (count < width and _NUMBER[decimal].match(lines[index].strip(' "\t')))
     }
     while first - 1 in near:
         first -= 1
@@ -116,7 +123,7 @@ class Table:
     def _headings(lines: list[str], layout: _Layout) -> list[str]:
         rows: list[list[str]] = []
         for line in reversed(lines[: layout.first]):
-            line = line.strip("#% ")
+            line = unicodedata.normalize("NFKC", line).strip("#% ")  # full-width brackets
             if not line.strip(" \t;,|-="):
                 continue
             options = [_fields(line, layout.separator)]
@@ -135,7 +142,10 @@ class Table:
         if not rows:
             return [""] * layout.width
         units = [[f"({one.strip('()[]')})" if one else "" for one in row] for row in rows[1:]]
-        return [" ".join(parts).strip() for parts in zip(rows[0], *units, strict=True)]
+        return [
+            name if re.search(r"[(\[]", name) else " ".join([name, *more]).strip()
+            for name, *more in zip(rows[0], *units, strict=True)
+        ]
 
     def find(self, column: str | int) -> int:
         """A column by its number from 0, its whole name, or its name without the unit."""
@@ -170,7 +180,8 @@ class Table:
                     stream, sep=r"\s+" if layout.separator == " " else layout.separator,
                     decimal=layout.decimal, header=None, usecols=self._usecols(columns),
                     names=range(self._fields_per_row()), index_col=False, na_values=missing,
-                    skipinitialspace=True, comment="#" if b"#N/A" not in self._data else None,
+                    skipinitialspace=True,
+                    comment=None if _SPREADSHEET_ERROR.search(self._data) else "#",
                 )  # fmt: skip
         except (pd.errors.ParserError, ValueError) as error:
             raise InputError(
@@ -203,7 +214,9 @@ class Table:
         if (wrong := text[values.isna() & text.notna() & (text != "")]).size:
             name = self.names[int(str(column.name))] or f"column {column.name}"
             remedy = (
-                "Write times as 2024-05-31 13:45:00.25" if may_be_clock else "Correct or remove it"
+                "Write times as 2024-05-31 13:45:00.25"
+                if may_be_clock and self.has_clock
+                else "Correct or remove it"
             )
             raise InputError(
                 f"{self.path}: {reprlib.repr(wrong.iloc[0])} in {name}, data row "
