@@ -9,11 +9,10 @@ import xarray as xr
 
 from pdsweep.analysis.exceedance import matched
 from pdsweep.engine.evaluate import evaluate, labels_of, pick_solver
-from pdsweep.engine.selection import cell_dims, study_of
+from pdsweep.engine.selection import check_over, study_of
 from pdsweep.engine.variables import LOW_TAIL
 from pdsweep.errors import InputError
 from pdsweep.model.output import RISKS, Output
-from pdsweep.model.section import suggest
 from pdsweep.solvers.modes import Floats
 from pdsweep.solvers.problem import Status
 
@@ -38,10 +37,7 @@ def long_term(
     study, dims = study_of(ds), [over] if isinstance(over, str) else list(over)
     solver = pick_solver(study, solver)
     Output(duration=duration, risks=risks)
-    if missing := [dim for dim in dims if dim not in cell_dims(ds)]:
-        raise InputError(
-            f"over: {missing[0]} is not a dimension here. {suggest(missing[0], cell_dims(ds))}"
-        )
+    check_over(ds, dims)
     share = _shares(ds, dims, weights)
     survey = evaluate(ds, ["level", "background_std"], [solver], probabilities=[1e-13]).compute()
     top = 1.5 * survey.level.sel(side="both").squeeze(["solver", "probability"]).max(dims)

@@ -14,7 +14,7 @@ from pdsweep.engine.variables import QUANTITY_UNITS, SIDES
 from pdsweep.errors import InputError
 from pdsweep.model.output import SOLVERS, Output
 from pdsweep.model.parameters import same
-from pdsweep.model.section import choose, suggest
+from pdsweep.model.section import choose_for, suggest
 from pdsweep.model.study import Study
 from pdsweep.solvers.modes import ORDER
 
@@ -48,11 +48,8 @@ class Measure:
 
     def __post_init__(self) -> None:
         for key, options in {"name": SOURCES, **_WORDS}.items():
-            try:
-                if (value := getattr(self, key)) is not None:
-                    object.__setattr__(self, key, choose(value, options))
-            except ValueError as error:
-                raise InputError(f"measure {key}: {error}") from None
+            if (value := getattr(self, key)) is not None:
+                object.__setattr__(self, key, choose_for(f"measure {key}", value, options))
         Output(probabilities=self.probability, risks=self.risk)
 
     @classmethod

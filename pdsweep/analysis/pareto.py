@@ -7,10 +7,9 @@ import xarray as xr
 
 from pdsweep.analysis.measures import Measure
 from pdsweep.engine.layout import Layout
-from pdsweep.engine.selection import cell_dims, study_of
+from pdsweep.engine.selection import cell_dims, check_over, study_of
 from pdsweep.engine.variables import LOW_TAIL
 from pdsweep.errors import InputError
-from pdsweep.model.section import suggest
 from pdsweep.model.study import Study
 
 
@@ -29,10 +28,7 @@ def design_dims(ds: xr.Dataset) -> list[str]:
 
 def worst_case(ds: xr.Dataset, measure: Measure, over: Sequence[str]) -> xr.DataArray:
     """The measure's largest value over every dimension but `over`; NaN if any cell is flagged."""
-    if unknown := [dim for dim in over if dim not in cell_dims(ds)]:
-        raise InputError(
-            f"over: {unknown[0]} is not a dimension here. {suggest(unknown[0], cell_dims(ds))}"
-        )
+    check_over(ds, over)
     values = measure.of(ds).drop_vars("status")
     rest = [dim for dim in values.dims if dim not in over]
     return values.max(rest, skipna=False, keep_attrs=True).transpose(*over).compute()

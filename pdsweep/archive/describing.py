@@ -13,7 +13,7 @@ from zarr.core.sync import sync
 
 from pdsweep.archive.format import MEMBER_CHUNK
 from pdsweep.archive.guard import Guarded
-from pdsweep.archive.place import FAILURES, Place
+from pdsweep.archive.place import Place, failure_key
 from pdsweep.archive.reading import Options, open_stored
 from pdsweep.engine.layout import Layout
 from pdsweep.engine.selection import cell_dims, show, study_of
@@ -79,7 +79,7 @@ def _size(place: Place) -> str:
 def _failures(store: Guarded, layout: Layout, failed: np.ndarray) -> list[str]:
     reasons: dict[str, Any] = {}
     for block in np.unique(np.argwhere(failed) // layout.chunks, axis=0):
-        report = sync(store.raw(f"{FAILURES}/{'.'.join(map(str, block))}.json"))
+        report = sync(store.raw(failure_key(block)))
         for reason, found in json.loads(report or "{}").items():
             reasons.setdefault(reason, found | {"cells": 0})["cells"] += found["cells"]
     lines = []

@@ -5,7 +5,7 @@ import json
 import os
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Self
@@ -22,6 +22,11 @@ BOOKS = "_pdsweep"  # a subgroup, which xarray ignores, for everything that is n
 STATE, CLAIM, FAILURES, STAGING = (
     f"{BOOKS}/{name}" for name in ("state.json", "claim.json", "failures", "next")
 )
+
+
+def failure_key(block: Sequence[int]) -> str:
+    """Where the reasons for a block's failed cells are kept."""
+    return f"{FAILURES}/{'.'.join(map(str, block))}.json"
 
 
 class Place:

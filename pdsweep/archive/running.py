@@ -11,9 +11,9 @@ from rich.console import Console
 from pdsweep.archive import copying
 from pdsweep.archive.claim import claim
 from pdsweep.archive.format import Arrays, mark_whole, stored_layout, write_metadata
-from pdsweep.archive.place import FAILURES, STAGING, Place
+from pdsweep.archive.place import STAGING, Place, failure_key
 from pdsweep.archive.reading import open_archive
-from pdsweep.archive.workers import Job, cluster, execute
+from pdsweep.archive.workers import Job, cluster, execute, make_console
 from pdsweep.engine.layout import Layout
 from pdsweep.errors import InputError
 from pdsweep.model.output import Ensemble
@@ -39,9 +39,7 @@ def run(
     """
     study = study if isinstance(study, Study) else Study.from_file(study)
     place, layout = Place(store, storage_options), Layout(study)
-    console = Console(
-        stderr=True, quiet=not progress, markup=False, highlight=False, soft_wrap=True
-    )
+    console = make_console(progress)
     place.check_writable()
     with place.explained():
         if not stored_layout(place) and not stored_layout(place / STAGING):
@@ -140,15 +138,15 @@ def compute_block(job: Job, task: tuple[Block, bool]) -> None:
     layout, region = arrays.layout, arrays.layout.region(block)
     shape = tuple(part.stop - part.start for part in region)
     needed = _needs_work(arrays, region) if keep else np.ones(shape, bool)
+    if not needed.any():
+        return
     cells = {
         name: values[needed.ravel()]
         for name, values in layout.space.cells(layout.positions(block)).items()
     }
-    if not needed.any():
-        return
     solved = solve_cells(layout.study, cells, Request.of(layout.study))
     job.check_claim()
-    report = f"{FAILURES}/{'.'.join(map(str, block))}.json"
+    report = failure_key(block)
     if solved.failures:
         reasons: dict[str, Any] = {}
         for row, reason in solved.failures.items():

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from rich.console import Console
 
 from pdsweep.archive import copying
 from pdsweep.archive.claim import claim
@@ -16,7 +15,7 @@ from pdsweep.archive.format import Arrays, stored_layout, write_metadata
 from pdsweep.archive.place import Place
 from pdsweep.archive.reading import open_archive, open_stored
 from pdsweep.archive.running import merged_ensemble
-from pdsweep.archive.workers import Job, cluster, execute
+from pdsweep.archive.workers import Job, cluster, execute, make_console
 from pdsweep.engine.layout import SHARING, Layout
 from pdsweep.engine.selection import nearest
 from pdsweep.model.output import Ensemble
@@ -40,9 +39,7 @@ def simulate(
 ) -> xr.Dataset:
     """Store members for the cells nearest to `where`, or for all. Stored members are kept."""
     place = Place(store, storage_options)
-    console = Console(
-        stderr=True, quiet=not progress, markup=False, highlight=False, soft_wrap=True
-    )
+    console = make_console(progress)
     place.check_writable()
     open_stored(place)
     with place.explained(), cluster(workers, scheduler) as client, claim(place) as token:

@@ -136,6 +136,11 @@ def _check_cluster(client: Any, job: Job, console: Console) -> None:
             raise InputError(f"{who} {fault}.")
 
 
+def make_console(progress: bool) -> Console:
+    """Where a run reports: plain text on stderr, or nowhere."""
+    return Console(stderr=True, quiet=not progress, markup=False, highlight=False, soft_wrap=True)
+
+
 def execute(
     function: Callable[[Job, Any], Any],
     job: Job,

@@ -12,7 +12,7 @@ from pdsweep.engine.selection import positions, study_of
 from pdsweep.engine.variables import BINS, EVERY, SIDES
 from pdsweep.errors import InputError
 from pdsweep.model.output import SOLVERS
-from pdsweep.model.section import choose
+from pdsweep.model.section import choose_for
 from pdsweep.model.study import Study
 
 
@@ -20,10 +20,7 @@ def pick_solver(study: Study, solver: str | None) -> str:
     """`exact` unless told otherwise, or unless it has no answer for the study."""
     if solver is None:
         return "pds" if study.objection("exact") else "exact"
-    try:
-        solver = choose(solver, SOLVERS)
-    except ValueError as error:
-        raise InputError(f"solver: {error}") from None
+    solver = choose_for("solver", solver, SOLVERS)
     if objection := study.objection(solver):
         raise InputError(f"solver: {solver} has no answer for {objection}. Use pds.")
     return solver
@@ -64,7 +61,8 @@ def evaluate(
         "threshold": thresholds.sizes["threshold"],
     }
     core = ["dof", "quantity", "threshold"]
-    chunks = dict(zip(study.space.axes, Layout(study).chunks, strict=True))
+    layout = Layout(study)
+    chunks = dict(zip(study.space.axes, layout.chunks, strict=True))
     inputs = [one.chunk(dict.fromkeys(one.dims, chunks[dim])) for dim, one in at.items()]
     limits = thresholds.variable.set_dims(
         dict(thresholds.sizes) | {dim: sizes[dim] for dim in core}
@@ -84,7 +82,6 @@ def evaluate(
         },
     )
     result = xr.Dataset(dict(zip(names, results if len(names) > 1 else [results], strict=True)))
-    layout = Layout(study)
     for name in names:
         result[name].attrs = layout.attrs(name)
     result = result.assign_coords(

@@ -1,6 +1,6 @@
 """From a dataset, however it has been sliced, back to its study and its cells."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -28,6 +28,14 @@ def study_of(ds: xr.Dataset) -> Study:
 
 def cell_dims(ds: xr.Dataset) -> list[str]:
     return [dim for dim in study_of(ds).space.axes if dim in ds.dims]
+
+
+def check_over(ds: xr.Dataset, over: Sequence[str]) -> None:
+    """Refuse an `over` that names anything but a dimension of the dataset's cells."""
+    dims = cell_dims(ds)
+    for dim in over:
+        if dim not in dims:
+            raise InputError(f"over: {dim} is not a dimension here. {suggest(dim, dims)}")
 
 
 def positions(ds: xr.Dataset) -> dict[str, xr.DataArray]:

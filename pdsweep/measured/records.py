@@ -14,7 +14,7 @@ from pdsweep.measured import units
 from pdsweep.measured.table import Table, bare, unit_of
 from pdsweep.measured.text import MB, read_utf8
 from pdsweep.model.backgrounds import Measured
-from pdsweep.model.section import choose, suggest
+from pdsweep.model.section import choose_for, suggest
 from pdsweep.solvers.modes import Floats
 
 LIMIT = 1024 * MB
@@ -206,10 +206,8 @@ def _meaning(
     notes: list[str],
 ) -> tuple[str, float]:
     stated, given = unit_of(heading), unit_of(f"({unit})") if unit else ""
-    try:
-        describes = describes and choose(describes, ["motion", "acceleration", "force"])
-    except ValueError as error:
-        raise InputError(f"describes: {error}") from None
+    if describes:
+        describes = choose_for("describes", describes, ["motion", "acceleration", "force"])
     if given and given not in units.KNOWN:
         raise InputError(f"unit: {unit!r} is not known. Use one like m/s2, g, m, cm or N.")
     if given and stated in units.KNOWN and units.KNOWN[stated] != units.KNOWN[given]:

@@ -19,7 +19,7 @@ from pdsweep.model.parameters import (
     every,
     numbers,
 )
-from pdsweep.model.section import Section, choose, frozen
+from pdsweep.model.section import Section, choose, choose_for, frozen
 from pdsweep.solvers.modes import Floats
 from pdsweep.solvers.spectral import Spectrum
 
@@ -158,10 +158,7 @@ class Measured(Background):
     def _read(cls, data: dict[str, Any]) -> dict[str, Any]:
         data = dict(data)
         if "unit" in data:
-            try:
-                data["unit"] = choose(data["unit"], ["Hz", "rad/s"])
-            except ValueError as error:
-                raise InputError(f"background.unit: {error}") from None
+            data["unit"] = choose_for("background.unit", data["unit"], ["Hz", "rad/s"])
         if "file" in data or "spectra" in data:
             source = data.pop("file") if "file" in data else data.pop("spectra")
             options = {key: data.pop(key, None) for key in ("time", "unit", "column")}

@@ -88,6 +88,14 @@ def choose(value: Any, options: Any) -> str:
     raise ValueError(f"{reprlib.repr(value)} is not known. {suggest(value, options)}")
 
 
+def choose_for(key: str, value: Any, options: Any) -> str:
+    """`choose`, outside a field's validator: the error names `key` itself."""
+    try:
+        return choose(value, options)
+    except ValueError as error:
+        raise InputError(f"{key}: {error}") from None
+
+
 def _fold(word: str) -> str:
     return word.strip().lower().replace("_", "-").replace(" ", "-")
 
@@ -100,10 +108,7 @@ def of_kind(section: str, value: Any, kinds: Mapping[str, Any], default: str | N
         raise ValueError(f"{reprlib.repr(value)} is not a {section}. Give a table or an object.")
     if (kind := value.get("kind", default)) is None:
         raise InputError(f"{section}.kind is missing. Use one of: {', '.join(kinds)}.")
-    try:
-        build = kinds[choose(kind, kinds)]
-    except ValueError as error:
-        raise InputError(f"{section}.kind: {error}") from None
+    build = kinds[choose_for(f"{section}.kind", kind, kinds)]
     return build(**{key: one for key, one in value.items() if key != "kind"})
 
 
