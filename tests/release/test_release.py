@@ -1,0 +1,50 @@
+"""A program written against the release gets the release's answers."""
+
+import json
+import runpy
+from pathlib import Path
+
+import pytest
+
+HERE = Path(__file__).parent
+# The solvers promise 0.2%. A fit is an estimate, and may improve within its own error.
+TOLERANCES = {"fitting: fit": 0.05}
+
+
+def assert_kept(found, released, where, tolerance):
+    if isinstance(released, dict):
+        assert found.keys() == released.keys(), where
+        for key, value in released.items():
+            assert_kept(found[key], value, f"{where}, {key}", tolerance)
+    elif isinstance(released, list):
+        assert len(found) == len(released), where
+        for now, then in zip(found, released, strict=True):
+            assert_kept(now, then, where, tolerance)
+    elif isinstance(released, float):
+        assert found == pytest.approx(released, rel=tolerance, abs=1e-12, nan_ok=True), where
+    else:
+        assert found == released, where
+
+
+def assert_still_callable(found, released, where):
+    """Arguments may be added, but none may go, move or change its default."""
+    positions = released.get("positions", [])
+    assert found.get("positions", [])[: len(positions)] == positions, where
+    assert set(released["keywords"]) <= set(found["keywords"]), where
+    assert released.get("defaults", {}).items() <= found.get("defaults", {}).items(), where
+
+
+def test_the_released_program_keeps_its_answers(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    program = runpy.run_path(HERE / "program.py")
+    Path("study.toml").write_text(program["STUDY_FILE"])
+    found = {
+        f"{part.__name__}: {key}": value
+        for part in program["PARTS"]
+        for key, value in part().items()
+    }
+    for key, released in json.loads((HERE / "answers.json").read_text()).items():
+        if key.startswith("interface"):
+            assert_still_callable(found[key], released, key)
+        else:
+            assert_kept(found[key], released, key, TOLERANCES.get(key, 2e-3))
