@@ -2,18 +2,14 @@
 
 from pathlib import Path
 
-import oracles
 import pandas as pd
 import pytest
-from scipy.special import ndtri
 from support import ATTACHMENT, solved
 
 import pdsweep as ps
 
 SUMMARY = pd.read_csv(Path(__file__).parent / "reference/summary.csv")
 LEVELS = pd.read_csv(Path(__file__).parent / "reference/levels.csv")
-# The table is wrong in this row; the last test shows it.
-WRONG = ("sdof2", "acceleration", "exact", "upper", 1e-9)
 
 
 def case_results(row, **options):
@@ -35,10 +31,7 @@ def test_reference(case):
             assert float(cell[name]) == pytest.approx(getattr(row, name), rel=1e-3), name
     for row in LEVELS[LEVELS.case == case].itertuples():
         where = {key: getattr(row, key) for key in ("quantity", "solver", "side", "probability")}
-        if (case, *where.values()) != WRONG:
-            assert float(ds.level.sel(dof=row.dof, **where)) == pytest.approx(
-                row.level, rel=2e-3
-            ), row
+        assert float(ds.level.sel(dof=row.dof, **where)) == pytest.approx(row.level, rel=2e-3), row
 
 
 @pytest.mark.parametrize("case", SUMMARY.case.unique())
@@ -58,14 +51,3 @@ def test_simulation_agrees_with_exact_within_its_bands(case):
     assert measured.sum() > 100
     assert inside.where(measured).mean() > 0.97
     assert (found.depth < 1e-3).all()
-
-
-def test_the_one_reference_level_that_is_wrong():
-    """The table has 0.108508, but impulses hardly reach this side: it is the Gaussian's 0.1029."""
-    row = next(SUMMARY[SUMMARY.case == "sdof2"].itertuples())
-    where = dict(zip(("quantity", "solver", "side", "probability"), WRONG[1:], strict=True))
-    level = float(case_results(row).level.sel(dof=0, **where))
-    oracle = oracles.Oscillator(6, 1, 2, per_radian=3)
-    assert oracle.exact_tail(level, 1e-3, 0.1, 0.0143) == pytest.approx(1e-9, rel=1e-2)
-    assert oracle.exact_tail(0.108508, 1e-3, 0.1, 0.0143) < 0.2e-9
-    assert level == pytest.approx(-ndtri(1e-9) * oracle.std, rel=1e-3)
