@@ -1,9 +1,17 @@
 """Tail probabilities from binned masses."""
 
 import numpy as np
+import xarray as xr
 
 from pdsweep.engine.variables import BINS
 from pdsweep.solvers.modes import Floats
+
+
+def whole_bins(ds: xr.Dataset) -> bool:
+    """Whether the dataset still has all its bins, in order."""
+    if not {"value", "width"} <= set(ds.variables) or ds["value"].sizes.get("bin") != BINS:
+        return False
+    return not (ds["value"].diff("bin") <= 0).any()
 
 
 def tails(mass: Floats, value: Floats, width: Floats) -> tuple[Floats, Floats]:

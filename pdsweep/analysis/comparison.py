@@ -5,12 +5,13 @@ import xarray as xr
 from scipy.interpolate import PchipInterpolator
 from scipy.special import stdtrit
 
-from pdsweep.analysis.binned import tails
+from pdsweep.analysis.binned import tails, whole_bins
 from pdsweep.engine import systems
-from pdsweep.engine.evaluate import evaluate, labels_of
+from pdsweep.engine.evaluate import evaluate, pick_solver
 from pdsweep.engine.layout import Layout
 from pdsweep.engine.members import simulator
-from pdsweep.engine.selection import one_cell, study_of
+from pdsweep.engine.provenance import kept
+from pdsweep.engine.selection import labelled_study, labels_of, one_cell, study_of
 from pdsweep.engine.solve import Request
 from pdsweep.engine.variables import SIDES, SIMULATED
 from pdsweep.errors import InputError
@@ -49,13 +50,20 @@ def compare(ds: xr.Dataset, *, confidence: float = 0.95) -> xr.Dataset:
     too few members reach a level, and the bands and the errors there are NaN.
     """
     study = study_of(ds)
-    if "ensemble" not in ds:
+    if not {*SIMULATED, "level", "value", "width"} <= set(ds.variables):
         raise InputError(
-            "The dataset has no ensemble. Give the study one, or use simulate on its archive."
+            "The dataset has no ensemble, or not all of its variables. Give the study one, or use "
+            "simulate on its archive."
         )
     if ds.sizes.get("member", 1) < 2 or not 0 < confidence < 1:
         raise InputError("compare needs two or more members, and a confidence between 0 and 1.")
+    if lost := [dim for dim in ("side", "probability") if dim not in ds.coords]:
+        raise InputError(f"The dataset has lost its {lost[0]} label. Select without drop=True.")
     data = ds[[*SIMULATED, "level"]].compute()
+    if not whole_bins(data):
+        raise InputError("compare needs every bin, in order. Do not select or sort along bin.")
+    if spread := set(data.ensemble.dims) & {"solver", "side", "probability", "risk"}:
+        data.update(data[list(SIMULATED)].max(spread))  # a mask has spread them along these
     size, beyond = xr.apply_ufunc(
         tails, (data.ensemble * data.width).variable, data.value.variable, data.width.variable,
         input_core_dims=[["member", "bin"], ["bin"], ["bin"]],
@@ -138,7 +146,9 @@ def time_series(
 
     By default the stretch is drawn around the member's first impulse.
     """
-    study, cell = study_of(ds), one_cell(ds)
+    study, cell = labelled_study(ds), one_cell(ds)
+    if not kept(ds, pick_solver(study, None)).any():
+        raise InputError("This cell is masked. Select it before the mask is applied.")
     at = {name: float(values[0]) for name, values in cell.items()}
     given = [one for one in (start, duration, step) if one is not None]
     if member < 0 or not all(0 <= one < np.inf for one in given) or 0 in (duration, step):

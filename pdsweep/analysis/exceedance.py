@@ -9,7 +9,7 @@ from pdsweep.engine.evaluate import evaluate, pick_solver
 from pdsweep.engine.selection import study_of
 from pdsweep.engine.variables import SIDES
 from pdsweep.errors import InputError
-from pdsweep.model.parameters import numbers
+from pdsweep.model.parameters import locate, numbers
 from pdsweep.model.section import choose
 
 
@@ -41,21 +41,20 @@ def exceedance(
 def matched(values: xr.DataArray, ds: xr.Dataset, name: str, extra: str = "") -> xr.DataArray:
     """`values` in the order of the dataset's labels."""
     for dim in set(values.dims) - {extra}:
-        if dim not in ds.coords:
+        if dim not in ds.coords and dim not in ds.dims:
             raise InputError(f"{name}: the dataset has no dimension {dim}. Use its own dimensions.")
-        if dim in values.coords:
-            try:
-                values = values.sel(
-                    {
-                        dim: ds[dim].values.tolist()
-                        if ds[dim].dtype.kind in "OTU"
-                        else ds[dim].values
-                    }
-                )
-            except KeyError:
+        if dim in values.coords and dim in ds.coords:
+            labels = ds[dim].variable.to_base_variable()
+            given, wanted = (_comparable(side.values) for side in (values[dim], labels))
+            if ((at := locate(wanted, given)) < 0).any():
                 raise InputError(
                     f"{name}: its {dim} labels do not cover the dataset's. Align them."
-                ) from None
+                )
+            values = values.drop_vars([dim]).isel({dim: xr.Variable(labels.dims, at)})
         elif values.sizes[dim] != np.size(ds[dim]):
             raise InputError(f"{name}: its length along {dim} is not the dataset's. Align them.")
     return values
+
+
+def _comparable(labels: np.ndarray) -> np.ndarray:
+    return labels.astype(object) if labels.dtype.kind in "TU" else labels

@@ -1,18 +1,28 @@
 """Many conditions as one lifetime. Probabilities are mixed; levels are never averaged."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from pdsweep.analysis.exceedance import matched
-from pdsweep.engine.evaluate import evaluate, labels_of, pick_solver
-from pdsweep.engine.selection import check_over, study_of
+from pdsweep.engine.evaluate import pick_solver
+from pdsweep.engine.provenance import kept, removed
+from pdsweep.engine.resolve import resolve
+from pdsweep.engine.selection import (
+    check_over,
+    labelled_study,
+    labels_of,
+    positions,
+    show,
+    study_of,
+)
 from pdsweep.engine.variables import LOW_TAIL
 from pdsweep.errors import InputError
 from pdsweep.model.output import RISKS, Output
+from pdsweep.model.parameters import locate
 from pdsweep.solvers.modes import Floats
 from pdsweep.solvers.problem import Status
 
@@ -33,29 +43,34 @@ def long_term(
 
     Returns the `exceedance` curve at each `modulus`, its `level`s, and the `peak` within
     `duration`. A design with a flagged condition of any weight is NaN; `flagged` is that weight.
+    A condition that `where` removed from every design is left out.
     """
     study, dims = study_of(ds), [over] if isinstance(over, str) else list(over)
     solver = pick_solver(study, solver)
     Output(duration=duration, risks=risks)
     check_over(ds, dims)
-    share = _shares(ds, dims, weights)
-    survey = evaluate(ds, ["level", "background_std"], [solver], probabilities=[1e-13]).compute()
+    gone = removed(ds, solver).compute()
+    gone = gone.all([dim for dim in gone.dims if dim not in dims])
+    share = _shares(ds, dims, weights, gone)
+    present = kept(ds, solver).compute()
+    survey = resolve(ds, ["level", "background_std"], [solver], probabilities=[1e-13]).compute()
     top = 1.5 * survey.level.sel(side="both").squeeze(["solver", "probability"]).max(dims)
     low = 0.2 * survey.background_std.min(dims)
     modulus = low.variable * (top.variable / low.variable) ** xr.Variable(
         "threshold", np.linspace(0, 1, POINTS)
     )
     with_peak = solver == "exact"
-    solved = evaluate(
+    solved = resolve(
         ds, ["exceedance", "excursion_rate", "status"], [solver], risks=[0.5] * with_peak,
         thresholds=xr.DataArray(modulus),
     ).squeeze("solver")  # fmt: skip
-    solved["flagged"] = solved.status > Status.DOUBTFUL
-    solved = solved.drop_vars("status")
+    flagged = (solved.status.variable > Status.DOUBTFUL) | ~present
+    solved = solved.drop_vars("status").where(xr.DataArray(present)).assign(flagged=flagged)
     mixed = (solved.where(share > 0, 0) * share).sum(dims, skipna=False).compute()
     if (mixed.flagged > 0).any():
         warnings.warn(
-            "Some conditions are flagged, so their designs' results are NaN.", stacklevel=2
+            "Some conditions are flagged or masked, so their designs' results are NaN.",
+            stacklevel=2,
         )
     probabilities = labels_of(ds, "probability", study.output.probabilities)
     out = mixed.drop_vars("excursion_rate").assign_coords(modulus=modulus)
@@ -73,20 +88,45 @@ def long_term(
     return out.assign_attrs({} if with_peak else {"note": LOW_TAIL})
 
 
-def _shares(ds: xr.Dataset, dims: list[str], weights: Any) -> xr.DataArray:
+def _shares(ds: xr.Dataset, dims: list[str], weights: Any, gone: xr.Variable) -> xr.DataArray:
     shape = tuple(ds.sizes[dim] for dim in dims)
-    share = xr.DataArray(np.ones(shape), dims=dims)
+    share = xr.Variable(dims, np.ones(shape))
+    if isinstance(weights, Mapping) and len(dims) == 1:
+        weights = xr.DataArray(list(weights.values()), {dims[0]: list(weights)})
+    elif (
+        weights is not None and not isinstance(weights, xr.DataArray) and np.shape(weights) == shape
+    ):
+        weights = xr.DataArray(np.asarray(weights, float), dims=dims)
     if isinstance(weights, xr.DataArray) and set(weights.dims) <= set(dims):
-        share = share * matched(weights, ds, "weights").variable
+        share = share * matched(_in_written_order(weights, ds), ds, "weights").variable
     elif weights is not None:
-        if isinstance(weights, xr.DataArray) or np.shape(weights) != shape:
-            raise InputError(
-                f"weights: give one for each condition, with shape {shape} along {', '.join(dims)}."
-            )
-        share = share * np.asarray(weights, float)
+        raise InputError(
+            f"weights: give one for each condition, with shape {shape} along {', '.join(dims)}."
+        )
+    share = share.where(~gone, 0)
     if not (np.isfinite(share).all() and share.min() >= 0 and share.max() > 0):
-        raise InputError("weights: give finite values of 0 or more, not all zero.")
-    return share / share.sum()
+        raise InputError("weights: give finite values of 0 or more, not all zero or masked.")
+    return xr.DataArray(share / share.sum())
+
+
+def _in_written_order(weights: xr.DataArray, ds: xr.Dataset) -> xr.DataArray:
+    """Weights without labels follow the study's own list, unless the user reordered the dataset."""
+    study = labelled_study(ds)
+    at = positions(ds, study)
+    for dim in (dim for dim in at if dim in weights.dims and dim not in weights.coords):
+        if (np.diff(at[dim].values) <= 0).any() or weights.sizes[dim] != at[dim].size:
+            continue
+        labels, written = study.space.axes[dim][at[dim].values], study.space.written[dim]
+        written = written[locate(written, labels) >= 0]
+        if (written != labels).any():
+            warnings.warn(
+                f"weights: taken in the order in which the study lists {dim} "
+                f"({', '.join(map(show, written[:6]))}), not the dataset's sorted order. To be "
+                "sure, give them as a dict from label to weight.",
+                stacklevel=4,
+            )
+            weights = weights.assign_coords({dim: written})
+    return weights
 
 
 def _solve(

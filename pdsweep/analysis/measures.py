@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtri
 
-from pdsweep.engine.evaluate import evaluate, labels_of, pick_solver
-from pdsweep.engine.selection import study_of
-from pdsweep.engine.variables import QUANTITY_UNITS, SIDES
+from pdsweep.engine.evaluate import evaluate, pick_solver
+from pdsweep.engine.selection import labels_of, study_of
+from pdsweep.engine.variables import DIMENSIONS, QUANTITY_UNITS, SIDES
 from pdsweep.errors import InputError
 from pdsweep.model.output import SOLVERS, Output
 from pdsweep.model.parameters import same
@@ -116,6 +116,10 @@ class Measure:
             solver=solver,
         )
 
+    @property
+    def channel(self) -> dict[str, Any]:
+        return {"quantity": self.quantity, "dof": self.dof}
+
     def sources(self) -> tuple[str, ...]:
         return ("variance",) if self.solver == "gaussian" else SOURCES[self.name]
 
@@ -132,23 +136,24 @@ class Measure:
         """The measure in each cell, with `status` as a coordinate. What `ds` lacks is computed."""
         measure, study = self.settled(ds), study_of(ds)
         names, solver = [*measure.sources(), "status"], measure.true_solver(study)
-        labels = {"quantity": measure.quantity, "dof": measure.dof, "solver": solver}
-        labels |= {"side": self.side, "probability": self.probability, "risk": self.risk}  # type: ignore[dict-item]
+        labels = measure.channel | {"solver": solver, "side": self.side}
+        labels |= {"probability": self.probability, "risk": self.risk}
         if (found := _select(ds, names, labels)) is None:
-            one = ds.drop_dims(["quantity", "dof"], errors="ignore")
-            one = one.assign_coords(
-                {dim: labels[dim] for dim in ("quantity", "dof") if labels[dim] is not None}
-            )
             fresh = evaluate(
-                one, names, [solver], probabilities=[self.probability] * ("level" in names),
-                risks=[self.risk] * ("peak" in names),
-            )  # fmt: skip
+                ds,
+                names,
+                [solver],
+                channel=measure.channel,
+                probabilities=[self.probability] if "level" in names else [],
+                risks=[self.risk] if "peak" in names else [],
+            )
             found = _select(fresh, names, labels)
         assert found is not None
         values = measure.combine(*(found[name] for name in names[:-1]))
         values.attrs = {"long_name": str(measure)} | (
             {"units": u} if (u := measure.units(study)) else {}
         )
+        values = values.broadcast_like(found["status"]).transpose(*values.dims, ...)
         return values.rename(measure.name).assign_coords(status=found["status"].variable)
 
 
@@ -156,7 +161,7 @@ def _select(ds: xr.Dataset, names: list[str], labels: dict[str, Any]) -> xr.Data
     """The variables at the labels, or None if the dataset lacks any of them."""
     if not set(names) <= set(ds.data_vars):
         return None
-    part = ds[names]
+    part = ds[names].drop_vars(["value", "width"], errors="ignore")
     needed = {"quantity", "dof", "solver"}
     needed |= (
         {"side", "probability"} if "level" in names else {"risk"} if "peak" in names else set()
@@ -168,4 +173,7 @@ def _select(ds: xr.Dataset, names: list[str], labels: dict[str, Any]) -> xr.Data
         if not (hits := [i for i, one in enumerate(present) if same(one, labels[dim])]):
             return None
         part = part.isel({dim: hits[0]}) if dim in part.dims else part
-    return part.drop_vars([*labels, "value", "width"], errors="ignore")
+    # A mask that varies along a dimension spreads every variable along it.
+    if spread := [dim for dim in part.dims if dim in DIMENSIONS]:
+        part = part.max(spread, keep_attrs=True)
+    return part.drop_vars(labels, errors="ignore")

@@ -17,21 +17,32 @@ def design_dims(ds: xr.Dataset) -> list[str]:
     """The dimensions along which the structure varies. The others are conditions."""
     study = study_of(ds)
     parameters = study.space.parameters
-    varied = {
-        dim
-        for name in study.described
-        if study.owner(name) == "structure"
-        for dim in parameters[name].dims
-    }
+    structural = [name for name in study.described if study.owner(name) == "structure"]
+    labels = {dim for name in structural for dim in (name, *parameters[name].dims)}
+    varied = {dim for label in labels if label in ds.coords for dim in ds[label].dims}
     return [dim for dim in cell_dims(ds) if dim in varied and ds.sizes[dim] > 1]
 
 
 def worst_case(ds: xr.Dataset, measure: Measure, over: Sequence[str]) -> xr.DataArray:
-    """The measure's largest value over every dimension but `over`; NaN if any cell is flagged."""
+    """The measure's largest value over every dimension but `over`.
+
+    A condition that `where` removed from every design is left out. A design that lacks any other,
+    or has a flagged cell, is NaN: its worst case is not known.
+    """
     check_over(ds, over)
-    values = measure.of(ds).drop_vars("status")
-    rest = [dim for dim in values.dims if dim not in over]
-    return values.max(rest, skipna=False, keep_attrs=True).transpose(*over).compute()
+    return worst_of(measure.of(ds).compute(), over)
+
+
+def worst_of(
+    values: xr.DataArray, over: Sequence[str], counted: xr.Variable | None = None
+) -> xr.DataArray:
+    """As `worst_case`, from a measure's values, or over the conditions that are `counted`."""
+    if counted is None:
+        gone = values["status"].variable.isnull()
+        counted = ~gone.all([dim for dim in over if dim in gone.dims])
+    among = values.drop_vars("status").where(xr.DataArray(counted), -np.inf)
+    worst = among.max([dim for dim in among.dims if dim not in over], skipna=False)
+    return worst.where(worst > -np.inf).transpose(*over).assign_attrs(values.attrs)
 
 
 def pareto(
@@ -59,6 +70,7 @@ def pareto(
     order = usable[np.lexsort((b[usable], a[usable]))]
     front = order[b[order] < np.minimum.accumulate(np.r_[np.inf, b[order]])[:-1]]
     at = np.unravel_index(front, both["first_measure"].shape)
+    both = both.reset_index([dim for dim in dims if both.get_index(dim).nlevels > 1])
     result = both.isel({dim: xr.Variable("point", one) for dim, one in zip(dims, at, strict=True)})
     note = {"note": LOW_TAIL} if any(one.solver == "pds" for one in measures) else {}
     return result.assign_attrs(flagged=a.size - usable.size, **note)

@@ -8,6 +8,7 @@ import xarray as xr
 from pdsweep.analysis.measures import Measure
 from pdsweep.engine.variables import DIMENSIONS, LOW_TAIL
 from pdsweep.errors import InputError
+from pdsweep.model.parameters import same
 from pdsweep.solvers.problem import Status
 
 
@@ -17,18 +18,20 @@ def elasticity(values: xr.DataArray, dim: str) -> xr.DataArray:
     labels = values[dim].values
     if dim not in values.coords or labels.dtype.kind != "f":
         return result
+    order = np.argsort(labels)
+    if same(labels[order[1:]], labels[order[:-1]]).any():
+        raise InputError(f"The {dim} labels repeat. Keep each once, with .drop_duplicates().")
+    axis = values.dims.index(dim)
     with np.errstate(divide="ignore", invalid="ignore"):
         logs = np.log(np.abs(values.where(values != 0).values))
-        for at in (np.flatnonzero(labels > 0), np.flatnonzero(labels < 0)):
+        for at in (order[labels[order] > 0], order[labels[order] < 0]):
             if at.size > 1:
-                axis = values.get_axis_num(dim)
-                slopes = np.gradient(
+                result[{dim: at}] = np.gradient(
                     logs.take(at, axis),
                     np.log(np.abs(labels[at])),
                     axis=axis,
-                    edge_order=min(at.size - 1, 2),
-                )  # type: ignore[call-overload]
-                result[{dim: at}] = slopes
+                    edge_order=2 if at.size > 2 else 1,
+                )
     return result.where(values.notnull())
 
 

@@ -1,54 +1,57 @@
 """What a sweep found, in a few lines."""
 
+import itertools
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 
-from pdsweep.analysis.pareto import design_dims
-from pdsweep.engine.selection import cell_dims, show, study_of
-from pdsweep.engine.variables import LOW_TAIL, QUANTITY_UNITS
+from pdsweep.analysis.measures import Measure
+from pdsweep.analysis.pareto import design_dims, worst_of
+from pdsweep.engine.selection import labels_of, show, study_of
+from pdsweep.engine.variables import LOW_TAIL
 
 MOST_DOFS = 3
 
 
 def headline_probability(ds: xr.Dataset) -> float:
-    probabilities = np.atleast_1d(ds["probability"].values)
+    probabilities = np.array(labels_of(ds, "probability", study_of(ds).output.probabilities))
     return float(probabilities[np.abs(np.log(probabilities / 1e-6)).argmin()])
 
 
 def summary(ds: xr.Dataset) -> str:
     """For each quantity: the range of its level, and the design whose worst case is least."""
     study, p = study_of(ds), headline_probability(ds)
-    solver = "exact" if "exact" in study.solvers else study.solvers[0]
-    levels = (
-        ds["level"]
-        .sel(side="both", probability=p)
-        .isel(dof=slice(MOST_DOFS), missing_dims="ignore")
-        .compute()
+    solvers = labels_of(ds, "solver", study.solvers)
+    solver = "exact" if "exact" in solvers else solvers[0]
+    dofs = labels_of(ds, "dof", study.structure.dof_labels or [None])[:MOST_DOFS]
+    lines, errors = [f"Level exceeded with probability {p:g}, by {solver}:"], []
+    for dof, quantity in itertools.product(
+        dofs, labels_of(ds, "quantity", study.output.quantities)
+    ):
+        measure = Measure("level", quantity, p, dof=dof, solver=solver)
+        level = measure.of(ds).compute()
+        name = quantity if dof is None else f"{quantity} of dof {dof}"
+        lines.append(f"  {name}: {_range_and_best(level, design_dims(ds))}")
+        if {"pds", "exact"} <= set(solvers):
+            errors.append((replace(measure, solver="pds").of(ds).variable / level.variable).values)
+    if np.isfinite(errors).any():
+        low, high = np.nanmin(errors) - 1, np.nanmax(errors) - 1
+        lines.append(f"pds differs from exact by {low:+.0%} to {high:+.0%}.")
+    if solver == "pds":
+        lines.append(LOW_TAIL)
+    return "\n".join(lines)
+
+
+def _range_and_best(level: xr.DataArray, designs: list[str]) -> str:
+    if level.isnull().all():
+        return "every cell is flagged"
+    text = f"{float(level.min()):.3g} to {float(level.max()):.3g} {level.attrs.get('units', '')}"
+    worst = worst_of(level, designs)
+    if not designs or worst.isnull().all():
+        return text.strip()
+    best = worst.isel(worst.argmin(designs))
+    where = ", ".join(
+        f"{dim} = {show(best[dim].values[()])}" for dim in designs if dim in best.coords
     )
-    designs = design_dims(ds)
-    conditions = [dim for dim in cell_dims(ds) if dim not in designs]
-    lines = [f"Level exceeded with probability {p:g}, by {solver}:"]
-    for dof in levels["dof"].values.tolist() if "dof" in levels.dims else [None]:
-        for quantity in study.output.quantities:
-            level = levels.sel(
-                {"quantity": quantity, "solver": solver} | ({} if dof is None else {"dof": dof})
-            )
-            unit = f" {QUANTITY_UNITS[quantity]}" if study.si else ""
-            line = f"  {quantity}{'' if dof is None else f' of dof {dof}'}: "
-            if level.isnull().all():
-                lines.append(line + "every cell is flagged")
-                continue
-            line += f"{float(level.min()):.3g} to {float(level.max()):.3g}{unit}"
-            worst = level.max(conditions, skipna=False)
-            if designs and worst.notnull().any():
-                best = worst.isel(worst.argmin(designs))
-                where = ", ".join(f"{dim} = {show(best[dim].values[()])}" for dim in designs)
-                line += f"; the least worst case is {float(best):.3g}, at {where}"
-            lines.append(line)
-    if {"pds", "exact"} <= set(study.solvers):
-        error = levels.sel(solver="pds") / levels.sel(solver="exact") - 1
-        if error.notnull().any():
-            lines.append(
-                f"pds differs from exact by {float(error.min()):+.0%} to {float(error.max()):+.0%}."
-            )
-    return "\n".join(lines + [LOW_TAIL] * (solver == "pds"))
+    return f"{text.strip()}; the least worst case is {float(best):.3g}, at {where}"

@@ -54,7 +54,7 @@ def with_ensemble(ds: xr.Dataset, stored: xr.Dataset) -> xr.Dataset:
     study = study_of(stored)
     if not study.ensemble or set(study.space.axes) - set(stored.dims):
         return ds
-    layout, at = Layout(study), [one.values for one in positions(stored).values()]
+    layout, at = Layout(study), [one.values for one in positions(stored, study).values()]
     if any(stored.sizes.get(dim, size) != size for dim, size in layout.sizes.items()):
         return ds  # somebody saved a slice of it
     held = stored[[name for name in SIMULATED if name in stored]].reset_coords(drop=True)

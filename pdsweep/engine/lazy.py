@@ -38,6 +38,15 @@ def sweep(study: Study) -> xr.Dataset:
     return layout.dataset(arrays)
 
 
+def is_selection_of(study: Study, values: xr.Variable) -> bool:
+    """Whether Dask's graph shows these to be the study's own results, at most selected."""
+    if not values.chunks:
+        return False
+    own = f"solve-{tokenize(study.as_json)}"
+    steps = values.data.dask.layers
+    return all(step.endswith(own) or step.startswith(("getitem-", "transpose-")) for step in steps)
+
+
 def lazy_ensemble(
     layout: Layout, positions: list[np.ndarray], make: Callable[..., Arrays], token: str
 ) -> dict[str, da.Array]:

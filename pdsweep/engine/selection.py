@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pdsweep.errors import InputError
+from pdsweep.engine.variables import DIMENSIONS, RESULTS
+from pdsweep.errors import InputError, printable
 from pdsweep.model.parameters import locate, same
-from pdsweep.model.regrid import narrowed
 from pdsweep.model.section import suggest
+from pdsweep.model.space import Cells
 from pdsweep.model.study import Study
 
 _parse = lru_cache(maxsize=8)(Study.from_json)
@@ -26,8 +27,52 @@ def study_of(ds: xr.Dataset) -> Study:
     return _parse(ds.attrs["study"])
 
 
+def labelled_study(ds: xr.Dataset) -> Study:
+    """The dataset's study, given any further values of a parameter that its labels have.
+
+    So two sweeps joined along a parameter are one sweep, if `provenance` finds that they agree.
+    """
+    study, more = study_of(ds), {}
+    parameters = study.space.parameters
+    for name in study.described:
+        shared = any(name in parameters[other].dims for other in parameters if other != name)
+        if name not in ds.coords or shared or parameters[name].dims not in ((), (name,)):
+            continue
+        if ds[name].dtype.kind in "fiu":
+            known, labels = parameters[name].values.ravel(), np.unique(ds[name].values)
+            if (extra := labels[locate(labels.astype(float), known) < 0]).size:
+                more[name] = np.r_[known, extra]
+    return study.with_values(**more) if more else study
+
+
 def cell_dims(ds: xr.Dataset) -> list[str]:
-    return [dim for dim in study_of(ds).space.axes if dim in ds.dims]
+    """The dimensions along which cells lie: the study's, a pointwise selection's, or a join's."""
+    labels = [dim for dim in study_of(ds).space.axes if dim in ds.coords or dim in ds.dims]
+    results = [name for name in RESULTS if name in ds.data_vars]
+    dims = (str(dim) for name in (*labels, *results) for dim in ds[name].dims)
+    return [dim for dim in dict.fromkeys(dims) if dim not in DIMENSIONS]
+
+
+def labels_of(ds: xr.Dataset, dim: str, default: Sequence[Any]) -> list[Any]:
+    """The dataset's labels along a dimension that is not a cell's, such as `quantity`."""
+    if dim not in ds.coords:
+        if ds.sizes.get(dim, 1) > 1:
+            raise InputError(f"The dataset has lost its {dim} labels. Keep them.")
+        return list(default)
+    if ds[dim].dims not in ((), (dim,)):
+        raise InputError(
+            f"The dataset's {dim} lies along {ds[dim].dims[0]}. Select {dim} with a label or a "
+            "list, and do not stack it."
+        )
+    return list(np.atleast_1d(ds[dim].values).tolist())
+
+
+def with_dims(ds: xr.Dataset, names: Sequence[str]) -> xr.Dataset:
+    """The dataset with those of `names` that were selected away as dimensions of length 1."""
+    for name in names:
+        if name in ds.coords and not ds[name].ndim:
+            ds = ds.expand_dims(name)
+    return ds
 
 
 def check_over(ds: xr.Dataset, over: Sequence[str]) -> None:
@@ -38,36 +83,45 @@ def check_over(ds: xr.Dataset, over: Sequence[str]) -> None:
             raise InputError(f"over: {dim} is not a dimension here. {suggest(dim, dims)}")
 
 
-def positions(ds: xr.Dataset) -> dict[str, xr.DataArray]:
-    """Where the dataset's labels lie on each of its study's axes."""
+def positions(ds: xr.Dataset, study: Study) -> dict[str, xr.Variable]:
+    """Where the dataset's labels lie on each of its `labelled_study`'s axes."""
     found = {}
-    for dim, labels in study_of(ds).space.axes.items():
+    for dim, labels in study.space.axes.items():
         if dim not in ds.coords and labels.size > 1:
-            raise InputError(f"The dataset has lost its {dim} label. Select without drop=True.")
+            raise InputError(
+                f"The dataset has lost its {dim} label. Select without drop=True, and do not "
+                "rename or reduce a dimension before this step."
+            )
         given = ds[dim].variable if dim in ds.coords else xr.Variable((), labels[0])
         wanted = given.values.astype(object) if labels.dtype == object else given.values
         if ((at := locate(wanted, labels)) < 0).any():
             raise InputError(
-                f"The dataset's {dim} labels are not its study's. Select, do not interpolate."
+                f"The dataset's {dim} labels are not its study's. Do not relabel it, and analyse "
+                "different studies apart."
             )
-        found[dim] = xr.DataArray(at, dims=given.dims)
+        found[dim] = xr.Variable(given.dims, at)
+    if empty := [dim for dim in ds.dims if not ds.sizes[dim]]:
+        raise InputError(f"The selection has no {empty[0]} left. Select some.")
     return found
 
 
-def one_cell(ds: xr.Dataset) -> dict[str, np.ndarray]:
+def cell_parameters(ds: xr.Dataset, study: Study) -> dict[str, xr.Variable]:
+    """Each parameter of the study, along the dimensions on which the dataset has it."""
+    at = positions(ds, study)
+    return {
+        name: xr.Variable(along.dims, along.values).isel({dim: at[dim] for dim in along.dims})
+        for name, along in study.space.parameters.items()
+    }
+
+
+def one_cell(ds: xr.Dataset) -> Cells:
     """The parameters of the single cell that a dataset has been narrowed to."""
-    found = positions(ds)
-    if several := [dim for dim, at in found.items() if at.size > 1]:
+    if several := [dim for dim in cell_dims(ds) if ds.sizes[dim] > 1]:
         raise InputError(
             f"This needs one cell, and {', '.join(several)} has several values. Select with .sel()."
         )
-    return study_of(ds).space.cells([at.values.ravel() for at in found.values()])
-
-
-def selected_study(ds: xr.Dataset) -> Study:
-    """The dataset's study, with only the labels that the dataset has."""
-    study, found = study_of(ds), positions(ds)
-    return narrowed(study, {dim: study.space.axes[dim][np.unique(at)] for dim, at in found.items()})
+    parameters = cell_parameters(ds, labelled_study(ds))
+    return {name: values.values.ravel() for name, values in parameters.items()}
 
 
 def nearest(
@@ -115,4 +169,4 @@ def show(label: Any) -> str:
     """A label, briefly."""
     if isinstance(label, np.datetime64):
         return str(np.datetime_as_string(label, unit="m"))
-    return f"{label:.6g}" if isinstance(label, float) else str(label)
+    return f"{label:.6g}" if isinstance(label, float) else printable(label).replace("\n", " ")

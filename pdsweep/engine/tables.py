@@ -1,5 +1,6 @@
 """The small variables as a table, for spreadsheets."""
 
+import itertools
 from pathlib import Path
 from typing import Any
 
@@ -7,12 +8,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pdsweep.engine.selection import cell_dims
+from pdsweep.engine.selection import cell_dims, show, with_dims
+from pdsweep.engine.variables import EVERY
 from pdsweep.errors import InputError
 from pdsweep.solvers.problem import Status
 
 MAX_ROWS = 20_000_000
-_NAMES = np.array([flag.name.lower() for flag in Status], object)
+_NAMES = np.array([flag.name.lower() for flag in Status] + ["masked"], object)
 
 
 def as_text(value: Any) -> Any:
@@ -26,7 +28,7 @@ def as_text(value: Any) -> Any:
 def to_csv(frame: pd.DataFrame, file: Any, header: bool = True) -> None:
     frame = frame.reset_index() if any(frame.index.names) else frame
     if "status" in frame:
-        frame["status"] = _NAMES[frame["status"].to_numpy(int)]
+        frame["status"] = _NAMES[frame["status"].fillna(len(Status)).to_numpy(int)]
     for name in frame.columns:
         if frame[name].dtype.kind not in "fiuMb":
             frame[name] = frame[name].map({one: as_text(one) for one in frame[name].unique()})
@@ -39,18 +41,31 @@ def write_csv(ds: xr.Dataset, path: Path) -> None:
         raise InputError(
             f"The table would have over {MAX_ROWS:,} rows. Select fewer cells with --where."
         )
-    small = ds.drop_dims(["bin", "member"], errors="ignore")
+    ds = with_dims(ds, ["side", "probability", "risk"])
+    if not cell_dims(ds):
+        ds = ds.expand_dims("cell")
+    small = ds.drop_vars([name for name in ds.variables if _is_large(str(name))])
     outer = cell_dims(ds)[0]
     step = max(1, 200_000 * ds.sizes[outer] // ds["status"].size)
     with path.open("w", encoding="utf-8", newline="") as file:
         for start in range(0, ds.sizes[outer], step):
-            part = small.isel({outer: slice(start, start + step)}).load()
-            columns = {
-                f"level_{side}_{p:g}": part["level"].sel(side=side, probability=p, drop=True)
-                for side in part["side"].values
-                for p in part["probability"].values
-            }
-            for risk in part["risk"].values if "peak" in part else ():
-                columns[f"peak_{risk:g}"] = part["peak"].sel(risk=risk, drop=True)
-            table = part.drop_dims(["side", "probability", "risk"], errors="ignore").assign(columns)
-            to_csv(table.to_dataframe(dim_order=ds["status"].dims), file, header=not start)
+            to_csv(_table(small.isel({outer: slice(start, start + step)}).load()), file, not start)
+
+
+def _is_large(name: str) -> bool:
+    return name == "member" or (name in EVERY and bool({"bin", "member"} & set(EVERY[name].dims)))
+
+
+def _table(part: xr.Dataset) -> pd.DataFrame:
+    """Levels and peaks become columns, named by their labels."""
+    for name, dims in (("level", ["side", "probability"]), ("peak", ["risk"])):
+        if name in part and set(dims) <= set(part.dims):
+            for at in itertools.product(*(range(part.sizes[dim]) for dim in dims)):
+                column = part[name].isel(dict(zip(dims, at, strict=True)))
+                labels = [show(column[dim].values.item()) for dim in dims]
+                part["_".join([name, *labels])] = column.variable
+            part = part.drop_vars(name)
+    used = list(
+        dict.fromkeys(dim for name in ("status", *part.data_vars) for dim in part[name].dims)
+    )
+    return part.drop_dims(set(part.dims) - set(used)).to_dataframe(dim_order=used)

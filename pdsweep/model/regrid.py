@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from pdsweep.errors import InputError
+from pdsweep.model.output import Output
 from pdsweep.model.parameters import Along, locate, same
-from pdsweep.model.section import plain
 from pdsweep.model.study import Study
 
 Axes = Mapping[str, np.ndarray]
@@ -21,13 +21,16 @@ class Mismatch(InputError):
         shown = "; ".join(differences[:3]) + ("; ..." if len(differences) > 3 else "")
         super().__init__(
             f"The archive holds a different study: {shown}.\n"
-            "Only more values on an axis can be added. Undo the change, or write to another path."
+            "Only more values or more outputs can be added. Undo the change, or use another path."
         )
 
 
 def narrowed(study: Study, axes: Axes) -> Study:
-    """The study with only the given labels."""
-    return _on_axes([study], axes)
+    """The study with only the given labels, in the order in which they were written."""
+    written = study.space.written
+    return _on_axes(
+        [study], {dim: written[dim][locate(written[dim], axes[dim]) >= 0] for dim in axes}
+    )
 
 
 def merged(stored: Study, new: Study) -> Study:
@@ -43,12 +46,43 @@ def merged(stored: Study, new: Study) -> Study:
     if differences:
         raise Mismatch(differences)
     axes = {}
-    for dim, labels in stored.space.axes.items():
-        extra = new.space.axes[dim][locate(new.space.axes[dim], labels) < 0]
-        if (extra.dtype.kind in "fi") != (labels.dtype.kind in "fi"):
+    for dim, labels in stored.space.written.items():
+        if (new.space.axes[dim].dtype.kind in "fi") != (labels.dtype.kind in "fi"):
             raise Mismatch([f"{dim} has labels of another type"])
-        axes[dim] = np.sort(np.concatenate([labels, extra]))
-    return _on_axes([stored, new], axes)
+        axes[dim] = _union(labels, new.space.written[dim])
+    return _on_axes([stored, new], axes).replace(output=_merged_output(stored, new))
+
+
+def _union(stored: np.ndarray, new: np.ndarray) -> np.ndarray:
+    """Both sets of labels: in the new order if that names them all, else the stored ones first."""
+    at = locate(new, stored)
+    if (at >= 0).sum() == stored.size < new.size:
+        return np.where(at >= 0, stored[at], new)
+    return np.concatenate([stored, new[at < 0]])
+
+
+def _merged_output(stored: Study, new: Study) -> Output:
+    """Everything that either study reports."""
+    lists = {
+        "solvers": (stored.solvers, new.solvers),
+        "quantities": (stored.output.quantities, new.output.quantities),
+        "probabilities": (stored.output.probabilities, new.output.probabilities),
+        "risks": (stored.risks, new.risks),
+    }
+    changes: dict[str, Any] = {}
+    for key, (held, wanted) in lists.items():
+        both = _union(np.array(held), np.array(wanted)).tolist() if held and wanted else wanted
+        if len(both) > len(held):
+            changes[key] = both
+    if not stored.risks:
+        changes["duration"] = new.output.duration
+    elif new.risks and not same(stored.duration, new.duration):
+        raise Mismatch([f"output.duration is {stored.duration:g} there and {new.duration:g} here"])
+    return stored.output.replace(
+        pdf=stored.output.pdf or new.output.pdf,
+        units=stored.output.units or new.output.units,
+        **changes,
+    )
 
 
 def _promoted(study: Study, other: Study) -> Study:
@@ -62,7 +96,7 @@ def _fixed(study: Study) -> dict[str, Any]:
     """Everything that two studies must share, by its key in a study file."""
     parts = study.to_dict()
     parts.pop("ensemble", None)
-    parts["output"] |= _resolved_output(study)
+    parts["output"] = {"statistic": study.output.statistic}
     fixed = {
         f"{part}.{key}": value for part, table in parts.items() for key, value in table.items()
     }
@@ -77,15 +111,6 @@ def _fixed(study: Study) -> dict[str, Any]:
         if one.dims:
             fixed[key] = f"swept along {', '.join(one.dims)}"
     return fixed
-
-
-def _resolved_output(study: Study) -> dict[str, Any]:
-    """The output settings that have defaults which depend on the rest of the study."""
-    return {
-        "solvers": plain(study.solvers),
-        "risks": plain(study.risks),
-        "duration": study.duration,
-    }
 
 
 def _equal(a: Any, b: Any) -> bool:

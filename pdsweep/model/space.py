@@ -16,7 +16,10 @@ Cells = dict[str, np.ndarray]  # each parameter's value in each of some cells
 
 
 class Space:
-    """`axes` are the sorted labels of each dimension; `parameters` hold values in that order."""
+    """`axes` are the sorted labels of each dimension; `parameters` hold values in that order.
+
+    `written` has the same labels in the order in which the user gave them.
+    """
 
     def __init__(self, parameters: Mapping[str, Any]) -> None:
         ordered = {name: parameters[name] for name in (*ALWAYS, *parameters)}
@@ -24,6 +27,7 @@ class Space:
         self.axes: dict[str, np.ndarray] = {}
         for dim in dict.fromkeys(dim for one in given.values() for dim in one.dims):
             self.axes[dim] = _axis(dim, given)
+        self.written = {dim: _written(dim, axis, given) for dim, axis in self.axes.items()}
         self.shape = tuple(labels.size for labels in self.axes.values())
         self.size = math.prod(self.shape)
         if self.size > MAX_CELLS:
@@ -94,3 +98,8 @@ def _axis(dim: str, given: dict[str, Along]) -> np.ndarray:
         if not same(labels, labelled[first]).all():
             raise InputError(f"{name} and {first} have different labels along {dim}. Align them.")
     return frozen(labelled[first], labelled[first].dtype)
+
+
+def _written(dim: str, axis: np.ndarray, given: dict[str, Along]) -> np.ndarray:
+    first = next((values.labels[dim] for values in given.values() if dim in values.labels), axis)
+    return frozen(axis[locate(first, axis)], axis.dtype)

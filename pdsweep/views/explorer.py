@@ -176,7 +176,7 @@ class Explorer:
             session.slice().isel({dim: session.state[dim] for dim in session.map_frame.dims})
         )
         flags = ", ".join(
-            f"{solver} {Status(int(flag)).name.lower()}"
+            f"{solver} {'masked' if math.isnan(flag) else Status(int(flag)).name.lower()}"
             for solver, flag in zip(cell["solver"].values, cell["status"].values, strict=True)
         )
         lines = [

@@ -11,9 +11,16 @@ import xarray as xr
 from pdsweep.analysis.measures import Measure
 from pdsweep.analysis.sensitivity import elasticity
 from pdsweep.analysis.summary import headline_probability
-from pdsweep.engine.evaluate import labels_of
 from pdsweep.engine.layout import Layout
-from pdsweep.engine.selection import cell_dims, nearest, one_cell, show, study_of
+from pdsweep.engine.selection import (
+    cell_dims,
+    labels_of,
+    nearest,
+    one_cell,
+    show,
+    study_of,
+    with_dims,
+)
 from pdsweep.engine.variables import SIMULATED
 from pdsweep.errors import InputError
 from pdsweep.model.output import Ensemble
@@ -31,16 +38,31 @@ SLAB_BYTES = 2**27  # the most that is kept in memory of the chunks on view, for
 Key = tuple[tuple[str, Any], ...]
 
 
+def _on_a_grid(ds: xr.Dataset) -> xr.Dataset:
+    """The dataset in the order of a sweep's, since controls and elasticities go by neighbours."""
+    axes = study_of(ds).space.axes
+    if other := [dim for dim in cell_dims(ds) if dim not in axes or dim not in ds.indexes]:
+        raise InputError(
+            f"The dataset's cells lie along {other[0]}, which is no labelled axis of its study. "
+            "Select with labels or lists, and show each study by itself."
+        )
+    needed = {"level", "status", "quantity", "solver", "side", "probability"}
+    if lost := needed - set(ds.variables):
+        raise InputError(f"The dataset has lost its {min(lost)}. Select without dropping it.")
+    shuffled = [dim for dim in cell_dims(ds) if not ds.indexes[dim].is_monotonic_increasing]
+    return ds.sortby(shuffled) if shuffled else ds
+
+
 class Session:
     """`choices` lists what each control may hold, and `state` what it does hold."""
 
     def __init__(self, ds: xr.Dataset) -> None:
         self.study = study = study_of(ds)
         layout = Layout(study)  # refuses dimension names that are not plain words
-        stored = ds["status"].encoding.get("preferred_chunks", {})
+        stored = ds["status"].encoding.get("preferred_chunks", {}) if "status" in ds else {}
         self._chunks = dict(zip(layout.dims, layout.chunks, strict=True)) | stored
-        for dim in ("quantity", "solver", "dof", "side", "probability", "risk", *study.space.axes):
-            ds = ds.expand_dims(dim) if dim in ds.coords and dim not in ds.dims else ds
+        labels = ["quantity", "solver", "dof", "side", "probability", "risk", *study.space.axes]
+        ds = _on_a_grid(with_dims(ds, labels))
         self.ds, self.dims = ds, cell_dims(ds)
         self.plain = ds.drop_vars([*SIMULATED, "stored_members"], errors="ignore")
         self.small = self.plain.drop_dims("bin", errors="ignore")
@@ -148,7 +170,9 @@ class Session:
         return found
 
     def stored_members(self, cell: Key) -> int:
-        return int(self.ds["stored_members"].isel(dict(cell))) if "stored_members" in self.ds else 0
+        if "stored_members" not in self.ds:
+            return 0
+        return int(self.ds["stored_members"].isel(dict(cell)).fillna(0).max())
 
     def simulation(self) -> tuple[xr.Dataset | None, xr.Dataset | None]:
         """The chosen cell's comparison and time series, if it is stored or has been simulated."""

@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtr
 
-from pdsweep.analysis.binned import tails
-from pdsweep.engine.evaluate import evaluate, labels_of
-from pdsweep.engine.selection import cell_dims, study_of
+from pdsweep.analysis.binned import tails, whole_bins
+from pdsweep.engine.evaluate import evaluate
+from pdsweep.engine.selection import cell_dims, labels_of, study_of
 from pdsweep.engine.variables import SIDES
 from pdsweep.errors import InputError
 from pdsweep.views.drawing import Drawing, Layer
@@ -37,9 +37,11 @@ def binned(cell: xr.Dataset) -> xr.Dataset:
     """One cell and quantity in memory, with its pdfs; they are computed if the study kept none."""
     cell = single(cell, [*cell_dims(cell), "dof", "quantity"])
     names = ["pdf", "value", "width", "variance", "status"]
-    if "pdf" in cell:
-        found = cell[names].compute()
-    else:
+    held = set(names) <= set(cell.variables) and "solver" in cell.coords
+    if not (held and whole_bins(found := cell[names].compute())) or set(found.dims) - {
+        "solver",
+        "bin",
+    }:
         solvers = labels_of(cell, "solver", study_of(cell).solvers)
         found = evaluate(cell, names, solvers).compute(scheduler="synchronous")
     return found if "solver" in found.dims else found.expand_dims("solver")

@@ -1,0 +1,185 @@
+"""The designs that a search may choose among, and the conditions that each must face."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pdsweep.analysis.measures import Measure
+from pdsweep.analysis.pareto import design_dims, worst_of
+from pdsweep.engine.provenance import kept, removed
+from pdsweep.engine.selection import cell_dims, cell_parameters, labelled_study
+from pdsweep.errors import InputError
+from pdsweep.model.parameters import locate, same
+from pdsweep.model.space import Cells
+from pdsweep.solvers.modes import Floats
+
+SEED_POINTS = 7  # along a parameter that the study hardly sweeps within its bounds
+Over = Mapping[str, Any] | Sequence[str]
+Row = tuple[int, ...]
+
+
+class Designs:
+    """A design is a position along each of `rows`, and a value of each parameter in `grids`.
+
+    Rows are the dimensions of a catalogue or of a pointwise selection, with nothing between their
+    entries. `grids` hold the values from which a search starts. `allowed` says which of those
+    designs the user has not masked, and `counted` which conditions.
+    """
+
+    def __init__(self, ds: xr.Dataset, over: Over | None, measures: Sequence[Measure]) -> None:
+        study = labelled_study(ds)
+        self._parameters = cell_parameters(ds, study)
+        self.rows: list[str] = []
+        self.grids: dict[str, Floats] = {}
+        wanted = design_dims(ds) if over is None else [over] if isinstance(over, str) else over
+        if not wanted:
+            raise InputError(
+                "There is nothing to vary. Sweep a parameter of the structure, or name one with "
+                "its bounds."
+            )
+        for name in wanted:
+            bounds = wanted[name] if isinstance(wanted, Mapping) else None
+            if rows := self._rows_of(ds, name, bounds, list(wanted)):
+                self.rows += [dim for dim in rows if dim not in self.rows]
+            else:
+                study.owner(name)
+                self.grids[name] = self._grid(name, bounds)
+        self.dims = [*self.rows, *self.grids]
+        self._ds = ds = ds.sortby([name for name in self.grids if name in ds.dims])
+        self._parameters = cell_parameters(ds, study)
+        self._read_masks(measures)
+        self.study = study.with_values(**self.grids)
+
+    def _rows_of(self, ds: xr.Dataset, name: str, bounds: Any, wanted: list[str]) -> list[str]:
+        """The dimensions to choose along, if `name` cannot be varied freely."""
+        parameters = self._parameters
+        dims = [str(dim) for dim in parameters[name].dims] if name in parameters else []
+        if name not in parameters and name in cell_dims(ds):
+            dims = [name]
+        tied = [other for other in parameters if set(parameters[other].dims) & set(dims)]
+        if not dims or (dims == tied == [name]):
+            return []
+        if bounds is not None or (name in parameters and not set(tied) <= set(wanted)):
+            raise InputError(
+                f"over: {name} shares a dimension with other parameters. Give it its own list, or "
+                f"name {dims[0]} without bounds to choose among its rows."
+            )
+        return dims
+
+    def _labels(self, name: str) -> Floats:
+        return np.unique(self._parameters[name].values) if name in self._parameters else np.empty(0)
+
+    def _grid(self, name: str, bounds: Any) -> Floats:
+        labels = self._labels(name)
+        if bounds is None and labels.size < 2:
+            raise InputError(f"over: {name} is not swept. Give its bounds.")
+        bounds = np.array(labels[[0, -1]] if bounds is None else bounds, float)
+        if bounds.shape != (2,) or not np.isfinite(bounds).all() or bounds[0] >= bounds[1]:
+            raise InputError(f"over: {name} has the bounds {bounds.tolist()}. Give (low, high).")
+        low, high = bounds
+        inside = labels[(labels > low + 1e-6 * abs(low)) & (labels < high - 1e-6 * abs(high))]
+        if inside.size >= 3:
+            return np.r_[low, inside, high]
+        return (np.geomspace if low > 0 else np.linspace)(low, high, SEED_POINTS)
+
+    def _read_masks(self, measures: Sequence[Measure]) -> None:
+        ds, study = self._ds, labelled_study(self._ds)
+        sizes = {dim: ds.sizes[dim] for dim in cell_dims(ds)}
+        present = gone = xr.Variable((), True).set_dims(sizes)
+        for measure in measures:
+            solver = measure.true_solver(study)
+            present = present & kept(ds, solver, measure.channel, measure.name == "peak").compute()
+            gone = gone & removed(ds, solver, measure.channel).compute()
+        swept = [dim for dim in self.dims if dim in sizes]
+        self.counted = ~gone.all(swept)
+        whole = (present | ~self.counted).all(self.counted.dims) & self.counted.any()
+        for name in (name for name in self.grids if name in sizes and not whole.all()):
+            # A value between two labels is allowed only if both of them are.
+            labels, grid = self._parameters[name].values, self.grids[name]
+            inside = np.unique(labels[(labels > grid[0]) & (labels < grid[-1])])
+            self.grids[name] = grid = np.union1d(grid, inside[locate(inside, grid) < 0])
+            grid = np.where((at := locate(grid, labels)) >= 0, labels[at], grid)
+            below = (np.searchsorted(labels, grid, "right") - 1).clip(0, None)
+            above = np.searchsorted(labels, grid, "left").clip(None, labels.size - 1)
+            whole = whole.isel({name: below}) & whole.isel({name: above})
+        shape = {dim: sizes[dim] for dim in self.rows}
+        shape |= {name: grid.size for name, grid in self.grids.items()}
+        self.allowed = (whole.all() if whole.all() else whole).set_dims(shape).values
+
+    def worst(self, measure: Measure) -> Floats:
+        """The measure's worst case for each design on the grid; NaN if it is flagged or masked."""
+        ds = self._ds
+        if not all(self._is_stored(name) for name in self.grids):
+            labels = ds.drop_vars([*ds.data_vars, "value", "width", *self.grids], errors="ignore")
+            ds = labels.assign_coords(self.grids).assign_attrs(study=self.study.as_json)
+        worst = worst_of(measure.of(ds).compute(), self.dims, self.counted)
+        return np.where(self.allowed, worst.values, np.nan)
+
+    def _is_stored(self, name: str) -> bool:
+        grid = self.grids[name]
+        return self._ds.sizes.get(name) == grid.size and bool(same(self._ds[name], grid).all())
+
+    def cells(self, row: Row, values: Mapping[str, float]) -> Cells:
+        """One design under each condition."""
+        at, count = dict(zip(self.rows, row, strict=True)), int(self.counted.sum())
+        cells = {name: np.full(count, value) for name, value in values.items()}
+        for name, along in self._parameters.items():
+            if name not in cells:
+                chosen = along.isel(at, missing_dims="ignore").set_dims(self.counted.sizes)
+                cells[name] = chosen.values[self.counted.values]
+        return cells
+
+    def row_labels(self, row: Row) -> dict[str, Any]:
+        return {
+            dim: self._ds[dim].values.tolist()[i] for dim, i in zip(self.rows, row, strict=True)
+        }
+
+    def row_parameters(self, row: Row) -> dict[str, float]:
+        """The parameters that a row sets."""
+        at = dict(zip(self.rows, row, strict=True))
+        return {
+            name: float(along.isel(at, missing_dims="ignore"))
+            for name, along in self._parameters.items()
+            if along.dims and set(along.dims) <= set(at) and name in self.study.described
+        }
+
+    def share(self, name: str, value: float) -> float:
+        """How far a value lies between its bounds. A positive parameter is measured in logs."""
+        low, high = self.grids[name][[0, -1]]
+        if low > 0:
+            return math.log(value / low) / math.log(high / low)
+        return float((value - low) / (high - low))
+
+    def value(self, name: str, share: float) -> float:
+        """The inverse of `share`."""
+        low, high = self.grids[name][[0, -1]]
+        return float(low * (high / low) ** share if low > 0 else low + share * (high - low))
+
+    def on_bound(self, values: Mapping[str, float]) -> dict[str, str]:
+        shares = {name: self.share(name, value) for name, value in values.items()}
+        return {
+            name: "lower" if share < 0.5 else "upper"
+            for name, share in shares.items()
+            if min(share, 1 - share) < 1e-3
+        }
+
+    def box(self, start: Sequence[int]) -> list[tuple[float, float]]:
+        """Bounds around a design on the grid, within which no design is masked."""
+        allowed = self.allowed[tuple(start[: len(self.rows)])]
+        spans = [[i, i + 1] for i in start[len(self.rows) :]]
+        moves = [(axis, end) for axis in range(len(spans)) for end in (0, 1)]
+        while moves:
+            axis, end = moves.pop(0)
+            wider = [list(span) for span in spans]
+            wider[axis][end] += 1 if end else -1
+            within = wider[axis][0] >= 0 and wider[axis][1] <= allowed.shape[axis]
+            if within and allowed[tuple(slice(*span) for span in wider)].all():
+                spans = wider
+                moves.append((axis, end))
+        return [
+            (grid[first], grid[stop - 1])
+            for grid, (first, stop) in zip(self.grids.values(), spans, strict=True)
+        ]
