@@ -13,6 +13,7 @@ from pdsweep.errors import OutOfReach
 from pdsweep.model.space import Cells
 from pdsweep.model.study import Study
 from pdsweep.solvers.problem import Loads, Question, Status
+from pdsweep.stopping import check_stop
 
 _FROM_SOLVER = ("pdf", "level", "variance", "skewness", "kurtosis", "status", *AT_THRESHOLDS)
 
@@ -91,6 +92,7 @@ def solve_cells(
     system = None
     with systems.one_blas_thread():
         for rows, at, new_structure in systems.groups(study, cells):
+            check_stop()
             try:
                 if new_structure or system is None:
                     system = None

@@ -14,6 +14,7 @@ from pdsweep.solvers.montecarlo.tally import Series, Tally
 from pdsweep.solvers.problem import Loads
 from pdsweep.solvers.pulse import Forced
 from pdsweep.solvers.spectral import Spectrum
+from pdsweep.stopping import check_stop
 
 _SINC = stepping.sinc_table()
 _HALVES = np.arange(stepping.TILE) + 0.5
@@ -122,6 +123,7 @@ class LinearSimulator:
         for first in range(0, int(steps.max()), shaking.hop):
             samples = next(stretches)
             for cell in np.flatnonzero(steps > first):
+                check_stop()
                 one, tally = ringing[cell], tallies[cell]
                 count = min(shaking.hop, int(steps[cell]) - first)
                 one.train.reach((first + count) * step)

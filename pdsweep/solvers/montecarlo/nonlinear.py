@@ -13,6 +13,7 @@ from pdsweep.solvers.montecarlo.streams import MARGIN, Shaking, Train, check_len
 from pdsweep.solvers.montecarlo.tally import LARGEST, Series, Tally
 from pdsweep.solvers.problem import Loads
 from pdsweep.solvers.spectral import Spectrum
+from pdsweep.stopping import check_stop
 
 _PIECE = 4096
 
@@ -70,6 +71,7 @@ class NonlinearSimulator:
             )
             train.reach(end)
             while (due := min(math.ceil((end - start) / step), count) - taken) > 0:
+                check_stop()
                 impulses, size = (train.times, train.sizes), min(due, _PIECE)
                 samples, over = integrator.march(
                     state, self._scales, impulses, start + taken * step, step, size, load

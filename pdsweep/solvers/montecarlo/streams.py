@@ -15,6 +15,7 @@ import scipy.signal
 from pdsweep.errors import InputError
 from pdsweep.solvers.modes import Complexes, Floats
 from pdsweep.solvers.spectral import Spectrum
+from pdsweep.stopping import check_stop
 
 MARGIN = 8  # samples on each side of a stretch, for interpolation
 SHORTEST, LONGEST = 2**15, 2**22  # samples in a segment
@@ -90,6 +91,7 @@ class Shaking:
         band = lines[:, self._first : self._first + self.omega.size]
         previous, segment = None, 0
         while True:
+            check_stop()
             np.multiply(unit, self._draw(seed, member, segment), out=band)
             samples = scipy.fft.irfft(lines, norm="forward")
             if previous is not None:
@@ -105,6 +107,7 @@ class Shaking:
         first = max(0, int((position[0] - self.fade) // self.hop))
         transform = _chirp(self.omega.size, count, self._spacing * step)
         for segment in range(first, int(position[-1] // self.hop) + 1):
+            check_stop()
             local = position - segment * self.hop
             lines = self._draw(seed, member, segment) * np.exp(
                 1j * self.omega * local[0] * self.step
