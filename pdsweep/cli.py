@@ -1,5 +1,6 @@
 """The command line. Each command wraps a public function, and imports it only when it runs."""
 
+import io
 import sys
 import warnings
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 import pdsweep as ps
-from pdsweep.errors import InputError
+from pdsweep.errors import InputError, printable
 
 app = typer.Typer(
     help="How large does the response get, how rarely, and which design makes it smallest?",
@@ -36,9 +37,14 @@ def _option(text: str, *names: str, **settings: Any) -> Any:
     return typer.Option(*names, help=text, **settings)
 
 
+def _say(*lines: object, file: Any = None) -> None:
+    """Every command prints through this, so that a user's text cannot steer the terminal."""
+    print(*map(printable, lines), sep="\n", file=file)
+
+
 def _version(wanted: bool) -> None:
     if wanted:
-        print(ps.__version__)
+        _say(ps.__version__)
         raise typer.Exit
 
 
@@ -74,14 +80,15 @@ def run(
     ],
     workers: Workers = None,
     scheduler: Scheduler = None,
+    verify: Annotated[bool, _option("Rebuild damaged chunks, however large.", "--verify")] = False,
 ) -> None:
     """Compute a study into a Zarr archive."""
     from pdsweep.analysis.summary import summary
 
-    ps.run(ps.Study.from_file(study), output, workers=workers, scheduler=scheduler)
+    ps.run(ps.Study.from_file(study), output, workers=workers, scheduler=scheduler, verify=verify)
     ds = ps.open_archive(output, dask=False)
-    print(ps.info(output))
-    print(summary(ds))
+    _say(ps.info(output))
+    _say(summary(ds))
     if (ds["status"] == ps.Status.FAILED).any():
         raise typer.Exit(1)
 
@@ -102,7 +109,7 @@ def simulate(
         store, _where(where), members=members, impulses=impulses, duration=duration, seed=seed,
         workers=workers, scheduler=scheduler,
     )  # fmt: skip
-    print(f"{store}: {int((ds['stored_members'] > 0).sum()):,} cells now have stored members.")
+    _say(f"{store}: {int((ds['stored_members'] > 0).sum()):,} cells now have stored members.")
 
 
 @app.command()
@@ -113,30 +120,28 @@ def info(
 ) -> None:
     """Show an archive's axes, progress, flags, size and provenance."""
     if verify and (faults := ps.verify(store)):
-        print(*faults[:20], sep="\n")
-        print(
-            f"{len(faults):,} faults. Copy the archive again; or delete the damaged files and run "
-            "its study into it."
+        _say(*faults[:20])
+        _say(
+            f"{len(faults):,} faults. Copy the archive again, or run its study into it with "
+            "--verify."
         )
         raise typer.Exit(1)
-    print(ps.study_of(ps.open_archive(store, dask=False)).to_toml() if study else ps.info(store))
+    _say(ps.study_of(ps.open_archive(store, dask=False)).to_toml() if study else ps.info(store))
     if verify:
-        print(
-            "Every chunk that should be there is sound.", file=sys.stderr if study else sys.stdout
-        )
+        _say("Every chunk that should be there is sound.", file=sys.stderr if study else sys.stdout)
 
 
 @app.command()
 def export(
     store: Store,
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="Ends in .zip, .nc, .zarr or .csv.")],
+    file: Annotated[str, typer.Argument(metavar="FILE", help="Ends in .zip, .nc, .zarr or .csv.")],
     where: Where = None,
     zarr_format: Annotated[int | None, _option("For .zarr: 2 (the default) or 3.")] = None,
 ) -> None:
     """Write an archive, or some of its cells, as a zip, NetCDF, Zarr or CSV."""
     for note in ps.export(store, file, _where(where), zarr_format=zarr_format):
-        print(note, file=sys.stderr)
-    print(f"Wrote {file}")
+        _say(note, file=sys.stderr)
+    _say(f"Wrote {file}")
 
 
 @app.command()
@@ -172,17 +177,16 @@ def optimize(
         table = front.to_dataframe().rename(
             columns={name: one.long_name for name, one in front.items()}
         )
-        print(
+        _say(
             table.to_string(index=False, float_format="{:.5g}".format),
             front.attrs.get("note", ""),
-            sep="\n",
         )
         return
     limits = {}
     for measure, _, most in (one.partition("<") for one in limit or []):
         limits[measure] = _number(most.lstrip("="), "--limit", '"MEASURE < MOST"')
     best = ps.optimize(data, minimize, bounds or None, limits)
-    print(best)
+    _say(best)
     raise typer.Exit(0 if best.feasible else 1)
 
 
@@ -205,12 +209,12 @@ def explore(
 def report(
     store: Store,
     output: Annotated[
-        Path, _option("The page to write.", "--output", "-o", metavar="FILE.html")
-    ] = Path("report.html"),
+        str, _option("The page to write.", "--output", "-o", metavar="FILE.html")
+    ] = "report.html",
 ) -> None:
     """Write one HTML file that opens offline."""
     ps.report(store, output)
-    print(f"Wrote {output}")
+    _say(f"Wrote {output}")
 
 
 @app.command()
@@ -229,31 +233,35 @@ def fit(
     ] = None,
 ) -> None:
     """Estimate the background and the impacts from a record."""
+    output = output.expanduser() if output else None
     files = [output, output.with_name(output.stem + ".png")] if output else []
     if taken := [file for file in files if file.exists()]:
         raise InputError(f"{taken[0]} already exists. Remove it, or choose another name.")
     result = ps.fit(record, column, sample_rate=sample_rate, unit=unit, time_unit=time_unit)
-    print(result)
+    _say(result)
     if output:
         output.parent.mkdir(parents=True, exist_ok=True)
         comments = "".join(f"# {line}\n" for line in str(result).splitlines())
         output.write_text(f"{comments}\n{result.study().to_toml()}", encoding="utf-8")
         ps.plot_fit(result).savefig(files[1], dpi=110)
-        print(f"Wrote {files[0]} and {files[1]}")
+        _say(f"Wrote {files[0]} and {files[1]}")
 
 
 def main() -> None:
-    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
+    warnings.formatwarning = lambda message, *_, **__: f"Warning: {printable(message)}\n"
+    for stream in (sys.stdout, sys.stderr):  # redirected on Windows, they cannot spell every label
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     try:
         app()
     except InputError as error:
-        print(error, file=sys.stderr)
+        _say(error, file=sys.stderr)
         sys.exit(2)
     except ValueError as error:
         if "checksum" not in str(error):  # Zarr has no error class for this
             raise
-        print("A chunk of the archive is damaged. Find it with info --verify.", file=sys.stderr)
+        _say("A chunk of the archive is damaged. Find it with info --verify.", file=sys.stderr)
         sys.exit(2)
     except OSError as error:
-        print(f"{error}. Check the path, its permissions and the free space.", file=sys.stderr)
+        _say(f"{error}. Check the path, its permissions and the free space.", file=sys.stderr)
         sys.exit(2)

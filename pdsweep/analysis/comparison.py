@@ -18,7 +18,7 @@ from pdsweep.errors import InputError
 from pdsweep.model.output import Ensemble
 from pdsweep.solvers.modes import Floats
 
-MAX_SAMPLES = 5_000_000
+MAX_SAMPLES, MAX_STEPS, MAX_IMPULSES = 5_000_000, 100_000_000, 10_000_000  # in a time series
 WIDEST_BAND = 3.0  # a band wider than this factor each way says nothing
 
 
@@ -163,15 +163,23 @@ def time_series(
     )
     step = step or machine.plot_step
     duration = duration or 3000 * machine.plot_step
-    if (count := int(duration / step) + 1) * len(request.channels) > MAX_SAMPLES:
+    if (duration / step + 1) * len(request.channels) > MAX_SAMPLES:
         raise InputError(
             f"That is over {MAX_SAMPLES:,} samples. Give a shorter duration or a longer step."
         )
+    count = int(duration / step) + 1
     if start is None:
         train = machine.train(seed, member, loads, 0)
         train.reach(30 / at["rate"] if at["rate"] else 0.0)
         later = train.times[train.times > 0]
         start = max(later[0] - duration / 4, 0.0) if later.size else 0.0
+    # A nonlinear member is integrated from its beginning; a linear one can be entered anywhere.
+    walked = duration + start if study.structure.nonlinear else duration + 1e-6 * start
+    if walked / machine.plot_step > MAX_STEPS or (start + duration) * at["rate"] > MAX_IMPULSES:
+        raise InputError(
+            f"That stretch takes over {MAX_STEPS:,} steps or {MAX_IMPULSES:,} impulses to reach "
+            "and simulate. Give a shorter duration or an earlier start."
+        )
     series = machine.series(seed, member, loads, float(start), float(step), count)
     layout = Layout(study)
     channel = {dim: layout.labels[dim] for dim in ("dof", "quantity") if dim in layout.labels}

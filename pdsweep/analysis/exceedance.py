@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from pdsweep.engine.evaluate import evaluate, pick_solver
-from pdsweep.engine.selection import study_of
+from pdsweep.engine.selection import as_stored, study_of
 from pdsweep.engine.variables import SIDES
 from pdsweep.errors import InputError
 from pdsweep.model.parameters import locate, numbers
@@ -45,7 +45,7 @@ def matched(values: xr.DataArray, ds: xr.Dataset, name: str, extra: str = "") ->
             raise InputError(f"{name}: the dataset has no dimension {dim}. Use its own dimensions.")
         if dim in values.coords and dim in ds.coords:
             labels = ds[dim].variable.to_base_variable()
-            given, wanted = (_comparable(side.values) for side in (values[dim], labels))
+            given, wanted = (as_stored(side.values) for side in (values[dim], labels))
             if ((at := locate(wanted, given)) < 0).any():
                 raise InputError(
                     f"{name}: its {dim} labels do not cover the dataset's. Align them."
@@ -54,7 +54,3 @@ def matched(values: xr.DataArray, ds: xr.Dataset, name: str, extra: str = "") ->
         elif values.sizes[dim] != np.size(ds[dim]):
             raise InputError(f"{name}: its length along {dim} is not the dataset's. Align them.")
     return values
-
-
-def _comparable(labels: np.ndarray) -> np.ndarray:
-    return labels.astype(object) if labels.dtype.kind in "TU" else labels

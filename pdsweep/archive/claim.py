@@ -6,6 +6,8 @@ no locks, so there the writer keeps rewriting its claim, and one that stops chan
 
 import os
 import socket
+import sys
+import tempfile
 import threading
 import time
 import uuid
@@ -16,6 +18,7 @@ from typing import Any
 import psutil
 from filelock import FileLock, Timeout
 
+from pdsweep.archive.network import Unreachable
 from pdsweep.archive.place import BOOKS, CLAIM, Place
 from pdsweep.errors import InputError
 
@@ -30,6 +33,7 @@ def claim(place: Place) -> Iterator[str]:
     with ExitStack() as stack:
         if place.local:
             os.makedirs(f"{place.path}/{BOOKS}", exist_ok=True)
+            _check_locks(place)
             try:
                 stack.enter_context(FileLock(f"{place.path}/{BOOKS}/lock", timeout=0))
             except Timeout:
@@ -51,19 +55,36 @@ def claim(place: Place) -> Iterator[str]:
         yield str(mine["token"])
 
 
+def _check_locks(place: Place) -> None:
+    """Refuse a disk that cannot lock. filelock would take it for busy, or lock it in name only."""
+    if sys.platform == "win32":
+        return
+    import fcntl
+
+    with tempfile.TemporaryFile(dir=f"{place.path}/{BOOKS}") as probe:
+        try:
+            fcntl.flock(probe, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            raise InputError(
+                f"The disk that holds {place.name} cannot lock files ({error.strerror}), so two "
+                "runs could spoil each other. Write to another disk or a URL, or mount it with "
+                "locks."
+            ) from None
+
+
 def holds(place: Place, token: str) -> bool:
     return place.get_json(CLAIM).get("token") == token
 
 
 def _release(place: Place, token: str) -> None:
-    with suppress(OSError):
+    with suppress(OSError, Unreachable):
         if holds(place, token):
             place.remove(CLAIM)
 
 
 def _beat(place: Place, mine: dict[str, Any], stop: threading.Event) -> None:
     while not stop.wait(HEARTBEAT):
-        with suppress(OSError):
+        with suppress(OSError, Unreachable):
             if not holds(place, mine["token"]):
                 return
             mine["beat"] += 1

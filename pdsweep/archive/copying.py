@@ -3,80 +3,110 @@
 import numpy as np
 import xarray as xr
 
-from pdsweep.archive.format import Arrays, mark_whole, write_metadata
-from pdsweep.archive.place import BOOKS, FAILURES, ROOT, STAGING, STATE, Place
-from pdsweep.archive.reading import open_stored
+from pdsweep.archive.format import Arrays, Block, State, write_metadata
+from pdsweep.archive.place import BOOKS, FAILURES, ROOT, ROOT_COPY, STAGING, STATE, Place
 from pdsweep.engine.layout import Layout
 from pdsweep.engine.selection import study_of
 from pdsweep.engine.variables import EVERY, SIMULATED
 from pdsweep.model.parameters import locate
+from pdsweep.model.study import Study
+from pdsweep.solvers.problem import Status
 
 
-def copy_into(source: xr.Dataset, place: Place, layout: Layout) -> None:
-    """Make an archive at `place` with what `source` has of its cells. The root is written last."""
-    simulated = "stored_members" in source
-    root = write_metadata(place, layout, simulated, root=False)
-    arrays, old = Arrays(place, layout), study_of(source).space
-    # An axis that the source lacks was a single number there.
-    labels = {
-        dim: source[dim].values if dim in source.dims else old.parameters[dim].values[None]
-        for dim in layout.dims
-    }
-    found = [
-        locate(axis, labels[dim].astype(axis.dtype)) for dim, axis in layout.space.axes.items()
-    ]
+def same_bins(old: Study, new: Study) -> bool:
+    """The bins make room for the event of `analytic`, so they change when it is added."""
+    return ("analytic" in old.solvers) == ("analytic" in new.solvers)
 
-    def read(name: str, at: list[np.ndarray]) -> np.ndarray:
-        where = {
-            dim: _compact(one)
-            for dim, one in zip(layout.dims, at, strict=True)
-            if dim in source.dims
+
+class _Copier:
+    """Reads a source by its labels, at positions in another layout."""
+
+    def __init__(self, source: xr.Dataset, layout: Layout) -> None:
+        self.source, self.layout = source, layout
+        old, new = study_of(source), layout.study
+        self.found: dict[str, np.ndarray] = {"bin": np.arange(layout.sizes["bin"])}
+        for dim, labels in (layout.space.axes | layout.labels).items():
+            if dim in source.dims:
+                held = source[dim].values
+            else:  # an axis that the source lacks was a single number there
+                held = old.space.parameters[dim].values[None] if dim in layout.dims else labels[:0]
+            self.found[dim] = locate(labels, held.astype(labels.dtype))
+        self.void = {
+            name for name in EVERY if "bin" in EVERY[name].dims and not same_bins(old, new)
         }
-        values = source[name].variable.isel(where).load()
-        return values.set_dims((*layout.dims, *layout.inner_dims(name))).values
+        # A new solver or quantity is pending by itself. These leave holes in finished results.
+        self.has_holes = (
+            len(new.output.probabilities) > len(old.output.probabilities)
+            or len(new.risks) > len(old.risks) > 0
+            or (new.output.pdf and (bool(self.void) or not old.output.pdf))
+        )
 
-    whole = True
-    names = [*["stored_members"] * simulated, *layout.names]
-    for block in layout.blocks():
-        region = layout.region(block)
-        at = [one[part] for one, part in zip(found, region, strict=True)]
-        present = [one[one >= 0] for one in at]
-        if not all(one.size for one in present) or not read("status", present).any():
-            whole = False
-            continue
-        for name in names:
-            values = np.full(
-                (*map(len, at), *layout.inner_shape(name)), EVERY[name].fill, EVERY[name].dtype
-            )
-            if name in source.variables:
-                values[np.ix_(*(one >= 0 for one in at))] = read(name, present)
-            for cell in np.argwhere(values) if name == "stored_members" else ():
-                target = tuple(
-                    slice(part.start + i, part.start + i + 1)
-                    for part, i in zip(region, cell, strict=True)
-                )
-                for part in SIMULATED:
-                    members = read(part, [one[[i]] for one, i in zip(at, cell, strict=True)])
-                    arrays[part][(*target, *map(slice, members.shape[len(target) :]))] = members
-            arrays[name][region] = values
-    mark_whole(place, whole)
-    place.put(ROOT, root)
+    def covers(self, region: tuple[slice, ...]) -> bool:
+        parts = zip(self.layout.dims, region, strict=True)
+        return all((self.found[dim][part] >= 0).any() for dim, part in parts)
+
+    def read(self, name: str, region: tuple[slice, ...]) -> np.ndarray:
+        """The variable over a region of cells, with its fill value where the source has none."""
+        dims = (*self.layout.dims, *self.layout.inner_dims(name))
+        parts = dict(zip(self.layout.dims, region, strict=True))
+        at = {dim: self.found[dim][parts.get(dim, slice(None))] for dim in dims}
+        values = np.full([at[dim].size for dim in dims], EVERY[name].fill, EVERY[name].dtype)
+        if name in self.source.variables and name not in self.void:
+            where = {dim: _compact(at[dim][at[dim] >= 0]) for dim in dims}
+            held = self.source[name].variable.isel(where, missing_dims="ignore").load()
+            whole = all((at[dim] >= 0).all() for dim in dims)
+            target = ... if whole else np.ix_(*(at[dim] >= 0 for dim in dims))
+            values[target] = held.set_dims(dims).values
+        return values
 
 
 def _compact(at: np.ndarray) -> slice | np.ndarray:
     return slice(at[0], at[-1] + 1) if (np.diff(at) == 1).all() else at
 
 
-def grow(place: Place, layout: Layout) -> None:
-    """Give an archive a larger layout. At every moment one of two copies is whole."""
-    copy_into(open_stored(place)[0], place / STAGING, layout)
-    finish_growth(place)
+def copy_into(source: xr.Dataset, place: Place, layout: Layout) -> None:
+    """Put at `place` what `source` has of the layout's cells. It is an archive once `seal`ed."""
+    simulated = "stored_members" in source
+    write_metadata(place, layout, simulated, root=False)
+    arrays, copier = Arrays(place, layout), _Copier(source, layout)
+    whole, counted = True, set[Block]()
+    for block in layout.blocks():
+        region = layout.region(block)
+        if not copier.covers(region):
+            whole = False
+            continue
+        if simulated and _copy_members(copier, arrays, region):
+            counted.add(block)
+        status = copier.read("status", region)
+        if not status.any() and np.isnan(copier.read("variance", region)).all():
+            whole = False
+            continue
+        for name in layout.names[:-1]:
+            arrays[name][region] = copier.read(name, region)
+        arrays["status"][region] = Status.PENDING if copier.has_holes else status
+    State(whole, frozenset(counted)).write(place)
+
+
+def _copy_members(copier: _Copier, arrays: Arrays, region: tuple[slice, ...]) -> bool:
+    counts = copier.read("stored_members", region)
+    for offset in np.argwhere(counts):
+        starts = [part.start + i for part, i in zip(region, offset, strict=True)]
+        cell = tuple(slice(start, start + 1) for start in starts)
+        for name in SIMULATED:
+            arrays[name][cell] = copier.read(name, cell)
+    if counts.any():
+        arrays["stored_members"][region] = counts
+    return bool(counts.any())
+
+
+def seal(place: Place) -> None:
+    place.put(ROOT, place.get(ROOT_COPY) or b"")
 
 
 def finish_growth(place: Place) -> None:
     """Move a whole staged copy into place, or discard half of one. It is safe to repeat."""
     staging = place / STAGING
-    if (root := staging.get(ROOT)) is not None:
+    if (root := staging.get(ROOT)) is not None and root != place.get(ROOT):
         keys = [key for key in staging.keys() if key != ROOT and not key.startswith(BOOKS)]  # noqa: SIM118
         place.remove(ROOT)
         place.remove(FAILURES)
@@ -84,6 +114,7 @@ def finish_growth(place: Place) -> None:
             place.remove(array)
         for key in (*keys, STATE):
             place.put(key, staging.get(key) or b"")
+        place.put(ROOT_COPY, root)
         place.put(ROOT, root)
-        staging.remove(ROOT)
+    staging.remove(ROOT)
     place.remove(STAGING)

@@ -2,20 +2,26 @@
 
 import os
 import tempfile
+import warnings
 import zipfile
-from collections.abc import Callable, Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numcodecs
+import numpy as np
 import xarray as xr
 
-from pdsweep.archive.copying import copy_into
+from pdsweep.archive.copying import copy_into, seal
+from pdsweep.archive.format import CODECS
 from pdsweep.archive.place import Place
 from pdsweep.archive.reading import open_stored
 from pdsweep.engine.layout import Layout
-from pdsweep.engine.selection import nearest, study_of
+from pdsweep.engine.provenance import NotTheStudys, kept
+from pdsweep.engine.selection import as_stored, cell_dims, nearest, study_of
 from pdsweep.engine.tables import write_csv
-from pdsweep.engine.variables import SIMULATED
+from pdsweep.engine.variables import BINS, EVERY, SIMULATED
 from pdsweep.errors import InputError
 from pdsweep.model.regrid import narrowed
 
@@ -33,8 +39,10 @@ def export(
     `.zarr` is Zarr format 2 unless `zarr_format` is 3. Nothing is simulated. Returns a line for
     each value in `where`, saying which label it matched.
     """
-    target = Path(file)
-    if (suffix := target.suffix.lower()) not in (".zip", ".nc", ".zarr", ".csv"):
+    origin = Place(store, storage_options)
+    shares_options = origin.local or origin.name.partition(":")[0] == str(file).partition(":")[0]
+    target = Place(file, storage_options if shares_options else None)
+    if (suffix := Path(target.path).suffix.lower()) not in (".zip", ".nc", ".zarr", ".csv"):
         raise InputError(
             f"Cannot tell the format of {file}. End its name in .zip, .nc, .zarr or .csv."
         )
@@ -42,37 +50,80 @@ def export(
         raise InputError(
             "zarr_format is 2 or 3, for a name that ends in .zarr. Change or remove it."
         )
-    if os.path.lexists(target):
-        raise InputError(f"{file} already exists. Remove it, or choose another name.")
-    source = open_stored(Place(store, storage_options))[0]
-    study = study_of(source)
-    axes = {
-        dim: source[dim].values.astype(labels.dtype) for dim, labels in study.space.axes.items()
-    }
-    picked, notes = nearest(axes, where)
-    study = narrowed(study, {dim: axes[dim][at] for dim, at in zip(axes, picked, strict=True)})
-    layout, destination = Layout(study), Place(target.parent)
-    selected = source.isel(dict(zip(axes, picked, strict=True))).assign_attrs(study=study.as_json)
-    if suffix != ".csv":
-        destination.check_room(
-            layout.space.size * layout.cell_bytes * (2 if suffix == ".zip" else 1)
-        )
-    with destination.explained():
-        target.parent.mkdir(parents=True, exist_ok=True)
-        # Built beside the target and renamed, so half an export is never mistaken for one.
-        with tempfile.TemporaryDirectory(dir=target.parent, prefix=".export-") as folder:
-            draft = Path(folder, "draft" + suffix)
-            if suffix == ".csv":
-                write_csv(selected, draft)
-            elif suffix == ".zip":
-                copy_into(source, Place(Path(folder, "archive")), layout)
-                _zip(Path(folder, "archive"), draft)
-            elif zarr_format == 3:
-                copy_into(source, Place(draft), layout)
+    if target.web:
+        raise InputError(f"{target.name} can only be read. Export to a file, and upload that.")
+    with target.explained():
+        if os.path.lexists(target.path) if target.local else target.is_occupied():
+            raise InputError(f"{file} already exists. Remove it, or choose another name.")
+    source, guarded = open_stored(origin)
+    dims = [dim for dim in cell_dims(source) if dim in source.indexes]
+    picked, notes = nearest({dim: as_stored(source[dim].values) for dim in dims}, where)
+    selected = source.isel(dict(zip(dims, picked, strict=True)))
+    layout = None
+    if (guarded and guarded.state) or _is_whole_sweep(source):
+        axes = {dim: as_stored(selected[dim].values) for dim in dims}
+        layout = Layout(narrowed(study_of(source), axes))
+        selected = selected.assign_attrs(study=layout.study.as_json)
+    form = ".zarr2" if suffix == ".zarr" and zarr_format != 3 else suffix
+    if form != ".csv":
+        results = selected.drop_vars(list(SIMULATED), errors="ignore")
+        target.check_room(results.nbytes * (2 if form == ".zip" else 1))
+    with target.explained(), _draft(target) as draft:
+        if form == ".csv":
+            write_csv(selected, draft)
+        elif form in (".nc", ".zarr2"):
+            (_netcdf if form == ".nc" else _zarr_2)(_writable(selected, layout), draft)
+        else:
+            folder = draft.with_name("archive") if form == ".zip" else draft
+            if layout:
+                copy_into(source, Place(folder), layout)
+                seal(Place(folder))
             else:
-                _through_xarray(selected, layout, _netcdf if suffix == ".nc" else _zarr_2, draft)
-            draft.rename(target)
+                _zarr_3(_writable(selected, None), folder)
+            if form == ".zip":
+                _zip(folder, draft)
     return notes
+
+
+def _is_whole_sweep(ds: xr.Dataset) -> bool:
+    """Whether what another tool saved is just its study's results, laid out as a run would."""
+    layout = Layout(study_of(ds))
+    names = [*layout.names, *(name for name in SIMULATED if name in ds)]
+    labels = layout.space.axes | {
+        dim: layout.labels[dim] for dim in layout.labels if dim in ds.dims
+    }
+    as_laid_out = (
+        set(ds.data_vars) <= set(EVERY)
+        and ("ensemble" in ds) == ("stored_members" in ds)
+        and ds["status"].dtype.kind == "i"
+        and all(
+            name in ds and ds[name].dims == layout.dims + layout.inner_dims(name) for name in names
+        )
+        and all(np.array_equal(as_stored(ds[dim].values), labels[dim]) for dim in labels)
+        and ds.sizes.get("bin", BINS) == BINS
+    )
+    try:
+        return as_laid_out and bool(kept(ds, layout.study.solvers[-1]).all())
+    except NotTheStudys:
+        return False
+
+
+@contextmanager
+def _draft(target: Place) -> Iterator[Path]:
+    """A path to build at. It is moved once whole, so half an export is never taken for one."""
+    beside = Path(target.path).parent if target.local else None
+    if beside:
+        beside.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=beside, prefix=".export-") as folder:
+        yield (draft := Path(folder, "draft" + Path(target.path).suffix))
+        if target.local:
+            draft.rename(target.path)
+        elif draft.is_file():
+            target.upload(draft)
+        else:  # the files at the top, which readers go by, come last
+            files = [path for path in draft.rglob("*") if path.is_file()]
+            for path in sorted(files, key=lambda path: path.parent == draft):
+                target.put(path.relative_to(draft).as_posix(), path.read_bytes())
 
 
 def _zip(folder: Path, file: Path) -> None:
@@ -82,26 +133,46 @@ def _zip(folder: Path, file: Path) -> None:
                 archive.write(path, path.relative_to(folder))
 
 
-def _through_xarray(
-    ds: xr.Dataset, layout: Layout, write: Callable[[xr.Dataset, Path], None], file: Path
-) -> None:
+def _writable(ds: xr.Dataset, layout: Layout | None) -> xr.Dataset:
+    """The dataset in even chunks, without the encodings of its source."""
     if "stored_members" in ds and not ds["stored_members"].values.any():
-        ds = ds.drop_vars([*SIMULATED, "stored_members", "member"])
-    ds = ds.drop_encoding().chunk(dict(zip(layout.dims, layout.chunks, strict=True)))
-    text = {
-        name: one.astype(object) for name, one in ds.variables.items() if one.dtype.kind in "TU"
-    }
-    write(ds.assign_coords(text), file)
+        ds = ds.drop_vars([*SIMULATED, "stored_members", "member"], errors="ignore")
+    layout = layout or Layout(study_of(ds))
+    blocks = dict(zip(layout.dims, layout.chunks, strict=True))
+    ds = ds.drop_encoding().chunk({dim: blocks.get(dim, 256) for dim in cell_dims(ds)})
+    text = [name for name, values in ds.variables.items() if values.dtype.kind in "TU"]
+    return ds.assign_coords({name: ds[name].variable.astype(object) for name in text})
 
 
 def _netcdf(ds: xr.Dataset, file: Path) -> None:
-    encoding = {name: {"zlib": True, "complevel": 1, "fletcher32": True} for name in ds.data_vars}
+    # HDF5 cannot checksum a scalar, or text unless it is stored as characters.
+    checked = {"zlib": True, "complevel": 1, "fletcher32": True}
+    encoding = {
+        name: checked | ({"dtype": "S1"} if values.dtype == object else {})
+        for name, values in ds.variables.items()
+        if values.ndim
+    }
     ds.to_netcdf(file, engine="h5netcdf", encoding=encoding, compute=False).compute(
         scheduler="threads"
     )
 
 
-def _zarr_2(ds: xr.Dataset, file: Path) -> None:
-    ds.to_zarr(
-        file, zarr_format=2, consolidated=True, write_empty_chunks=True, compute=False
-    ).compute(scheduler="threads")
+def _zarr_2(ds: xr.Dataset, folder: Path) -> None:
+    _zarr(ds, folder, 2, [numcodecs.Zlib(1)])  # zlib carries a checksum, and every reader has it
+
+
+def _zarr_3(ds: xr.Dataset, folder: Path) -> None:
+    _zarr(ds, folder, 3, CODECS)
+
+
+def _zarr(ds: xr.Dataset, folder: Path, version: int, compressors: Any) -> None:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Consolidated metadata")
+        ds.to_zarr(
+            folder,
+            zarr_format=version,
+            encoding={name: {"compressors": compressors} for name in ds.variables},
+            consolidated=True,
+            write_empty_chunks=True,
+            compute=False,
+        ).compute(scheduler="threads")

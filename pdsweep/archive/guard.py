@@ -1,86 +1,164 @@
-"""A read-only view of a store that makes damage an error, and never runs what an archive holds."""
+"""A view of a store in which a lost chunk, or a change under the reader, is an error.
 
+Zarr itself reads a missing chunk as its fill value, and a chunk by its position alone.
+"""
+
+import asyncio
 import json
+import re
 from typing import Any, Self
 
-from zarr.core.buffer import default_buffer_prototype
+import numpy as np
+import zarr.api.asynchronous
 from zarr.storage import WrapperStore
 
-from pdsweep.engine.variables import RESULTS, SIMULATED, STORED_MEMBERS
+from pdsweep.archive.format import Block, State, is_ours
+from pdsweep.archive.place import ROOT, STATE
+from pdsweep.archive.source import METADATA, Source
+from pdsweep.engine.variables import DIMENSIONS, RESULTS, SIMULATED, STORED_MEMBERS
 from pdsweep.errors import InputError
-
-# Zarr would also decode pickles.
-_SAFE_CODECS = {
-    *("bytes", "transpose", "sharding_indexed", "crc32c", "vlen-utf8"),
-    *("blosc", "zstd", "gzip", "zlib", "lz4", "shuffle", "delta"),
-}
+from pdsweep.model.study import Study
+from pdsweep.solvers.problem import Status
 
 
 class Damaged(InputError):
     """A chunk that should be there is not."""
 
 
-def _check_codecs(metadata: Any, name: str) -> None:
-    if isinstance(metadata, list):
-        for item in metadata:
-            _check_codecs(item, name)
-    for key, value in metadata.items() if isinstance(metadata, dict) else ():
-        if key in ("codecs", "index_codecs", "filters", "compressor") and value:
-            for codec in value if isinstance(value, list) else [value]:
-                names = (
-                    [codec[k] for k in ("id", "name") if k in codec]
-                    if isinstance(codec, dict)
-                    else [codec]
-                )
-                if not names or not all(
-                    isinstance(one, str) and one in _SAFE_CODECS for one in names
-                ):
-                    raise InputError(
-                        f"{name} uses the codec {names}, which is not safe to open. Ask for a "
-                        "fresh export."
-                    )
-        _check_codecs(value, name)
+class Changed(InputError):
+    """The archive is no longer the one that was opened."""
 
 
-class Guarded(WrapperStore[Any]):
-    """`whole` is whether every block was written, or None if pdsweep did not write the chunks."""
+class Guarded(WrapperStore[Source]):
+    """`state` is None if another tool wrote the chunks, and so left out those of NaN alone."""
 
-    def __init__(self, store: Any, name: str = "", prefix: str = "") -> None:
-        super().__init__(store)
-        self.name, self.prefix = name, prefix
-        self.whole: bool | None = None
-        self.cell_dims = 0
+    def __init__(self, source: Source) -> None:
+        super().__init__(source)
+        self.source, self.name = source, source.place.name
+        for self._root_key in (ROOT, ".zmetadata", ".zattrs"):
+            self._stamp = self._current_stamp()
+            if (root := source.read(self._root_key)) is not None:
+                break
+        self._root = root
+        self.state = State.parse(source.read(STATE))
+        self._has_books = self.state is not None
+        if not self._has_books and is_ours(root):  # such a copy must then have every block
+            self.state = State(every_block=True)
+        self._group: Any = None
+        self._status_dims: list[str] = []
 
-    def _with_store(self, store: Any) -> Self:
-        copy = type(self)(store, self.name, self.prefix)
-        copy.whole, copy.cell_dims = self.whole, self.cell_dims
-        return copy
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_group": None}
 
-    async def raw(self, key: str) -> bytes | None:
-        found = await self._store.get(self.prefix + key, default_buffer_prototype())
-        return None if found is None else bytes(found.to_bytes())
+    def _with_store(self, store: Source) -> Self:
+        return self if store is self.source else type(self)(store)
+
+    def with_read_only(self, read_only: bool = False) -> Self:
+        return self
 
     async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
-        array, _, chunk = key.partition("/c/")
-        if chunk and self.whole is False and array in RESULTS:
-            # A block counts only once its status is there; a run may have died half-way through it.
-            index = chunk.split("/")
-            if array != "status" and not await self._has_status(index[: self.cell_dims]):
-                return None
-        found = await self._store.get(self.prefix + key, prototype, byte_range)
-        if found is not None and key.rpartition("/")[2] in ("zarr.json", ".zarray", ".zmetadata"):
-            _check_codecs(json.loads(found.to_bytes()), self.name)
-        optional = (
-            array in SIMULATED or array in STORED_MEMBERS or (array == "status" and not self.whole)
-        )
-        if found is None and chunk and self.whole is not None and not optional:
+        name, _, chunk = key.partition("/")
+        if not chunk or key.rpartition("/")[2] in METADATA:
+            return await self.source.get(key, prototype, byte_range)
+        index, found = tuple(map(int, re.findall(r"\d+", chunk))), None
+        if not (pending := await self._is_pending(name, index)):
+            found = await self.source.get(key, prototype, byte_range)
+        # After the read, not before: a growth takes the root away before it moves any chunk.
+        await self._check_unchanged()
+        if found is None and not pending and await self._is_due(name, index):
             raise Damaged(
                 f"{self.name} has lost its chunk {key}. Copy it again, or run its study into it."
             )
         return found
 
-    async def _has_status(self, block: list[str]) -> bool:
-        for inner in (2, 3):  # without and with a dof axis
-            if await self.raw("/".join(["status", "c", *block, *["0"] * inner])) is not None:
+    def _current_stamp(self) -> Any:
+        source = self.source
+        return None if source.zipped else source.place.stamp(source.prefix + self._root_key)
+
+    async def _check_unchanged(self) -> None:
+        if self.source.zipped:
+            return
+        local = self.source.place.local
+        stamp = self._current_stamp() if local else await asyncio.to_thread(self._current_stamp)
+        if stamp is not None and stamp == self._stamp:
+            return
+        root = await self.source.raw(self._root_key)
+        if root != self._root and not _same_chunks(self._root, root):
+            raise Changed(
+                f"{self.name} has been grown, replaced or withdrawn since it was opened. Open it "
+                "again."
+            )
+        self._stamp = stamp
+
+    async def _array(self, name: str) -> Any:
+        """An array with no guard on it, or None."""
+        if self._group is None:
+            self._group = await zarr.api.asynchronous.open_group(store=self.source, mode="r")
+        return await self._group.get(name)
+
+    async def _is_pending(self, name: str, index: Block) -> bool:
+        """A block counts only once its status is there; a run may have died half-way through it."""
+        if not self.state or self.state.every_block or name not in RESULTS or name == "status":
+            return False
+        self._status_dims = self._status_dims or dims_of(await self._array("status"))
+        block = [0 if dim in DIMENSIONS else index[n] for n, dim in enumerate(self._status_dims)]
+        return await self.source.raw("/".join(["status", "c", *map(str, block)])) is None
+
+    async def _is_due(self, name: str, index: Block) -> bool:
+        """Whether a chunk that is missing should have been there."""
+        if name in STORED_MEMBERS:
+            if self.state and not self._has_books:
+                return await self._has_members(index)
+            return self.state is not None and index in self.state.counted
+        if self.state and name not in SIMULATED:
+            return self.state.every_block or name != "status"
+        array = await self._array(name)
+        region = dict(zip(dims_of(array), region_of(array, index), strict=False))
+        if name in SIMULATED and (counts := await self._read("stored_members", region)).size:
+            return bool((counts > region.get("member", slice(0, 1)).start).any())
+        if name == "status":
+            return bool(np.isfinite(await self._read("variance", region)).any())
+        if name in RESULTS or name in SIMULATED:
+            status = await self._read("status", region)
+            return bool(np.isin(status, [Status.OK, Status.DOUBTFUL]).any())
+        is_text = np.dtype(array.dtype).kind in "OTU"
+        return name in region and (array.size > 1 or is_text)  # a lone label may be the fill value
+
+    async def _has_members(self, block: Block) -> bool:
+        """Without the books, only a listing shows that a block's counts were lost."""
+        source, chunks = self.source, (await self._array("stored_members")).chunks
+        if source.zipped or source.place.web:
+            return False
+        for key in await asyncio.to_thread(source.place.keys, f"{source.prefix}ensemble_max/c"):
+            cell = map(int, re.findall(r"/(\d+)", key))
+            if tuple(i // size for i, size in zip(cell, chunks, strict=False)) == block:
                 return True
         return False
+
+    async def _read(self, name: str, region: dict[str, slice]) -> np.ndarray:
+        if (array := await self._array(name)) is None:
+            return np.empty(0)
+        where = tuple(region.get(dim, slice(None)) for dim in dims_of(array))
+        return np.asarray(await array.getitem(where))
+
+
+def dims_of(array: Any) -> list[str]:
+    named = getattr(array.metadata, "dimension_names", None)
+    return list(named or array.attrs.get("_ARRAY_DIMENSIONS", []))
+
+
+def region_of(array: Any, index: Block) -> tuple[slice, ...]:
+    sizes = array.shards or array.chunks
+    return tuple(slice(i * size, (i + 1) * size) for i, size in zip(index, sizes, strict=False))
+
+
+def _same_chunks(before: bytes | None, after: bytes | None) -> bool:
+    """Whether two roots give every result the same place and meaning, as after `simulate`."""
+    if not (before and after and is_ours(before) and is_ours(after)):
+        return False
+    meanings = []
+    for root in map(json.loads, (before, after)):
+        study = Study.from_json(root["attributes"]["study"])
+        status = root["consolidated_metadata"]["metadata"]["status"]
+        meanings.append((study.computed(), status["chunk_grid"]))
+    return meanings[0] == meanings[1]

@@ -1,27 +1,35 @@
 """Running a study into an archive: create it, resume it or extend it."""
 
-import math
+from collections import deque
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
-from rich.console import Console
 
-from pdsweep.archive import copying
-from pdsweep.archive.claim import claim
-from pdsweep.archive.format import Arrays, mark_whole, stored_layout, write_metadata
-from pdsweep.archive.place import STAGING, Place, failure_key
-from pdsweep.archive.reading import open_archive
-from pdsweep.archive.workers import Job, cluster, execute, make_console
+from pdsweep.archive.blocks import compute_block, unfinished
+from pdsweep.archive.copying import copy_into, finish_growth, same_bins, seal
+from pdsweep.archive.format import (
+    Arrays,
+    State,
+    check_writable,
+    mark_whole,
+    stored_layout,
+    write_metadata,
+)
+from pdsweep.archive.members import (
+    forget_members,
+    has_members,
+    merged_ensemble,
+    store_members,
+    stored_counts,
+)
+from pdsweep.archive.place import STAGING, Place
+from pdsweep.archive.reading import open_archive, open_stored
+from pdsweep.archive.repairing import repair, restore_root
+from pdsweep.archive.workers import Crew, writing
 from pdsweep.engine.layout import Layout
-from pdsweep.errors import InputError
-from pdsweep.model.output import Ensemble
-from pdsweep.model.regrid import Mismatch, merged
+from pdsweep.model.regrid import merged
 from pdsweep.model.study import Study
-from pdsweep.solvers.problem import Status
-
-Block = tuple[int, ...]
 
 
 def run(
@@ -32,138 +40,79 @@ def run(
     scheduler: str | None = None,
     progress: bool = True,
     storage_options: dict[str, Any] | None = None,
+    verify: bool = False,
 ) -> xr.Dataset:
     """Compute the study's cells that `store` lacks, and return the opened archive.
 
     It uses `workers` local processes, the cluster at `scheduler`, an active `Client`, or threads.
+    Lost chunks are rebuilt; with `verify`, damaged ones are looked for however large the archive.
     """
     study = study if isinstance(study, Study) else Study.from_file(study)
     place, layout = Place(store, storage_options), Layout(study)
-    console = make_console(progress)
-    place.check_writable()
+    check_writable(place)
     with place.explained():
-        if not stored_layout(place) and not stored_layout(place / STAGING):
+        if not place.is_occupied():
             place.check_room(layout.space.size * layout.cell_bytes)
-        with cluster(workers, scheduler) as client, claim(place) as token:
-            layout = _prepare(place, study, console)
-            tasks = _unfinished(Arrays(place, layout))
-            todo = sum(cells for _, cells in tasks)
-            if todo < layout.space.size:
-                console.print(
-                    f"{layout.space.size - todo:,} of {layout.space.size:,} cells are "
-                    "already there."
-                )
-            if tasks:
-                place.check_room(todo * layout.cell_bytes)
-                mark_whole(place, False)
-                for _ in execute(compute_block, Job(place, token), tasks, todo, client, console):
-                    pass
-            mark_whole(place, True)
+    with writing(place, workers, scheduler, progress) as crew:
+        layout = _prepare(crew, study, verify)
+        tasks = unfinished(Arrays(place, layout))
+        todo, cells = sum(count for _, count in tasks), layout.space.size
+        if todo < cells:
+            crew.say(f"{cells - todo:,} of {cells:,} cells are already there.")
+        if tasks:
+            place.check_room(todo * layout.cell_bytes)
+            mark_whole(place, False)
+            deque(crew.finish(compute_block, tasks), maxlen=0)
+        mark_whole(place, True)
     return open_archive(store, storage_options=storage_options)
 
 
-def _prepare(place: Place, study: Study, console: Console) -> Layout:
-    copying.finish_growth(place)
+def _prepare(crew: Crew, study: Study, verify: bool) -> Layout:
+    """Create, repair or grow the archive, so that only cells are left to compute."""
+    place = crew.place
+    finish_growth(place)
+    restore_root(place)
     if not (stored := stored_layout(place)):
-        if any(key.startswith("status/c/") for key in place.keys("status")):
-            raise InputError(
-                f"{place.name} has results but no zarr.json. Copy it again, or choose another path."
-            )
-        mark_whole(place, False)
+        State(every_block=False).write(place)
         write_metadata(place, layout := Layout(study), simulated=False)
         return layout
     old, simulated = stored
-    union = merged(old.study, study)
-    layout = Layout(
-        union.replace(ensemble=merged_ensemble(old.study.ensemble, study.ensemble, simulated))
-    )
-    if layout.space.shape != old.space.shape:
-        place.check_room(layout.space.size * layout.cell_bytes + old.space.size * old.cell_bytes)
-        console.print(
-            f"Extending the archive from {old.space.size:,} to {layout.space.size:,} cells."
-        )
-        copying.grow(place, layout)
-        return layout
-    if layout.study.ensemble == old.study.ensemble:
-        return old
-    layout = Layout(old.study.replace(ensemble=layout.study.ensemble), old.chunks)
-    write_metadata(place, layout, simulated)
-    return layout
+    fixed = simulated and has_members(Arrays(place, old))
+    ensemble = merged_ensemble(old.study.ensemble, study.ensemble, fixed)
+    new = Layout(merged(old.study, study).replace(ensemble=ensemble))
+    grows = new.space.shape != old.space.shape or _outputs(new) != _outputs(old)
+    if lost := repair(place, old, simulated, thorough=verify or grows):
+        crew.say(f"Simulating again the members that {len(lost):,} cells have lost.")
+        store_members(crew, Arrays(place, old), {cell: range(n) for cell, n in lost.items()})
+    if simulated and ensemble != old.study.ensemble and not has_members(Arrays(place, old)):
+        forget_members(Arrays(place, old))
+    if grows:
+        _grow(crew, old, new)
+        return new
+    new = Layout(new.study, old.chunks)
+    if new.frame().attrs["study"] != old.frame().attrs["study"]:
+        write_metadata(place, new, simulated)
+    return new
 
 
-def merged_ensemble(
-    stored: Ensemble | None, new: Ensemble | None, simulated: bool
-) -> Ensemble | None:
-    """The settings for an archive. Once members are stored, only their number can change."""
-    if not (stored and new and simulated):
-        return new or stored
-    differences = [
-        f"ensemble.{key} is {getattr(stored, key)} there and {getattr(new, key)} here"
-        for key in ("seed", "impulses", "duration")
-        if getattr(stored, key) != getattr(new, key)
-    ]
-    if differences:
-        raise Mismatch(differences)
-    return stored.replace(members=max(stored.members, new.members))
+def _outputs(layout: Layout) -> tuple[list[str], dict[str, int]]:
+    return layout.names, {dim: size for dim, size in layout.sizes.items() if dim != "member"}
 
 
-def _unfinished(arrays: Arrays) -> list[tuple[tuple[Block, bool], int]]:
-    """Each block that has work left, whether any of it can be kept, and how many cells it needs."""
-    place, layout = arrays.place, arrays.layout
-    present = set(place.keys())
-    for key in present:
-        if key.endswith(".partial"):  # left by a writer that was killed
-            place.remove(key)
-    tasks = []
-    for block in layout.blocks():
-        region = layout.region(block)
-        if not present.issuperset(arrays.block_keys(block)):
-            tasks.append(((block, False), math.prod(part.stop - part.start for part in region)))
-        elif count := int(_needs_work(arrays, region).sum()):
-            tasks.append(((block, True), count))
-    return tasks
-
-
-def _needs_work(arrays: Arrays, region: tuple[slice, ...]) -> np.ndarray:
-    status = arrays["status"][region]
-    unfinished = (status == Status.PENDING) | (status == Status.FAILED)
-    return np.asarray(unfinished.any(axis=tuple(range(len(region), status.ndim))))
-
-
-def compute_block(job: Job, task: tuple[Block, bool]) -> None:
-    """Compute a block's unfinished cells and write its chunks, which no other task touches."""
-    from pdsweep.engine.solve import Request, solve_cells  # a finished run never needs the compiler
-
-    (block, keep), arrays = task, job.arrays()
-    layout, region = arrays.layout, arrays.layout.region(block)
-    shape = tuple(part.stop - part.start for part in region)
-    needed = _needs_work(arrays, region) if keep else np.ones(shape, bool)
-    if not needed.any():
-        return
-    cells = {
-        name: values[needed.ravel()]
-        for name, values in layout.space.cells(layout.positions(block)).items()
-    }
-    solved = solve_cells(layout.study, cells, Request.of(layout.study))
-    job.check_claim()
-    report = failure_key(block)
-    if solved.failures:
-        reasons: dict[str, Any] = {}
-        for row, reason in solved.failures.items():
-            first = {
-                name: float(values[row])
-                for name, values in cells.items()
-                if layout.space.parameters[name].dims
-            }
-            reasons.setdefault(reason, {"cells": 0, "first": first})["cells"] += 1
-        job.place.put_json(report, reasons)
-    elif keep:
-        job.place.remove(report)
-    for name in layout.names:
-        inner = layout.inner_shape(name)
-        if keep:
-            values = arrays[name][region]
-            values[needed] = solved.arrays[name].reshape(-1, *inner)
-        else:
-            values = solved.arrays[name].reshape(*shape, *inner)
-        arrays[name][region] = values
+def _grow(crew: Crew, old: Layout, new: Layout) -> None:
+    """Give an archive a larger layout. At every moment one of two copies is whole."""
+    place, staging = crew.place, crew.place / STAGING
+    place.check_room(new.space.size * new.cell_bytes + old.space.size * old.cell_bytes)
+    if new.space.size > old.space.size:
+        crew.say(f"Extending the archive from {old.space.size:,} to {new.space.size:,} cells.")
+    if _outputs(new) != _outputs(old):
+        crew.say("Adding the new outputs to every cell.")
+    source = open_stored(place)[0]
+    copy_into(source, staging, new)
+    more = new.sizes["quantity"] > old.sizes["quantity"] or not same_bins(old.study, new.study)
+    if more and "stored_members" in source:
+        counts = stored_counts(arrays := Arrays(staging, new))
+        crew.say(f"Simulating the new outputs for the {len(counts):,} cells with stored members.")
+        store_members(crew, arrays, {cell: range(n) for cell, n in counts.items()}, STAGING)
+    seal(staging)
+    finish_growth(place)

@@ -1,40 +1,41 @@
 """Running tasks on threads or on a Dask cluster, a bounded number at a time."""
 
 import itertools
-import logging
-import sys
-from collections.abc import Callable, Iterable, Iterator
+import threading
+import time
+import uuid
+from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any
+from typing import Any, TypeVar
 
 import dask
 import dask.system
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
-from pdsweep.archive.claim import holds
+from pdsweep.archive.claim import HEARTBEAT, claim, holds
+from pdsweep.archive.cluster import check_cluster, cluster
 from pdsweep.archive.format import Arrays, stored_layout
-from pdsweep.archive.place import CLAIM, Place
-from pdsweep.errors import InputError
+from pdsweep.archive.place import ROOT, ROOT_COPY, Place
+from pdsweep.errors import InputError, printable
+from pdsweep.stopping import Stopped, stopping_when
 from pdsweep.version import __version__
+
+Task = TypeVar("Task")
 
 
 @dataclass(frozen=True)
 class Job:
     """All that a task is sent. The study is read from the archive, once for each worker."""
 
-    place: Place
-    token: str
+    place: Place = field(compare=False)
+    token: str  # of the claim on the archive
+    under: str = ""  # the folder of a grown copy, if that is what the tasks write to
+    name: str = field(default_factory=lambda: uuid.uuid4().hex)
     version: str = __version__
-
-    def __hash__(self) -> int:
-        return hash(self.token)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Job) and other.token == self.token
 
     def arrays(self) -> Arrays:
         if self.version != __version__:  # a worker that joined after the check at the start
@@ -54,151 +55,140 @@ class Job:
 
 @lru_cache(maxsize=2)
 def _arrays(job: Job) -> Arrays:
-    stored = stored_layout(job.place)
+    place = job.place / job.under if job.under else job.place
+    stored = stored_layout(place, ROOT_COPY if job.under else ROOT)
     assert stored
-    return Arrays(job.place, stored[0])
+    return Arrays(place, stored[0])
+
+
+@dataclass(frozen=True)
+class Crew:
+    """The archive's one writer, and the cluster or threads that work for it."""
+
+    place: Place
+    token: str
+    client: Any  # None for threads
+    console: Console
+
+    def say(self, *lines: str) -> None:
+        for line in lines:
+            self.console.print(printable(line))
+
+    def finish(
+        self,
+        function: Callable[[Job, Task], None],
+        tasks: Sequence[tuple[Task, int]],
+        under: str = "",
+    ) -> Iterator[Task]:
+        """Yield each task once it is done. `tasks` pairs each with its number of cells."""
+        job, waiting = Job(self.place, self.token, under), iter(tasks)
+        flying: dict[Any, tuple[Task, int]] = {}
+        with ExitStack() as stack:
+            pool = _Cluster(self, stack, flying) if self.client else _Threads(stack)
+            progress = stack.enter_context(self._progress())
+            total = sum(cells for _, cells in tasks)
+            bar = progress.add_task(
+                "starting (a first run compiles for half a minute)", total=total
+            )
+            while True:
+                for task in itertools.islice(waiting, max(pool.room() - len(flying), 0)):
+                    flying[pool.submit(function, job, task[0])] = task
+                if not flying:
+                    return
+                for future in pool.wait(list(flying)):
+                    done, cells = flying.pop(future)
+                    yield done
+                    progress.update(bar, advance=cells, description="cells")
+
+    def _progress(self) -> Progress:
+        return Progress(
+            TextColumn("{task.description}"),
+            BarColumn(),
+            MofNCompleteColumn(),
+            TimeRemainingColumn(elapsed_when_finished=True),
+            console=self.console,
+            disable=self.console.quiet,
+        )
 
 
 @contextmanager
-def cluster(workers: int | None, scheduler: str | None) -> Iterator[Any]:
-    """The `Client` to use, or None for threads."""
-    if workers is not None and scheduler is not None:
-        raise InputError("Both workers and scheduler are given. Keep one of them.")
-    if workers is not None and not 1 <= workers <= 1024:
-        raise InputError(f"workers = {workers} is not allowed. Give 1 to 1024.")
-    if workers is None and scheduler is None and "distributed" not in sys.modules:
-        yield None
-        return
-    import distributed
-
-    with ExitStack() as stack:
-        if workers:
-            local = distributed.LocalCluster(
-                n_workers=workers, threads_per_worker=1, host="127.0.0.1",
-                dashboard_address="127.0.0.1:0", scheduler_kwargs={"dashboard": False},
-                silence_logs=logging.CRITICAL,
-            )  # fmt: skip
-            client = stack.enter_context(
-                distributed.Client(stack.enter_context(local), set_as_default=False)
-            )
-        elif scheduler:
-            try:
-                client = stack.enter_context(
-                    distributed.Client(scheduler, timeout=10, set_as_default=False)
-                )
-            except (OSError, ValueError) as error:
-                raise InputError(
-                    f"scheduler: cannot reach {scheduler} ({error}). Check the address."
-                ) from None
-        else:
-            try:
-                client = distributed.default_client()
-            except ValueError:
-                client = None
-        yield client
-
-
-def _check_cluster(client: Any, job: Job, console: Console) -> None:
-    # Defined here so that it travels as code, and runs where pdsweep is missing.
-    def inspect(version: str, url: str | None, options: dict[str, Any], token: str) -> str | None:
-        try:
-            import fsspec
-
-            import pdsweep
-        except ImportError as error:
-            return f"cannot import pdsweep ({error}). Install it there"
-        if pdsweep.__version__ != version:
-            return (
-                f"has pdsweep {pdsweep.__version__}, not {version}. Install the same version there"
-            )
-        try:
-            if url is not None:
-                with fsspec.open(url, "r", **options) as file:
-                    if token not in file.read():
-                        raise FileNotFoundError("it sees another store at that path")
-        except Exception as error:
-            return f"cannot see the store ({error}). Use a shared disk or a URL"
-        return None
-
-    if not client.nthreads():
-        console.print("Waiting for the cluster's first worker.")
-        client.wait_for_workers(1)
-    url = f"{job.place.url}/{CLAIM}"
-    faults = {
-        f"Worker {address}": fault
-        for address, fault in client.run(
-            inspect, job.version, url, job.place.options, job.token
-        ).items()
-    }
-    faults["The scheduler"] = client.run_on_scheduler(inspect, job.version, None, {}, "")
-    for who, fault in faults.items():
-        if fault:
-            raise InputError(f"{who} {fault}.")
-
-
-def make_console(progress: bool) -> Console:
-    """Where a run reports: plain text on stderr, or nowhere."""
-    return Console(stderr=True, quiet=not progress, markup=False, highlight=False, soft_wrap=True)
-
-
-def execute(
-    function: Callable[[Job, Any], Any],
-    job: Job,
-    tasks: Iterable[tuple[Any, int]],
-    total: int,
-    client: Any,
-    console: Console,
-) -> Iterator[tuple[Any, Any]]:
-    """Yield each task with its result. `tasks` pairs each with its number of cells."""
-    columns = (
-        TextColumn("{task.description}"),
-        BarColumn(),
-        MofNCompleteColumn(),
-        TimeRemainingColumn(elapsed_when_finished=True),
+def writing(
+    place: Place, workers: int | None, scheduler: str | None, progress: bool
+) -> Iterator[Crew]:
+    """Claim an archive. The crew reports in plain text on stderr, or nowhere."""
+    console = Console(
+        stderr=True, quiet=not progress, markup=False, highlight=False, soft_wrap=True
     )
-    with ExitStack() as stack:
-        if client:
-            import distributed
-
-            stack.enter_context(client.as_current())
-            _check_cluster(client, job, console)
-        else:
-            threads = dask.config.get("num_workers", None) or dask.system.CPU_COUNT
-            pool = futures.ThreadPoolExecutor(threads)
-            stack.callback(pool.shutdown, cancel_futures=True)
-        progress = stack.enter_context(Progress(*columns, console=console, disable=console.quiet))
-        bar, waiting = (
-            progress.add_task("starting (a first run compiles for half a minute)", total=total),
-            iter(tasks),
-        )
-        flying: dict[Any, tuple[Any, int]] = {}
-        if client:
-            stack.callback(lambda: client.cancel(list(flying)) if flying else None)
-        while True:
-            room = 3 * max(sum(client.nthreads().values()), 1) if client else 2 * threads
-            for task in itertools.islice(waiting, max(room - len(flying), 0)):
-                submitted = (
-                    client.submit(function, job, task[0], pure=False)
-                    if client
-                    else pool.submit(function, job, task[0])
-                )
-                flying[submitted] = task
-            if not flying:
-                return
-            wait = distributed.wait if client else futures.wait
-            for future in wait(list(flying), return_when="FIRST_COMPLETED").done:
-                task, cells = flying.pop(future)
-                yield task, _result(future) if client else future.result()
-                progress.update(bar, advance=cells, description="cells")
+    with place.explained(), cluster(workers, scheduler) as client, claim(place) as token:
+        yield Crew(place, token, client, console)
 
 
-def _result(future: Any) -> Any:
-    import distributed
+class _Threads:
+    def __init__(self, stack: ExitStack) -> None:
+        self._count = dask.config.get("num_workers", None) or dask.system.CPU_COUNT
+        self._pool, self._stop = futures.ThreadPoolExecutor(self._count), threading.Event()
+        stack.callback(self._pool.shutdown, cancel_futures=True)
+        stack.callback(self._stop.set)
+
+    def room(self) -> int:
+        return int(2 * self._count)
+
+    def submit(self, function: Callable[[Job, Any], None], job: Job, task: Any) -> Any:
+        def stoppable() -> None:
+            with stopping_when(self._stop.is_set):
+                function(job, task)
+
+        return self._pool.submit(stoppable)
+
+    def wait(self, flying: list[Any]) -> Iterator[Any]:
+        for future in futures.wait(flying, return_when="FIRST_COMPLETED").done:
+            future.result()
+            yield future
+
+
+class _Cluster:
+    def __init__(self, crew: Crew, stack: ExitStack, flying: dict[Any, Any]) -> None:
+        self._client = client = crew.client
+        stack.enter_context(client.as_current())
+        check_cluster(client, crew.place, crew.token, crew.say)
+        stack.callback(lambda: client.cancel(list(flying)) if flying else None)
+
+    def room(self) -> int:
+        return 3 * max(int(sum(self._client.nthreads().values())), 1)
+
+    def submit(self, function: Callable[[Job, Any], None], job: Job, task: Any) -> Any:
+        key = f"{function.__name__}-{uuid.uuid4().hex}"
+        return self._client.submit(_while_claimed, function, job, task, key=key)
+
+    def wait(self, flying: list[Any]) -> Iterator[Any]:
+        import distributed
+
+        for future in distributed.wait(flying, return_when="FIRST_COMPLETED").done:
+            try:
+                future.result()
+            except (distributed.KilledWorker, futures.CancelledError) as error:
+                raise InputError(
+                    f"The cluster lost a block ({type(error).__name__}). Check its workers' memory "
+                    "and logs, then run the same command again; finished blocks are kept."
+                ) from None
+            yield future
+
+
+def _while_claimed(function: Callable[[Job, Any], None], job: Job, task: Any) -> None:
+    """Dask cannot interrupt a task, so the task itself notices that its run has ended."""
+    due = time.monotonic() + HEARTBEAT
+
+    def abandoned() -> bool:
+        nonlocal due
+        if time.monotonic() < due:
+            return False
+        due = time.monotonic() + HEARTBEAT
+        return not holds(job.place, job.token)
 
     try:
-        return future.result()
-    except (distributed.KilledWorker, futures.CancelledError) as error:
+        with stopping_when(abandoned):
+            function(job, task)
+    except Stopped:
         raise InputError(
-            f"The cluster lost a block ({type(error).__name__}). Check its workers' memory and "
-            "logs, then run the same command again; finished blocks are kept."
+            f"This run has lost its claim on {job.place.name}. Run it again."
         ) from None

@@ -101,6 +101,9 @@ class Layout:
             for i, chunk, size in zip(block, self.chunks, self.space.shape, strict=True)
         )
 
+    def block_of(self, cell: Sequence[int]) -> tuple[int, ...]:
+        return tuple(int(i) // chunk for i, chunk in zip(cell, self.chunks, strict=True))
+
     def positions(self, block: Sequence[int]) -> list[np.ndarray]:
         return [np.arange(part.start, part.stop) for part in self.region(block)]
 

@@ -24,6 +24,10 @@ LINEAR_TOLERANCE, TOLERANCE = 1e-3, 1e-2
 _CHANNEL = ("dof", "quantity")
 
 
+class NotTheStudys(InputError):
+    """A dataset holds numbers that its study does not give."""
+
+
 def kept(
     ds: xr.Dataset, solver: str, channel: Mapping[str, Any] | None = None, peaks: bool = False
 ) -> xr.Variable:
@@ -83,7 +87,7 @@ def _comparable(ds: xr.Dataset, name: str) -> bool:
 def _solved_again(ds: xr.Dataset, study: Study, names: Sequence[str]) -> xr.Dataset:
     solvers = labels_of(ds, "solver", study.solvers)
     if unknown := [name for name in solvers if name not in study.solvers and study.objection(name)]:
-        raise InputError(
+        raise NotTheStudys(
             f"The dataset's {unknown[0]} results are not its study's. Analyse them apart."
         )
     fresh = resolve(
@@ -127,7 +131,7 @@ def _agrees(name: str, held: xr.Variable, fresh: xr.Variable, study: Study) -> x
 
 def _insist(agrees: np.ndarray, name: str) -> np.ndarray:
     if not agrees.all():
-        raise InputError(
+        raise NotTheStudys(
             f"The dataset's {name} is not what its study gives at those labels: it joins different "
             "studies, or was relabelled, interpolated or edited. Analyse each study's own dataset, "
             "and combine the answers."

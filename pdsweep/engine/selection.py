@@ -83,6 +83,11 @@ def check_over(ds: xr.Dataset, over: Sequence[str]) -> None:
             raise InputError(f"over: {dim} is not a dimension here. {suggest(dim, dims)}")
 
 
+def as_stored(labels: np.ndarray) -> np.ndarray:
+    """Labels with text as a study holds it. Zarr and NetCDF each read it as another type."""
+    return labels.astype(object) if labels.dtype.kind in "TU" else labels
+
+
 def positions(ds: xr.Dataset, study: Study) -> dict[str, xr.Variable]:
     """Where the dataset's labels lie on each of its `labelled_study`'s axes."""
     found = {}
@@ -93,8 +98,7 @@ def positions(ds: xr.Dataset, study: Study) -> dict[str, xr.Variable]:
                 "rename or reduce a dimension before this step."
             )
         given = ds[dim].variable if dim in ds.coords else xr.Variable((), labels[0])
-        wanted = given.values.astype(object) if labels.dtype == object else given.values
-        if ((at := locate(wanted, labels)) < 0).any():
+        if ((at := locate(as_stored(given.values), labels)) < 0).any():
             raise InputError(
                 f"The dataset's {dim} labels are not its study's. Do not relabel it, and analyse "
                 "different studies apart."

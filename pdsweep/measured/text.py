@@ -12,6 +12,7 @@ MB = 2**20
 
 def read_utf8(path: Path, limit: int) -> bytes:
     """The file's text as UTF-8 with plain line ends. `limit` is in bytes, after unpacking."""
+    path = path.expanduser()
     too_large = InputError(
         f"{path} is over the limit of {limit // MB:,} MB. Split it or cut it short."
     )

@@ -1,6 +1,7 @@
 """A study: a structure, a background and a train of impulses."""
 
 import json
+import re
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
@@ -60,7 +61,9 @@ class Study(Section):
 
     def to_toml(self) -> str:
         """The text of a study file that holds everything, measured data included."""
-        return tomli_w.dumps(self.to_dict())
+        # In ASCII, so that it means the same whatever encoding it is printed or saved in.
+        text = tomli_w.dumps(self.to_dict())
+        return re.sub(r"[^\x00-\x7f]", lambda found: f"\\U{ord(found[0]):08x}", text)
 
     def with_values(self, **values: Any) -> Self:
         """A copy with other values for some parameters."""
@@ -70,6 +73,10 @@ class Study(Section):
         return self.replace(
             **{part: getattr(self, part).replace(**new) for part, new in changes.items()}
         )
+
+    def computed(self) -> Self:
+        """The study without the settings that change no solver's result."""
+        return self.replace(ensemble=None, output=self.output.replace(units=None))
 
     def owner(self, name: str) -> str:
         """The section to which a parameter belongs."""

@@ -43,7 +43,9 @@ _ADVICE = {
 
 def report(data: xr.Dataset | str | Path, file: str | Path) -> None:
     """Write the study, its worst-case maps, tails, sensitivities and warnings to one page."""
-    target = Path(file)
+    if "://" in str(file):
+        raise InputError("A report is written to a file, not a URL. Write it, and upload that.")
+    target = Path(file).expanduser()
     if target.exists() and not (
         target.is_file() and target.read_bytes().endswith(_SIGNATURE.encode())
     ):

@@ -13,6 +13,7 @@ from pdsweep.analysis.sensitivity import elasticity
 from pdsweep.analysis.summary import headline_probability
 from pdsweep.engine.layout import Layout
 from pdsweep.engine.selection import (
+    as_stored,
     cell_dims,
     labels_of,
     nearest,
@@ -229,7 +230,6 @@ class Session:
                 (one for one in options if str(one) == query.get(name)), self.state[name]
             )
         for dim in self.dims:
-            labels = self.ds[dim].values
-            labels = labels.astype(object) if labels.dtype.kind in "TU" else labels
+            labels = as_stored(self.ds[dim].values)
             with suppress(InputError, KeyError):
                 self.state[dim] = int(np.min(nearest({dim: labels}, {dim: query[f"at.{dim}"]})[0]))

@@ -1,0 +1,112 @@
+"""The keys of a directory, a zip or a URL, for reading. Nothing that they hold is ever run."""
+
+import asyncio
+import atexit
+import json
+import os
+import shutil
+import tempfile
+import zipfile
+from typing import Any, Self
+
+import zarr.storage
+from zarr.abc.store import OffsetByteRequest, RangeByteRequest
+from zarr.core.buffer import default_buffer_prototype
+from zarr.core.sync import sync
+
+from pdsweep.archive.place import ROOT, STAGING, Place
+from pdsweep.errors import InputError
+
+METADATA = (ROOT, ".zarray", ".zmetadata", ".zgroup", ".zattrs")
+# Zarr would also decode pickles.
+_SAFE_CODECS = {
+    *("bytes", "transpose", "sharding_indexed", "crc32c", "vlen-utf8"),
+    *("blosc", "zstd", "gzip", "zlib", "lz4", "shuffle", "delta"),
+}
+
+
+def _check_codecs(metadata: Any, name: str) -> None:
+    if isinstance(metadata, list):
+        for item in metadata:
+            _check_codecs(item, name)
+    for key, value in metadata.items() if isinstance(metadata, dict) else ():
+        if key in ("codecs", "index_codecs", "filters", "compressor") and value:
+            for codec in value if isinstance(value, list) else [value]:
+                names = (
+                    [codec[k] for k in ("id", "name") if k in codec]
+                    if isinstance(codec, dict)
+                    else [codec]
+                )
+                if not names or not all(
+                    isinstance(one, str) and one in _SAFE_CODECS for one in names
+                ):
+                    raise InputError(
+                        f"{name} uses the codec {names}, which is not safe to open. Ask for a "
+                        "fresh export."
+                    )
+        _check_codecs(value, name)
+
+
+class Source(zarr.storage.WrapperStore[Any]):
+    """`prefix` is the folder within the store at which the archive lies."""
+
+    def __init__(self, store: Any, place: Place, prefix: str = "") -> None:
+        super().__init__(store)
+        self.place, self.prefix = place, prefix
+        self.zipped = isinstance(store, zarr.storage.ZipStore)
+
+    @classmethod
+    def at(cls, place: Place) -> Self:
+        if place.path.lower().endswith(".zip"):
+            with zipfile.ZipFile(path := on_disk(place)) as file:  # it may hold the folder itself
+                names = file.namelist()
+            roots = [name for name in names if name.rpartition("/")[2] in (ROOT, ".zgroup")]
+            prefix = min(roots, key=len, default="").removesuffix(ROOT).removesuffix(".zgroup")
+            source = cls(sync(zarr.storage.ZipStore.open(path, mode="r")), place, prefix)
+        else:
+            source = cls(place.store(read_only=True), place)
+        if source.read(ROOT) is None and source.read(f"{STAGING}/{ROOT}") is not None:
+            source.prefix += f"{STAGING}/"  # a run died while it was moving the grown archive in
+        return source
+
+    def _with_store(self, store: Any) -> Self:
+        return type(self)(store, self.place, self.prefix)
+
+    def read(self, key: str) -> bytes | None:
+        return sync(self.raw(key))
+
+    async def raw(self, key: str) -> bytes | None:
+        if not (self.zipped or self.place.local):
+            return await asyncio.to_thread(self.place.get, self.prefix + key, public=True)
+        found = await self._store.get(self.prefix + key, default_buffer_prototype())
+        return None if found is None else bytes(found.to_bytes())
+
+    async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
+        if self.zipped or self.place.local:
+            found = await self._store.get(self.prefix + key, prototype, byte_range)
+        else:  # whole, since a plain web server ignores a range
+            data = await self.raw(key)
+            found = None if data is None else prototype.buffer.from_bytes(data[_part(byte_range)])
+        if found is not None and key.rpartition("/")[2] in (ROOT, ".zarray", ".zmetadata"):
+            _check_codecs(json.loads(found.to_bytes()), self.place.name)
+        return found
+
+
+def _part(request: Any) -> slice:
+    if request is None:
+        return slice(None)
+    if isinstance(request, RangeByteRequest):
+        return slice(request.start, request.end)
+    return slice(
+        request.offset if isinstance(request, OffsetByteRequest) else -request.suffix, None
+    )
+
+
+def on_disk(place: Place) -> str:
+    """A single file's local path. A remote one is fetched, as plain servers cannot send a part."""
+    if place.local:
+        return str(place.path)
+    folder = tempfile.mkdtemp()
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    place.download(copy := os.path.join(folder, "archive"))
+    return copy
