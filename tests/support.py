@@ -114,11 +114,21 @@ def process(*arguments, **options):
 
 
 @contextmanager
-def file_server(folder):
-    """Yields a plain file server's URL, and the list of paths that it is asked for."""
+def file_server(folder, fault=lambda path: None):
+    """Yields a plain file server's URL, and the list of paths that it is asked for.
+
+    `fault` may answer a path with an HTTP status, or "cut" to hang up half-way.
+    """
     asked = []
 
     class Handler(http.server.SimpleHTTPRequestHandler):
+        def send_head(self):
+            if not (answer := fault(self.path)):
+                return super().send_head()
+            self.send_response(200 if answer == "cut" else answer)
+            self.send_header("Content-Length", "100" if answer == "cut" else "0")
+            self.end_headers()
+
         def log_message(self, *_):
             asked.append(self.path)
 

@@ -104,7 +104,7 @@ def test_growth_along_a_shared_dimension_and_a_buoys_times(tmp_path, computed):
     ("other", "message"),
     [
         (small_grid(spread=0.02), "impulses.spread is 0.0143 there and 0.02 here"),
-        (small_grid(output={"probabilities": 1e-4}), "output.probabilities"),
+        (small_grid(output={"duration": 60}), "output.duration is 10800 there and 60 here"),
         (
             small_grid(background=ps.Jonswap(hs=1, tp=5)),
             "background.kind is pierson-moskowitz there and jonswap here",
@@ -206,9 +206,10 @@ def test_verify_and_reading_find_lost_and_damaged_chunks(store):
     ]
     with pytest.raises(ps.InputError, match="lost its chunk level"):
         ps.open_archive(store).level.compute()
-    with pytest.raises(ps.InputError, match="ensemble has lost"):
+    with pytest.raises(ps.InputError, match="lost its chunk ensemble"):
         ps.open_archive(store).ensemble[-1, 1, -1, -1].variable.compute()
     assert_same_results(run(small_grid(), store), ps.sweep(small_grid()).compute())
+    assert ps.verify(store) == []
 
 
 def edit_root(store, change):

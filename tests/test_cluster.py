@@ -26,7 +26,7 @@ from support import (
 
 import pdsweep as ps
 from pdsweep.archive import claim
-from pdsweep.archive.place import CLAIM, Place
+from pdsweep.archive.place import CLAIM, STAGING, Place
 
 LONG = study(
     np.geomspace(0.05, 4, 16), np.geomspace(0.5, 9, 12), rate=np.geomspace(1e-4, 1e-3, 5),
@@ -178,7 +178,7 @@ def test_s3(monkeypatch):
     ):
         wait_for(lambda: listening(port))
         fsspec.filesystem("s3", **options).mkdir("tails")
-        store = "s3://tails/a.zarr"
+        store = "s3://tails/run[1].zarr"
         ps.run(
             small_grid().with_values(damping=[0.1, 2]),
             store,
@@ -195,3 +195,21 @@ def test_s3(monkeypatch):
         assert time.monotonic() - start > claim.MISSED_BEATS * claim.HEARTBEAT
         assert_same_results(ds, ps.sweep(small_grid()).compute())
         assert ps.verify(store, storage_options=options) == []
+        assert not place.keys(STAGING)
+        ps.export(store, "s3://tails/a.nc", storage_options=options)
+        assert_same_results(ps.open_archive("s3://tails/a.nc", storage_options=options), ds)
+    once = options | {"config_kwargs": {"retries": {"total_max_attempts": 1}}}
+    for use in (ps.info, lambda *at, **more: ps.run(small_grid(), *at, **more)):
+        with pytest.raises(ps.InputError, match=r"^Cannot reach s3://tails/run.*later\.$"):
+            use(store, storage_options=once)
+
+
+def test_an_adaptive_cluster_starts_a_worker_and_nothing_is_logged(tmp_path, caplog):
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp://"}
+    with (
+        distributed.LocalCluster(n_workers=0, processes=False, **local) as cluster,
+        cluster.get_client(),
+    ):
+        cluster.adapt(minimum=0, maximum=1, interval="50ms")
+        assert ps.run(small_grid(), tmp_path, progress=False).status.all()
+    assert not [record for record in caplog.records if record.levelname != "INFO"]

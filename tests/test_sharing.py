@@ -59,7 +59,8 @@ def test_a_web_server_is_asked_only_for_what_is_needed(tmp_path):
         remote = ps.open_archive(f"{url}/a.zarr")
         asked.clear()
         np.testing.assert_array_equal(remote.level[2, 3], local.level[2, 3])
-        assert set(asked) == {"/a.zarr/level/c/2/0/0/0/0/0/0/0"}
+        # The root is asked whether the archive has grown meanwhile.
+        assert set(asked) == {"/a.zarr/level/c/2/0/0/0/0/0/0/0", "/a.zarr/zarr.json"}
         assert "256 of 256 cells done" in ps.info(f"{url}/a.zarr")
         assert_same_results(ps.open_archive(f"{url}/a.zip"), local)
         (tmp_path / "a.zarr/variance/c/1/0/0/0/0/0").unlink()
