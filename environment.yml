@@ -10,10 +10,11 @@ dependencies:
   - filelock>=3.13
   - fsspec>=2025.1
   - h5netcdf>=1.4
-  - h5py>=3.10
+  - h5py>=3.11
   - hvplot>=0.12
   - matplotlib>=3.8
   - numba>=0.61
+  - numcodecs>=0.14
   - numpy>=2.0
   - pandas>=2.2
   - panel>=1.9
@@ -23,7 +24,7 @@ dependencies:
   - scipy>=1.13
   - threadpoolctl>=3.4
   - tomli-w>=1.0
-  - typer>=0.15
+  - typer>=0.16
   - wavespectra>=4.4
   - xarray>=2025.6
   - zarr>=3.1.6
