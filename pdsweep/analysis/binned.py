@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
+from pdsweep.arrays import Floats
 from pdsweep.engine.variables import BINS
-from pdsweep.solvers.modes import Floats
 
 
 def whole_bins(ds: xr.Dataset) -> bool:

@@ -6,6 +6,7 @@ from scipy.interpolate import PchipInterpolator
 from scipy.special import stdtrit
 
 from pdsweep.analysis.binned import tails, whole_bins
+from pdsweep.arrays import Floats
 from pdsweep.engine import systems
 from pdsweep.engine.evaluate import evaluate, pick_solver
 from pdsweep.engine.layout import Layout
@@ -16,7 +17,6 @@ from pdsweep.engine.solve import Request
 from pdsweep.engine.variables import SIDES, SIMULATED
 from pdsweep.errors import InputError
 from pdsweep.model.output import Ensemble
-from pdsweep.solvers.modes import Floats
 
 MAX_SAMPLES, MAX_STEPS, MAX_IMPULSES = 5_000_000, 100_000_000, 10_000_000  # in a time series
 WIDEST_BAND = 3.0  # a band wider than this factor each way says nothing

@@ -9,12 +9,12 @@ import xarray as xr
 
 from pdsweep.analysis.measures import Measure
 from pdsweep.analysis.pareto import design_dims, worst_of
+from pdsweep.arrays import Floats
 from pdsweep.engine.provenance import kept, removed
 from pdsweep.engine.selection import cell_dims, cell_parameters, labelled_study
 from pdsweep.errors import InputError
 from pdsweep.model.parameters import locate, same
 from pdsweep.model.space import Cells
-from pdsweep.solvers.modes import Floats
 
 SEED_POINTS = 7  # along a parameter that the study hardly sweeps within its bounds
 Over = Mapping[str, Any] | Sequence[str]

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from pdsweep.analysis.exceedance import matched
+from pdsweep.arrays import Floats
 from pdsweep.engine.evaluate import pick_solver
 from pdsweep.engine.provenance import kept, removed
 from pdsweep.engine.resolve import resolve
@@ -23,7 +24,6 @@ from pdsweep.engine.variables import LOW_TAIL
 from pdsweep.errors import InputError
 from pdsweep.model.output import RISKS, Output
 from pdsweep.model.parameters import locate
-from pdsweep.solvers.modes import Floats
 from pdsweep.solvers.problem import Status
 
 YEAR = 365.25 * 86400

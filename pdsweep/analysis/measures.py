@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtri
 
+from pdsweep.dynamics.modes import ORDER
 from pdsweep.engine.evaluate import evaluate, pick_solver
 from pdsweep.engine.selection import labels_of, study_of
 from pdsweep.engine.variables import DIMENSIONS, QUANTITY_UNITS, SIDES
@@ -16,7 +17,6 @@ from pdsweep.model.output import SOLVERS, Output
 from pdsweep.model.parameters import same
 from pdsweep.model.section import choose_for, suggest
 from pdsweep.model.study import Study
-from pdsweep.solvers.modes import ORDER
 
 # Each measure, and the variables that it is made of.
 SOURCES = {

@@ -11,12 +11,12 @@ from scipy import ndimage
 from pdsweep.analysis.designs import Designs, Over
 from pdsweep.analysis.measures import Measure
 from pdsweep.analysis.search import Search, Trial
+from pdsweep.arrays import Floats
 from pdsweep.engine.layout import Layout
 from pdsweep.engine.selection import show
 from pdsweep.engine.variables import LOW_TAIL
 from pdsweep.errors import InputError
 from pdsweep.model.study import Study
-from pdsweep.solvers.modes import Floats
 
 STARTS = 3  # the grid's best local minima that are refined
 

@@ -8,9 +8,9 @@ from scipy.optimize import minimize
 
 from pdsweep.analysis.designs import Designs, Row
 from pdsweep.analysis.measures import Measure
+from pdsweep.arrays import Floats
 from pdsweep.engine.solve import Request, solve_cells
 from pdsweep.engine.variables import SIDES
-from pdsweep.solvers.modes import Floats
 from pdsweep.solvers.problem import Status
 
 MARGIN = 1e-4  # the search aims this far inside each limit, so that it ends on the right side

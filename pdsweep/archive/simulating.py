@@ -86,7 +86,7 @@ def simulate(
 
 def _check_length(layout: Layout, picked: list[np.ndarray], rates: np.ndarray) -> None:
     """Refuse settings that cannot be run before they are recorded in the archive."""
-    from pdsweep.solvers.montecarlo.streams import check_length
+    from pdsweep.simulation.streams import check_length
 
     assert layout.study.ensemble
     first = {

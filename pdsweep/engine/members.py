@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pdsweep.dynamics.pulse import force_modes
 from pdsweep.engine import systems
 from pdsweep.engine.solve import Request, solve_cells
 from pdsweep.engine.variables import BINS, SIMULATED
@@ -12,15 +13,14 @@ from pdsweep.errors import InputError
 from pdsweep.model.output import Ensemble
 from pdsweep.model.space import Cells
 from pdsweep.model.study import Study
-from pdsweep.solvers.pulse import force_modes
 
 
 def simulator(study: Study, at: dict[str, float], channels: systems.Channels) -> Any:
     """A `LinearSimulator` or a `NonlinearSimulator`."""
     # Imported here, because they load most of SciPy and a sweep does not need them.
-    from pdsweep.solvers.linearisation import linearise
-    from pdsweep.solvers.montecarlo.linear import LinearSimulator
-    from pdsweep.solvers.montecarlo.nonlinear import NonlinearSimulator
+    from pdsweep.dynamics.linearisation import linearise
+    from pdsweep.simulation.linear import LinearSimulator
+    from pdsweep.simulation.nonlinear import NonlinearSimulator
 
     spectrum = study.background.load(at)
     if integrator := systems.integrator(study, at, channels):

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from pdsweep.dynamics.integrator import Integrator
+from pdsweep.dynamics.pulse import force_modes
 from pdsweep.model.space import Cells
 from pdsweep.model.study import Study
-from pdsweep.solvers.integrator import Integrator
 from pdsweep.solvers.linear import LinearSystem
 from pdsweep.solvers.problem import Loads
-from pdsweep.solvers.pulse import force_modes
 
 Channels = list[tuple[int, str]]
 _LOAD = ("magnitude", "spread", "rate")

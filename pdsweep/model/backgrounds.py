@@ -8,6 +8,8 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, PlainValidator, model_validator
 
+from pdsweep.arrays import Floats
+from pdsweep.dynamics.spectrum import Spectrum
 from pdsweep.errors import InputError
 from pdsweep.model import files
 from pdsweep.model.parameters import (
@@ -20,8 +22,6 @@ from pdsweep.model.parameters import (
     numbers,
 )
 from pdsweep.model.section import Section, choose, choose_for, frozen
-from pdsweep.solvers.modes import Floats
-from pdsweep.solvers.spectral import Spectrum
 
 Cutoff = Annotated[Positive, Sweepable("highest frequency of the background", "rad/s")]
 _FOOT = 0.3  # under this share of its peak frequency a sea spectrum is below 1e-50

@@ -5,10 +5,10 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import PlainValidator, StrictBool, model_validator
 
+from pdsweep.arrays import Floats
 from pdsweep.errors import InputError
 from pdsweep.model.parameters import Fraction, NonNegative, Real, Sweepable, numbers
 from pdsweep.model.section import Section, choose
-from pdsweep.solvers.modes import Floats
 
 MAX_PULSE_SAMPLES = 4096
 

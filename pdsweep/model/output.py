@@ -6,10 +6,10 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator, StrictBool, model_validator
 
+from pdsweep.dynamics.modes import ORDER
 from pdsweep.errors import InputError
 from pdsweep.model.parameters import check_distinct, numbers
 from pdsweep.model.section import Section, choose
-from pdsweep.solvers.modes import ORDER
 
 SOLVERS = ("pds", "exact", "analytic")
 STATISTICS = ("value", "envelope", "extrema")

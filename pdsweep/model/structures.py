@@ -8,13 +8,14 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import PlainValidator, model_validator
 
+from pdsweep.arrays import Floats
+from pdsweep.dynamics.mechanics import Mechanics, Spring
+from pdsweep.dynamics.modes import Modes, oscillator_modes
 from pdsweep.errors import InputError
 from pdsweep.model import files
 from pdsweep.model.parameters import NonNegative, Positive, Real, Sweepable, every, numbers
 from pdsweep.model.section import Section, choose, frozen
 from pdsweep.model.springs import force_law
-from pdsweep.solvers.mechanics import Mechanics, Spring
-from pdsweep.solvers.modes import Floats, Modes, oscillator_modes
 
 MAX_DOFS = 1000
 _STRENGTHS = ("cubic", "upper_stiffness", "lower_stiffness")

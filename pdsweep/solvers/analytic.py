@@ -15,10 +15,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
+from pdsweep.arrays import Floats
+from pdsweep.dynamics.modes import ORDER
 from pdsweep.errors import OutOfReach
-from pdsweep.solvers import pds
-from pdsweep.solvers.kernels import law, mixture
-from pdsweep.solvers.modes import ORDER, Floats
+from pdsweep.solvers import law, pds
+from pdsweep.solvers.pds import mixture
 from pdsweep.solvers.problem import Answer, Loads, Question
 from pdsweep.solvers.statistics import Value
 

@@ -5,14 +5,14 @@ from contextlib import suppress
 
 import numpy as np
 
+from pdsweep.arrays import Floats
+from pdsweep.dynamics.modes import Modes
+from pdsweep.dynamics.pulse import Forced
+from pdsweep.dynamics.response import Response
+from pdsweep.dynamics.spectrum import Spectrum, backgrounds
 from pdsweep.errors import OutOfReach
-from pdsweep.solvers import analytic, exact, pds
-from pdsweep.solvers.kernels import bins
-from pdsweep.solvers.modes import Floats, Modes
+from pdsweep.solvers import analytic, bins, exact, pds
 from pdsweep.solvers.problem import Answer, Batch, Loads, Question
-from pdsweep.solvers.pulse import Forced
-from pdsweep.solvers.response import Response
-from pdsweep.solvers.spectral import Spectrum, backgrounds
 from pdsweep.solvers.statistics import STATISTICS, Value
 
 SOLVERS: dict[str, Callable[[Value, Loads, Question], Answer]] = {

@@ -11,14 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pdsweep.arrays import Floats
+from pdsweep.dynamics.integrator import Escaped, Integrator
+from pdsweep.dynamics.linearisation import linearise
+from pdsweep.dynamics.spectrum import Spectrum, backgrounds
 from pdsweep.errors import OutOfReach
-from pdsweep.solvers import pds
-from pdsweep.solvers.integrator import Escaped, Integrator
-from pdsweep.solvers.kernels import bins, events, law, mixture
-from pdsweep.solvers.linearisation import linearise
-from pdsweep.solvers.modes import Floats
+from pdsweep.solvers import bins, law, pds
+from pdsweep.solvers.pds import events, mixture
 from pdsweep.solvers.problem import Answer, Loads, Question, Status, normal_moments
-from pdsweep.solvers.spectral import Spectrum, backgrounds
 from pdsweep.solvers.statistics import gaussian_core
 
 MOST_SAMPLES = 1_000_000  # in one trajectory

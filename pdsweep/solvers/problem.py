@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from pdsweep.solvers.modes import Floats
+from pdsweep.arrays import Floats
 
 
 class Status(IntEnum):

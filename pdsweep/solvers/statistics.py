@@ -11,11 +11,12 @@ from functools import cache, cached_property
 import numpy as np
 from scipy.special import erf, ndtr
 
+from pdsweep.arrays import Floats
+from pdsweep.dynamics import ringing
+from pdsweep.dynamics.response import Response
+from pdsweep.dynamics.spectrum import Background
 from pdsweep.errors import OutOfReach
-from pdsweep.solvers.kernels import law, occupation, ringing
-from pdsweep.solvers.modes import Floats
-from pdsweep.solvers.response import Response
-from pdsweep.solvers.spectral import Background
+from pdsweep.solvers import law, occupation
 
 _XI = np.r_[0, np.geomspace(1e-3, 0.1, 12)[:-1], np.arange(0.1, 12, 0.1)]
 _POWERS = np.arange(1, 5)[:, None]

@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from pdsweep.measured.fitting import Fit
-from pdsweep.solvers.modes import Floats
+from pdsweep.arrays import Floats
+from pdsweep.fitting.fit import Fit
 from pdsweep.views.style import LINES
 
 _BLUE, _RED, _GREY = (LINES[name][0] for name in ("exact", "pds", "Gaussian"))

@@ -1,0 +1,117 @@
+"""Statistical linearisation: each spring is replaced by its mean slope under a Gaussian stretch."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import ndtr
+
+from pdsweep.arrays import Floats
+from pdsweep.dynamics.mechanics import Mechanics, Spring
+from pdsweep.dynamics.spectrum import Spectrum
+from pdsweep.errors import InputError
+
+SCAN = 1.5  # the ratio between trial stds; solutions closer than this may be missed
+SAFE = 7.0  # the background must stay this many stds inside the range that a spring holds
+
+
+@dataclass(frozen=True)
+class Linearised:
+    mechanics: Mechanics  # the equivalent linear structure, for the widest solution
+    offset: Floats  # the mean of each dof, which one-sided stops make non-zero
+    stds: Floats  # of each spring's stretch
+    solutions: int  # the stable ones that were found
+
+
+def _averages(spring: Spring, mean: float, std: float) -> tuple[float, float]:
+    """The mean force and mean slope of a spring's nonlinear part."""
+    offset, slope, corners, changes = spring.ramps
+    z = (mean - corners) / std
+    past = ndtr(z)
+    ramp = std * (z * past + np.exp(-z * z / 2) / math.sqrt(2 * math.pi))
+    force = offset + slope * mean + changes @ ramp + spring.cubic * mean * (mean**2 + 3 * std**2)
+    return force, slope + changes @ past + 3 * spring.cubic * (mean**2 + std**2)
+
+
+def _balance(spring: Spring, std: float) -> tuple[float, float]:
+    """The mean stretch at which the mean force is zero, and the added stiffness there."""
+    mean = 0.0
+    for _ in range(60):
+        force, slope = _averages(spring, mean, std)
+        if spring.linear + slope <= 0:
+            break
+        shift = (spring.linear * mean + force) / (spring.linear + slope)
+        mean -= min(max(shift, -std), std)
+        if abs(shift) < 1e-9 * std:
+            return mean, slope
+    return math.nan, math.nan
+
+
+def _stiffened(mechanics: Mechanics, added: Floats) -> Mechanics:
+    across = np.array([spring.across for spring in mechanics.springs])
+    return replace(mechanics, stiffness=mechanics.stiffness + across.T * added @ across, springs=[])
+
+
+def _stable_stds(
+    mechanics: Mechanics, spectrum: Spectrum, added: Floats, which: int
+) -> list[float]:
+    """The self-consistent stds of one spring's stretch, with the others held at `added`."""
+    spring = mechanics.springs[which]
+    probe = replace(mechanics, report=spring.across[None, :])
+    least = 1e-9 * float(np.abs(mechanics.stiffness).max())
+
+    def response(stiffness: float) -> float:
+        trial = added.copy()
+        trial[which] = stiffness if spring.linear else max(stiffness, least)
+        modes = _stiffened(probe, trial).modes()
+        omega, variance = spectrum.quadrature(modes.poles)
+        return math.sqrt(np.abs(modes.transfer(omega, [(0, "displacement")])[0]) ** 2 @ variance)
+
+    def excess(log_std: float) -> float:
+        stiffness = _balance(spring, math.exp(log_std))[1]
+        try:
+            return math.nan if math.isnan(stiffness) else math.log(response(stiffness)) - log_std
+        except InputError:  # the trial stiffness leaves a mode that never settles
+            return math.nan
+
+    step, centre = math.log(SCAN), math.log(response(0.0))
+    found = {n: excess(centre + n * step) for n in range(-2, 9)}
+    while not found[low := min(found)] > 1 and low > -60:
+        found[low - 1] = excess(centre + (low - 1) * step)
+    while found[high := max(found)] > -1 and high < 60:
+        found[high + 1] = excess(centre + (high + 1) * step)
+    return [
+        math.exp(brentq(excess, centre + n * step, centre + (n + 1) * step, xtol=1e-7))
+        for n in range(low, high)
+        if found[n] > 0 >= found[n + 1]
+    ]
+
+
+def linearise(mechanics: Mechanics, spectrum: Spectrum) -> Linearised | None:
+    """None if there is no stable solution, or if the background alone may let the mass escape."""
+    springs = mechanics.springs
+    means, stds = np.zeros((2, len(springs)))
+    added = np.array([0.0 if one.linear else mechanics.stiffness.max() for one in springs])
+    for _ in range(40):  # one spring at a time, until none moves the others
+        before, solutions = stds.copy(), 1
+        for which, spring in enumerate(springs):
+            if not (roots := _stable_stds(mechanics, spectrum, added, which)):
+                return None
+            stds[which], solutions = roots[-1], max(solutions, len(roots))
+            means[which], added[which] = _balance(spring, roots[-1])
+        if len(springs) == 1 or np.allclose(stds, before, rtol=1e-5, atol=0):
+            break
+    else:
+        return None
+    for spring, mean, std in zip(springs, means, stds, strict=True):
+        low, high = spring.hold()
+        if not low < mean - SAFE * std < mean + SAFE * std < high:
+            return None
+    linear = _stiffened(mechanics, added)
+    # Each spring is in balance by itself, so its own equivalent stiffness holds its mean stretch.
+    push = sum(
+        (one.linear + k) * mean * one.across
+        for one, k, mean in zip(springs, added, means, strict=True)
+    )
+    return Linearised(linear, np.linalg.solve(linear.stiffness, push), stds, solutions)

@@ -1,0 +1,171 @@
+"""Walks along a free response h(t) = Re sum_k z_k exp(pole_k t)."""
+
+import cmath
+import math
+from typing import Any
+
+import numpy as np
+
+from pdsweep.compiling import kernel
+
+Array = Any
+BUDGET = 60_000_000  # steps times modes, after which a response is said to ring too long
+_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+
+
+@kernel
+def derivatives(poles: Array, z: Array, t: float) -> tuple[float, float, float]:
+    h = slope = bend = 0.0
+    for k in range(poles.size):
+        term = z[k] * cmath.exp(poles[k] * t)
+        h += term.real
+        slope += (term * poles[k]).real
+        bend += (term * poles[k] * poles[k]).real
+    return h, slope, bend
+
+
+@kernel
+def survey(poles: Array, z: Array) -> tuple[float, float, int]:
+    """A bound on all later |h|, the fastest rate that matters now, and the lone live mode or -1."""
+    bound, total, largest, lone = 0.0, 0j, 0.0, 0
+    for k in range(poles.size):
+        size = abs(z[k])
+        bound += size
+        total += z[k]
+        if size > largest:
+            largest, lone = size, k
+    scale = abs(total) + 1e-300
+    speed = 0.0
+    alone = bound - largest < 1e-7 * largest
+    for k in range(poles.size):
+        speed = max(speed, abs(poles[k]) * math.sqrt(math.sqrt(min(1.0, abs(z[k]) / scale))))
+        if z[k] != 0 and poles[k].real > poles[lone].real:
+            alone = False  # a slower mode will outlive it
+    return bound, speed, lone if alone else -1
+
+
+@kernel
+def advance(poles: Array, z: Array, t: float) -> None:
+    for k in range(poles.size):
+        z[k] *= cmath.exp(poles[k] * t)
+        if abs(z[k].real) + abs(z[k].imag) < 1e-150:  # denormal numbers are slow
+            z[k] = 0
+
+
+@kernel
+def _turning_point(poles: Array, z: Array, low: float, high: float, rising: bool) -> float:
+    t = 0.5 * (low + high)
+    tolerance = 1e-5 * (high - low)
+    for _ in range(40):
+        _, slope, bend = derivatives(poles, z, t)
+        if (slope > 0) == rising:
+            low = t
+        else:
+            high = t
+        better = t - slope / bend
+        if not low <= better <= high:
+            better = 0.5 * (low + high)
+        if abs(better - t) < tolerance:
+            return better
+        t = better
+    return t
+
+
+@kernel
+def turning_points(poles: Array, start: Array, fraction: float) -> Array:
+    """Rows (t, h): the start, every local extreme that can matter, and a time after them all.
+
+    The walk ends once |h| stays under `fraction` of its maximum and under the extreme of each
+    sign. It returns no rows if that takes too long.
+    """
+    z, turn, now = start.copy(), start.copy(), start.copy()
+    found = np.empty((64, 2))
+    h, slope, _ = derivatives(poles, z, 0.0)
+    found[0, 0], found[0, 1] = 0.0, h
+    count, t = 1, 0.0
+    top, bottom = max(h, 0.0), max(-h, 0.0)
+    for _ in range(BUDGET // (16 * poles.size)):
+        bound, speed, _lone = survey(poles, z)
+        largest = max(top, bottom)
+        if bound <= min(fraction * largest, max(min(top, bottom), 1e-13 * largest)):
+            found[count, 0], found[count, 1] = t, derivatives(poles, z, 0.0)[0]
+            return found[: count + 1]
+        if count + 18 > found.shape[0]:
+            found = np.concatenate((found, found))
+        step = 0.4 / speed
+        for k in range(poles.size):
+            turn[k] = cmath.exp(poles[k] * step)
+            now[k] = z[k] * poles[k]
+        for i in range(16):
+            after = 0.0
+            for k in range(poles.size):
+                now[k] *= turn[k]
+                after += now[k].real
+            if (after > 0) != (slope > 0):
+                when = _turning_point(poles, z, i * step, (i + 1) * step, slope > 0)
+                h = derivatives(poles, z, when)[0]
+                found[count, 0], found[count, 1] = t + when, h
+                count += 1
+                top, bottom = max(top, h), max(bottom, -h)
+            slope = after
+        advance(poles, z, 16 * step)
+        t += 16 * step
+    return found[:0]
+
+
+@kernel
+def fall_time(poles: Array, z: Array, low: float, high: float, level: float) -> float:
+    """When h, which is monotonic from `low` to `high`, falls through `level`."""
+    for _ in range(50):
+        middle = 0.5 * (low + high)
+        if derivatives(poles, z, middle)[0] / level > 1:
+            low = middle
+        else:
+            high = middle
+    return low
+
+
+@kernel
+def power_integrals(poles: Array, start: Array) -> Array:
+    """The integrals of h, h^2, h^3 and h^4 over all time."""
+    z = start.copy()
+    total, part = np.zeros(4), np.zeros(4)
+    phases = np.empty((poles.size, _POINTS.size), np.complex128)
+    values = np.empty(_POINTS.size)
+    largest = 0.0
+    for _ in range(BUDGET // (16 * poles.size)):
+        bound, speed, lone = survey(poles, z)
+        if bound <= 1e-11 * largest or bound == 0:
+            break
+        # One ringing mode repeats itself, smaller, every period: the rest is a geometric series.
+        repeats = lone >= 0 and poles[lone].imag > -2 * poles[lone].real
+        step = 2 * math.pi / poles[lone].imag / 8 if repeats else 0.8 / speed
+        for k in range(poles.size):
+            for j in range(_POINTS.size):
+                phases[k, j] = cmath.exp(poles[k] * step * 0.5 * (1 + _POINTS[j]))
+        part[:] = 0
+        for _step in range(8):
+            values[:] = 0
+            for k in range(poles.size):
+                for j in range(_POINTS.size):
+                    values[j] += (z[k] * phases[k, j]).real
+                z[k] *= phases[k, 0] * phases[k, -1]
+            for j in range(_POINTS.size):
+                largest = max(largest, abs(values[j]))
+                term = 0.5 * step * _WEIGHTS[j]
+                for n in range(4):
+                    term *= values[j]
+                    part[n] += term
+        advance(poles, z, 0.0)
+        for n in range(4):
+            total[n] += part[n] / (
+                -math.expm1((n + 1) * poles[lone].real * 8 * step) if repeats else 1
+            )
+        if repeats:
+            break
+    else:
+        total[:] = np.nan
+    total[0] = 0.0
+    for k in range(poles.size):
+        total[0] -= (start[k] / poles[k]).real
+    return total

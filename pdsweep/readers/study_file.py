@@ -1,0 +1,38 @@
+"""Study files."""
+
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from pdsweep.errors import InputError
+from pdsweep.readers.text import MB, read_utf8
+
+LIMIT = 64 * MB
+
+
+def read_study_table(path: Path) -> dict[str, Any]:
+    """The file's tables, with keys in lower case and the paths in it resolved."""
+    text = read_utf8(path, LIMIT).decode()
+    try:
+        table = _lower(tomllib.loads(text), path)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Write key = value, with decimal points, and with "
+            "text in straight quotes ('single' ones for a path with backslashes)."
+        ) from None
+    for section in table.values():
+        for key, value in section.items() if isinstance(section, dict) else ():
+            is_file = key == "file" or key.endswith("_matrix")
+            if isinstance(value, str) and (is_file or (key == "load" and Path(value).suffix)):
+                section[key] = path.parent / Path(value.replace("\\", "/")).expanduser()
+    return table
+
+
+def _lower(table: dict[str, Any], path: Path) -> dict[str, Any]:
+    result: dict[str, Any] = {}
+    for key, value in table.items():
+        if (name := key.lower()) in result:
+            raise InputError(f"{path}: {key} is given twice, in different letter case. Keep one.")
+        keeps_case = name in ("labels", "times") or not isinstance(value, dict)
+        result[name] = value if keeps_case else _lower(value, path)
+    return result
