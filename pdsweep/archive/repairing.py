@@ -11,7 +11,7 @@ from pdsweep.archive.verifying import find_faults
 from pdsweep.engine.layout import Layout
 from pdsweep.errors import InputError
 
-ALWAYS_VERIFIED = 2**28  # bytes of results; a larger archive is read through only when asked
+ALWAYS_VERIFIED = 2**27  # bytes of results; a larger archive is read through only when asked
 
 
 def restore_root(place: Place) -> None:

@@ -40,9 +40,8 @@ def same(a: Any, b: Any) -> np.ndarray:
 
 def locate(wanted: np.ndarray, labels: np.ndarray) -> np.ndarray:
     """The position in `labels` of each wanted label, or -1."""
-    if {wanted.dtype.kind, labels.dtype.kind} - set(
-        "fi"
-    ) and wanted.dtype.kind != labels.dtype.kind:
+    kinds = {wanted.dtype.kind, labels.dtype.kind}
+    if not labels.size or (len(kinds) > 1 and kinds != {"f", "i"}):
         return np.full(wanted.shape, -1)
     order = np.argsort(labels, kind="stable")
     after = np.searchsorted(labels[order], wanted)
