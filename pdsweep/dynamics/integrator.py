@@ -5,87 +5,90 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pdsweep.arrays import Floats
-from pdsweep.dynamics import marching as integrate
+from pdsweep.arrays import Floats, Row
+from pdsweep.dynamics import marching
+from pdsweep.dynamics.marching import Forcing, Link, Machine, Spline, State
 from pdsweep.dynamics.mechanics import Mechanics, Spring
+from pdsweep.dynamics.modes import Channels
+from pdsweep.dynamics.pulse import Pulse
 
-_NO_SPLINE = np.zeros(4)
+CALM = Spline(np.zeros(4), 0.0, 1e300)
+_SAMPLE_ROWS = {
+    "displacement": [marching.X, marching.Y],
+    "velocity": [marching.X_SPEED, marching.Y_SPEED],
+    "acceleration": [marching.X_FELT, marching.Y_FELT],
+    "absolute-acceleration": [marching.X_FELT, marching.Y_FELT],
+}
 
 
 class Escaped(ArithmeticError):
     """The mass left the range in which its spring holds it."""
 
 
+def machine_of(mechanics: Mechanics) -> Machine:
+    """An oscillator is two masses of which the second is not attached."""
+    size = len(mechanics.load)
+    links = [Link(0.0, 0.0, 0.0, 0.0)] * 2
+    for dof in range(size):
+        # The whole matrix adds up to the ground's part, and its last entry is the attachment's.
+        damping, stiffness = (
+            np.asarray(m)[dof:, dof:].sum() for m in (mechanics.damping, mechanics.stiffness)
+        )
+        numbers = 1 / mechanics.mass[dof, dof], mechanics.load[dof], damping, stiffness
+        links[dof] = Link(*map(float, numbers))  # type: ignore[arg-type]
+    table = np.empty((2, 0))
+    for spring in mechanics.springs:
+        dof, first = int(spring.across[0] < 0), table.shape[1]
+        table = np.hstack([table, spring.table])
+        links[dof] = links[dof]._replace(
+            cubic=spring.cubic,
+            upper_gap=spring.upper_gap,
+            upper_stiffness=spring.upper_stiffness,
+            lower_gap=spring.lower_gap,
+            lower_stiffness=spring.lower_stiffness,
+            least=spring.hold[0],
+            most=spring.hold[1],
+            table_first=first,
+            table_stop=table.shape[1] if spring.table.size else 0,
+        )
+    return Machine(links[0], links[1], table[0].copy(), table[1].copy())
+
+
 class Integrator:
     """`report` turns the integrator's samples into each (dof, quantity) of `channels`."""
 
-    def __init__(
-        self,
-        mechanics: Mechanics,
-        shape: Floats | None,
-        pulse_length: float,
-        channels: list[tuple[int, str]],
-    ) -> None:
-        self.mechanics = mechanics
-        self.pulse_length = pulse_length if shape is not None else 0.0
-        self._shape = np.zeros(2) if shape is None else np.array(shape)
-        # An oscillator is two masses of which the second is not attached.
+    def __init__(self, mechanics: Mechanics, pulse: Pulse, channels: Channels) -> None:
+        self.mechanics, self.pulse, self.machine = mechanics, pulse, machine_of(mechanics)
         size = len(mechanics.load)
-        pad = (0, 2 - size)
-        inverse_mass = np.pad(1 / mechanics.mass.diagonal(), pad)
-        damping, stiffness = np.pad(mechanics.damping, pad), np.pad(mechanics.stiffness, pad)
-        load = np.pad(mechanics.load, pad)
-        self.kick = inverse_mass * load
-        self._system = tuple(np.r_[inverse_mass, damping.sum(), damping[1, 1], load].tolist())
-        springs = [
-            [linear, 0, 0, 0, 0, 0, -math.inf, math.inf]
-            for linear in (stiffness.sum(), stiffness[1, 1])
-        ]
-        self._tables = np.zeros((2, 2, max(one.table.shape[1] for one in mechanics.springs)))
-        sizes = [0, 0]
-        for one in mechanics.springs:
-            which = int(one.across[0] < 0)
-            springs[which][1:] = [
-                one.cubic, one.upper_gap, one.upper_stiffness, one.lower_gap, one.lower_stiffness,
-                *one.hold(),
-            ]  # fmt: skip
-            sizes[which] = one.table.shape[1]
-            self._tables[which, :, : sizes[which]] = one.table
-        self._springs = tuple(tuple(map(float, one)) for one in springs)
-        self._table_sizes = tuple(sizes)
-        self.report = np.zeros((len(channels), 7))
+        self.kick = mechanics.load / mechanics.mass.diagonal()  # each mass's gain in velocity
+        self.report = np.zeros((len(channels), marching.LOAD + 1))
         for row, (dof, quantity) in zip(self.report, channels, strict=True):
-            weights = np.pad(mechanics.report[dof], pad)
-            row[{"displacement": [0, 2], "velocity": [1, 3]}.get(quantity, [4, 5])] = weights
-            row[6] = weights @ self.kick if quantity == "acceleration" else 0.0
+            row[_SAMPLE_ROWS[quantity][:size]] = mechanics.report[dof]
+            if quantity == "acceleration":
+                row[marching.LOAD] = mechanics.report[dof] @ self.kick
 
     @staticmethod
-    def at_rest(time: float, step: float) -> Floats:
-        return np.array([0, 0, 0, 0, time, step, 0.0])
+    def at_rest(time: float, step: float) -> Row:
+        progress = np.zeros(1, marching.PROGRESS)[0]
+        progress["time"], progress["step"] = time, step
+        return progress
+
+    def one_impact(self, size: float) -> Forcing:
+        return Forcing(CALM, self.pulse, np.zeros(1), np.array([size]))
 
     def march(
-        self,
-        state: Floats,
-        scales: Floats,
-        impulses: tuple[Floats, Floats],
-        start: float,
-        step: float,
-        count: int,
-        background: tuple[Floats, float, float] = (_NO_SPLINE, 0.0, 1e300),
+        self, progress: Row, scales: State, forcing: Forcing, start: float, step: float, count: int
     ) -> tuple[Floats, int]:
-        """Samples at even times, and how many impulses are over. See `integrate.march`."""
-        samples = np.empty((7, count))
-        over = integrate.march(
-            self._system, self._springs, self._tables, self._table_sizes, *background, self._shape,
-            self.pulse_length, *impulses, state, scales, start, step, samples,
-        )  # fmt: skip
-        if over < 0:
+        """Samples at even times, and how many impulses are over. See `marching.march`."""
+        samples = np.empty((marching.LOAD + 1, count))
+        over = marching.march(self.machine, forcing, progress, scales, start, step, samples)
+        if over == marching.ESCAPED:
             raise Escaped
         return samples, over
 
     def _stretches(self, samples: Floats) -> Iterator[tuple[Spring, float, float]]:
         for spring in self.mechanics.springs:
-            stretch = spring.across @ samples[:3:2][: spring.across.size]
+            stretch = spring.across @ samples[_SAMPLE_ROWS["displacement"][: spring.across.size]]
             yield spring, stretch.min(), stretch.max()
 
     def strain(self, samples: Floats) -> float:

@@ -92,7 +92,7 @@ def linearise(mechanics: Mechanics, spectrum: Spectrum) -> Linearised | None:
     """None if there is no stable solution, or if the background alone may let the mass escape."""
     springs = mechanics.springs
     means, stds = np.zeros((2, len(springs)))
-    added = np.array([0.0 if one.linear else mechanics.stiffness.max() for one in springs])
+    added = np.array([0.0 if spring.linear else mechanics.stiffness.max() for spring in springs])
     for _ in range(40):  # one spring at a time, until none moves the others
         before, solutions = stds.copy(), 1
         for which, spring in enumerate(springs):
@@ -105,13 +105,13 @@ def linearise(mechanics: Mechanics, spectrum: Spectrum) -> Linearised | None:
     else:
         return None
     for spring, mean, std in zip(springs, means, stds, strict=True):
-        low, high = spring.hold()
+        low, high = spring.hold
         if not low < mean - SAFE * std < mean + SAFE * std < high:
             return None
     linear = _stiffened(mechanics, added)
     # Each spring is in balance by itself, so its own equivalent stiffness holds its mean stretch.
     push = sum(
-        (one.linear + k) * mean * one.across
-        for one, k, mean in zip(springs, added, means, strict=True)
+        (spring.linear + k) * mean * spring.across
+        for spring, k, mean in zip(springs, added, means, strict=True)
     )
     return Linearised(linear, np.linalg.solve(linear.stiffness, push), stds, solutions)

@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from pdsweep.arrays import Floats
-from pdsweep.dynamics.modes import Modes, matrix_modes
+from pdsweep.dynamics.modes import Modes
+from pdsweep.dynamics.state_space import matrix_modes
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class Spring:
 
     def strain(self, low: float, high: float) -> float:
         """The larger ratio of nonlinear to linear force at two stretches."""
-        u = np.array([one for one in (low, high) if one])
+        u = np.array([stretch for stretch in (low, high) if stretch])
         return float(np.abs(self.force(u) / u).max(initial=0)) / (self.linear or 1e-300)
 
     def stiffest(self, low: float, high: float) -> float:
@@ -58,6 +59,7 @@ class Spring:
             bound += (np.diff(force) / np.diff(u))[(u[1:] >= low) & (u[:-1] <= high)].max(initial=0)
         return float(bound)
 
+    @cached_property
     def hold(self) -> tuple[float, float]:
         """The stretches past which the spring pushes outwards for good, or its table ends."""
         limits = []

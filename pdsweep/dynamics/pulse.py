@@ -1,10 +1,28 @@
 """Impacts that last a while: the state in which a pulse of unit area leaves each mode."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from pdsweep.arrays import Complexes, Floats
+
+
+class Pulse(NamedTuple):
+    """Even samples of a force whose modulus has the mean 1. A length of 0 is an ideal impulse."""
+
+    shape: Floats
+    length: float
+
+
+IMPULSE = Pulse(np.zeros(2), 0.0)
+
+
+def unit_area(samples: Floats) -> Floats:
+    """Samples, joined by straight lines, scaled so that their modulus has the mean 1."""
+    a, b = np.abs(samples[:-1]), np.abs(samples[1:])
+    crosses = samples[:-1] * samples[1:] < 0
+    return samples / np.mean((a + b) / 2 - crosses * a * b / (a + b + ~crosses))
 
 
 @dataclass(frozen=True)
@@ -19,9 +37,10 @@ class Forced:
         return self.states[-1]
 
 
-def force_modes(poles: Complexes, shape: Floats | None, length: float) -> Forced:
-    """Solve z' = pole z + p(t) exactly, for p linear between the even samples in `shape`."""
-    if shape is None or length == 0:
+def force_modes(poles: Complexes, pulse: Pulse) -> Forced:
+    """Solve z' = pole z + p(t) exactly, for p linear between the pulse's samples."""
+    shape, length = pulse
+    if length == 0:
         return Forced(0.0, np.ones((1, poles.size), complex))
     wanted = np.clip(40 * np.abs(poles).max() * length, max(512, 8 * shape.size), 16384)
     steps = (shape.size - 1) * int(np.ceil(wanted / (shape.size - 1)))

@@ -1,117 +1,240 @@
-"""One quantity's response to one unit impact, and what the solvers measure on it."""
+"""h(t), one quantity's response to one unit impact, and what the solvers measure on it.
 
+It is given by even samples while the pulse acts (the `head`), and then rings freely from the state
+`start`. An ideal impulse has a head of one sample, h(0).
+"""
+
+import cmath
 import math
-from functools import cached_property
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from pdsweep.arrays import Complexes, Floats
+from pdsweep.arrays import Complexes, Floats, Row, Rows
+from pdsweep.compiling import helper, kernel, pasted_helper
 from pdsweep.dynamics import ringing
+from pdsweep.dynamics.modes import ORDER, ModeTable
 from pdsweep.dynamics.pulse import Forced
-from pdsweep.errors import OutOfReach
-from pdsweep.solvers import occupation
 
-_RINGS_TOO_LONG = "the response rings for too many cycles to follow"
+FACTS = np.dtype(
+    [
+        ("modes", np.int64),
+        ("head_first", np.int64),
+        ("head_stop", np.int64),
+        ("pulse_length", float),
+        ("rho_c", float),
+        ("top", float),  # how far h goes upwards
+        ("bottom", float),  # and downwards
+        ("size", float),  # the larger of those
+        ("extreme_time", float),  # by which it has reached both
+        ("duration", float),  # tau_e; NaN if h is zero, or rings for too long to follow
+        ("echo", float),  # the ratio of one peak of |h| to the next larger
+        ("creep", float),  # the decay rate of a single overdamped hump; otherwise infinite
+    ]
+)
 
 
-class Response:
-    """h(t): samples while the pulse acts (`head`), then free ringing from the state `start`."""
+class Response(NamedTuple):
+    poles: Complexes
+    start: Complexes
+    head: Floats
+    facts: Row
 
-    def __init__(self, poles: Complexes, residues: Complexes, forced: Forced, rho_c: float) -> None:
-        self.poles, self.rho_c, self.pulse_length = poles, rho_c, forced.length
-        self.pulse_gain = forced.final  # each mode after the pulse, over that after an impulse
-        self.start = residues * forced.final
-        self.complex_head = forced.states @ residues
-        self.head = self.complex_head.real.copy()
-        self.head_step = forced.length / max(self.head.size - 1, 1)
-        self._free = ringing.turning_points(poles, self.start, min(rho_c, 0.4))
-        if not self._free.size:
-            raise OutOfReach(_RINGS_TOO_LONG)
-        self.times, self.extremes = self._turning_points()
-        self.top = max(float(self.extremes.max()), 0.0)
-        self.bottom = max(-float(self.extremes.min()), 0.0)
-        self.size = max(self.top, self.bottom)
-        if self.size == 0:
-            raise OutOfReach("the load does not move this dof")
-        self._nodes: dict[tuple[float, float, bool], Floats] = {}
 
-    def _turning_points(self) -> tuple[Floats, Floats]:
-        times, values = self._free[:-1].T
-        if not self.pulse_length:
-            return times, values
-        slope = np.diff(self.head)
-        after = ringing.derivatives(self.poles, self.start, 0.0)[1]
-        turns = 1 + np.flatnonzero(np.diff(np.r_[slope, after] > 0))
-        return (
-            np.r_[0.0, turns * self.head_step, times[1:] + self.pulse_length],
-            np.r_[0.0, self.head[turns], values[1:]],
-        )
+class Responses(NamedTuple):
+    """One quantity's `Response` in each of several structures."""
 
-    @cached_property
-    def duration(self) -> float:
-        """Time until |h| last falls to rho_c times its maximum (the paper's tau_e)."""
-        # The last crossing, not the first: a ringing response dips below it twice a cycle.
-        level = self.rho_c * self.size
-        above = np.flatnonzero(np.abs(self._free[:-1, 1]) >= level)
-        if above.size:
-            (low, value), (high, _) = self._free[above[-1] : above[-1] + 2]
-            signed = math.copysign(level, value)
-            return self.pulse_length + ringing.fall_time(self.poles, self.start, low, high, signed)
-        last = np.flatnonzero(np.abs(self.head) >= level)[-1]
-        before, after = self.head[last : last + 2]
-        return self.head_step * (last + (math.copysign(level, before) - before) / (after - before))
+    poles: Complexes  # (structure, mode)
+    start: Complexes
+    heads: Floats  # end to end
+    facts: Rows
+    integrals: Floats  # (structure, 4): of h, h^2, h^3 and h^4 over all time
 
-    @cached_property
-    def integrals(self) -> Floats:
-        """The integrals of h, h^2, h^3 and h^4 over all time."""
-        total = ringing.power_integrals(self.poles, self.start)
-        if math.isnan(total[1]):
-            raise OutOfReach(_RINGS_TOO_LONG)
-        if self.pulse_length:
-            total += np.trapezoid(self.head ** np.arange(1, 5)[:, None], dx=self.head_step)
-        return total
+    def at(self, structure: int) -> Response:
+        return response_at.py_func(self, structure)  # type: ignore[attr-defined]
 
-    @cached_property
-    def echo(self) -> float:
-        """The ratio of one peak of |h| to the next larger, erring low where they are uneven."""
-        peaks = -np.sort(-np.abs(self.extremes[self._is_peak]))
-        count = int((peaks > peaks[:1] / 2).sum())
-        if count == peaks.size:
-            return 0.0 if count <= 1 else float((peaks[-1] / peaks[0]) ** (2 / (count - 1)))
-        ratios = (peaks[1 : count + 1] / peaks[0]) ** (1 / np.arange(1, count + 1))
-        return float(ratios.min())
 
-    @property
-    def creep(self) -> float:
-        """The decay rate of an overdamped oscillator's single hump; infinite for anything else."""
-        hump = self.poles.size == 2 and not self.poles.imag.any() and self.echo == 0
-        return -float(self.poles.real.max()) if hump and self.start.real.prod() < 0 else math.inf
+@pasted_helper
+def response_at(responses: Responses, structure: int) -> Response:
+    facts = responses.facts[structure]
+    return Response(
+        responses.poles[structure, : facts["modes"]],
+        responses.start[structure, : facts["modes"]],
+        responses.heads[facts["head_first"] : facts["head_stop"]],
+        facts,
+    )
 
-    @cached_property
-    def _is_peak(self) -> np.ndarray:
-        """Which turning points are local extremes. The start is one if h jumps and falls back."""
-        value, slope, _ = ringing.derivatives(self.poles, self.start, 0.0)
-        mask = np.ones(self.extremes.size, bool)
-        mask[0] = not self.pulse_length and abs(value) > 1e-9 * self.size and value * slope <= 0
-        return mask
 
-    def local_extremes(self) -> Floats:
-        """The value of h at each local extreme within the event."""
-        return self.extremes[self._is_peak & (self.times <= self.duration)]
+def impact_responses(
+    modes: ModeTable, dof: int, quantity: str, forced: Sequence[Forced | None], rho_c: Floats
+) -> Responses:
+    """`forced` is what the pulse does to each structure's modes; None for an ideal impulse."""
+    start = modes.residues[:, dof] * modes.poles ** ORDER[quantity]
+    heads: list[Floats] = list(start.real.sum(axis=1, keepdims=True))
+    facts = np.zeros(len(start), FACTS)
+    for structure, pulse in enumerate(forced):
+        if pulse is not None:
+            own = start[structure, : modes.counts[structure]]
+            heads[structure] = (pulse.states @ own).real
+            own *= pulse.final
+            facts["pulse_length"][structure] = pulse.length
+    facts["modes"], facts["rho_c"] = modes.counts, rho_c
+    responses = with_heads(
+        Responses(modes.poles, start, heads[0], facts, np.empty((len(start), 4))), heads
+    )
+    _measure(responses)
+    return responses
 
-    def nodes(self, relative: float, absolute: float, event_only: bool = False) -> Floats:
-        """Weighted nodes that resolve h to hypot(relative h, absolute), over all time or tau_e."""
-        key = (relative, absolute, event_only)
-        if key not in self._nodes:
-            head, step, until = self.head, self.head_step, math.inf
-            if event_only and (until := self.duration - self.pulse_length) < 0:
-                times, step = np.linspace(0, self.duration, head.size, retstep=True)
-                head = np.interp(times, np.arange(head.size) * self.head_step, head)
-            careful = max(self.times[self.extremes.argmax()], self.times[self.extremes.argmin()])
-            self._nodes[key] = occupation.occupation(
-                self.poles, self.start, until, head, float(step), self.top, self.bottom,
-                1.5 * careful, relative, absolute,
-            )  # fmt: skip
-        if not self._nodes[key].size:
-            raise OutOfReach(_RINGS_TOO_LONG)
-        return self._nodes[key]
+
+def with_heads(responses: Responses, heads: Sequence[Floats]) -> Responses:
+    facts, sizes = responses.facts.copy(), [head.size for head in heads]
+    facts["head_stop"] = np.cumsum(sizes)
+    facts["head_first"] = facts["head_stop"] - sizes
+    return responses._replace(heads=np.concatenate(heads), facts=facts)
+
+
+@helper
+def head_step(response: Response) -> float:
+    return response.facts["pulse_length"] / max(response.head.size - 1, 1)
+
+
+@kernel
+def _measure(responses: Responses) -> None:
+    for structure in range(responses.facts.size):
+        response = response_at(responses, structure)
+        facts = response.facts
+        free = ringing.turning_points(response.poles, response.start, min(facts["rho_c"], 0.4))
+        turns = _turns(response, free)
+        highest = lowest = 0
+        for i in range(turns.size):
+            highest = i if turns[i]["value"] > turns[highest]["value"] else highest
+            lowest = i if turns[i]["value"] < turns[lowest]["value"] else lowest
+        facts["duration"] = np.nan
+        if not free.size or turns[highest]["value"] == turns[lowest]["value"] == 0:
+            continue
+        facts["top"] = max(turns[highest]["value"], 0.0)
+        facts["bottom"] = max(-turns[lowest]["value"], 0.0)
+        facts["size"] = max(facts["top"], facts["bottom"])
+        facts["extreme_time"] = max(turns[highest]["time"], turns[lowest]["time"])
+        facts["echo"] = _echo(turns[_first_peak(response) :])
+        facts["creep"] = _creep(response)
+        integrals = _integrals(response)
+        for n in range(4):
+            responses.integrals[structure, n] = integrals[n]
+        if not math.isnan(integrals[1]):
+            facts["duration"] = _duration(response, free)
+
+
+@helper
+def _turns(response: Response, free: Rows) -> Rows:
+    """The start, and every local extreme within the pulse and after it."""
+    head, length = response.head, response.facts["pulse_length"]
+    if length == 0 or not free.size:
+        return free[:-1]
+    turns, count = np.empty(head.size + free.size, ringing.TURN), 1
+    turns[0]["time"] = turns[0]["value"] = 0.0
+    slope_after = ringing.derivatives(response.poles, response.start, 0.0)[1]
+    for i in range(1, head.size):
+        rises_next = (head[i + 1] - head[i] if i + 1 < head.size else slope_after) > 0
+        if (head[i] - head[i - 1] > 0) != rises_next:
+            turns[count]["time"], turns[count]["value"] = i * head_step(response), head[i]
+            count += 1
+    for i in range(1, free.size - 1):
+        turns[count]["time"], turns[count]["value"] = free[i]["time"] + length, free[i]["value"]
+        count += 1
+    return turns[:count]
+
+
+@helper
+def _first_peak(response: Response) -> int:
+    """0 if the start is itself a local extreme, because h jumps and falls back; otherwise 1."""
+    value, slope, _ = ringing.derivatives(response.poles, response.start, 0.0)
+    jumps = response.facts["pulse_length"] == 0 and abs(value) > 1e-9 * response.facts["size"]
+    return 0 if jumps and value * slope <= 0 else 1
+
+
+@kernel
+def local_extremes(responses: Responses, structure: int) -> Rows:
+    """A `ringing.TURN` for each local extreme of h that can matter."""
+    response = response_at(responses, structure)
+    free = ringing.turning_points(response.poles, response.start, min(response.facts["rho_c"], 0.4))
+    return _turns(response, free)[_first_peak(response) :]
+
+
+@helper
+def _duration(response: Response, free: Rows) -> float:
+    """Time until |h| last falls to rho_c times its maximum (the paper's tau_e)."""
+    # The last crossing, not the first: a ringing response dips below it twice a cycle.
+    head, level = response.head, response.facts["rho_c"] * response.facts["size"]
+    for i in range(free.size - 2, -1, -1):
+        if abs(free[i]["value"]) >= level:
+            low, high, signed = (
+                free[i]["time"],
+                free[i + 1]["time"],
+                math.copysign(level, free[i]["value"]),
+            )
+            after = ringing.fall_time(response.poles, response.start, low, high, signed)
+            return response.facts["pulse_length"] + after
+    last = head.size - 2
+    while abs(head[last]) < level:
+        last -= 1
+    share = (math.copysign(level, head[last]) - head[last]) / (head[last + 1] - head[last])
+    return head_step(response) * (last + share)
+
+
+@helper
+def _integrals(response: Response) -> Floats:
+    total, head = ringing.power_integrals(response.poles, response.start), response.head
+    for i in range(head.size):  # the trapezoid rule
+        term = head_step(response) * (0.5 if i == 0 or i == head.size - 1 else 1.0)
+        for n in range(4):
+            term *= head[i]
+            total[n] += term
+    return total
+
+
+@helper
+def integrals_after(response: Response, time: float) -> Floats:
+    """The integrals of h to h^4 from a time after the pulse onwards."""
+    state = response.start.copy()
+    for k in range(state.size):
+        state[k] *= cmath.exp(response.poles[k] * (time - response.facts["pulse_length"]))
+    return ringing.power_integrals(response.poles, state)
+
+
+@helper
+def _echo(peaks: Rows) -> float:
+    """The ratio of successive peaks down to half the largest, erring low if they are uneven."""
+    sizes = np.empty(peaks.size)
+    for i in range(peaks.size):
+        sizes[i] = abs(peaks[i]["value"])
+    _sort_falling(sizes)
+    least = 1.0
+    for i in range(1, sizes.size):
+        least = min(least, (sizes[i] / sizes[0]) ** (1 / i))
+        if sizes[i] <= sizes[0] / 2:
+            return least
+    return (sizes[-1] / sizes[0]) ** (2 / (sizes.size - 1)) if sizes.size > 1 else 0.0
+
+
+@helper
+def _sort_falling(values: Floats) -> None:
+    """Shell's sort. NumPy's would take longer to compile than all of this file."""
+    gap = values.size
+    while gap > 1:
+        gap = gap // 3 + 1 if gap > 2 else 1
+        for i in range(gap, values.size):
+            value, place = values[i], i
+            while place >= gap and values[place - gap] < value:
+                values[place] = values[place - gap]
+                place -= gap
+            values[place] = value
+
+
+@helper
+def _creep(response: Response) -> float:
+    poles, start = response.poles, response.start
+    if poles.size != 2 or poles[0].imag != 0 or poles[1].imag != 0 or response.facts["echo"] != 0:
+        return math.inf
+    return -max(poles[0].real, poles[1].real) if start[0].real * start[1].real < 0 else math.inf

@@ -2,19 +2,20 @@
 
 import cmath
 import math
-from typing import Any
 
 import numpy as np
 
-from pdsweep.compiling import kernel
+from pdsweep.arrays import Complexes, Floats, Rows
+from pdsweep.compiling import helper
 
-Array = Any
 BUDGET = 60_000_000  # steps times modes, after which a response is said to ring too long
+TURN = np.dtype([("time", float), ("value", float)])
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 
-@kernel
-def derivatives(poles: Array, z: Array, t: float) -> tuple[float, float, float]:
+@helper
+def derivatives(poles: Complexes, z: Complexes, t: float) -> tuple[float, float, float]:
+    """h, h' and h'' at the time t."""
     h = slope = bend = 0.0
     for k in range(poles.size):
         term = z[k] * cmath.exp(poles[k] * t)
@@ -24,8 +25,8 @@ def derivatives(poles: Array, z: Array, t: float) -> tuple[float, float, float]:
     return h, slope, bend
 
 
-@kernel
-def survey(poles: Array, z: Array) -> tuple[float, float, int]:
+@helper
+def survey(poles: Complexes, z: Complexes) -> tuple[float, float, int]:
     """A bound on all later |h|, the fastest rate that matters now, and the lone live mode or -1."""
     bound, total, largest, lone = 0.0, 0j, 0.0, 0
     for k in range(poles.size):
@@ -44,16 +45,16 @@ def survey(poles: Array, z: Array) -> tuple[float, float, int]:
     return bound, speed, lone if alone else -1
 
 
-@kernel
-def advance(poles: Array, z: Array, t: float) -> None:
+@helper
+def advance(poles: Complexes, z: Complexes, t: float) -> None:
     for k in range(poles.size):
         z[k] *= cmath.exp(poles[k] * t)
         if abs(z[k].real) + abs(z[k].imag) < 1e-150:  # denormal numbers are slow
             z[k] = 0
 
 
-@kernel
-def _turning_point(poles: Array, z: Array, low: float, high: float, rising: bool) -> float:
+@helper
+def _turning_point(poles: Complexes, z: Complexes, low: float, high: float, rising: bool) -> float:
     t = 0.5 * (low + high)
     tolerance = 1e-5 * (high - low)
     for _ in range(40):
@@ -71,27 +72,29 @@ def _turning_point(poles: Array, z: Array, low: float, high: float, rising: bool
     return t
 
 
-@kernel
-def turning_points(poles: Array, start: Array, fraction: float) -> Array:
-    """Rows (t, h): the start, every local extreme that can matter, and a time after them all.
+@helper
+def turning_points(poles: Complexes, start: Complexes, fraction: float) -> Rows:
+    """A `TURN` for the start, for every local extreme that can matter, and for a time after them.
 
     The walk ends once |h| stays under `fraction` of its maximum and under the extreme of each
     sign. It returns no rows if that takes too long.
     """
     z, turn, now = start.copy(), start.copy(), start.copy()
-    found = np.empty((64, 2))
+    found = np.empty(64, TURN)
     h, slope, _ = derivatives(poles, z, 0.0)
-    found[0, 0], found[0, 1] = 0.0, h
+    found[0]["time"], found[0]["value"] = 0.0, h
     count, t = 1, 0.0
     top, bottom = max(h, 0.0), max(-h, 0.0)
     for _ in range(BUDGET // (16 * poles.size)):
         bound, speed, _lone = survey(poles, z)
         largest = max(top, bottom)
         if bound <= min(fraction * largest, max(min(top, bottom), 1e-13 * largest)):
-            found[count, 0], found[count, 1] = t, derivatives(poles, z, 0.0)[0]
+            found[count]["time"], found[count]["value"] = t, derivatives(poles, z, 0.0)[0]
             return found[: count + 1]
-        if count + 18 > found.shape[0]:
-            found = np.concatenate((found, found))
+        if count + 18 > found.size:
+            full, found = found, np.empty(2 * found.size, TURN)
+            for i in range(count):
+                found[i] = full[i]
         step = 0.4 / speed
         for k in range(poles.size):
             turn[k] = cmath.exp(poles[k] * step)
@@ -104,7 +107,7 @@ def turning_points(poles: Array, start: Array, fraction: float) -> Array:
             if (after > 0) != (slope > 0):
                 when = _turning_point(poles, z, i * step, (i + 1) * step, slope > 0)
                 h = derivatives(poles, z, when)[0]
-                found[count, 0], found[count, 1] = t + when, h
+                found[count]["time"], found[count]["value"] = t + when, h
                 count += 1
                 top, bottom = max(top, h), max(bottom, -h)
             slope = after
@@ -113,8 +116,8 @@ def turning_points(poles: Array, start: Array, fraction: float) -> Array:
     return found[:0]
 
 
-@kernel
-def fall_time(poles: Array, z: Array, low: float, high: float, level: float) -> float:
+@helper
+def fall_time(poles: Complexes, z: Complexes, low: float, high: float, level: float) -> float:
     """When h, which is monotonic from `low` to `high`, falls through `level`."""
     for _ in range(50):
         middle = 0.5 * (low + high)
@@ -125,8 +128,8 @@ def fall_time(poles: Array, z: Array, low: float, high: float, level: float) -> 
     return low
 
 
-@kernel
-def power_integrals(poles: Array, start: Array) -> Array:
+@helper
+def power_integrals(poles: Complexes, start: Complexes) -> Floats:
     """The integrals of h, h^2, h^3 and h^4 over all time."""
     z = start.copy()
     total, part = np.zeros(4), np.zeros(4)
@@ -143,9 +146,10 @@ def power_integrals(poles: Array, start: Array) -> Array:
         for k in range(poles.size):
             for j in range(_POINTS.size):
                 phases[k, j] = cmath.exp(poles[k] * step * 0.5 * (1 + _POINTS[j]))
-        part[:] = 0
+        part[0] = part[1] = part[2] = part[3] = 0.0
         for _step in range(8):
-            values[:] = 0
+            for j in range(_POINTS.size):
+                values[j] = 0.0
             for k in range(poles.size):
                 for j in range(_POINTS.size):
                     values[j] += (z[k] * phases[k, j]).real
@@ -164,7 +168,7 @@ def power_integrals(poles: Array, start: Array) -> Array:
         if repeats:
             break
     else:
-        total[:] = np.nan
+        total[1] = total[2] = total[3] = np.nan
     total[0] = 0.0
     for k in range(poles.size):
         total[0] -= (start[k] / poles[k]).real

@@ -1,76 +1,83 @@
-"""From cells' parameters to solver objects, so that each piece of work is done once."""
+"""From cells' parameters to batches of numbers, ordered so that each piece of work is done once."""
 
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import cache
-from typing import Any
+from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
-from pdsweep.dynamics.integrator import Integrator
-from pdsweep.dynamics.pulse import force_modes
+from pdsweep.arrays import Ints
+from pdsweep.dynamics.case import Batch, Design, Loads
+from pdsweep.dynamics.spectrum import Spectrum
 from pdsweep.model.space import Cells
 from pdsweep.model.study import Study
-from pdsweep.solvers.linear import LinearSystem
-from pdsweep.solvers.problem import Loads
 
-Channels = list[tuple[int, str]]
+MOST_CASES = 128  # in a batch
 _LOAD = ("magnitude", "spread", "rate")
 
 
-def groups(study: Study, cells: Cells) -> Iterator[tuple[np.ndarray, dict[str, float], bool]]:
-    """Cells that differ only in their impulses, their parameters, and if the structure is new."""
-    shaking = [name for name in cells if name == "record" or study.owner(name) == "background"]
-    structural = [name for name in cells if name not in (*shaking, *_LOAD)]
-    keys = np.array([cells[name] for name in (*structural, *shaking, *_LOAD)])
-    order = np.lexsort(keys[::-1])
-    changed = np.diff(keys[:, order], prepend=np.nan) != 0
-    starts = np.flatnonzero(changed[: -len(_LOAD)].any(axis=0))
-    for start, rows in zip(starts, np.split(order, starts[1:]), strict=True):
-        at = {name: float(values[rows[0]]) for name, values in cells.items()}
-        yield rows, at, bool(changed[: len(structural), start].any())
+class Batcher:
+    """Sorts some cells by design, then by background, then by load."""
 
+    def __init__(self, study: Study, cells: Cells) -> None:
+        self.study, self.cells = study, cells
+        shaking = [name for name in cells if name == "record" or study.owner(name) == "background"]
+        structural = [name for name in cells if name not in (*shaking, *_LOAD)]
+        keys = np.array([cells[name] for name in (*structural, *shaking, *_LOAD)])
+        self._order = np.lexsort(keys[::-1])
+        changed = np.diff(keys[:, self._order], prepend=np.nan) != 0
+        self._design, self._case = np.empty((2, self._order.size), int)
+        self._design[self._order] = changed[: len(structural)].any(axis=0).cumsum()
+        self._case[self._order] = changed[: -len(_LOAD)].any(axis=0).cumsum()
+        self._shaking = shaking
+        self._spectra: dict[tuple[float, ...], tuple[Spectrum, float]] = {}
 
-def loads(study: Study, cells: Cells, rows: np.ndarray, at: dict[str, float]) -> Loads:
-    scale = study.background.base_velocity_std(at) if study.impulses.relative else 1.0
-    return Loads(
-        scale * cells["magnitude"][rows], scale * cells["spread"][rows], cells["rate"][rows]
-    )
+    def groups(self, most_cases: int = MOST_CASES) -> list[Ints]:
+        """The rows of the cells in each batch. A large structure is a batch by itself."""
+        structure = self.study.structure
+        step = 1 if structure.nonlinear else most_cases
+        starts = np.diff((self._case[self._order] - 1) // step) != 0
+        if structure.size > 2:
+            starts |= np.diff(self._design[self._order]) != 0
+        return np.split(self._order, np.flatnonzero(starts) + 1)
 
+    def halves(self, rows: Ints) -> list[Ints]:
+        """A batch's rows in two, with its cases kept whole for as long as there are several."""
+        starts = np.flatnonzero(np.diff(self._case[rows])) + 1
+        return np.split(rows, [starts[starts.size // 2] if starts.size else rows.size // 2])
 
-def integrator(study: Study, at: dict[str, float], channels: Channels) -> Integrator | None:
-    """None if this cell's springs are linear."""
-    if not study.structure.nonlinear or not (mechanics := study.structure.mechanics(at)).springs:
-        return None
-    return Integrator(mechanics, study.impulses.shape(), at.get("pulse_length", 0.0), channels)
+    def batch(self, rows: Ints) -> Batch:
+        _, firsts, case_of_cell = np.unique(
+            self._case[rows], return_index=True, return_inverse=True
+        )
+        _, new_designs, design_of_case = np.unique(
+            self._design[rows[firsts]], return_index=True, return_inverse=True
+        )
+        columns = [values[rows[firsts]].tolist() for values in self.cells.values()]
+        cases = [
+            dict(zip(self.cells, values, strict=True)) for values in zip(*columns, strict=True)
+        ]
+        spectra, scales = zip(*map(self._background, cases), strict=True)
+        scale, cells = np.array(scales)[case_of_cell], self.cells
+        return Batch(
+            designs=[self._design_at(cases[case]) for case in new_designs],
+            design_of_case=design_of_case,
+            spectra=list(spectra),
+            case_of_cell=case_of_cell,
+            loads=Loads(
+                scale * cells["magnitude"][rows], scale * cells["spread"][rows], cells["rate"][rows]
+            ),
+        )
 
+    def _design_at(self, at: Mapping[str, float]) -> Design:
+        structure = self.study.structure
+        mechanics = partial(structure.mechanics, at)
+        modes = None if structure.nonlinear and mechanics().springs else structure.modes(at)
+        return Design(modes, mechanics, self.study.impulses.pulse_at(at), at["rho_c"])
 
-def build(study: Study, at: dict[str, float], channels: Channels) -> Any:
-    """A `LinearSystem` or a `NonlinearSystem`, still without its background."""
-    if nonlinear := integrator(study, at, channels):
-        from pdsweep.solvers.nonlinear import NonlinearSystem  # SciPy's root finders load slowly
-
-        return NonlinearSystem(nonlinear, at["rho_c"], channels)
-    modes = study.structure.modes(at)
-    forced = force_modes(modes.poles, study.impulses.shape(), at.get("pulse_length", 0.0))
-    return LinearSystem(modes, forced, at["rho_c"], study.output.statistic, channels)
-
-
-_controller = cache(ThreadpoolController)
-_lock = threading.Lock()
-_limits: list[Any] = []
-
-
-@contextmanager
-def one_blas_thread() -> Iterator[None]:
-    """Blocks already run side by side, and a sum split over threads would round differently."""
-    with _lock:
-        _limits.append(None if _limits else _controller().limit(limits=1, user_api="blas"))
-    try:
-        yield
-    finally:
-        with _lock:
-            if limit := _limits.pop():
-                limit.restore_original_limits()
+    def _background(self, at: Mapping[str, float]) -> tuple[Spectrum, float]:
+        """The load's spectrum, and the unit in which the impulses are given."""
+        if (key := tuple(at[name] for name in self._shaking)) not in self._spectra:
+            background = self.study.background
+            unit = background.base_velocity_std(at) if self.study.impulses.relative else 1.0
+            self._spectra[key] = background.load(at), unit
+        return self._spectra[key]

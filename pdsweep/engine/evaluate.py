@@ -8,10 +8,10 @@ import xarray as xr
 from pdsweep.engine.provenance import kept, removed
 from pdsweep.engine.resolve import resolve
 from pdsweep.errors import InputError
-from pdsweep.model.output import SOLVERS
-from pdsweep.model.section import choose_for
 from pdsweep.model.study import Study
+from pdsweep.solvers import SOLVERS
 from pdsweep.solvers.problem import Status
+from pdsweep.words import choose_for
 
 
 def pick_solver(study: Study, solver: str | None) -> str:

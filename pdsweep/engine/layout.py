@@ -37,8 +37,8 @@ class Layout:
             "risk": study.risks,
             "member": range(study.ensemble.members) if study.ensemble else None,
         }
-        self.labels = {dim: _labels(one) for dim, one in labels.items() if one}
-        self.sizes = {dim: one.size for dim, one in self.labels.items()} | {"bin": table.BINS}
+        self.labels = {dim: _labels(given) for dim, given in labels.items() if given}
+        self.sizes = {dim: given.size for dim, given in self.labels.items()} | {"bin": table.BINS}
         left_out = set() if output.pdf else {"pdf", "value", "width"}
         left_out |= set() if study.risks else {"peak"}
         left_out |= set() if study.structure.nonlinear else {"linearisations"}
@@ -75,7 +75,7 @@ class Layout:
         chunks = dict.fromkeys(self.dims, 1)
         shared = [dim for dim in SHARING if dim in chunks]
         for dim in [*shared, *(dim for dim in reversed(self.dims) if dim not in shared)]:
-            if dim not in shared and getattr(structure, "size", 1) > 10:
+            if dim not in shared and structure.size > 10:
                 break  # one large structure is work enough
             size = self.space.axes[dim].size
             chunks[dim] = math.ceil(size / math.ceil(size / budget))
@@ -111,7 +111,8 @@ class Layout:
         variable = table.EVERY[name]
         attrs: dict[str, Any] = {"long_name": variable.long_name}
         units = {
-            variable.units.format(table.QUANTITY_UNITS[one]) for one in self.labels["quantity"]
+            variable.units.format(table.QUANTITY_UNITS[quantity])
+            for quantity in self.labels["quantity"]
         }
         if variable.units == "1" or (self.study.si and len(units) == 1 and variable.units):
             attrs["units"] = units.pop()
@@ -124,10 +125,10 @@ class Layout:
     def _parameter_attrs(self, name: str) -> dict[str, str]:
         if not (mark := self.study.described.get(name)):
             return {"long_name": name}
-        kilograms = self.study.structure.kind != "oscillator"
-        impulse = "1" if self.study.impulses.relative else "N s" if kilograms else "m/s"
-        if kilograms and isinstance(self.study.structure.given().get("load"), str):
-            impulse = "1" if self.study.impulses.relative else "m/s"
+        structure = self.study.structure
+        kilograms = structure.kind != "oscillator"
+        forced = kilograms and not isinstance(structure.given().get("load"), str)
+        impulse = "1" if self.study.impulses.relative else "N s" if forced else "m/s"
         units = mark.units.format(mass="kg" if kilograms else "1", impulse=impulse)
         known = units == "1" or (self.study.si and units)
         return {"long_name": mark.long_name} | ({"units": units} if known else {})
@@ -138,9 +139,9 @@ class Layout:
             dim: (dim, labels.copy(), self._parameter_attrs(dim))
             for dim, labels in self.space.axes.items()
         }
-        for name, one in self.space.parameters.items():
-            if one.dims and name not in coords and name in self.study.described:
-                coords[name] = (one.dims, one.values.copy(), self._parameter_attrs(name))
+        for name, along in self.space.parameters.items():
+            if along.dims and name not in coords and name in self.study.described:
+                coords[name] = (along.dims, along.values.copy(), self._parameter_attrs(name))
         for dim, labels in self.labels.items():
             coords[dim] = (dim, labels, {"long_name": table.DIMENSIONS[dim]})
         attrs = {"format_version": table.FORMAT_VERSION, "pdsweep_version": __version__}

@@ -18,7 +18,16 @@ Arrays = dict[str, np.ndarray]
 
 
 def sweep(study: Study) -> xr.Dataset:
-    """The study's results as a Dask-backed dataset. Nothing is computed until it is asked for."""
+    """A study's results, of which nothing is computed until it is asked for.
+
+    Returns:
+        A Dask-backed dataset with a dimension for each swept parameter, in the study's units. It
+        has `level`, `peak`, `pdf`, the moments, and `status`, which says how far to trust them.
+
+    >>> ds = ps.sweep(study).sel(solver="exact", quantity="displacement", damping=2, stiffness=1)
+    >>> round(float(ds.level.sel(side="both", probability=1e-6).max()), 3)
+    0.078
+    """
     if not isinstance(study, Study):
         raise InputError("sweep takes a Study. Read a study file with Study.from_file(path).")
     layout = Layout(study)
@@ -77,18 +86,28 @@ def from_blocks(
     # A single root keeps the graph symbolic until it is culled; with one root for each axis, Dask
     # would first build every task, which takes a minute for a million cells.
     blocks = da.from_array(
-        _Blocks(make, positions), tuple(chunks), name=key, asarray=False,
+        _Blocks(make, positions),
+        tuple(chunks),
+        name=key,
+        asarray=False,
         meta=np.empty((0,) * len(cell), object),
-    )  # fmt: skip
+    )
     arrays = {}
     for name in names:
         inner = layout.inner_shape(name)
         new_axes = dict(enumerate(inner, len(cell)))
         meta = np.empty((0,) * (len(cell) + len(inner)), EVERY[name].dtype)
         arrays[name] = da.blockwise(
-            partial(_pick, name, inner), (*cell, *new_axes), blocks, cell, new_axes=new_axes,
-            name=f"{name}-{key}", meta=meta, concatenate=True, align_arrays=False,
-        )  # fmt: skip
+            partial(_pick, name, inner),
+            (*cell, *new_axes),
+            blocks,
+            cell,
+            new_axes=new_axes,
+            name=f"{name}-{key}",
+            meta=meta,
+            concatenate=True,
+            align_arrays=False,
+        )
     return arrays
 
 
@@ -99,11 +118,11 @@ class _Blocks:
 
     def __init__(self, make: Callable[..., Arrays], positions: list[np.ndarray]) -> None:
         self.make, self.positions = make, positions
-        self.shape, self.ndim = tuple(one.size for one in positions), len(positions)
+        self.shape, self.ndim = tuple(axis.size for axis in positions), len(positions)
 
     def __getitem__(self, region: tuple[slice, ...]) -> tuple[tuple[int, ...], Arrays]:
-        chosen = [one[part] for one, part in zip(self.positions, region, strict=True)]
-        return tuple(one.size for one in chosen), self.make(*chosen)
+        chosen = [axis[part] for axis, part in zip(self.positions, region, strict=True)]
+        return tuple(axis.size for axis in chosen), self.make(*chosen)
 
 
 def _pick(name: str, inner: tuple[int, ...], block: tuple[tuple[int, ...], Arrays]) -> np.ndarray:

@@ -112,7 +112,7 @@ def _unmasked(ds: xr.Dataset, fresh_variance: xr.Variable) -> xr.Variable:
     if "status" in ds:
         status = ds["status"].variable
         present, due = status.notnull(), due & ((status == Status.OK) | (status == Status.DOUBTFUL))
-    for name in ("variance", "level", "pdf")[: 2 if "level" in ds or "variance" in ds else 3]:
+    for name in [name for name in ("variance", "level") if name in ds] or ["pdf"]:
         if name in ds:
             known = ds[name].variable.notnull()
             present = present & (known.any(_inner(known, keep=(*_CHANNEL, "solver"))) | ~due)

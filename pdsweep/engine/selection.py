@@ -10,15 +10,19 @@ import xarray as xr
 from pdsweep.engine.variables import DIMENSIONS, RESULTS
 from pdsweep.errors import InputError, printable
 from pdsweep.model.parameters import locate, same
-from pdsweep.model.section import suggest
 from pdsweep.model.space import Cells
 from pdsweep.model.study import Study
+from pdsweep.words import suggest
 
 _parse = lru_cache(maxsize=8)(Study.from_json)
 
 
 def study_of(ds: xr.Dataset) -> Study:
-    """The study that made a dataset."""
+    """The `Study` that made a dataset, whole, however the dataset has been sliced.
+
+    >>> ps.study_of(ps.sweep(study).sel(damping=2)) == study
+    True
+    """
     if not isinstance(ds, xr.Dataset) or "study" not in ds.attrs:
         raise InputError(
             "This is not a pdsweep dataset with its study attached. Pass the result of sweep or "

@@ -1,21 +1,25 @@
 """The one path from cells to arrays. Lazy datasets, local runs and clusters all take it."""
 
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
-from pdsweep.engine import systems
+from pdsweep.arrays import Floats, Ints
+from pdsweep.dynamics.case import Batch
+from pdsweep.dynamics.modes import Channels
+from pdsweep.engine.batches import Batcher
+from pdsweep.engine.blas import one_blas_thread
 from pdsweep.engine.variables import AT_THRESHOLDS, BINS, RESULTS, SIDES
-from pdsweep.errors import OutOfReach
 from pdsweep.model.space import Cells
 from pdsweep.model.study import Study
-from pdsweep.solvers.problem import Loads, Question, Status
+from pdsweep.solvers import SOLVERS
+from pdsweep.solvers.linear import linear_channels
+from pdsweep.solvers.problem import Answer, Channel, Question, Status
 from pdsweep.stopping import check_stop
 
-_FROM_SOLVER = ("pdf", "level", "variance", "skewness", "kurtosis", "status", *AT_THRESHOLDS)
+_DESCRIBED = RESULTS | AT_THRESHOLDS
 
 
 @dataclass(frozen=True)
@@ -45,7 +49,7 @@ class Request:
         return replace(self, solvers=(), probabilities=(), risks=(), bins=True)
 
     @property
-    def channels(self) -> systems.Channels:
+    def channels(self) -> Channels:
         return [(dof, quantity) for dof in self.dofs for quantity in self.quantities]
 
 
@@ -54,99 +58,91 @@ class Solved:
     """Arrays with one row a cell, and always a `dof` axis; and why any cell failed."""
 
     arrays: dict[str, np.ndarray]
-    edges: np.ndarray  # (cell, dof, quantity, edge)
+    edges: Floats  # (cell, dof, quantity, edge)
     failures: dict[int, str] = field(default_factory=dict)
+
+    @classmethod
+    def blank(cls, request: Request, cells: int, thresholds: int) -> Self:
+        sizes = {
+            "dof": len(request.dofs),
+            "quantity": len(request.quantities),
+            "solver": len(request.solvers),
+            "side": len(SIDES),
+            "probability": len(request.probabilities),
+            "risk": len(request.risks),
+            "bin": BINS if request.bins else 0,
+            "threshold": thresholds,
+        }
+        arrays = {
+            name: np.full((cells, *(sizes[dim] for dim in kind.dims)), kind.fill, kind.dtype)
+            for name, kind in _DESCRIBED.items()
+            if not kind.coordinate
+        }
+        edges = BINS + 1 if request.bins else 0
+        return cls(arrays, np.full((cells, sizes["dof"], sizes["quantity"], edges), np.nan))
+
+    def fail(self, row: int, error: Exception) -> None:
+        for name, array in self.arrays.items():
+            array[row] = Status.FAILED if name == "status" else _DESCRIBED[name].fill
+        self.edges[row] = np.nan
+        self.failures[row] = f"{type(error).__name__}: {error}"
 
 
 def solve_cells(
-    study: Study, cells: Cells, request: Request, thresholds: np.ndarray | None = None
+    study: Study, cells: Cells, request: Request, thresholds: Floats | None = None
 ) -> Solved:
     """`thresholds` has the axes (cell, dof, quantity, threshold)."""
-    shape = (cells["rate"].size, len(request.dofs), len(request.quantities))
-    thresholds = np.empty((*shape, 0)) if thresholds is None else thresholds
-    sizes = {
-        "dof": shape[1],
-        "quantity": shape[2],
-        "solver": len(request.solvers),
-        "side": len(SIDES),
-        "probability": len(request.probabilities),
-        "risk": len(request.risks),
-        "bin": BINS * request.bins,
-        "threshold": thresholds.shape[-1],
-    }
-    described = RESULTS | AT_THRESHOLDS
-    arrays = {
-        name: np.full((shape[0], *(sizes[dim] for dim in one.dims)), one.fill, one.dtype)
-        for name, one in described.items()
-        if not one.coordinate
-    }
-    arrays["status"][:] = Status.INVALID
-    solved = Solved(arrays, np.full((*shape, (BINS + 1) * request.bins), np.nan))
-
-    def fail(rows: np.ndarray, error: Exception) -> None:
-        for name, array in arrays.items():
-            array[rows] = Status.FAILED if name == "status" else described[name].fill
-        solved.edges[rows] = np.nan
-        solved.failures |= dict.fromkeys(rows.tolist(), f"{type(error).__name__}: {error}")
-
-    system = None
-    with systems.one_blas_thread():
-        for rows, at, new_structure in systems.groups(study, cells):
-            check_stop()
+    if thresholds is None:
+        thresholds = np.empty((cells["rate"].size, len(request.dofs), len(request.quantities), 0))
+    solved, batcher = (
+        Solved.blank(request, len(thresholds), thresholds.shape[-1]),
+        Batcher(study, cells),
+    )
+    waiting = batcher.groups()[::-1]
+    with one_blas_thread():
+        while waiting:
+            rows = waiting.pop()
             try:
-                if new_structure or system is None:
-                    system = None
-                    system = systems.build(study, at, request.channels)
-                system.shake(study.background.load(at))
+                _solve_batch(study, batcher.batch(rows), request, thresholds, solved, rows)
             except Exception as error:
-                fail(rows, error)
-                continue
-            pending = [rows]
-            while pending:
-                rows = pending.pop()
-                try:
-                    loads = systems.loads(study, cells, rows, at)
-                    _solve_group(study, system, loads, request, thresholds, solved, rows)
-                except Exception as error:
-                    if rows.size > 1:  # one cell must not take its neighbours with it
-                        pending += np.split(rows, rows.size)
-                    else:
-                        fail(rows, error)
-    arrays["width"] = np.diff(solved.edges)
-    arrays["value"] = solved.edges[..., :-1] + arrays["width"] / 2
+                if rows.size > 1:  # one cell must not take its neighbours with it
+                    waiting += batcher.halves(rows)[::-1]
+                else:
+                    solved.fail(int(rows[0]), error)
+    solved.arrays["width"] = np.diff(solved.edges)
+    solved.arrays["value"] = solved.edges[..., :-1] + solved.arrays["width"] / 2
     return solved
 
 
-def _solve_group(
-    study: Study,
-    system: Any,
-    loads: Loads,
-    request: Request,
-    thresholds: np.ndarray,
-    solved: Solved,
-    rows: np.ndarray,
+def _channels(study: Study, batch: Batch, channels: Channels) -> Iterator[Channel]:
+    if batch.designs[0].modes:
+        return linear_channels(batch, channels, study.output.statistic)
+    from pdsweep.solvers.nonlinear import nonlinear_channels  # SciPy's root finders load slowly
+
+    return nonlinear_channels(batch, channels)
+
+
+def _solve_batch(
+    study: Study, batch: Batch, request: Request, thresholds: Floats, solved: Solved, rows: Ints
 ) -> None:
-    arrays = solved.arrays
+    arrays, linear = solved.arrays, batch.designs[0].modes is not None
     probabilities, risks = np.array(request.probabilities, float), np.array(request.risks, float)
-    arrays["linearisations"][rows] = system.solutions
-    for index in range(len(request.channels)):
+    for index, channel in enumerate(_channels(study, batch, request.channels)):
         dof, quantity = divmod(index, len(request.quantities))
-        channel = (rows, dof, quantity)
+        here = (rows, dof, quantity)
+        arrays["linearisations"][rows] = channel.linearisations()
+        arrays["background_std"][here] = channel.background_std()
+        arrays["event_duration"][here] = duration = channel.event_duration()
+        arrays["rare_probability"][here] = batch.loads.rate * duration
         edges = np.empty((rows.size, 0))
-        try:
-            arrays["background_std"][channel] = system.background_std(index)
-            arrays["event_duration"][channel] = duration = system.event_duration(index, loads)
-            arrays["rare_probability"][channel] = loads.rate * duration
-            if request.bins:
-                solved.edges[channel] = edges = system.edges(index, loads, study.solvers, BINS)
-        except OutOfReach:
-            continue
-        question = Question(probabilities, edges, thresholds[channel], risks, study.duration)
-        for position, solver in enumerate(request.solvers):
-            with suppress(OutOfReach):
-                answer = system.solve(index, solver, loads, question)
-                for name in _FROM_SOLVER:
-                    if arrays[name].size:
-                        arrays[name][rows, dof, position, quantity] = getattr(answer, name)
-                if solver == "exact":
-                    arrays["peak"][channel] = answer.peak
+        if request.bins:
+            solved.edges[here] = edges = channel.edges(BINS, study.solvers)
+        question = Question(probabilities, edges, thresholds[here], risks, study.duration)
+        for position, name in enumerate(request.solvers):
+            check_stop()
+            answer: Answer = SOLVERS[name].function(linear)(channel, question)
+            for variable, values in answer._asdict().items():
+                if "solver" in _DESCRIBED[variable].dims:
+                    arrays[variable][rows, dof, position, quantity] = values
+                elif SOLVERS[name].gives_peak:
+                    arrays[variable][here] = values

@@ -31,7 +31,7 @@ def to_csv(frame: pd.DataFrame, file: Any, header: bool = True) -> None:
         frame["status"] = _NAMES[frame["status"].fillna(len(Status)).to_numpy(int)]
     for name in frame.columns:
         if frame[name].dtype.kind not in "fiuMb":
-            frame[name] = frame[name].map({one: as_text(one) for one in frame[name].unique()})
+            frame[name] = frame[name].map({text: as_text(text) for text in frame[name].unique()})
     frame.rename(columns=as_text).to_csv(file, index=False, header=header, lineterminator="\n")
 
 

@@ -8,38 +8,41 @@ from dataclasses import dataclass
 import numpy as np
 
 from pdsweep.arrays import Complexes, Floats
-from pdsweep.dynamics.modes import Modes
-from pdsweep.dynamics.pulse import Forced
+from pdsweep.dynamics.case import Loads
+from pdsweep.dynamics.modes import Channels, Modes
+from pdsweep.dynamics.pulse import Pulse, force_modes
 from pdsweep.dynamics.spectrum import Spectrum
 from pdsweep.simulation import stepping
-from pdsweep.simulation.streams import MARGIN, Shaking, Train, check_length
+from pdsweep.simulation.streams import MARGIN, Shaking, check_length
 from pdsweep.simulation.tally import Series, Tally
-from pdsweep.solvers.problem import Loads
+from pdsweep.simulation.train import Train
 from pdsweep.stopping import check_stop
 
-_SINC = stepping.sinc_table()
 _HALVES = np.arange(stepping.TILE) + 0.5
 _PIECE = 2**16  # samples in one piece of a finely sampled series
 
 
 @dataclass
-class _Ringing:
-    """One cell's impulses, and the state in which they have left the modes."""
+class _Struck:
+    """One cell's train, and the state in which it has left the modes."""
 
     train: Train
     state: Complexes
     clock: Floats
 
+    def until(self, time: float) -> stepping.Ringing:
+        """With every impulse up to `time` drawn."""
+        self.train.reach(time)
+        return stepping.Ringing(self.state, self.clock, self.train.times, self.train.sizes)
+
 
 class LinearSimulator:
+    """A `Simulator`."""
+
     def __init__(
-        self,
-        modes: Modes,
-        forced: Forced,
-        spectrum: Spectrum,
-        channels: list[tuple[int, str]],
-        statistic: str,
+        self, modes: Modes, pulse: Pulse, spectrum: Spectrum, channels: Channels, statistic: str
     ) -> None:
+        forced = force_modes(modes.poles, pulse)
         self._modes, self._spectrum, self._channels = modes, spectrum, channels
         self._statistic, self._length = statistic, forced.length
         residues = np.array([modes.impulse_residues(*channel) for channel in channels])
@@ -47,8 +50,9 @@ class LinearSimulator:
             axis=0
         )
         self._poles = poles = modes.poles[present]
-        self._gains = np.ascontiguousarray((residues * forced.final)[:, present])
-        self._head = np.ascontiguousarray(residues @ forced.states.T)
+        gains = np.ascontiguousarray((residues * forced.final)[:, present])
+        head = np.ascontiguousarray(residues @ forced.states.T)
+        self._ringer = stepping.Ringer(poles, gains, head, forced.length)
         low, top = spectrum.knots[[0, -1]]
         self.step = math.pi / (1.5 * top)
         self._finest = float(np.abs(poles - 1j * poles.imag.clip(low, top)).min())
@@ -57,108 +61,90 @@ class LinearSimulator:
         )
         self._fastest = max(np.abs(poles).max(), 16 / forced.length if forced.length else 0.0)
 
-    def _start(self, seed: int, member: int, loads: Loads, cell: int) -> _Ringing:
+    def _start(self, seed: int, member: int, loads: Loads, cell: int) -> _Struck:
         """The stationary state just before time 0."""
         train = self.train(seed, member, loads, cell)
         start, rate = train.start, loads.rate[cell]
-        ringing = _Ringing(train, np.zeros(self._poles.size, complex), np.array([start]))
+        struck = _Struck(train, np.zeros(self._poles.size, complex), np.array([start]))
         for time in np.linspace(start, -self.step / 2, 2 + int(-start * rate / 1e5))[1:]:
-            self._move(ringing, time)
-        return ringing
+            self._move(struck, time)
+        return struck
 
-    def _move(self, ringing: _Ringing, time: float) -> None:
-        train = ringing.train
-        train.reach(time)
-        train.forget(
-            stepping.move(
-                self._poles,
-                ringing.state,
-                ringing.clock,
-                time,
-                train.times,
-                train.sizes,
-                0,
-                self._length,
-            )
-        )
+    def _move(self, struck: _Struck, time: float) -> None:
+        struck.train.forget(stepping.move(self._ringer, struck.until(time), time, 0))
 
     def member(
         self, seed: int, member: int, loads: Loads, durations: Floats, edges: Floats
     ) -> list[Tally]:
-        """One member of each cell in `loads`. One background serves them all."""
-        tallies = [Tally(one) for one in edges]
-        ringing = [self._start(seed, member, loads, cell) for cell in range(len(tallies))]
+        """One background serves all the cells."""
+        tallies = [Tally(own) for own in edges]
+        cells = [self._start(seed, member, loads, cell) for cell in range(len(tallies))]
         if self._statistic == "value":
-            self._values(seed, member, ringing, durations, tallies)
+            self._values(seed, member, cells, durations, tallies)
         else:
-            for one, duration, tally in zip(ringing, durations, tallies, strict=True):
-                self._features(seed, member, one, duration, tally)
+            for struck, duration, tally in zip(cells, durations, tallies, strict=True):
+                self._features(seed, member, struck, duration, tally)
         return tallies
 
-    def _values(
-        self,
-        seed: int,
-        member: int,
-        ringing: list[_Ringing],
-        durations: Floats,
-        tallies: list[Tally],
-    ) -> None:
+    def _pace(self) -> stepping.Pace:
         shaking, step, poles = self._shaking, self.step, self._poles
-        steps = np.maximum(np.rint(durations / step), 1)
-        check_length(steps.max())
         # Without a fast mode every step has one sample, which is unbiased wherever impulses fall.
         speeds = np.r_[np.abs(poles), self._fastest] * step
         substeps = np.ceil(4 * speeds * (speeds[-1] > 1 or self._length > 0))
-        substeps = substeps.clip(1, stepping.MOST_SUBSTEPS).astype(np.int64)
         with np.errstate(divide="ignore", invalid="ignore"):
-            quiet = np.nanmin(1e-3 * shaking.std[:, None] / np.abs(self._gains), axis=0)
+            quiet = np.nanmin(1e-3 * shaking.std[:, None] / np.abs(self._ringer.gains), axis=0)
             swing = np.linalg.norm(shaking.amplitudes * shaking.omega, axis=1) / shaking.std
-        alert = 0.93 * np.cos(np.nan_to_num(0.75 * swing * step).clip(0.5, np.pi / 3))
+        times = step * _HALVES
         phases = np.exp(
-            np.maximum(poles.real[:, None] * step * _HALVES, -300)
-            + 1j * poles.imag[:, None] * step * _HALVES
+            np.maximum(poles.real[:, None] * times, -300) + 1j * poles.imag[:, None] * times
         )
-        turns = np.array([phases.real, phases.imag])
-        lookups = [stepping.slots(tally.edges) for tally in tallies]
-        stretches = shaking.stretches(seed, member)
+        return stepping.Pace(
+            substeps=substeps.clip(1, stepping.MOST_SUBSTEPS).astype(np.int64),
+            quiet=quiet,
+            alert=0.93 * np.cos(np.nan_to_num(0.75 * swing * step).clip(0.5, np.pi / 3)),
+            cos=phases.real.copy(),
+            sin=phases.imag.copy(),
+        )
+
+    def _values(
+        self, seed: int, member: int, cells: list[_Struck], durations: Floats, tallies: list[Tally]
+    ) -> None:
+        shaking, step, pace = self._shaking, self.step, self._pace()
+        steps = np.maximum(np.rint(durations / step), 1)
+        check_length(steps.max())
+        bins, stretches = [tally.bins() for tally in tallies], shaking.stretches(seed, member)
         for first in range(0, int(steps.max()), shaking.hop):
             samples = next(stretches)
             for cell in np.flatnonzero(steps > first):
                 check_stop()
-                one, tally = ringing[cell], tallies[cell]
                 count = min(shaking.hop, int(steps[cell]) - first)
-                one.train.reach((first + count) * step)
-                done = stepping.tally_stretch(
-                    samples, MARGIN, count, first * step, step, shaking.std, alert, poles,
-                    self._gains, self._head, self._length, substeps, quiet, turns, _SINC, one.state,
-                    one.clock, one.train.times, one.train.sizes, *lookups[cell], tally.counts,
-                    tally.sums,
-                )  # fmt: skip
-                one.train.forget(done)
+                stretch = stepping.Stretch(samples, shaking.std, MARGIN, count, first * step, step)
+                ringing = cells[cell].until((first + count) * step)
+                done = stepping.tally_stretch(stretch, self._ringer, ringing, pace, bins[cell])
+                cells[cell].train.forget(done)
 
     def _pieces(
-        self, seed: int, member: int, ringing: _Ringing, start: float, step: float, count: int
+        self, seed: int, member: int, struck: _Struck, start: float, step: float, count: int
     ) -> Iterator[Complexes]:
         """The analytic signal of each channel at even times."""
         for first in range(0, count, _PIECE):
-            size, begin, train = min(_PIECE, count - first), start + first * step, ringing.train
-            train.reach(begin + size * step)
-            rung = np.empty((len(self._channels), size), complex)
-            done = stepping.ring(
-                self._poles, self._gains, self._head, self._length, ringing.state, ringing.clock,
-                train.times, train.sizes, 0, begin, step, rung,
-            )  # fmt: skip
-            train.forget(done)
+            size, begin = min(_PIECE, count - first), start + first * step
+            rung, ringing = (
+                np.empty((len(self._channels), size), complex),
+                struck.until(begin + size * step),
+            )
+            struck.train.forget(stepping.ring(self._ringer, ringing, 0, begin, step, rung))
             yield rung + self._shaking.analytic(seed, member, begin, step, size)
 
     def _features(
-        self, seed: int, member: int, ringing: _Ringing, duration: float, tally: Tally
+        self, seed: int, member: int, struck: _Struck, duration: float, tally: Tally
     ) -> None:
+        """Count the envelope or the local extrema."""
         envelope = self._statistic == "envelope"
         step = min(self.step, 1 / self._fastest) / (1 if envelope else 5)
         check_length(20 * duration / step)
         carried = np.empty((len(self._channels), 0))
-        for piece in self._pieces(seed, member, ringing, 0.0, step, max(3, round(duration / step))):
+        for piece in self._pieces(seed, member, struck, 0.0, step, max(3, round(duration / step))):
             values = np.abs(piece) if envelope else np.hstack([carried, piece.real])
             for channel, row in enumerate(values):
                 tally.add(channel, row if envelope else row[1:-1][np.diff(np.diff(row) > 0)])
@@ -172,19 +158,19 @@ class LinearSimulator:
         """Impulses that begin so long before time 0 that the first have died away by then."""
         start = -16 / -self._poles.real.max() - self._length - self.step
         check_length(-start * loads.rate[cell] * 20)
-        return Train(seed, member, loads.rate[cell], loads.mean[cell], loads.spread[cell], start)
+        return Train(seed, member, loads, cell, start)
 
     def series(
         self, seed: int, member: int, loads: Loads, start: float, step: float, count: int
     ) -> Series:
-        ringing = self._start(seed, member, loads, 0)
+        struck = self._start(seed, member, loads, 0)
         for time in np.linspace(0, start, 1 + int(start * loads.rate[0] / 1e5), endpoint=False):
-            self._move(ringing, time)
+            self._move(struck, time)
         time = start + step * np.arange(count)
-        ringing.train.reach(time[-1])
-        times, sizes = ringing.train.times, ringing.train.sizes
+        struck.train.reach(time[-1])
+        times, sizes = struck.train.times, struck.train.sizes
         shown = (times >= start - self._length) & (times <= time[-1])
-        response = np.hstack(list(self._pieces(seed, member, ringing, start, step, count))).real
+        response = np.hstack(list(self._pieces(seed, member, struck, start, step, count))).real
         load = Shaking(
             self._spectrum, lambda w: np.ones((1, w.size), complex), self.step, self._finest
         )

@@ -6,24 +6,36 @@ from collections.abc import Iterator
 import numpy as np
 
 from pdsweep.arrays import Complexes, Floats
+from pdsweep.dynamics.case import Loads
 from pdsweep.dynamics.integrator import Escaped, Integrator
-from pdsweep.dynamics.modes import Modes
+from pdsweep.dynamics.linearisation import linearise
+from pdsweep.dynamics.marching import LOAD, Forcing, Spline, State
+from pdsweep.dynamics.mechanics import Mechanics
+from pdsweep.dynamics.modes import DRIVE, Channels
+from pdsweep.dynamics.pulse import Pulse
 from pdsweep.dynamics.spectrum import Spectrum
 from pdsweep.errors import InputError
-from pdsweep.simulation import stepping
-from pdsweep.simulation.streams import MARGIN, Shaking, Train, check_length
-from pdsweep.simulation.tally import LARGEST, Series, Tally
-from pdsweep.solvers.problem import Loads
+from pdsweep.simulation.binning import count_samples
+from pdsweep.simulation.streams import MARGIN, Shaking, check_length
+from pdsweep.simulation.tally import Series, Tally
+from pdsweep.simulation.train import Train
 from pdsweep.stopping import check_stop
 
 _PIECE = 4096
 
 
 class NonlinearSimulator:
-    """`modes` are those of any linear likeness. They set the run-in time and the error scales."""
+    """A `Simulator`. The structure's linear likeness sets the run-in time and the error scales."""
 
-    def __init__(self, integrator: Integrator, modes: Modes, spectrum: Spectrum) -> None:
-        self._integrator = integrator
+    def __init__(
+        self, mechanics: Mechanics, pulse: Pulse, spectrum: Spectrum, channels: Channels
+    ) -> None:
+        if not (likeness := linearise(mechanics, spectrum)):
+            raise InputError(
+                "The background alone may free the mass from its spring. Try another cell."
+            )
+        modes = likeness.mechanics.modes()
+        self._integrator = integrator = Integrator(mechanics, pulse, channels)
         self._spline_step = step = math.pi / (4 * spectrum.knots[-1])
 
         def spline(omega: Floats) -> Complexes:  # a B-spline with these coefficients is the load
@@ -31,10 +43,9 @@ class NonlinearSimulator:
 
         self._shaking = Shaking(spectrum, spline, step, max(-modes.poles.real.max(), 1e-5 / step))
         omega, variance = spectrum.quadrature(modes.poles)
-        gains = modes.transfer(omega, [(-1, "displacement"), (-1, "velocity")])
-        self._scales = np.tile(
-            np.sqrt(np.abs(gains) ** 2 @ variance) * np.abs(integrator.kick).max(), 2
-        )
+        gains = modes.transfer(omega, [(DRIVE, "displacement"), (DRIVE, "velocity")])
+        size, speed = np.sqrt(np.abs(gains) ** 2 @ variance) * np.abs(integrator.kick).max()
+        self._scales = State(size, speed, size, speed)
         # A soft attachment creeps for far longer than anything rings, and is not waited for.
         decay = -modes.poles.real
         self._run_in = 12 / max(
@@ -49,10 +60,8 @@ class NonlinearSimulator:
         size = math.copysign(abs(loads.mean[cell]) + 2 * loads.spread[cell], loads.mean[cell])
         if loads.rate[cell] and size:
             step = 0.05 / fastest
-            impulse = np.zeros(1), np.array([size])
-            samples, _ = integrator.march(
-                integrator.at_rest(0.0, step), self._scales, impulse, 0.0, step, 400
-            )
+            progress, forcing = integrator.at_rest(0.0, step), integrator.one_impact(size)
+            samples, _ = integrator.march(progress, self._scales, forcing, 0.0, step, 400)
             fastest = max(fastest, integrator.fastest(samples))
         return min(self._spline_step, 0.3 / fastest)
 
@@ -62,89 +71,58 @@ class NonlinearSimulator:
         """Samples at start + j step, after the run-in. The background begins with the run-in."""
         integrator, shaking = self._integrator, self._shaking
         check_length(20 * (count + (start + self._run_in) / self._spline_step))
-        state, taken, begin = integrator.at_rest(-self._run_in, step), 0, -self._run_in
+        progress, taken, begin = integrator.at_rest(-self._run_in, step), 0, -self._run_in
+
+        def march(load: Spline, first: float, size: int) -> Floats:
+            check_stop()
+            forcing = Forcing(load, integrator.pulse, train.times, train.sizes)
+            samples, over = integrator.march(progress, self._scales, forcing, first, step, size)
+            train.forget(over)
+            return samples
+
         for stretch in shaking.stretches(seed, member):
-            end = begin + shaking.hop * shaking.step
-            load = (
-                shaking.std[0] * stretch[0].astype(float),
-                begin - MARGIN * shaking.step,
-                shaking.step,
-            )
+            end, origin = begin + shaking.hop * shaking.step, begin - MARGIN * shaking.step
+            load = Spline(shaking.std[0] * stretch[0].astype(float), origin, shaking.step)
             train.reach(end)
             while (due := min(math.ceil((end - start) / step), count) - taken) > 0:
-                check_stop()
-                impulses, size = (train.times, train.sizes), min(due, _PIECE)
-                samples, over = integrator.march(
-                    state, self._scales, impulses, start + taken * step, step, size, load
-                )
-                train.forget(over)
-                taken += size
-                yield samples
+                yield march(load, start + taken * step, min(due, _PIECE))
+                taken += min(due, _PIECE)
             if taken == count:
                 return
-            train.forget(
-                integrator.march(
-                    state, self._scales, (train.times, train.sizes), end, step, 1, load
-                )[1]
-            )
+            march(load, end, 1)
             begin = end
 
     def train(self, seed: int, member: int, loads: Loads, cell: int) -> Train:
-        return Train(
-            seed, member, loads.rate[cell], loads.mean[cell], loads.spread[cell], -self._run_in
-        )
+        return Train(seed, member, loads, cell, -self._run_in)
 
     def member(
         self, seed: int, member: int, loads: Loads, durations: Floats, edges: Floats
     ) -> list[Tally]:
-        """One member of each cell. One in which the mass escapes reads as NaN."""
-        tallies, keys = [], np.empty(_PIECE, np.int32)
-        for cell, (duration, cell_edges) in enumerate(zip(durations, edges, strict=True)):
-            tally, (scales, table, uppers) = Tally(cell_edges), stepping.slots(cell_edges)
+        """A member in which the mass escapes reads as NaN."""
+        tallies = [Tally(own) for own in edges]
+        for cell, (duration, tally) in enumerate(zip(durations, tallies, strict=True)):
+            bins = tally.bins()
             try:
                 step, train = self._sample_step(loads, cell), self.train(seed, member, loads, cell)
-                count = max(1, round(duration / step)) if scales.any() else 0
+                count = max(1, round(duration / step)) if bins.scales.any() else 0
                 for samples in self._pieces(seed, member, train, 0.0, step, count):
-                    for c, x in enumerate(self._integrator.report @ samples):
-                        largest = stepping.count(
-                            x,
-                            x.size,
-                            1.0,
-                            scales[c],
-                            table[c],
-                            uppers[c],
-                            tally.counts[c],
-                            tally.sums[c],
-                            keys,
-                        )
-                        tally.sums[c, LARGEST] = max(tally.sums[c, LARGEST], largest)
+                    count_samples(bins, self._integrator.report @ samples)
             except Escaped:
                 tally.sums[:] = np.nan
-            tallies.append(tally)
         return tallies
 
     def series(
         self, seed: int, member: int, loads: Loads, start: float, step: float, count: int
     ) -> Series:
-        time, copy = start + step * np.arange(count), self.train(seed, member, loads, 0)
+        used, copy = (self.train(seed, member, loads, 0) for _ in range(2))
         try:
-            samples = np.hstack(
-                list(
-                    self._pieces(
-                        seed, member, self.train(seed, member, loads, 0), start, step, count
-                    )
-                )
-            )
+            samples = np.hstack(list(self._pieces(seed, member, used, start, step, count)))
         except Escaped:
             raise InputError(
                 "The mass escapes from its spring in this member. Try a smaller load."
             ) from None
+        time = start + step * np.arange(count)
         copy.reach(time[-1])
-        shown = (copy.times >= start - self._integrator.pulse_length) & (copy.times <= time[-1])
-        return Series(
-            time,
-            samples[6],
-            self._integrator.report @ samples,
-            copy.times[shown],
-            copy.sizes[shown],
-        )
+        shown = (copy.times >= start - self._integrator.pulse.length) & (copy.times <= time[-1])
+        response = self._integrator.report @ samples
+        return Series(time, samples[LOAD], response, copy.times[shown], copy.sizes[shown])

@@ -1,125 +1,100 @@
 """Simulation of a linear structure: modes advanced exactly, added to the background, and binned.
 
-`state` holds each mode's complex amplitude and `clock[0]` its time. An impulse kicks the modes when
-its pulse ends; until then its response is read from `head`. `done` counts the kicks applied.
+An impulse kicks the modes when its pulse ends; until then its response is read from `head`.
+`done` counts the kicks that have been applied.
 """
 
 import cmath
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from pdsweep.compiling import kernel, vector_kernel
+from pdsweep.arrays import Complexes, Floats, Ints, Singles
+from pdsweep.compiling import helper, kernel, vector_helper
+from pdsweep.simulation.binning import Bins, count
 
-Array = Any
 TILE, TAPS, PHASES = 512, 16, 128
 MOST_SUBSTEPS = 4096
-_SHIFT, _ONE = (
-    16,
-    0x3F800000,
-)  # a float32's exponent and top seven bits pick a slot; the bits of 1.0
+# Windowed sinc weights for each offset from -1/2 to 1/2 of a step.
+_OFFSETS = np.arange(-TAPS // 2, TAPS // 2 + 1) - np.linspace(-0.5, 0.5, PHASES + 1)[:, None]
+_SINC = np.sinc(_OFFSETS) * np.i0(7 * np.sqrt(1 - (_OFFSETS / (TAPS / 2 + 0.5)) ** 2)) / np.i0(7)
 
 
-def sinc_table() -> Array:
-    """Windowed sinc weights for each offset from -1/2 to 1/2 of a step."""
-    x = np.arange(-TAPS // 2, TAPS // 2 + 1) - np.linspace(-0.5, 0.5, PHASES + 1)[:, None]
-    window = np.i0(7 * np.sqrt(1 - (x / (TAPS / 2 + 0.5)) ** 2)) / np.i0(7)
-    return np.sinc(x) * window
+class Ringer(NamedTuple):
+    """How the channels answer a unit impact."""
+
+    poles: Complexes
+    gains: Complexes  # (channel, mode), after the pulse
+    head: Complexes  # (channel, time), during it
+    pulse_length: float
 
 
-@kernel
-def slots(edges: Array) -> tuple[Array, Array, Array]:
-    """A look-up from the leading bits of 1 + scale |x| to the lowest bin that x can be in."""
-    channels, bins = edges.shape[0], edges.shape[1] - 1
-    scales, uppers = np.zeros(channels), np.full((channels, bins), np.inf)
-    size = 1
-    for c in range(channels):
-        if not math.isnan(edges[c, 0]):
-            scales[c] = 1 / (64 * np.min(edges[c, 1:] - edges[c, :-1]))
-            size = max(
-                size, int(128 * math.log2(1 + scales[c] * max(-edges[c, 0], edges[c, -1]))) + 130
-            )
-            for b in range(bins - 1):
-                uppers[c, b] = edges[c, b + 1]
-    table = np.zeros((channels, 2 * size), np.uint8)
-    for c in range(channels):
-        up, down = 0, bins - 1
-        for slot in range(size if scales[c] else 0):
-            near = (2.0 ** (slot // 128) * (1 + slot % 128 / 128) - 1) / scales[c]
-            far = (2.0 ** (slot // 128) * (1 + (slot % 128 + 1) / 128) - 1) / scales[c]
-            while uppers[c, up] <= near:
-                up += 1
-            while down > 0 and uppers[c, down - 1] > -far:
-                down -= 1
-            table[c, 2 * slot], table[c, 2 * slot + 1] = up, down
-    return scales, table, uppers
+class Ringing(NamedTuple):
+    """One cell's impulses, and the state in which they have left the modes."""
+
+    state: Complexes  # each mode's amplitude
+    clock: Floats  # holds one number: the time of that state
+    times: Floats
+    sizes: Floats
 
 
-@vector_kernel
-def count(
-    x: Array, n: int, weight: float, scale: float, table: Array, uppers: Array, counts: Array,
-    sums: Array, keys: Array,
-) -> float:  # fmt: skip
-    """Bin x[:n] and add it to the sums. Returns its largest modulus, to single precision."""
-    total = squares = 0.0
-    sizes = keys.view(np.float32)
-    for j in range(np.uint64(n)):
-        total += x[j]
-        squares += x[j] * x[j]
-        sizes[j] = abs(x[j]) * scale
-    largest = np.int32(0)
-    for j in range(np.uint64(n)):  # the bits of positive floats sort as the floats do
-        largest = max(largest, keys[j])
-    for j in range(np.uint64(n)):
-        sizes[j] += np.float32(1)
-    last = np.int32(table.size // 2 - 1)
-    for j in range(np.uint64(n)):
-        keys[j] = 2 * min((keys[j] - np.int32(_ONE)) >> _SHIFT, last) + (x[j] < 0)
-    for j in range(np.uint64(n)):
-        b = np.uint64(table[np.uint32(keys[j])])
-        counts[b + np.uint64(x[j] >= uppers[b])] += weight
-    sums[0] += weight * n
-    sums[1] += weight * total
-    sums[2] += weight * squares
-    keys[0] = largest
-    return sizes[0] / scale if scale else 0.0
+class Stretch(NamedTuple):
+    """A stretch of the background, with one sample at the middle of each step."""
+
+    samples: Singles  # (channel, time), in units of `std`
+    std: Floats
+    margin: int  # the column of the first step
+    steps: int
+    start: float
+    step: float
+
+
+class Pace(NamedTuple):
+    """When a step needs more than its one sample."""
+
+    substeps: Ints  # for each mode while it is louder than `quiet`; the last is for an impulse
+    quiet: Floats
+    alert: Floats  # a step within this share of a channel's largest value is searched for more
+    cos: Floats  # (mode, step): the parts of exp(pole t) over a tile
+    sin: Floats
 
 
 @kernel
-def move(
-    poles: Array, state: Array, clock: Array, to: float, times: Array, sizes: Array, done: int,
-    pulse_length: float,
-) -> int:  # fmt: skip
+def move(ringer: Ringer, ringing: Ringing, to: float, done: int) -> int:
+    """Advance the state to a time. Returns the kicks that have then been applied."""
+    poles, state, times = ringer.poles, ringing.state, ringing.times
     for k in range(poles.size):
         if state[k] != 0:
-            state[k] *= cmath.exp(poles[k] * (to - clock[0]))
-    while done < times.size and times[done] + pulse_length <= to:
+            state[k] *= cmath.exp(poles[k] * (to - ringing.clock[0]))
+    while done < times.size and times[done] + ringer.pulse_length <= to:
+        age = to - times[done] - ringer.pulse_length
         for k in range(poles.size):
-            state[k] += sizes[done] * cmath.exp(poles[k] * (to - times[done] - pulse_length))
+            state[k] += ringing.sizes[done] * cmath.exp(poles[k] * age)
         done += 1
-    clock[0] = to
+    ringing.clock[0] = to
     return done
 
 
 @kernel
 def ring(
-    poles: Array, gains: Array, head: Array, pulse_length: float, state: Array, clock: Array,
-    times: Array, sizes: Array, done: int, start: float, step: float, out: Array,
-) -> int:  # fmt: skip
+    ringer: Ringer, ringing: Ringing, done: int, start: float, step: float, out: Complexes
+) -> int:
     """The impulses' complex response at even times from `start`, into out (channel, time)."""
-    done = move(poles, state, clock, start, times, sizes, done, pulse_length)
-    turn = np.exp(poles * step)
+    poles, gains, head, pulse_length = ringer
+    state, clock, times, sizes = ringing
+    done, turn = move(ringer, ringing, start, done), state.copy()
+    for k in range(poles.size):
+        turn[k] = cmath.exp(poles[k] * step)
     for j in range(out.shape[1]):
         t = start + j * step
         if j:
             for k in range(poles.size):
-                state[k] = (
-                    state[k] * turn[k] if abs(state[k].real) + abs(state[k].imag) > 1e-150 else 0
-                )
+                alive = abs(state[k].real) + abs(state[k].imag) > 1e-150
+                state[k] = state[k] * turn[k] if alive else 0
             clock[0] = t
             if done < times.size and times[done] + pulse_length <= t:
-                done = move(poles, state, clock, t, times, sizes, done, pulse_length)
+                done = move(ringer, ringing, t, done)
         for c in range(out.shape[0]):
             value = 0j
             for k in range(poles.size):
@@ -134,104 +109,99 @@ def ring(
     return done
 
 
-@vector_kernel
-def _between(samples: Array, column: int, offset: float, sinc: Array) -> float:
-    weights = sinc[int((offset + 0.5) * PHASES + 0.5)]
-    value = 0.0
+@helper
+def _preview(
+    ringer: Ringer, ringing: Ringing, done: int, start: float, step: float, points: int
+) -> Complexes:
+    """`ring`, with the state left as it is."""
+    out = np.empty((len(ringer.gains), points), np.complex128)
+    copy = Ringing(ringing.state.copy(), ringing.clock.copy(), ringing.times, ringing.sizes)
+    ring(ringer, copy, done, start, step, out)
+    return out
+
+
+@vector_helper
+def _between(samples: Singles, column: int, offset: float) -> float:
+    weights, value = _SINC[int((offset + 0.5) * PHASES + 0.5)], 0.0
     for tap in range(np.uint64(TAPS + 1)):
         value += weights[tap] * samples[np.uint64(column - TAPS // 2) + tap]
     return value
 
 
-@vector_kernel
+@vector_helper
 def _tile(
-    x: Array, n: int, samples: Array, std: float, gains: Array, state: Array, turns: Array
+    x: Floats, samples: Singles, std: float, gains: Complexes, state: Complexes, pace: Pace
 ) -> None:
-    for j in range(np.uint64(n)):
+    """The response at the middle of successive steps, in none of which an impulse falls."""
+    for j in range(np.uint64(x.size)):
         x[j] = std * samples[j]
     for k in range(state.size):
         if state[k] != 0:
-            w, real, imag = gains[k] * state[k], turns[0, k], turns[1, k]
-            for j in range(np.uint64(n)):
-                x[j] += w.real * real[j] - w.imag * imag[j]
+            amplitude, cos, sin = gains[k] * state[k], pace.cos[k], pace.sin[k]
+            for j in range(np.uint64(x.size)):
+                x[j] += amplitude.real * cos[j] - amplitude.imag * sin[j]
 
 
 @kernel
 def tally_stretch(
-    samples: Array, margin: int, steps: int, start: float, step: float, std: Array, alert: Array,
-    poles: Array, gains: Array, head: Array, pulse_length: float, substeps: Array, quiet: Array,
-    turns: Array, sinc: Array, state: Array, clock: Array, times: Array, sizes: Array,
-    scales: Array, table: Array, uppers: Array, counts: Array, sums: Array,
-) -> int:  # fmt: skip
-    """Count `steps` steps, each centred on a sample of the background. Returns the kicks applied.
-
-    While a mode too fast for the step is above `quiet`, the step is split into its `substeps`; the
-    last entry of those is for a step with an impulse. A step that comes within `alert` of the
-    largest value so far is searched more finely for its maximum.
-    """
-    channels = samples.shape[0]
+    stretch: Stretch, ringer: Ringer, ringing: Ringing, pace: Pace, bins: Bins
+) -> int:
+    """Count the stretch's steps into the bins. Returns the kicks applied."""
+    samples, std, margin, steps, start, step = stretch
+    state, times = ringing.state, ringing.times
     x, keys = np.empty(MOST_SUBSTEPS), np.empty(MOST_SUBSTEPS, np.int32)
+    fine = np.empty((0, 0), np.complex128)
     done = n = 0
     while n < steps:
         begin = start + (n - 0.5) * step
-        done = move(poles, state, clock, begin, times, sizes, done, pulse_length)
-        parts = 1
-        for k in range(poles.size):
+        done, parts = move(ringer, ringing, begin, done), 1
+        for k in range(state.size):
             size = abs(state[k].real) + abs(state[k].imag)
-            if size < 1e-3 * quiet[k]:
+            if size < 1e-3 * pace.quiet[k]:
                 state[k] = 0
-            elif size > quiet[k]:
-                parts = max(parts, substeps[k])
+            elif size > pace.quiet[k]:
+                parts = max(parts, pace.substeps[k])
         clear = (times[done] - begin) / step if done < times.size else math.inf
         struck = clear < 1
         if struck:
-            parts = substeps[-1]
+            parts = pace.substeps[-1]
         split = struck or parts > 1
         run = 1 if split else int(min(clear, min(TILE, steps - n)))
-        fine = np.empty((channels, parts if split else 0), np.complex128)
         if split:
-            ring(poles, gains, head, pulse_length, state.copy(), clock.copy(), times, sizes, done,
-                 begin + step / (2 * parts), step / parts, fine)  # fmt: skip
-        for c in range(channels):
+            fine = _preview(ringer, ringing, done, begin + step / (2 * parts), step / parts, parts)
+        for c in range(len(samples)):
             if split:
                 for j in range(parts):
-                    shaken = _between(samples[c], margin + n, (j + 0.5) / parts - 0.5, sinc)
+                    shaken = _between(samples[c], margin + n, (j + 0.5) / parts - 0.5)
                     x[j] = fine[c, j].real + std[c] * shaken
             else:
-                _tile(x, run, samples[c, margin + n :], std[c], gains[c], state, turns)
-            largest = count(
-                x, run * parts, 1 / parts, scales[c], table[c], uppers[c], counts[c], sums[c], keys
-            )
-            sums[c, 3] = max(sums[c, 3], largest)
-            if largest < alert[c] * sums[c, 3] and not struck:
+                _tile(x[:run], samples[c, margin + n :], std[c], ringer.gains[c], state, pace)
+            largest, sums = count(bins, c, x[: run * parts], 1 / parts, keys), bins.sums[c]
+            if largest < pace.alert[c] * sums["largest"] and not struck:
                 continue
             for j in range(run):
-                if split or abs(x[j]) > alert[c] * sums[c, 3]:
-                    found = _search(
-                        samples[c], margin + n + j, std[c], sinc, poles, gains[c : c + 1],
-                        head[c : c + 1], pulse_length, state, clock, times, sizes, done,
-                        begin + j * step, step, max(8, 4 * parts),
-                    )  # fmt: skip
-                    sums[c, 3] = max(sums[c, 3], found)
+                if split or abs(x[j]) > pace.alert[c] * sums["largest"]:
+                    found = _search(stretch, ringer, ringing, done, c, n + j, max(8, 4 * parts))
+                    sums["largest"] = max(sums["largest"], found)
         n += run
     return done
 
 
-@kernel
+@helper
 def _search(
-    samples: Array, column: int, std: float, sinc: Array, poles: Array, gains: Array, head: Array,
-    pulse_length: float, state: Array, clock: Array, times: Array, sizes: Array, done: int,
-    begin: float, step: float, points: int,
-) -> float:  # fmt: skip
-    """The largest modulus in one step: on a fine grid, and at the end of each impulse."""
+    stretch: Stretch, ringer: Ringer, ringing: Ringing, done: int, channel: int, n: int, points: int
+) -> float:
+    """A channel's largest modulus in step n: on a fine grid, and at the end of each impulse."""
+    alone = slice(channel, channel + 1)
+    own = Ringer(ringer.poles, ringer.gains[alone], ringer.head[alone], ringer.pulse_length)
+    step, times, begin = stretch.step, ringing.times, stretch.start + (n - 0.5) * stretch.step
     largest, first, kick = 0.0, begin, done
     while True:
-        fine = np.empty((1, points), np.complex128)
-        ring(poles, gains, head, pulse_length, state.copy(), clock.copy(), times, sizes, done,
-             first, step / points, fine)  # fmt: skip
+        fine = _preview(own, ringing, done, first, step / points, points)
         for j in range(points):
-            shaken = _between(samples, column, (first - begin) / step + j / points - 0.5, sinc)
-            largest = max(largest, abs(fine[0, j].real + std * shaken))
-        if kick == times.size or times[kick] + pulse_length >= begin + step:
+            offset = (first - begin) / step + j / points - 0.5
+            shaken = _between(stretch.samples[channel], stretch.margin + n, offset)
+            largest = max(largest, abs(fine[0, j].real + stretch.std[channel] * shaken))
+        if kick == times.size or times[kick] + ringer.pulse_length >= begin + step:
             return largest
-        first, points, kick = max(times[kick] + pulse_length, begin), 1, kick + 1
+        first, points, kick = max(times[kick] + ringer.pulse_length, begin), 1, kick + 1

@@ -1,8 +1,4 @@
-"""One member's random input: a Gaussian background and a Poisson train.
-
-Random numbers are keyed by (seed, member, stream, segment) alone. So a cell's numbers do not
-depend on what else is simulated, and designs are compared under the same draws.
-"""
+"""One member's Gaussian background."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -15,15 +11,12 @@ import scipy.signal
 from pdsweep.arrays import Complexes, Floats
 from pdsweep.dynamics.spectrum import Spectrum
 from pdsweep.errors import InputError
+from pdsweep.simulation.train import BACKGROUND_STREAM, generator
 from pdsweep.stopping import check_stop
 
 MARGIN = 8  # samples on each side of a stretch, for interpolation
 SHORTEST, LONGEST = 2**15, 2**22  # samples in a segment
 MAX_STEPS = 2e10  # in one member
-
-
-def _generator(seed: int, *key: int) -> np.random.Generator:
-    return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key)))
 
 
 def check_length(steps: float) -> None:
@@ -70,7 +63,7 @@ class Shaking:
         self.std = np.sqrt((np.abs(self.amplitudes) ** 2).sum(axis=1))
 
     def _draw(self, seed: int, member: int, segment: int) -> np.ndarray:
-        normal = _generator(seed, member, 0, segment).standard_normal(
+        normal = generator(seed, member, BACKGROUND_STREAM, segment).standard_normal(
             2 * self.omega.size, np.float32
         )
         return normal.view(np.complex64)
@@ -121,32 +114,3 @@ class Shaking:
 @lru_cache(maxsize=2)
 def _chirp(lines: int, count: int, angle: float) -> Callable[[Complexes], Complexes]:
     return scipy.signal.ZoomFFT(lines, [0, -angle * count], count, fs=2 * np.pi)
-
-
-class Train:
-    """Impulses from the time `start` on, drawn as they are needed."""
-
-    BATCH = 256
-
-    def __init__(
-        self, seed: int, member: int, rate: float, mean: float, spread: float, start: float
-    ) -> None:
-        self._random = _generator(seed, member, 1)
-        self._rate, self._mean, self._spread = rate, mean, spread
-        self.start, self._last = start, start if rate else math.inf
-        self.times, self.sizes = np.empty(0), np.empty(0)
-
-    def reach(self, time: float) -> None:
-        """Draw until `times` holds every impulse up to `time`."""
-        times, sizes = [self.times], [self.sizes]
-        while self._last <= time:
-            times.append(
-                self._last + np.cumsum(self._random.standard_exponential(self.BATCH)) / self._rate
-            )
-            sizes.append(self._mean + self._spread * self._random.standard_normal(self.BATCH))
-            self._last = times[-1][-1]
-        if len(times) > 1:
-            self.times, self.sizes = np.concatenate(times), np.concatenate(sizes)
-
-    def forget(self, count: int) -> None:
-        self.times, self.sizes = self.times[count:], self.sizes[count:]

@@ -1,12 +1,14 @@
 """What is kept of one member of one cell."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from pdsweep.arrays import Floats
-
-WEIGHT, SUM, SQUARES, LARGEST = range(4)
+from pdsweep.dynamics.case import Loads
+from pdsweep.simulation.binning import SUMS, Bins, bins_of
+from pdsweep.simulation.train import Train
 
 
 class Tally:
@@ -15,22 +17,30 @@ class Tally:
     def __init__(self, edges: Floats) -> None:
         self.edges = edges
         self.counts = np.zeros((edges.shape[0], edges.shape[1] - 1))
-        self.sums = np.zeros((edges.shape[0], 4))
+        self.sums = np.zeros(edges.shape[0], SUMS)
+
+    def bins(self) -> Bins:
+        """The tally in the form that the kernels count into."""
+        return bins_of(self.edges, self.counts, self.sums)
 
     def add(self, channel: int, values: Floats) -> None:
         if values.size:
             bins = np.searchsorted(self.edges[channel, 1:-1], values, "right")
             self.counts[channel] += np.bincount(bins, minlength=self.counts.shape[1])
-            self.sums[channel, :LARGEST] += np.array([values.size, values.sum(), values @ values])
-            self.sums[channel, LARGEST] = max(self.sums[channel, LARGEST], np.abs(values).max())
+            sums = self.sums[channel]
+            sums["weight"] += values.size
+            sums["total"] += values.sum()
+            sums["squares"] += values @ values
+            sums["largest"] = max(sums["largest"], np.abs(values).max())
 
     def results(self) -> tuple[Floats, Floats, Floats, Floats]:
         """Each channel's density, mean, variance and largest modulus; NaN where it has no bins."""
         with np.errstate(invalid="ignore", divide="ignore"):
-            sums = np.where(np.isnan(self.edges[:, :1]), np.nan, self.sums).T
-            mean = sums[SUM] / sums[WEIGHT]
-            density = self.counts / (sums[WEIGHT, :, None] * np.diff(self.edges))
-            return density, mean, sums[SQUARES] / sums[WEIGHT] - mean**2, sums[LARGEST]
+            sums = self.sums.copy()
+            sums[np.isnan(self.edges[:, 0])] = np.nan
+            mean = sums["total"] / sums["weight"]
+            density = self.counts / (sums["weight"][:, None] * np.diff(self.edges))
+            return density, mean, sums["squares"] / sums["weight"] - mean**2, sums["largest"]
 
 
 @dataclass(frozen=True)
@@ -40,3 +50,26 @@ class Series:
     response: Floats  # (channel, time)
     impulse_times: Floats
     impulse_sizes: Floats
+
+
+class Simulator(Protocol):
+    """One structure under one background. `loads` are those of cells that share both."""
+
+    @property
+    def plot_step(self) -> float:
+        """A step at which a series looks smooth."""
+        ...
+
+    def train(self, seed: int, member: int, loads: Loads, cell: int) -> Train: ...
+
+    def member(
+        self, seed: int, member: int, loads: Loads, durations: Floats, edges: Floats
+    ) -> list[Tally]:
+        """One member of each cell, counted into its `edges` (cell, channel, edge)."""
+        ...
+
+    def series(
+        self, seed: int, member: int, loads: Loads, start: float, step: float, count: int
+    ) -> Series:
+        """A stretch of one member of the first cell."""
+        ...

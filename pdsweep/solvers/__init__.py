@@ -1,1 +1,44 @@
-"""The mathematics. NumPy in, NumPy out: nothing here knows of xarray, Dask or files."""
+"""The probability laws. NumPy in, NumPy out: nothing here knows of xarray, Dask or files.
+
+`SOLVERS` is the one list of them. It names their code as text, so that a study can be checked
+without loading the compiler.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pkgutil import resolve_name
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Solver:
+    """`linear` and `nonlinear` name a function `solve(channel, question) -> Answer`."""
+
+    linear: str  # takes a `LinearChannel`
+    nonlinear: str | None = None  # takes a `NonlinearChannel`
+    statistics: tuple[str, ...] = ("value",)
+    structures: tuple[str, ...] | None = None  # the kinds that it takes; None for all
+    usual_for: tuple[str, ...] = ()  # the statistics for which it runs unless told otherwise
+    gives_peak: bool = False
+
+    def function(self, linear: bool) -> Callable[..., Any]:
+        return resolve_name(str(self.linear if linear else self.nonlinear))
+
+
+SOLVERS = {
+    "pds": Solver(
+        linear="pdsweep.solvers.pds.linear:solve",
+        nonlinear="pdsweep.solvers.pds.nonlinear:solve",
+        statistics=("value", "envelope", "extrema"),
+        usual_for=("value", "envelope", "extrema"),
+    ),
+    "exact": Solver(
+        linear="pdsweep.solvers.exact.solver:solve", usual_for=("value",), gives_peak=True
+    ),
+    "analytic": Solver(
+        linear="pdsweep.solvers.analytic:solve",
+        statistics=("value", "envelope"),
+        structures=("oscillator",),
+        usual_for=("envelope",),
+    ),
+}

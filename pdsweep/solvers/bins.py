@@ -1,20 +1,28 @@
 """Bin edges for a cell: even in the core, geometric in the tails, with an edge at zero."""
 
 import math
-from typing import Any
 
 import numpy as np
 
-from pdsweep.compiling import kernel
+from pdsweep.arrays import Floats, Row, Rows
+from pdsweep.compiling import helper, kernel
+from pdsweep.dynamics.response import Responses, response_at
 from pdsweep.solvers.generating import on_real_axis
+from pdsweep.solvers.occupation import Nodes, Resolution, new_nodes, response_nodes, total_time
+from pdsweep.solvers.problem import Size
 
-Array = Any
 DEPTH = 31.0  # the bins leave out less than exp(-DEPTH) on each side
+LEAST_SPREAD = 1.2e-4  # of eta, as a share of its mean. It moves a level by under 0.1%
 
 
-@kernel
-def fill_edges(core: float, below: float, above: float, edges: Array) -> None:
-    """Edges core sinh(u) at even u, which cover -`below` to `above`."""
+@helper
+def eta_spread(run: Row, background: Row) -> float:
+    """The std of the paper's eta: the impulse plus the background velocity that it adds to."""
+    return max(math.hypot(run["spread"], background["kick_std"]), LEAST_SPREAD * abs(run["mean"]))
+
+
+@helper
+def _fill(core: float, below: float, above: float, edges: Floats) -> None:
     low, high = math.asinh(below / core), math.asinh(above / core)
     step = (low + high) / (edges.size - 2)
     zero = math.ceil(low / step)
@@ -29,71 +37,68 @@ def fill_edges(core: float, below: float, above: float, edges: Array) -> None:
 
 
 @kernel
-def _run_edges(
-    nodes: Array,
-    mean: float,
-    spread: float,
-    eta_spread: float,
-    rates: Array,
-    core: float,
-    top: float,
-    bottom: float,
-    duration: float,
-    rho_c: float,
-    one_sided: bool,
-    edges: Array,
-) -> None:
-    """Edges that hold the exact law (by Chernoff's bound) and the paper's mixture alike."""
-    far = np.full((2, rates.size), np.inf)
-    jump = max(top, bottom) * (abs(mean) + spread)
-    time = nodes[1].sum()
-    for side in range(2):
-        sign = 1.0 - 2 * side
-        c = 1 / (64 * max(jump, core))
-        while c * core < 10:
-            g = on_real_axis(nodes[0], nodes[1], sign * mean, spread, c) - time
-            if math.isinf(g):
-                break
-            for i in range(rates.size):
-                far[side, i] = min(far[side, i], (0.5 * (core * c) ** 2 + rates[i] * g + DEPTH) / c)
-            c *= 2**0.25
-        for i in range(rates.size):
-            chance = rates[i] * duration
-            if chance == 0:
-                far[side, i] = 0.0
-            if 0 < chance < 1:
-                z = math.sqrt(2 * max(DEPTH - 2 + math.log(chance), 0.0)) * eta_spread
-                far[side, i] = max(
-                    far[side, i], top * (sign * mean + z), bottom * (z - sign * mean)
-                )
-            far[side, i] = max(far[side, i], math.sqrt(2 * DEPTH) * core)
+def fill_edges(core: float, below: float, above: float, edges: Floats) -> None:
+    """Edges core sinh(u) at even u, which cover -`below` to `above`."""
+    _fill(core, below, above, edges)
+
+
+@helper
+def _reaches(
+    nodes: Nodes, size: Size, eta: float, rates: Floats, core: float, event: Row
+) -> Floats:
+    """How far up the exact law goes at each rate, by Chernoff's bound, or the paper's mixture."""
+    far, time = np.empty(rates.size), total_time(nodes)
     for i in range(rates.size):
-        # Where events overlap, it is they that set the width of the core.
-        chance = rates[i] * duration
-        width = math.hypot(core, jump * rho_c ** (6 / chance)) if chance >= 1 else core
-        below, above = (0.0, max(far[0, i], far[1, i])) if one_sided else (far[1, i], far[0, i])
-        fill_edges(2 * width, below, above, edges[i])
+        far[i] = math.inf
+    c = 1 / (64 * max(event["size"] * (abs(size.mean) + size.spread), core))
+    while c * core < 10:
+        growth = on_real_axis(nodes, size, c) - time
+        if math.isinf(growth):
+            break
+        for i in range(rates.size):
+            far[i] = min(far[i], (0.5 * (core * c) ** 2 + rates[i] * growth + DEPTH) / c)
+        c *= 2**0.25
+    for i in range(rates.size):
+        chance = rates[i] * event["duration"]
+        if chance == 0:
+            far[i] = 0.0
+        if 0 < chance < 1:
+            z = math.sqrt(2 * max(DEPTH - 2 + math.log(chance), 0.0)) * eta
+            far[i] = max(
+                far[i], max(event["top"] * (size.mean + z), event["bottom"] * (z - size.mean))
+            )
+        far[i] = max(far[i], math.sqrt(2 * DEPTH) * core)
+    return far
 
 
 @kernel
 def linear_edges(
-    runs: Array, nodes: Array, rates: Array, core: float, top: float, bottom: float,
-    duration: float, rho_c: float, one_sided: bool, edges: Array,
-) -> None:  # fmt: skip
-    """`runs` is a packed `Batch` of one set of nodes, with the mean, the spread and eta's std."""
-    for run in runs:
-        a, b = int(run[0]), int(run[1])
-        _run_edges(
-            nodes,
-            run[4],
-            run[5],
-            run[6],
-            rates[a:b],
-            core,
-            top,
-            bottom,
-            duration,
-            rho_c,
-            one_sided,
-            edges[a:b],
-        )
+    runs: Rows,
+    rates: Floats,
+    responses: Responses,
+    events: Rows,
+    backgrounds: Rows,
+    two_sided: bool,
+    edges: Floats,
+) -> None:
+    """Edges for each cell. `events` are the `FACTS` of what the statistic counts of a response."""
+    nodes, design = new_nodes(0), -1
+    for n in range(runs.size):
+        run = runs[n]
+        event, core = events[run["design"]], backgrounds[run["case"]]["std"]
+        if run["design"] != design:
+            design = run["design"]
+            response = response_at(responses, design)
+            nodes = response_nodes(response, Resolution(0.5, response.facts["size"] / 8), math.inf)
+        if not nodes.h.size:
+            continue
+        own, eta = rates[run["first"] : run["stop"]], eta_spread(run, backgrounds[run["case"]])
+        above = _reaches(nodes, Size(run["mean"], run["spread"]), eta, own, core, event)
+        below = _reaches(nodes, Size(-run["mean"], run["spread"]), eta, own, core, event)
+        jump = event["size"] * (abs(run["mean"]) + run["spread"])
+        for i in range(own.size):
+            # Where events overlap, it is they that set the width of the core.
+            chance = own[i] * event["duration"]
+            width = math.hypot(core, jump * event["rho_c"] ** (6 / chance)) if chance >= 1 else core
+            low, high = (below[i], above[i]) if two_sided else (0.0, max(above[i], below[i]))
+            _fill(2 * width, low, high, edges[run["first"] + i])

@@ -2,76 +2,101 @@
 
 import cmath
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from pdsweep.compiling import kernel, vector_kernel
+from pdsweep.arrays import Floats, Rows
+from pdsweep.compiling import helper, vector_helper
+from pdsweep.solvers.occupation import Nodes
+from pdsweep.solvers.problem import Size
 
-Array = Any
+# Sums of time M; and, per unit rate, what the impulses add to the tilted velocity's first two
+# cumulants: the sums of E[alpha exp(s alpha h)] h' and of E[alpha^2 exp(s alpha h)] h'^2.
+SUMS = np.dtype([("time", complex), ("speed", complex), ("speed_squared", complex)])
 
 
-@kernel
-def on_real_axis(h: Array, time: Array, mean: float, spread: float, c: float) -> float:
+class Contour(NamedTuple):
+    """The points s = c + i k step, for k from 0 to before `count`."""
+
+    c: float
+    step: float
+    points: int
+
+
+@helper
+def on_real_axis(nodes: Nodes, size: Size, c: float) -> float:
     """The sum of time M at s = c; infinite where it would overflow."""
     total = 0.0
-    for i in range(h.size):
-        x = c * h[i]
-        exponent = x * (mean + 0.5 * spread * spread * x)
+    for i in range(nodes.h.size):
+        x = c * nodes.h[i]
+        exponent = x * (size.mean + 0.5 * size.spread * size.spread * x)
         if exponent > 300:
             return math.inf
         if exponent > -700:
-            total += time[i] * math.exp(exponent)
+            total += nodes.time[i] * math.exp(exponent)
     return total
 
 
-@vector_kernel
-def on_contour(
-    nodes: Array, mean: float, spread: float, c: float, step: float, count: int, slopes: bool
-) -> Array:
-    """At s = c + i k step: the sum of time M and, if `slopes`, the velocity's K1 and K2 per rate.
+@vector_helper
+def on_contour(nodes: Nodes, size: Size, contour: Contour, speeds: bool) -> Rows:
+    """`SUMS` along a contour. Those of the velocity are left 0 unless `speeds`.
 
-    The exponent is quadratic in k, so two multiplications take the place of `exp`.
+    The exponent is quadratic in k. So M is the last one times a ratio, and the ratio is the last
+    one times a constant: two multiplications take the place of `exp`.
     """
-    h, time, first, second = nodes[0], nodes[1], nodes[2], nodes[3]
-    size = np.uint64(h.size)
-    out = np.zeros((3, count), np.complex128)
-    work = np.empty((5, h.size))
-    er, ei, qr, qi, shrink = work[0], work[1], work[2], work[3], work[4]
-    s2 = spread * spread
+    h, time, count = nodes.h, nodes.time, np.uint64(nodes.h.size)
+    sums, work = np.zeros(contour.points, SUMS), np.empty((5, h.size))
+    real, imag, ratio_real, ratio_imag, shrink = work[0], work[1], work[2], work[3], work[4]
+    mean, variance = size.mean, size.spread * size.spread
     live = np.uint64(0)
-    for k in range(count):
-        s = complex(c, k * step)
+    for k in range(contour.points):
+        s = complex(contour.c, k * contour.step)
         # Nodes whose M has died away are dropped before they reach denormal numbers.
-        while live < size and s2 * (h[live] * s.imag) ** 2 > 140:
+        while live < count and variance * (h[live] * s.imag) ** 2 > 140:
             live += np.uint64(1)
         if k % 256 == 0:  # start afresh before round-off builds up
-            for i in range(live, size):
-                x, dx = s * h[i], 1j * step * h[i]
-                exponent = x * (mean + 0.5 * s2 * x)
-                e = cmath.exp(exponent) if exponent.real > -500 else 0j
-                q = cmath.exp(dx * (mean + s2 * (x + 0.5 * dx)))
-                er[i], ei[i], qr[i], qi[i] = e.real, e.imag, q.real, q.imag
-                shrink[i] = math.exp(-s2 * dx.imag * dx.imag)
-        if slopes:
-            ar = ai = br = bi = cr = ci = dr = di = fr = fi = 0.0
-            for i in range(live, size):
-                u, v, y = first[i], second[i], h[i]
-                ar, ai = ar + u * er[i], ai + u * ei[i]
-                br, bi = br + u * y * er[i], bi + u * y * ei[i]
-                cr, ci = cr + v * er[i], ci + v * ei[i]
-                dr, di = dr + v * y * er[i], di + v * y * ei[i]
-                fr, fi = fr + v * y * y * er[i], fi + v * y * y * ei[i]
-            t = s2 * s
-            out[1, k] = mean * complex(ar, ai) + t * complex(br, bi)
-            out[2, k] = (mean * mean + s2) * complex(cr, ci) + t * (
-                2 * mean * complex(dr, di) + t * complex(fr, fi)
-            )
-        real = imag = 0.0
-        for i in range(live, size):
-            xr, xi, yr, yi = er[i], ei[i], qr[i], qi[i]
-            real, imag = real + time[i] * xr, imag + time[i] * xi
-            er[i], ei[i] = xr * yr - xi * yi, xr * yi + xi * yr
-            qr[i], qi[i] = yr * shrink[i], yi * shrink[i]
-        out[0, k] = complex(real, imag)
-    return out
+            for i in range(live, count):
+                x, dx = s * h[i], 1j * contour.step * h[i]
+                exponent = x * (mean + 0.5 * variance * x)
+                m = cmath.exp(exponent) if exponent.real > -500 else 0j
+                ratio = cmath.exp(dx * (mean + variance * (x + 0.5 * dx)))
+                real[i], imag[i], ratio_real[i], ratio_imag[i] = (
+                    m.real,
+                    m.imag,
+                    ratio.real,
+                    ratio.imag,
+                )
+                shrink[i] = math.exp(-variance * dx.imag * dx.imag)
+        if speeds:
+            sums[k]["speed"], sums[k]["speed_squared"] = _speeds(nodes, size, s, real, imag, live)
+        total_real = total_imag = 0.0
+        for i in range(live, count):
+            a, b, c, d = real[i], imag[i], ratio_real[i], ratio_imag[i]
+            total_real, total_imag = total_real + time[i] * a, total_imag + time[i] * b
+            real[i], imag[i] = a * c - b * d, a * d + b * c
+            ratio_real[i], ratio_imag[i] = c * shrink[i], d * shrink[i]
+        sums[k]["time"] = complex(total_real, total_imag)
+    return sums
+
+
+@vector_helper
+def _speeds(
+    nodes: Nodes, size: Size, s: complex, real: Floats, imag: Floats, live: np.uint64
+) -> tuple[complex, complex]:
+    """From the moments of the tilted alpha, which is normal about mean + spread^2 s h."""
+    # v0 is the sum of h' M, and v1 that of h' h M. w0, w1 and w2 are the same for h'^2. Real and
+    # imaginary parts are kept apart, so that the loop vectorises.
+    v0r = v0i = v1r = v1i = w0r = w0i = w1r = w1i = w2r = w2i = 0.0
+    for i in range(live, np.uint64(real.size)):
+        v, w, h = nodes.slope[i], nodes.slope_squared[i], nodes.h[i]
+        v0r, v0i = v0r + v * real[i], v0i + v * imag[i]
+        v1r, v1i = v1r + v * h * real[i], v1i + v * h * imag[i]
+        w0r, w0i = w0r + w * real[i], w0i + w * imag[i]
+        w1r, w1i = w1r + w * h * real[i], w1i + w * h * imag[i]
+        w2r, w2i = w2r + w * h * h * real[i], w2i + w * h * h * imag[i]
+    mean, variance = size.mean, size.spread * size.spread
+    tilt = variance * s
+    first = mean * complex(v0r, v0i) + tilt * complex(v1r, v1i)
+    second = (mean * mean + variance) * complex(w0r, w0i)
+    return first, second + tilt * (2 * mean * complex(w1r, w1i) + tilt * complex(w2r, w2i))

@@ -1,83 +1,91 @@
-"""A linear structure under one background: the work that its cells share, and their solvers."""
+"""Linear structures: the work that a batch's cells share, whichever solver follows."""
 
-from collections.abc import Callable
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 
 import numpy as np
 
-from pdsweep.arrays import Floats
-from pdsweep.dynamics.modes import Modes
-from pdsweep.dynamics.pulse import Forced
-from pdsweep.dynamics.response import Response
-from pdsweep.dynamics.spectrum import Spectrum, backgrounds
+from pdsweep.arrays import Floats, Ints, Rows
+from pdsweep.dynamics.case import Batch
+from pdsweep.dynamics.modes import Channels, ModeTable
+from pdsweep.dynamics.pulse import Forced, force_modes
+from pdsweep.dynamics.response import Responses, impact_responses
+from pdsweep.dynamics.shaking import backgrounds
 from pdsweep.errors import OutOfReach
-from pdsweep.solvers import analytic, bins, exact, pds
-from pdsweep.solvers.problem import Answer, Batch, Loads, Question
-from pdsweep.solvers.statistics import STATISTICS, Value
-
-SOLVERS: dict[str, Callable[[Value, Loads, Question], Answer]] = {
-    "pds": pds.solve,
-    "exact": exact.solve,
-    "analytic": analytic.solve,
-}
+from pdsweep.solvers import bins
+from pdsweep.solvers.decay import Decay, decay
+from pdsweep.solvers.problem import runs_of
+from pdsweep.solvers.statistics import Counted, counted
 
 
-class LinearSystem:
-    """Answers for each (dof, quantity) in `channels`, by its position there."""
+@dataclass(frozen=True)
+class LinearChannel:
+    """A `Channel` of linear structures. `runs` leaves out the cells that are out of reach."""
 
-    solutions = 1  # of the linearisation, which is the structure itself
+    batch: Batch
+    runs: Rows
+    dof: int
+    quantity: str
+    forced: Sequence[Forced | None]  # for each design
+    responses: Responses  # of each design
+    backgrounds: Rows  # of each case
+    counted: Counted
 
-    def __init__(
-        self,
-        modes: Modes,
-        forced: Forced,
-        rho_c: float,
-        statistic: str,
-        channels: list[tuple[int, str]],
-    ) -> None:
-        self.modes, self.forced, self.channels = modes, forced, channels
-        self._rho_c, self._statistic = rho_c, STATISTICS[statistic]
-        self._responses: dict[int, Response] = {}
+    @property
+    def design_of_cell(self) -> Ints:
+        return self.batch.design_of_case[self.batch.case_of_cell]
 
-    def shake(self, spectrum: Spectrum) -> None:
-        """Set the background. The impulse responses do not depend on it, and are kept."""
-        self.spectrum = spectrum
-        self.backgrounds, self._kick_std = backgrounds(self.modes, spectrum, self.channels)
-        self._values: dict[int, Value] = {}
+    def background_std(self) -> Floats:
+        return self.backgrounds["std"][self.batch.case_of_cell]
 
-    def channel(self, index: int) -> Value:
-        dof, quantity = self.channels[index]
-        if index not in self._responses:
-            residues = self.modes.impulse_residues(dof, quantity)
-            self._responses[index] = Response(self.modes.poles, residues, self.forced, self._rho_c)
-        if index not in self._values:
-            self._values[index] = self._statistic(
-                quantity, self._responses[index], self.backgrounds[index], self._kick_std
-            )
-        return self._values[index]
+    def event_duration(self) -> Floats:
+        durations = self.counted.events.facts["duration"][self.design_of_cell]
+        return np.where(_is_moved(self.background_std()), durations, np.nan)
 
-    def background_std(self, index: int) -> float:
-        return self.backgrounds[index].std
+    def linearisations(self) -> int:
+        return 1
 
-    def event_duration(self, index: int, loads: Loads) -> float | Floats:
-        return self.channel(index).duration
-
-    def edges(self, index: int, loads: Loads, solvers: tuple[str, ...], count: int) -> Floats:
-        channel = self.channel(index)
-        response, (top, bottom) = channel.response, channel.extent
-        if "analytic" in solvers:
+    def edges(self, count: int, solvers: Sequence[str]) -> Floats:
+        events, rates = self.counted.events.facts.copy(), self.batch.loads.rate
+        for design in np.unique(self.runs["design"]) if "analytic" in solvers else ():
             with suppress(OutOfReach):  # its event can be larger than the true one
-                amplitude = analytic.decay(channel).amplitude
-                top, bottom = max(top, amplitude), max(bottom, -amplitude)
-        nodes = response.nodes(0.5, response.size / 8)
-        edges, batch = np.empty((loads.rate.size, count + 1)), Batch()
-        for cells, mean, spread in loads.runs:
-            batch.add(cells, nodes, mean, spread, pds.eta_spread(channel, mean, spread, top)[0])
+                event, amplitude = events[design], self.decay(design).amplitude
+                event["top"], event["bottom"] = (
+                    max(event["top"], amplitude),
+                    max(event["bottom"], -amplitude),
+                )
+                event["size"] = max(event["top"], event["bottom"])
+        edges = np.full((rates.size, count + 1), np.nan)
+        two_sided = self.counted.two_sided
         bins.linear_edges(
-            *batch.packed(), loads.rate, channel.background.std, top, bottom, channel.duration,
-            response.rho_c, not channel.core.two_sided, edges,
-        )  # fmt: skip
+            self.runs, rates, self.responses, events, self.backgrounds, two_sided, edges
+        )
         return edges
 
-    def solve(self, index: int, solver: str, loads: Loads, question: Question) -> Answer:
-        return SOLVERS[solver](self.channel(index), loads, question)
+    def decay(self, design: int) -> Decay:
+        envelope = not self.counted.two_sided
+        return decay(self.responses.at(design), self.forced[design], self.quantity, envelope)
+
+
+def _is_moved(std: Floats) -> np.ndarray:
+    return (std > 0) & (std < np.inf)
+
+
+def linear_channels(batch: Batch, channels: Channels, statistic: str) -> Iterator[LinearChannel]:
+    every = [design.modes for design in batch.designs if design.modes]
+    modes, runs = ModeTable.of(every), runs_of(batch)
+    forced = [
+        force_modes(own.poles, design.pulse) if design.pulse.length else None
+        for own, design in zip(every, batch.designs, strict=True)
+    ]
+    rho_c = np.array([design.rho_c for design in batch.designs])
+    shaken = backgrounds(modes, batch.design_of_case, batch.spectra, channels)
+    for (dof, quantity), background in zip(channels, shaken, strict=True):
+        responses = impact_responses(modes, dof, quantity, forced, rho_c)
+        what = counted(statistic, responses, forced, background, batch.design_of_case)
+        reached = np.isfinite(what.events.facts["duration"][runs["design"]])
+        reached &= _is_moved(background["std"][runs["case"]])
+        yield LinearChannel(
+            batch, runs[reached], dof, quantity, forced, responses, background, what
+        )

@@ -1,28 +1,109 @@
 """The time a response spends at each value, compressed to weighted nodes.
 
-Both solvers integrate smooth functions of h over time. The h axis is cut into panels as narrow as
+The solvers integrate smooth functions of h over time. The h axis is cut into panels as narrow as
 those functions need, and each panel's share of the time becomes a two-point Gauss rule.
-
-A node array has rows (h, time, integral of h', integral of h'^2), ordered by falling |h|.
-A panel's sums are the integrals of 1, y, y^2, y^3, h', h'y, h'^2 and h'^2 y, where y is h less
-the panel's centre.
 """
 
 import cmath
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from pdsweep.compiling import kernel
+from pdsweep.arrays import Complexes, Floats, Row, Rows
+from pdsweep.compiling import helper, last_at_most
+from pdsweep.dynamics.response import Response, head_step
 from pdsweep.dynamics.ringing import BUDGET, advance, survey
 
-Array = Any
+# Integrals over the time spent in a panel, where y is h less `centre`, and v is h'.
+PANEL = np.dtype(
+    [(name, float) for name in ("centre", "time", "y", "y2", "y3", "v", "vy", "v2", "v2y")]
+)
+# The same for pieces that cross panels whole, per unit of h, as differences between neighbours.
+_SPAN = np.dtype([("time", float), ("v", float), ("v2", float)])
 
 
-@kernel
-def _panel_edges(extreme: float, relative: float, absolute: float) -> Array:
+class Nodes(NamedTuple):
+    """Values of h by falling size, with the integrals of 1, h' and h'^2 over the time at each."""
+
+    h: Floats
+    time: Floats
+    slope: Floats
+    slope_squared: Floats
+
+
+class Resolution(NamedTuple):
+    """A panel at h is hypot(relative h, absolute) wide."""
+
+    relative: float
+    absolute: float
+
+
+class _Tally(NamedTuple):
+    edges: Floats
+    panels: Rows
+    spans: Rows
+    zero: int  # the first panel above h = 0
+
+
+@helper
+def rung(value: float, base: float) -> float:
+    """The power of `base` at or under `value`: near cells then share work without affecting it."""
+    return base ** np.floor(math.log(value) / math.log(base))
+
+
+@helper
+def new_nodes(count: int) -> Nodes:
+    return Nodes(np.zeros(count), np.zeros(count), np.zeros(count), np.zeros(count))
+
+
+@helper
+def between(nodes: Nodes, first: int, stop: int) -> Nodes:
+    h, time, slope, slope_squared = nodes
+    return Nodes(h[first:stop], time[first:stop], slope[first:stop], slope_squared[first:stop])
+
+
+@helper
+def total_time(nodes: Nodes) -> float:
+    total = 0.0
+    for i in range(nodes.time.size):
+        total += nodes.time[i]
+    return total
+
+
+@helper
+def response_nodes(response: Response, resolution: Resolution, until: float) -> Nodes:
+    """Nodes for h up to the time `until`. There are none if the walk takes too long."""
+    facts, head, step = response.facts, response.head, head_step(response)
+    if until < facts["pulse_length"]:  # fresh samples, so that the last falls exactly at the end
+        stride, whole = until / facts["pulse_length"], head
+        head, step = np.empty(whole.size), step * stride
+        for i in range(head.size):
+            row = min(int(i * stride), whole.size - 2)
+            head[i] = whole[row] + (i * stride - row) * (whole[row + 1] - whole[row])
+    tally = _new_tally(facts["top"], facts["bottom"], resolution)
+    _deposit(tally, head, step, 1.0)
+    ringing, careful = until - facts["pulse_length"], 1.5 * facts["extreme_time"]
+    if not _ring(tally, response.poles, response.start, ringing, careful, resolution):
+        return new_nodes(0)
+    return _nodes_of(tally)
+
+
+@helper
+def path_nodes(
+    path: Floats, step: float, top: float, bottom: float, resolution: Resolution
+) -> Nodes:
+    """Nodes for even samples that lie between -`bottom` and `top`."""
+    tally = _new_tally(top, bottom, resolution)
+    _deposit(tally, path, step, 1.0)
+    return _nodes_of(tally)
+
+
+@helper
+def _panel_edges(extreme: float, resolution: Resolution) -> Floats:
     """Edges from 0 up to `extreme`, closer near it because the far tail is made there."""
+    relative, absolute = resolution
+    extreme = max(extreme, 1e-3 * absolute)
     edges = np.empty(int(math.asinh(extreme * relative / absolute) / relative * 1.05) + 12)
     count, at, grade = 0, extreme, 0.125
     while at > 0 and count < edges.size - 1:
@@ -34,168 +115,103 @@ def _panel_edges(extreme: float, relative: float, absolute: float) -> Array:
     return edges[-count - 1 :]
 
 
-@kernel
-def _add(sums: Array, panel: int, low: float, high: float, time: float, slope: float) -> None:
-    middle, half2 = 0.5 * (low + high), 0.25 * (high - low) ** 2
-    sums[panel, 0] += time
-    sums[panel, 1] += time * middle
-    sums[panel, 2] += time * (middle * middle + half2 / 3)
-    sums[panel, 3] += time * middle * (middle * middle + half2)
-    sums[panel, 4] += time * slope
-    sums[panel, 5] += time * slope * middle
-    sums[panel, 6] += time * slope * slope
-    sums[panel, 7] += time * slope * slope * middle
+@helper
+def _new_tally(top: float, bottom: float, resolution: Resolution) -> _Tally:
+    up, down = _panel_edges(top, resolution), _panel_edges(bottom, resolution)
+    zero = down.size - 1
+    edges = np.empty(zero + up.size)
+    for i in range(edges.size):
+        edges[i] = -down[zero - i] if i < zero else up[i - zero]
+    panels = np.zeros(edges.size - 1, PANEL)
+    for i in range(panels.size):
+        panels[i]["centre"] = 0.5 * (edges[i] + edges[i + 1])
+    return _Tally(edges, panels, np.zeros(panels.size, _SPAN), zero)
 
 
-@kernel
-def _locate(edges: Array, value: float, guess: int) -> int:
-    last = edges.size - 2
-    for panel in range(max(guess - 2, 0), min(guess + 2, last) + 1):
-        if edges[panel] <= value < edges[panel + 1]:
-            return panel
-    low, high = 0, last
-    while low < high:
-        middle = (low + high + 1) // 2
-        if edges[middle] <= value:
-            low = middle
-        else:
-            high = middle - 1
-    return low
+@helper
+def _add_piece(panel: Row, low: float, high: float, time: float, slope: float) -> None:
+    """Add a straight piece that runs from `low` to `high` within one panel."""
+    middle, half2 = 0.5 * (low + high) - panel["centre"], 0.25 * (high - low) ** 2
+    panel["time"] += time
+    panel["y"] += time * middle
+    panel["y2"] += time * (middle * middle + half2 / 3)
+    panel["y3"] += time * middle * (middle * middle + half2)
+    panel["v"] += time * slope
+    panel["vy"] += time * slope * middle
+    panel["v2"] += time * slope * slope
+    panel["v2y"] += time * slope * slope * middle
 
 
-@kernel
-def _deposit(
-    edges: Array, sums: Array, spans: Array, path: Array, step: float, repeats: float
-) -> None:
-    """Add a path that is straight between its samples, `repeats` times over.
+@helper
+def _add_span(span: Row, density: float, slope: float) -> None:
+    span["time"] += density
+    span["v"] += density * slope
+    span["v2"] += density * slope * slope
 
-    Panels that a piece crosses whole are noted in `spans` at its two ends only.
-    """
-    zero = _locate(edges, 0.0, edges.size // 2)
-    panel = _locate(edges, path[0], zero)
+
+@helper
+def _deposit(tally: _Tally, path: Floats, step: float, repeats: float) -> None:
+    """Add a path that is straight between its samples, `repeats` times over."""
+    edges, panels, spans, zero = tally
+    panel = last_at_most(edges, 0, panels.size - 1, path[0])
     for i in range(path.size - 1):
-        following = _locate(edges, path[i + 1], panel)
+        following = panel
+        if not edges[panel] <= path[i + 1] < edges[panel + 1]:
+            low_guess, high_guess = max(panel - 2, 0), min(panel + 2, panels.size - 1)
+            if not edges[low_guess] <= path[i + 1] < edges[high_guess + 1]:
+                low_guess, high_guess = 0, panels.size - 1
+            following = last_at_most(edges, low_guess, high_guess, path[i + 1])
         first, last = min(panel, following), max(panel, following)
         low, high = min(path[i], path[i + 1]), max(path[i], path[i + 1])
-        slope = (path[i + 1] - path[i]) / step
-        panel = following
-        centre = 0.5 * (edges[first] + edges[first + 1])
+        slope, panel = (path[i + 1] - path[i]) / step, following
         if first == last:
-            _add(sums, first, low - centre, high - centre, step * repeats, slope)
+            _add_piece(panels[first], low, high, step * repeats, slope)
             continue
         density = repeats / abs(slope)
-        end = edges[first + 1]
-        _add(sums, first, low - centre, end - centre, (end - low) * density, slope)
-        centre, end = 0.5 * (edges[last] + edges[last + 1]), edges[last]
-        _add(sums, last, end - centre, high - centre, (high - end) * density, slope)
-        if last - first > 1:
-            # Running sums go from each extreme in towards 0, where the densities are largest.
-            for n in range(3):
-                if first + 1 < zero:
-                    spans[first + 1, n] += density
-                    if last < zero:
-                        spans[last, n] -= density
-                if last - 1 >= zero:
-                    spans[last - 1, n] += density
-                    if first >= zero:
-                        spans[first, n] -= density
-                density *= slope
+        _add_piece(panels[first], low, edges[first + 1], (edges[first + 1] - low) * density, slope)
+        _add_piece(panels[last], edges[last], high, (high - edges[last]) * density, slope)
+        # The panels between are noted at their two ends. Running sums will go from each extreme
+        # in towards 0, where the densities are largest.
+        if last - first > 1 and first + 1 < zero:
+            _add_span(spans[first + 1], density, slope)
+            if last < zero:
+                _add_span(spans[last], -density, slope)
+        if last - first > 1 and last - 1 >= zero:
+            _add_span(spans[last - 1], density, slope)
+            if first >= zero:
+                _add_span(spans[first], -density, slope)
 
 
-@kernel
-def gauss_nodes(centres: Array, sums: Array) -> Array:
-    """Two nodes for each panel, which keep its sums. `centres` must rise."""
-    rising = np.empty((2 * centres.size, 4))
-    count = 0
-    for i in range(centres.size):
-        time = sums[i, 0]
-        if time <= 0:
-            continue
-        mean = sums[i, 1] / time
-        variance = sums[i, 2] / time - mean * mean
-        if variance <= 1e-9 * mean * mean:
-            rising[count, 0], rising[count, 1] = centres[i] + mean, time
-            rising[count, 2], rising[count, 3] = sums[i, 4], sums[i, 6]
-            count += 1
-            continue
-        lean = (sums[i, 3] / time - 3 * mean * variance - mean**3) / (2 * variance)
-        root = math.sqrt(lean * lean + variance)
-        for side in (-1.0, 1.0):
-            other = mean + lean - side * root
-            rising[count, 0] = centres[i] + mean + lean + side * root
-            rising[count, 1] = time * (root - side * lean) / (2 * root)
-            rising[count, 2] = side * (sums[i, 5] - other * sums[i, 4]) / (2 * root)
-            share = side * (sums[i, 7] - other * sums[i, 6]) / (2 * root)
-            rising[count, 3] = min(max(share, 0.0), sums[i, 6])
-            count += 1
-    nodes = np.empty((4, count))
-    low, high = 0, count - 1
-    for i in range(count):
-        source = low if -rising[low, 0] > rising[high, 0] else high
-        if source == low:
-            low += 1
-        else:
-            high -= 1
-        for n in range(4):
-            nodes[n, i] = rising[source, n]
-    return nodes
-
-
-@kernel
-def coarsen(nodes: Array, first: int, width: float) -> Array:
-    """Merge the nodes from `first` on into panels of `width`, which halve towards zero."""
-    if first == nodes.shape[1]:
-        return np.empty((4, 0))
-    half = int(abs(nodes[0, first]) / width) + 5
-    centres, sums = np.zeros(2 * half), np.zeros((2 * half, 8))
-    for i in range(first, nodes.shape[1]):
-        h = nodes[0, i]
-        size = abs(h) / width
-        rank = 4 + int(size) if size >= 1 else max(0, 4 + math.frexp(size + 1e-300)[1])
-        panel = min(half + rank, 2 * half - 1) if h >= 0 else max(half - 1 - rank, 0)
-        if sums[panel, 0] == 0:
-            centres[panel] = h
-        y = h - centres[panel]
-        for n in range(4):
-            sums[panel, n] += nodes[1, i] * y**n
-        for n in range(2):
-            sums[panel, 4 + 2 * n] += nodes[2 + n, i]
-            sums[panel, 5 + 2 * n] += nodes[2 + n, i] * y
-    return gauss_nodes(centres, sums)
-
-
-@kernel
+@helper
 def _ring(
-    poles: Array,
-    start: Array,
+    tally: _Tally,
+    poles: Complexes,
+    start: Complexes,
     until: float,
     careful: float,
-    relative: float,
-    absolute: float,
-    edges: Array,
-    sums: Array,
-    spans: Array,
+    resolution: Resolution,
 ) -> bool:
+    """Add free ringing, in short steps up to the time `careful`. False if it takes too long."""
     z, turn, now = start.copy(), start.copy(), start.copy()
-    path = np.empty(2049)
+    path, size = np.empty(2049), max(tally.edges[-1], -tally.edges[0])
     t, periods, spent = 0.0, 0, 0
     while t < until:
         bound, speed, lone = survey(poles, z)
-        if bound < 1e-4 * absolute:
+        if bound < 1e-4 * resolution.absolute:
             break
         if spent > 4 * BUDGET:
             return False
-        width = math.hypot(relative, absolute / min(bound, max(edges[-1], -edges[0])))
-        angle = min(0.2, max(1.2 * width, 0.015))
-        if t <= careful:
-            angle = min(angle, 0.05)
+        width = math.hypot(resolution.relative, resolution.absolute / min(bound, size))
+        angle = min(0.05 if t <= careful else 0.2, max(1.2 * width, 0.015))
         step, count, repeats, gain = angle / speed, 16, 1, 1.0
         if lone >= 0 and poles[lone].imag > -20 * poles[lone].real:
             period = 2 * math.pi / poles[lone].imag
             if t + period < until:
                 # Periods that differ by less than a panel are walked once and counted many times.
                 decay = -poles[lone].real * period
-                most = min(0.5 * min(width, 0.6) / decay, 1 + periods / 4, (until - t) / period)
+                most = min(
+                    0.5 * min(width, 0.6) / decay, min(1 + periods / 4, (until - t) / period)
+                )
                 repeats, count = max(1, int(most)), 2 * math.ceil(math.pi / angle)
                 step = period / count
                 gain = math.sqrt(
@@ -216,7 +232,7 @@ def _ring(
                 h += now[k].real
                 now[k] *= turn[k]
             path[i] = h
-        _deposit(edges, sums, spans, path[: count + 1], step, float(repeats))
+        _deposit(tally, path[: count + 1], step, float(repeats))
         if last:
             break
         advance(poles, z, step * count * repeats)
@@ -225,49 +241,85 @@ def _ring(
     return True
 
 
-@kernel
-def occupation(
-    poles: Array,
-    start: Array,
-    until: float,
-    head: Array,
-    head_step: float,
-    top: float,
-    bottom: float,
-    careful: float,
-    relative: float,
-    absolute: float,
-) -> Array:
-    """Nodes for the samples in `head`, followed by free ringing from `start` for a time `until`.
+@helper
+def _nodes_of(tally: _Tally) -> Nodes:
+    edges, panels, spans, zero = tally
+    time = v = v2 = 0.0
+    for n in range(panels.size):
+        i = n if n < zero else panels.size - 1 - (n - zero)  # inwards from each extreme
+        if n == zero:
+            time = v = v2 = 0.0
+        time, v, v2 = time + spans[i]["time"], v + spans[i]["v"], v2 + spans[i]["v2"]
+        if time > 0:
+            panel, width = panels[i], edges[i + 1] - edges[i]
+            panel["time"] += time * width
+            panel["y2"] += time * width * width * width / 12
+            panel["v"] += v * width
+            panel["v2"] += v2 * width
+    return gauss_nodes(panels)
 
-    h lies between -`bottom` and `top`, and steps are short up to the time `careful`. A panel at
-    h is hypot(relative h, absolute) wide. No nodes are returned if the walk takes too long.
-    """
-    least = 1e-3 * absolute
-    up = _panel_edges(max(top, least), relative, absolute)
-    down = _panel_edges(max(bottom, least), relative, absolute)
-    zero = down.size - 1
-    edges = np.empty(zero + up.size)
-    for i in range(edges.size):
-        edges[i] = -down[zero - i] if i < zero else up[i - zero]
-    panels = edges.size - 1
-    sums, spans = np.zeros((panels, 8)), np.zeros((panels, 3))
-    _deposit(edges, sums, spans, head, head_step, 1.0)
-    if not _ring(poles, start, until, careful, relative, absolute, edges, sums, spans):
-        return np.empty((4, 0))
-    centres = np.empty(panels)
-    for i in range(1, zero):
-        for n in range(3):
-            spans[i, n] += spans[i - 1, n]
-    for i in range(panels - 2, zero - 1, -1):
-        for n in range(3):
-            spans[i, n] += spans[i + 1, n]
-    for i in range(panels):
-        width = edges[i + 1] - edges[i]
-        centres[i] = edges[i] + width / 2
-        if spans[i, 0] > 0:
-            sums[i, 0] += spans[i, 0] * width
-            sums[i, 2] += spans[i, 0] * width**3 / 12
-            sums[i, 4] += spans[i, 1] * width
-            sums[i, 6] += spans[i, 2] * width
-    return gauss_nodes(centres, sums)
+
+@helper
+def gauss_nodes(panels: Rows) -> Nodes:
+    """Two nodes for each `PANEL`, which keep its integrals. The panels' centres must rise."""
+    rising, count = new_nodes(2 * panels.size), 0
+    for i in range(panels.size):
+        panel = panels[i]
+        time = panel["time"]
+        if time <= 0:
+            continue
+        mean = panel["y"] / time
+        variance = panel["y2"] / time - mean * mean
+        if variance <= 1e-9 * mean * mean:
+            rising.h[count], rising.time[count] = panel["centre"] + mean, time
+            rising.slope[count], rising.slope_squared[count] = panel["v"], panel["v2"]
+            count += 1
+            continue
+        # The nodes lie at mean + lean -+ root, which matches the third moment as well.
+        lean = (panel["y3"] / time - mean * (3 * variance + mean * mean)) / (2 * variance)
+        root = math.sqrt(lean * lean + variance)
+        for side in (-1.0, 1.0):
+            other = mean + lean - side * root
+            rising.h[count] = panel["centre"] + mean + lean + side * root
+            rising.time[count] = time * (root - side * lean) / (2 * root)
+            rising.slope[count] = side * (panel["vy"] - other * panel["v"]) / (2 * root)
+            share = side * (panel["v2y"] - other * panel["v2"]) / (2 * root)
+            rising.slope_squared[count] = min(max(share, 0.0), panel["v2"])
+            count += 1
+    nodes, low, high = new_nodes(count), 0, count - 1
+    for i in range(count):
+        source = low if -rising.h[low] > rising.h[high] else high
+        low, high = (low + 1, high) if source == low else (low, high - 1)
+        nodes.h[i], nodes.time[i] = rising.h[source], rising.time[source]
+        nodes.slope[i], nodes.slope_squared[i] = rising.slope[source], rising.slope_squared[source]
+    return nodes
+
+
+@helper
+def add_node(panel: Row, h: float, time: float, slope: float, slope_squared: float) -> None:
+    """Add a node to a panel, whose centre is that of its first node."""
+    if panel["time"] == 0:
+        panel["centre"] = h
+    y = h - panel["centre"]
+    panel["time"] += time
+    panel["y"] += time * y
+    panel["y2"] += time * y * y
+    panel["y3"] += time * y * y * y
+    panel["v"] += slope
+    panel["vy"] += slope * y
+    panel["v2"] += slope_squared
+    panel["v2y"] += slope_squared * y
+
+
+@helper
+def coarsen(nodes: Nodes, width: float) -> Nodes:
+    """Merge the nodes into panels of `width`, which halve towards zero."""
+    half = int(abs(nodes.h[0]) / width) + 5 if nodes.h.size else 0
+    panels = np.zeros(2 * half, PANEL)
+    for i in range(nodes.h.size):
+        h = nodes.h[i]
+        size = abs(h) / width
+        rank = 4 + int(size) if size >= 1 else max(0, 4 + math.frexp(size + 1e-300)[1])
+        panel = min(half + rank, 2 * half - 1) if h >= 0 else max(half - 1 - rank, 0)
+        add_node(panels[panel], h, nodes.time[i], nodes.slope[i], nodes.slope_squared[i])
+    return gauss_nodes(panels)

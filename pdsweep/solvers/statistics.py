@@ -5,195 +5,139 @@ Each statistic supplies the two halves of the paper's decomposition: the law of 
 """
 
 import math
-from dataclasses import dataclass
-from functools import cache, cached_property
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import erf, ndtr
 
-from pdsweep.arrays import Floats
-from pdsweep.dynamics import ringing
-from pdsweep.dynamics.response import Response
-from pdsweep.dynamics.spectrum import Background
-from pdsweep.errors import OutOfReach
-from pdsweep.solvers import law, occupation
+from pdsweep.arrays import Bools, Floats, Ints, Rows
+from pdsweep.dynamics.pulse import Forced
+from pdsweep.dynamics.response import Response, Responses, local_extremes, with_heads
+from pdsweep.solvers.law import TABLE
 
 _XI = np.r_[0, np.geomspace(1e-3, 0.1, 12)[:-1], np.arange(0.1, 12, 0.1)]
-_POWERS = np.arange(1, 5)[:, None]
 
 
-@dataclass(frozen=True)
-class Core:
-    """A background's law in units of its std."""
+class Cores(NamedTuple):
+    """Backgrounds' laws in units of their std: one for each case, or one for all."""
 
-    table: Floats
-    moments: Floats
+    tables: Rows  # (core, row): the side of a law, which a two-sided core mirrors
+    moments: Floats  # (core, 4): the means of X to X^4
+
+
+class Counted(NamedTuple):
+    cores: Cores
+    events: Responses  # what is counted of one unit impact on each design
+    strained: Bools  # for each case: whether the statistic describes its response poorly
     two_sided: bool = True
-
-    def scaled_moments(self, std: float) -> Floats:
-        return self.moments * std ** _POWERS[:, 0]
+    discrete: bool = False  # whether each event's head lists values that share its time equally
 
 
-def _table(xi: Floats, tail: Floats, density: Floats) -> Floats:
-    table = np.zeros((xi.size, law.TABLE_COLUMNS))
-    table[:, :3] = np.column_stack([xi, np.log(tail), density / tail])
-    return table
+def _cores(xi: Floats, tail: Floats, density: Floats, moments: Floats) -> Cores:
+    tables = np.zeros(np.atleast_2d(tail).shape, TABLE)
+    tables["distance"], tables["log_mass"], tables["hazard"] = xi, np.log(tail), density / tail
+    return Cores(tables, np.atleast_2d(moments))
 
 
 @cache
-def gaussian_core() -> Core:
+def gaussian_core() -> Cores:
     xi = np.arange(0, 12, 0.2)
     density = np.exp(-(xi**2) / 2) / math.sqrt(2 * math.pi)
-    return Core(_table(xi, ndtr(-xi), density), np.array([0.0, 1, 0, 3]))
+    return _cores(xi, ndtr(-xi), density, np.array([0.0, 1, 0, 3]))
 
 
 @cache
-def rayleigh_core() -> Core:
+def _rayleigh_core() -> Cores:
     tail, mean = np.exp(-(_XI**2) / 2), math.sqrt(math.pi / 2)
-    return Core(_table(_XI, tail, _XI * tail), np.array([mean, 2, 3 * mean, 8]), two_sided=False)
+    return _cores(_XI, tail, _XI * tail, np.array([mean, 2, 3 * mean, 8]))
 
 
-def rice_core(bandwidth: float) -> Core:
-    """Maxima and minima of a Gaussian process, pooled."""
-    e = min(max(bandwidth, 1e-6), 1.0)
-    k = math.sqrt(1 - e * e)
+def _rice_cores(bandwidth: Floats) -> Cores:
+    """Rice's law of the maxima and minima of a Gaussian process, pooled."""
+    e = bandwidth.clip(1e-6, 1.0)[:, None]
+    k = np.sqrt(1 - e * e)
     narrow = 0.5 * k * np.exp(-(_XI**2) / 2) * erf(k * _XI / (e * math.sqrt(2)))
     density = e * np.exp(-((_XI / e) ** 2) / 2) / math.sqrt(2 * math.pi) + _XI * narrow
-    moments = np.array([0, e**2 + 2 * k**2, 0, 3 * e**4 + 12 * (e * k) ** 2 + 8 * k**4])
-    return Core(_table(_XI, ndtr(-_XI / e) + narrow, density), moments)
+    moments = np.hstack([0 * e, e**2 + 2 * k**2, 0 * e, 3 * e**4 + 12 * (e * k) ** 2 + 8 * k**4])
+    return _cores(_XI, ndtr(-_XI / e) + narrow, density, moments)
 
 
-class Value:
-    """One quantity of one dof: its background, its response to an impact, and their statistic."""
-
-    def __init__(
-        self, quantity: str, response: Response, background: Background, kick_std: float
-    ) -> None:
-        if not 0 < background.std < math.inf:
-            raise OutOfReach("the background does not move this dof")
-        self.quantity, self.response, self.background = quantity, response, background
-        self.kick_std = kick_std  # of the background velocity that an impulse adds to
-
-    @property
-    def core(self) -> Core:
-        return gaussian_core()
-
-    @property
-    def duration(self) -> float:
-        return self.response.duration
-
-    @property
-    def extent(self) -> tuple[float, float]:
-        """How far a unit event goes upwards and downwards."""
-        return self.response.top, self.response.bottom
-
-    @property
-    def strained(self) -> bool:
-        """Whether the statistic itself is a poor description of this response."""
-        return False
-
-    def event_nodes(self, relative: float, absolute: float) -> Floats:
-        return self.response.nodes(relative, absolute, event_only=True)
-
-    def event_integrals(self) -> Floats:
-        """The first four powers of the statistic, integrated over one unit event."""
-        response = self.response
-        if self.duration <= response.pulse_length:
-            return self._node_integrals()
-        after = response.start * np.exp(response.poles * (self.duration - response.pulse_length))
-        return response.integrals - ringing.power_integrals(response.poles, after)
-
-    def _node_integrals(self) -> Floats:
-        nodes = self.event_nodes(1 / 32, self.response.size / 64)
-        return nodes[0] ** _POWERS @ nodes[1]
+def counted(
+    statistic: str,
+    responses: Responses,
+    forced: Sequence[Forced | None],
+    backgrounds: Rows,
+    design_of_case: Ints,
+) -> Counted:
+    if statistic == "envelope":
+        return _envelopes(responses, forced, design_of_case)
+    if statistic == "extrema":
+        return _extrema(responses, backgrounds, design_of_case)
+    return Counted(gaussian_core(), responses, np.zeros(backgrounds.size, bool))
 
 
-class Envelope(Value):
-    """The modulus of the analytic signal; for the ringing, that of the sum of complex modes."""
-
-    @property
-    def core(self) -> Core:
-        return rayleigh_core()
-
-    @cached_property
-    def _path(self) -> tuple[Floats, float]:
-        """Even samples of the envelope that end at tau_e, and their step."""
-        response = self.response
-        poles, sizes = response.poles, np.abs(response.start)
-        if not poles.imag.any():
-            raise OutOfReach("a response that does not ring has no envelope")
-        head = np.abs(response.complex_head)
-        poles, start = (x[sizes > 1e-6 * sizes.max()] for x in (poles, response.start))
-        floor = 0.9 * response.rho_c * response.size / poles.size
-        end = response.pulse_length + max((np.log(np.abs(start) / floor) / -poles.real).max(), 0)
-        count = max(2000.0, 10 * end * np.ptp(poles.imag), 10 * end * -poles.real.min())
-        if count * poles.size > 5e7:
-            raise OutOfReach("the envelope beats too many times to follow")
-
-        def sample(end: float) -> tuple[Floats, Floats]:
-            times = np.linspace(0, end, int(count))
-            age = np.maximum(times - response.pulse_length, 0)
-            free = np.abs(sum(z * np.exp(pole * age) for z, pole in zip(start, poles, strict=True)))
-            forced = np.interp(times, np.arange(head.size) * response.head_step, head)
-            return times, np.where(times < response.pulse_length, forced, free)
-
-        times, path = sample(end)
-        level = response.rho_c * path.max()
-        last = min(np.flatnonzero(path >= level)[-1], path.size - 2)
-        times, path = sample(np.interp(-level, -path[last : last + 2], times[last : last + 2]))
-        return path, float(times[1])
-
-    @property
-    def duration(self) -> float:
-        path, step = self._path
-        return step * (path.size - 1)
-
-    @property
-    def extent(self) -> tuple[float, float]:
-        top = float(self._path[0].max())
-        return top, top
-
-    @property
-    def strained(self) -> bool:
-        pole = self.response.poles[np.abs(self.response.start).argmax()]
-        return bool(-pole.real > 0.1001 * abs(pole))
-
-    def event_nodes(self, relative: float, absolute: float) -> Floats:
-        (path, step), response = self._path, self.response
-        return occupation.occupation(
-            response.poles, response.start, 0.0, path, step, self.extent[0], 0.0, 0.0, relative,
-            absolute,
-        )  # fmt: skip
-
-    def event_integrals(self) -> Floats:
-        return self._node_integrals()
+def _envelopes(
+    responses: Responses, forced: Sequence[Forced | None], design_of_case: Ints
+) -> Counted:
+    """Each event is the modulus of the sum of complex modes, given whole as a head."""
+    facts, paths = responses.facts.copy(), []
+    for design, event in enumerate(facts):
+        path, event["duration"] = _envelope(responses.at(design), forced[design])
+        event["pulse_length"], event["bottom"] = event["duration"], path.max()
+        event["top"] = event["size"] = path.max()
+        paths.append(path)
+    strongest = np.take_along_axis(
+        responses.poles, np.abs(responses.start).argmax(axis=1)[:, None], 1
+    )
+    damped = (-strongest.real > 0.1001 * np.abs(strongest))[design_of_case, 0]
+    events = with_heads(responses._replace(facts=facts), paths)
+    return Counted(_rayleigh_core(), events, damped, two_sided=False)
 
 
-class Extrema(Value):
-    """Local maxima and minima. Those of an event share its duration equally, as in the paper."""
+def _envelope(response: Response, forced: Forced | None) -> tuple[Floats, float]:
+    """Even samples of the envelope up to tau_e, and tau_e; NaN if there is none to follow."""
+    poles, start, _, facts = response
+    if not poles.imag.any() or math.isnan(facts["duration"]):
+        return np.zeros(2), math.nan
+    length = facts["pulse_length"]
+    head = np.abs(forced.states @ (start / forced.final)) if forced else np.zeros(1)
+    present = np.abs(start) > 1e-6 * np.abs(start).max()
+    poles, start = poles[present], start[present]
+    floor = 0.9 * facts["rho_c"] * facts["size"] / poles.size
+    end = length + max((np.log(np.abs(start) / floor) / -poles.real).max(), 0)
+    count = max(2000.0, 10 * end * np.ptp(poles.imag), 10 * end * -poles.real.min())
+    if count * poles.size > 5e7:  # it beats too many times
+        return np.zeros(2), math.nan
 
-    @cached_property
-    def core(self) -> Core:
-        return rice_core(self.background.bandwidth)
+    def sample(end: float) -> tuple[Floats, Floats]:
+        times = np.linspace(0, end, int(count))
+        age = np.maximum(times - length, 0)
+        free = np.abs(sum(z * np.exp(pole * age) for z, pole in zip(start, poles, strict=True)))
+        driven = np.interp(times, np.linspace(0, length, head.size), head)
+        return times, np.where(times < length, driven, free)
 
-    @property
-    def strained(self) -> bool:
-        """Weighing by time is fair only if extrema come as often in an event as outside one."""
-        background = self.background
-        narrowness = math.sqrt(max(1 - background.bandwidth**2, 1e-12))
-        usual = background.slope_std / (background.std * narrowness * math.pi)
-        return not 2 / 3 < self.response.local_extremes().size / (usual * self.duration) < 3 / 2
-
-    def event_nodes(self, relative: float, absolute: float) -> Floats:
-        values = self.response.local_extremes()
-        if not values.size:
-            raise OutOfReach("the event has no local extreme")
-        nodes = np.zeros((4, values.size))
-        nodes[0], nodes[1] = values[np.argsort(-np.abs(values))], self.duration / values.size
-        return nodes
-
-    def event_integrals(self) -> Floats:
-        return self._node_integrals()
+    times, path = sample(end)
+    level = facts["rho_c"] * path.max()
+    last = min(np.flatnonzero(path >= level)[-1], path.size - 2)
+    duration = float(np.interp(-level, -path[last : last + 2], times[last : last + 2]))
+    return sample(duration)[1], duration
 
 
-STATISTICS = {"value": Value, "envelope": Envelope, "extrema": Extrema}
+def _extrema(responses: Responses, backgrounds: Rows, design_of_case: Ints) -> Counted:
+    """The local maxima and minima of an event share its duration equally, as in the paper."""
+    extremes = []
+    for design, duration in enumerate(responses.facts["duration"]):
+        turns = local_extremes(responses, design)
+        values = turns["value"][turns["time"] <= duration]
+        extremes.append(values[np.argsort(-np.abs(values))])
+    # Weighing by time is fair only if extrema come as often in an event as outside one.
+    in_event = np.array([values.size for values in extremes]) / responses.facts["duration"]
+    narrowness = np.sqrt(np.maximum(1 - backgrounds["bandwidth"] ** 2, 1e-12))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        usual = backgrounds["slope_std"] / (backgrounds["std"] * narrowness * math.pi)
+        ratio = in_event[design_of_case] / usual
+    strained = ~((ratio > 2 / 3) & (ratio < 3 / 2))
+    cores = _rice_cores(backgrounds["bandwidth"])
+    return Counted(cores, with_heads(responses, extremes), strained, discrete=True)

@@ -1,37 +1,42 @@
 """A power-of-two FFT for use inside kernels, which cannot call NumPy's."""
 
-from typing import Any
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from pdsweep.compiling import vector_kernel
+from pdsweep.arrays import Complexes, Floats, Ints
+from pdsweep.compiling import vector_helper
 
-Array = Any
 LARGEST = 2**17
 
 
-def twiddles() -> Array:
-    """Cosines and sines for every stage: the one of half-length m starts at column m."""
+class Tables(NamedTuple):
+    cos: Floats  # for every stage: the one of half-length m starts at index m
+    sin: Floats
+    order: Ints  # where each input of the largest transform goes; a smaller one shifts it down
+
+
+@cache
+def fft_tables() -> Tables:
     turns = np.concatenate([[0.0], *(np.arange(m) / m for m in 2 ** np.arange(17))])
-    return np.array([np.cos(np.pi * turns), -np.sin(np.pi * turns)])
-
-
-def bit_reversal() -> Array:
-    """Where each input of the largest transform goes. Divide by the ratio of sizes for others."""
     order = np.zeros(1, np.int64)
     while order.size < LARGEST:
         order = np.concatenate([2 * order, 2 * order + 1])
-    return order
+    return Tables(np.cos(np.pi * turns), -np.sin(np.pi * turns), order)
 
 
-@vector_kernel
-def real_pair(first: Array, second: Array, size: int, turns: Array, order: Array) -> Array:
+@vector_helper
+def real_pair(
+    first: Complexes, second: Complexes, size: int, tables: Tables
+) -> tuple[Floats, Floats]:
     """Two real series of length `size` from the non-negative halves of their spectra.
 
-    Row 0 is the sum over k of first[k] exp(-2 pi i k n / size), with its conjugate for -k.
+    Each is the sum over k of spectrum[k] exp(-2 pi i k n / size), with its conjugate for -k. They
+    are the real and imaginary parts of one radix-2 transform.
     """
-    out = np.zeros((2, size))
-    re, im = out[0], out[1]
+    re, im = np.zeros(size), np.zeros(size)
+    cos, sin, order = tables
     shift = 0
     while size << shift < LARGEST:
         shift += 1
@@ -47,7 +52,6 @@ def real_pair(first: Array, second: Array, size: int, turns: Array, order: Array
         dr, di = im[i + 2] - im[i + 3], re[i + 3] - re[i + 2]
         re[i], im[i], re[i + 1], im[i + 1] = ar + cr, ai + ci, br + dr, bi + di
         re[i + 2], im[i + 2], re[i + 3], im[i + 3] = ar - cr, ai - ci, br - dr, bi - di
-    cos, sin = turns[0], turns[1]
     m = 4
     while m < size:
         for i in range(0, size, 2 * m):
@@ -60,4 +64,4 @@ def real_pair(first: Array, second: Array, size: int, turns: Array, order: Array
                 re[low + j], im[low + j] = xr + tr, xi + ti
                 re[high + j], im[high + j] = xr - tr, xi - ti
         m *= 2
-    return out
+    return re, im

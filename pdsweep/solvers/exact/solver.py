@@ -1,54 +1,81 @@
-"""Everything that `exact` reports for one quantity."""
+"""Everything that `exact` reports for one channel."""
 
 import math
-from typing import Any
 
 import numpy as np
 
+from pdsweep.arrays import Floats, Rows
 from pdsweep.compiling import kernel
-from pdsweep.solvers import law
+from pdsweep.dynamics.response import Responses, response_at
 from pdsweep.solvers.exact import campbell, crossings
+from pdsweep.solvers.exact.fft import Tables, fft_tables
+from pdsweep.solvers.law import Law, read
+from pdsweep.solvers.linear import LinearChannel
+from pdsweep.solvers.occupation import Resolution, new_nodes, response_nodes, rung
+from pdsweep.solvers.problem import Answer, Question, Size, Status, normal_moments
 
-Array = Any
+DOUBTFUL_ABOVE = 1000.0  # P_r; errors in h's time at each value add up over this many events
+WIDEST = 1e24  # the largest ratio of an event to the background that is followed
 MASS_TOLERANCE = 5e-7
+_OK = int(Status.OK)
+
+
+def solve(channel: LinearChannel, question: Question) -> Answer:
+    answer, loads, duration = Answer.blank(question), channel.batch.loads, channel.event_duration()
+    asked = question.probabilities.size + question.edges.size + question.risks.size
+    if asked or not np.isnan(question.thresholds).all():
+        _solve(
+            channel.runs,
+            loads.rate,
+            channel.responses,
+            channel.backgrounds,
+            fft_tables(),
+            question,
+            answer,
+        )
+    else:  # the moments need no inversion
+        answer.status[np.isfinite(duration)] = Status.OK
+    crowded = loads.rate * duration > DOUBTFUL_ABOVE
+    answer.status[crowded & (answer.status == Status.OK)] = Status.DOUBTFUL
+    integrals = channel.responses.integrals[channel.design_of_cell].T
+    _, second, third, fourth = loads.rate * normal_moments(loads.mean, loads.spread) * integrals
+    answer.set_cumulants(channel.background_std() ** 2 + second, third, fourth)
+    return answer
 
 
 @kernel
-def solve(
-    runs: Array, every_node: Array, rates: Array, core: float, slope_std: float, memory: float,
-    jump: float, echo: float, creep: float, turns: Array, order: Array, probabilities: Array,
-    edges: Array, thresholds: Array, risks: Array, duration: float, level: Array, pdf: Array,
-    exceedance: Array, excursion_rate: Array, peak: Array, trusted: Array,
-) -> None:  # fmt: skip
-    """`runs` is a packed `Batch` with the impulses' mean and spread. `jump` is h(0)."""
-    slopes, traits = risks.size > 0, np.empty(8)
-    traits[3], traits[4], traits[5], traits[6], traits[7] = core, memory, echo, slope_std, creep
-    for run in runs:
-        first, stop, mean, spread = int(run[0]), int(run[1]), run[4], run[5]
-        nodes = campbell.columns(every_node, int(run[2]), int(run[3]))
-        parts, table, errors = campbell.laws(
-            nodes, mean, spread, rates[first:stop], core, slope_std, slopes, turns, order
-        )
-        for i in range(first, stop):
-            trusted[i] = errors[i - first] < MASS_TOLERANCE
-            if not trusted[i]:
-                continue
-            own = parts[i - first]
-            law.read(
-                own,
-                table,
-                core,
-                probabilities,
-                edges[i],
-                thresholds[i],
-                level[i],
-                pdf[i],
-                exceedance[i],
-            )
-            traits[0], traits[1], traits[2] = rates[i], mean * jump, spread * abs(jump)
-            for j in range(risks.size):
-                peak[i, j] = crossings.peak(own, table, traits, duration, risks[j])
-            for j in range(thresholds.shape[1] if slopes else 0):
-                if not math.isnan(thresholds[i, j]):
-                    rate, mass = crossings.excursions(own, table, traits, thresholds[i, j])
-                    excursion_rate[i, j] = rate if mass > law.SMALLEST else 0.0
+def _solve(
+    runs: Rows,
+    rates: Floats,
+    responses: Responses,
+    backgrounds: Rows,
+    fft: Tables,
+    question: Question,
+    answer: Answer,
+) -> None:
+    nodes, design, held = new_nodes(0), -1, Resolution(0.0, 0.0)
+    for n in range(runs.size):
+        run = runs[n]
+        response, background = response_at(responses, run["design"]), backgrounds[run["case"]]
+        size, facts, core = Size(run["mean"], run["spread"]), response.facts, background["std"]
+        scale = abs(size.mean) + 2 * size.spread
+        if scale * facts["size"] >= WIDEST * core:
+            continue
+        relative = rung(min(max(size.spread / scale, 1e-3), 0.2), 2**0.5) if scale else 0.125
+        absolute = rung(min(core / (2 * scale + 1e-300), facts["size"] / 8), 2.0)
+        if run["design"] != design or relative != held.relative or absolute != held.absolute:
+            design, held = run["design"], Resolution(relative, absolute)
+            nodes = response_nodes(response, held, math.inf)
+        if not nodes.h.size:
+            continue
+        own = rates[run["first"] : run["stop"]]
+        laws = campbell.laws(nodes, size, own, background, question.risks.size > 0, fft)
+        jump = Size(size.mean * response.head[0], size.spread * abs(response.head[0]))
+        for i in range(own.size):
+            if laws.errors[i] < MASS_TOLERANCE:
+                law, cell = Law(laws.parts[i], laws.table, core), run["first"] + i
+                read(law, question, answer, cell)
+                if question.risks.size:
+                    motion = crossings.Motion(own[i], jump, background, facts)
+                    crossings.read(law, motion, question, answer, cell)
+                answer.status[cell] = _OK

@@ -1,19 +1,28 @@
 """Integrated trajectories turned into the rare part of a law."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
+from pdsweep.arrays import Floats, Rows
 from pdsweep.compiling import kernel
-from pdsweep.solvers import occupation
-from pdsweep.solvers.pds import mixture
+from pdsweep.solvers.occupation import Resolution, path_nodes
+from pdsweep.solvers.pds.mixture import accumulate
+from pdsweep.solvers.problem import Size
 
-Array = Any
+
+class Path(NamedTuple):
+    """Even samples of one event, and how far they reach above and below zero."""
+
+    samples: Floats
+    step: float
+    above: float
+    below: float
 
 
 @kernel
-def cut(samples: Array, step: float, rho_c: float) -> tuple[Array, float, float, float]:
-    """Even samples up to tau_e, their step, and how far they reach above and below zero."""
+def cut(samples: Floats, step: float, rho_c: float) -> Path:
+    """The samples up to tau_e."""
     top = 1
     for i in range(1, samples.size - 1):
         if abs(samples[i]) > abs(samples[top]):
@@ -21,7 +30,7 @@ def cut(samples: Array, step: float, rho_c: float) -> tuple[Array, float, float,
     a, b, c = abs(samples[top - 1]), abs(samples[top]), abs(samples[top + 1])
     level = rho_c * (b - (c - a) ** 2 / (8 * (a - 2 * b + c)) if a < b > c else max(a, b))
     if level == 0:
-        return np.zeros(2), step, 0.0, 0.0
+        return Path(np.zeros(2), step, 0.0, 0.0)
     last = samples.size - 2
     while abs(samples[last]) < level:
         last -= 1
@@ -35,29 +44,35 @@ def cut(samples: Array, step: float, rho_c: float) -> tuple[Array, float, float,
         bend = (2 - u) * (p - 2 * q + r) + (1 + u) * (q - 2 * r + s)
         path[n] = q + u * (r - q) + u * (u - 1) / 6 * bend
         above, below = max(above, path[n]), max(below, -path[n])
-    return path, stride * step, above, below
+    return Path(path, stride * step, above, below)
 
 
 @kernel
 def add(
-    tables: Array, integrals: Array, path: Array, step: float, above: float, below: float,
-    weight: float, widths: Array, finest: float,
-) -> None:  # fmt: skip
-    """Add a path whose positive and negative parts are scaled by N(1, width^2), each by its own."""
-    width, none = min(widths[0], widths[1]), np.zeros(0, np.complex128)
+    upper: Rows,
+    lower: Rows,
+    integrals: Floats,
+    path: Path,
+    weight: float,
+    widths: Floats,
+    finest: float,
+) -> None:
+    """Add a path to two `TAIL`s. Each of its signs is scaled by its own N(1, width^2)."""
+    width_above, width_below = widths[0], widths[1]
+    width = min(width_above, width_below)
     relative = min(1.5 * width / (1 + 2 * width), 0.25)
-    absolute = relative * max(finest / (1 + width), 1e-3 * max(above, below))
-    nodes = occupation.occupation(
-        none, none, 0.0, path, step, above, below, 0.0, relative, absolute
+    absolute = relative * max(finest / (1 + width), 1e-3 * max(path.above, path.below))
+    nodes = path_nodes(
+        path.samples, path.step, path.above, path.below, Resolution(relative, absolute)
     )
-    for k in range(nodes.shape[1]):
-        nodes[1, k] *= weight
-        x, v = nodes[0, k], widths[0 if nodes[0, k] > 0 else 1] ** 2
-        integrals[0] += nodes[1, k] * x
-        integrals[1] += nodes[1, k] * x**2 * (1 + v)
-        integrals[2] += nodes[1, k] * x**3 * (1 + 3 * v)
-        integrals[3] += nodes[1, k] * x**4 * (1 + v * (6 + 3 * v))
-    for side in range(2):
-        for part in range(2):
-            mean = 1.0 if part == side else -1.0
-            mixture.accumulate(tables[side], nodes, 1.0 - 2 * part, mean, widths[part])
+    for k in range(nodes.h.size):
+        nodes.time[k] *= weight
+        x, time = nodes.h[k], nodes.time[k]
+        v = (width_above if x > 0 else width_below) ** 2
+        integrals[0] += time * x
+        integrals[1] += time * x**2 * (1 + v)
+        integrals[2] += time * x**3 * (1 + 3 * v)
+        integrals[3] += time * x**4 * (1 + v * (6 + 3 * v))
+    for tail, mean in ((upper, 1.0), (lower, -1.0)):
+        accumulate(tail, nodes, 1.0, Size(mean, width_above))
+        accumulate(tail, nodes, -1.0, Size(-mean, width_below))

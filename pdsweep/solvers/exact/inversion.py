@@ -1,0 +1,239 @@
+"""One part of the law, tabulated from its generating function.
+
+Each side is inverted by one FFT along Re s = c, which keeps relative accuracy in that side's tail.
+The contour comes from a fixed ladder, so that neighbouring rates share the sums over nodes and yet
+no cell depends on which others are present.
+"""
+
+import cmath
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pdsweep.arrays import Complexes, Floats, Row, Rows
+from pdsweep.compiling import helper
+from pdsweep.solvers.exact.fft import LARGEST, Tables, real_pair
+from pdsweep.solvers.generating import SUMS, Contour, on_contour, on_real_axis
+from pdsweep.solvers.law import TABLE
+from pdsweep.solvers.occupation import Nodes
+from pdsweep.solvers.problem import Size
+
+DEPTH = 39.0  # each part is followed out to exp(-DEPTH)
+BANDWIDTH = 8.5  # a Gaussian of std w has no spectrum left at BANDWIDTH / w
+RUNG = 0.5 * math.log(2)
+# At s = c: the sum of time M over the shell, and that of time (M - 1) over the lower nodes.
+_RUNG = np.dtype([("c", float), ("shell", float), ("lower", float)])
+
+
+class Part(NamedTuple):
+    """At least one impulse among the nodes of `shell`, if it has any, and any number in `lower`."""
+
+    shell: Nodes
+    lower: Nodes
+    shell_time: float
+    lower_time: float
+    std: float  # of the Gaussian that they are added to
+    smooth: float  # the std of the narrowest feature of the sum
+    slope_std: float  # of the Gaussian's derivative
+
+
+class Shelf(NamedTuple):
+    """Tables end to end, with room for more."""
+
+    table: Rows
+    used: int
+
+
+class Transforms(NamedTuple):
+    """Of a part's tail, its density, and its density times the velocity and its square."""
+
+    tail: Complexes
+    density: Complexes
+    speed: Complexes
+    speed_squared: Complexes
+
+
+@helper
+def tabulate(
+    part: Part, size: Size, rates: Floats, made: Rows, speeds: bool, fft: Tables, shelf: Shelf
+) -> Shelf:
+    """Shelve both sides of the part at each rate, and note where in its `PART` among `made`."""
+    extents = _extents(part, size, rates, made)
+    for side in range(2):
+        sign = 1.0 - 2 * side
+        signed, held = Size(sign * size.mean, size.spread), Contour(0.0, 0.0, 0)
+        shell = lower = np.zeros(0, SUMS)
+        for i in range(rates.size):
+            extent, first = extents[side, i], shelf.used
+            span = max(extents[0, i] + extents[1, i], 1.5 * extent)
+            if made[i]["weight"] > 0 and math.isfinite(span):
+                c = math.exp(RUNG * math.floor(math.log(_depth(made[i]) / 3 / extent) / RUNG))
+                step = 2 * math.pi / math.exp(RUNG * math.ceil(math.log(span) / RUNG))
+                # A part too wide for the largest FFT is so wide that more blur is invisible.
+                width = max(part.smooth, BANDWIDTH / (step * (LARGEST // 4 - 2)))
+                if c != held.c or step != held.step:
+                    held = Contour(c, step, int(BANDWIDTH / (width * step)) + 2)
+                    shell = on_contour(part.shell, signed, held, speeds)
+                    lower = on_contour(part.lower, signed, held, speeds)
+                variance = part.std * part.std + (width - part.smooth) * (width + part.smooth)
+                centre = sign * made[i]["split"]
+                transforms = _transforms(part, shell, lower, rates[i], variance, centre, held)
+                shelf = _invert(transforms, held, extent, speeds, fft, shelf)
+            if side == 0:
+                made[i]["upper_first"], made[i]["upper_stop"] = first, shelf.used
+            else:
+                made[i]["lower_first"], made[i]["lower_stop"] = first, shelf.used
+    return shelf
+
+
+@helper
+def _depth(made: Row) -> float:
+    """How far a part of this weight is followed, taken with unit mass."""
+    return max(DEPTH + math.log(made["weight"]), 16.0)
+
+
+@helper
+def _mean_per_rate(nodes: Nodes, size: Size) -> float:
+    total = 0.0
+    for i in range(nodes.h.size):
+        total += size.mean * nodes.h[i] * nodes.time[i]
+    return total
+
+
+@helper
+def _extents(part: Part, size: Size, rates: Floats, made: Rows) -> Floats:
+    """Split each rate's part at its mean, and say how far (side, rate) it goes from there."""
+    shell_mean, lower_mean = _mean_per_rate(part.shell, size), _mean_per_rate(part.lower, size)
+    extents = np.zeros((2, rates.size))
+    for side in range(2):
+        sign = 1.0 - 2 * side
+        ladder = _ladder(part, Size(sign * size.mean, size.spread))
+        for i in range(rates.size):
+            if made[i]["weight"] > 0:
+                share = 1 / -math.expm1(-rates[i] * part.shell_time) if part.shell_time else 0.0
+                made[i]["split"] = rates[i] * (lower_mean + shell_mean * share)
+                far = _chernoff(part, ladder, rates[i], _depth(made[i]))
+                extents[side, i] = far - sign * made[i]["split"]
+    return extents
+
+
+@helper
+def _ladder(part: Part, size: Size) -> Rows:
+    largest = part.shell if part.shell.h.size else part.lower
+    top = abs(largest.h[0]) if largest.h.size else 0.0
+    rungs, count = np.empty(96, _RUNG), 0
+    c = 1 / (32 * max(top * (abs(size.mean) + size.spread), part.smooth))
+    while count < rungs.size and c * part.smooth < 13:
+        shell = on_real_axis(part.shell, size, c)
+        lower = on_real_axis(part.lower, size, c) - part.lower_time
+        if math.isinf(shell + lower) or (part.shell.h.size and shell < 1e-150):
+            break
+        rungs[count]["c"], rungs[count]["shell"], rungs[count]["lower"] = c, shell, lower
+        count += 1
+        c *= math.exp(RUNG)
+    return rungs[:count]
+
+
+@helper
+def _chernoff(part: Part, ladder: Rows, rate: float, depth: float) -> float:
+    """Chernoff's bound, the least (K(c) + depth) / c, on where a part falls to exp(-depth)."""
+    best, chance = math.inf, -math.expm1(-rate * part.shell_time)
+    for i in range(ladder.size):
+        c = ladder[i]["c"]
+        k = 0.5 * (part.std * c) ** 2 + rate * ladder[i]["lower"]
+        if part.shell_time > 0:
+            x = rate * ladder[i]["shell"]
+            k += x - rate * part.shell_time + math.log(-math.expm1(-x) / chance)
+        best = min(best, (k + depth) / c)
+    return best
+
+
+@helper
+def _transforms(
+    part: Part,
+    shell: Rows,
+    lower: Rows,
+    rate: float,
+    variance: float,
+    centre: float,
+    contour: Contour,
+) -> Transforms:
+    rows = np.empty((4, contour.points), np.complex128)
+    out, c = Transforms(rows[0], rows[1], rows[2], rows[3]), contour.c
+    chance = -math.expm1(-rate * part.shell_time)
+    for k in range(contour.points):
+        s = complex(c, k * contour.step)
+        exponent = s * (0.5 * variance * s - centre) + rate * (lower[k]["time"] - part.lower_time)
+        # `some` has at least one impulse in the shell; `whole` has any number.
+        whole = some = 0j
+        if part.shell_time == 0:
+            some = cmath.exp(exponent)
+        else:
+            x = rate * shell[k]["time"]
+            none = cmath.exp(exponent - rate * part.shell_time) * (1 / chance)
+            if abs(x.real) + abs(x.imag) < 0.01:  # exp(x) - 1 would cancel
+                some = (
+                    none
+                    * x
+                    * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * (1 / 720))))))
+                )
+                whole = none + some
+            else:
+                whole = cmath.exp(exponent + x - rate * part.shell_time) * (1 / chance)
+                some = whole - none
+        # The velocity's cumulants: k1 and k2 from all but the shell, and j1 and j2 from it.
+        k1, k2 = rate * lower[k]["speed"], part.slope_std**2 + rate * lower[k]["speed_squared"]
+        j1, j2 = rate * shell[k]["speed"], rate * shell[k]["speed_squared"]
+        out.tail[k] = some * s.conjugate() * (4 * c / (c * c + s.imag * s.imag))  # 4 c / s
+        out.density[k] = some
+        out.speed[k] = some * k1 + whole * j1
+        out.speed_squared[k] = some * (k2 + k1 * k1) + whole * (j2 + j1 * (2 * k1 + j1))
+    return out
+
+
+@helper
+def _with_room(shelf: Shelf, rows: int) -> Rows:
+    if shelf.used + rows <= shelf.table.size:
+        return shelf.table
+    table = np.empty(2 * (shelf.used + rows), TABLE)
+    for i in range(shelf.used):
+        table[i] = shelf.table[i]
+    return table
+
+
+@helper
+def _invert(
+    transforms: Transforms, contour: Contour, extent: float, speeds: bool, fft: Tables, shelf: Shelf
+) -> Shelf:
+    """Shelve one side's table, out to `extent` or to where round-off would show."""
+    c, period, size = contour.c, 2 * math.pi / contour.step, 64
+    while size < 4 * contour.points:  # twice the Nyquist rate, for the sake of interpolation
+        size *= 2
+    tails, densities = real_pair(transforms.tail, transforms.density, size, fft)
+    firsts, seconds, scale = tails, densities, 0.0
+    if speeds:
+        scale = math.sqrt(transforms.speed_squared[0].real / transforms.density[0].real)
+        for k in range(contour.points):  # equal sizes, because the pair shares its round-off
+            transforms.speed[k] *= scale
+        firsts, seconds = real_pair(transforms.speed, transforms.speed_squared, size, fft)
+    step = period / size
+    most = min(int(extent / step) + 2, size)
+    table, used = _with_room(shelf, most), shelf.used
+    noise = 1e-14 * transforms.tail[0].real
+    wrapped = 4 * c * period / math.expm1(min(c * period, 700.0))  # the mass far on the other side
+    grow, offset, least = math.exp(c * step), -math.log(4 * c * period), math.inf
+    for i in range(most):
+        mass, density, row = tails[i] - wrapped, max(densities[i], 0.0), table[used]
+        if not mass > noise:
+            break
+        least = min(math.log(mass) + offset - i * c * step, least)
+        row["distance"], row["log_mass"], row["hazard"] = i * step, least, 4 * c * density / mass
+        row["speed"] = row["speed_squared"] = 0.0
+        if speeds and density > noise:
+            row["speed"], row["speed_squared"] = firsts[i] / (scale * density), seconds[i] / density
+        wrapped *= grow
+        used += 1
+    if used > shelf.used:  # past the table the tail must fall as fast as the bound that ended it
+        table[used - 1]["hazard"] = max(table[used - 1]["hazard"], 3 * c)
+    return Shelf(table, used)

@@ -1,0 +1,105 @@
+"""`pds` for linear structures, whose event is one response scaled by eta."""
+
+import math
+
+import numpy as np
+
+from pdsweep.arrays import Floats, Rows
+from pdsweep.compiling import helper, kernel
+from pdsweep.dynamics.response import Response, integrals_after, response_at
+from pdsweep.solvers.bins import eta_spread
+from pdsweep.solvers.linear import LinearChannel
+from pdsweep.solvers.occupation import Nodes, Resolution, new_nodes, response_nodes, rung
+from pdsweep.solvers.pds import mixture
+from pdsweep.solvers.pds.moments import finish_linear
+from pdsweep.solvers.problem import Answer, Question, Size
+from pdsweep.solvers.statistics import Counted
+
+
+def solve(channel: LinearChannel, question: Question) -> Answer:
+    answer, rates = Answer.blank(question), channel.batch.loads.rate
+    integrals = np.full((4, rates.size), np.nan)
+    _solve(channel.runs, rates, channel.counted, channel.backgrounds, question, answer, integrals)
+    finish_linear(answer, channel, channel.event_duration(), integrals, np.zeros(rates.size, bool))
+    return answer
+
+
+@kernel
+def _solve(
+    runs: Rows,
+    rates: Floats,
+    counted: Counted,
+    backgrounds: Rows,
+    question: Question,
+    answer: Answer,
+    integrals: Floats,
+) -> None:
+    nodes, powers, design, held = new_nodes(0), np.zeros(4), -1, Resolution(0.0, 0.0)
+    for n in range(runs.size):
+        run = runs[n]
+        event, background = response_at(counted.events, run["design"]), backgrounds[run["case"]]
+        eta = Size(run["mean"], eta_spread(run, background))
+        finest = mixture.finest_distance(eta, event.facts["size"], background["std"])
+        scale = abs(eta.mean) + 2 * eta.spread
+        relative = rung(min(eta.spread / scale, 0.2), math.sqrt(2))
+        resolution = Resolution(relative, relative * rung(finest / scale, 16.0))
+        if run["design"] != design:
+            powers = _event_integrals(
+                event, counted.events.integrals[run["design"]], counted.discrete
+            )
+        if (
+            run["design"] != design
+            or relative != held.relative
+            or resolution.absolute != held.absolute
+        ):
+            nodes, design, held = (
+                _event_nodes(event, resolution, counted.discrete),
+                run["design"],
+                resolution,
+            )
+        if not nodes.h.size:
+            continue
+        folded = not counted.two_sided
+        upper = mixture.rare_side(nodes, eta, finest, folded)
+        lower = (
+            upper[:0]
+            if folded
+            else mixture.rare_side(nodes, Size(-eta.mean, eta.spread), finest, False)
+        )
+        tables = counted.cores.tables
+        core = mixture.Core(
+            tables[min(run["case"], len(tables) - 1)], 0.0, background["std"], not folded
+        )
+        rare = mixture.Rare(upper, lower, event.facts["duration"])
+        mixture.read_cells(core, rare, run, rates, question, answer)
+        for cell in range(run["first"], run["stop"]):
+            for power in range(4):
+                integrals[power, cell] = powers[power]
+
+
+@helper
+def _event_nodes(event: Response, resolution: Resolution, discrete: bool) -> Nodes:
+    if not discrete:
+        return response_nodes(event, resolution, event.facts["duration"])
+    nodes = new_nodes(event.head.size)
+    for i in range(event.head.size):
+        nodes.h[i], nodes.time[i] = event.head[i], event.facts["duration"] / event.head.size
+    return nodes
+
+
+@helper
+def _event_integrals(event: Response, over_all_time: Floats, discrete: bool) -> Floats:
+    """The first four powers of the statistic, integrated over one unit event."""
+    if event.facts["duration"] > event.facts["pulse_length"] and not discrete:
+        total = integrals_after(event, event.facts["duration"])
+        for power in range(4):
+            total[power] = over_all_time[power] - total[power]
+        return total
+    nodes = _event_nodes(event, Resolution(1 / 32, event.facts["size"] / 64), discrete)
+    total = np.zeros(4)
+    for i in range(nodes.h.size):
+        term = nodes.time[i]
+        for power in range(4):
+            term *= nodes.h[i]
+            total[power] += term
+    return total

@@ -1,0 +1,120 @@
+"""The rare response of a nonlinear structure, from integrated trajectories.
+
+eta's normal law is written as a sum of narrower normal laws. One trajectory is integrated for the
+centre of each, and is scaled within it at the rate at which the peak grows with eta. That is exact
+for a linear spring, and leaves no ripple in the pdf.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pdsweep.arrays import Complexes, Floats, Rows
+from pdsweep.dynamics.integrator import Escaped, Integrator
+from pdsweep.dynamics.marching import State
+from pdsweep.errors import OutOfReach
+from pdsweep.solvers.pds import events, mixture
+from pdsweep.solvers.problem import Size
+
+MOST_SAMPLES = 1_000_000  # in one trajectory
+ANGLE = 0.15  # radians of the fastest motion from one sample to the next
+# Centres and weights of the narrower laws, in stds of eta. Each has half of that std.
+_CENTRES = 0.6 * np.arange(-12, 13)
+_WEIGHTS = np.exp(-(_CENTRES**2) / 1.5) / np.exp(-(_CENTRES**2) / 1.5).sum()
+
+
+class RareResponse(NamedTuple):
+    upper: Rows  # a `mixture.TAIL`
+    lower: Rows
+    duration: float
+    integrals: Floats  # of its first four powers
+    strain: float  # the ratio of nonlinear to linear force in a typical large event
+
+    def reach(self, upper: bool) -> float:
+        """How far one side goes before it is negligible."""
+        tail = self.upper if upper else self.lower
+        inside = tail["distance"][tail["time"] > max(math.exp(-34) * tail["time"][0], 1e-200)]
+        return float(inside.max(initial=0))
+
+
+class _Trajectory(NamedTuple):
+    channels: Floats  # even samples
+    step: float
+    states: list[Floats]  # the integrator's own samples
+
+
+def rare_responses(
+    integrator: Integrator, poles: Complexes, eta: Size, rho_c: float, stds: Floats
+) -> list[RareResponse] | None:
+    """One for each channel. `poles` and `stds` are those of the linearised background.
+
+    None if an impulse that is not vanishingly rare frees the mass, or it never settles.
+    """
+    sizes = eta.mean + eta.spread * _CENTRES
+    sizes[np.abs(sizes) < 1e-3 * eta.spread] = 1e-3 * eta.spread
+    typical = sizes.size // 2 + (2 if sizes.mean() > 0 else -2)  # about one std over the mean
+    try:
+        trajectories = [_trajectory(integrator, poles, size, rho_c) for size in sizes]
+        strain = integrator.strain(np.hstack(trajectories[typical].states))
+        responses = []
+        for channel, std in enumerate(stds):
+            paths = [events.cut(t.channels[channel], t.step, rho_c) for t in trajectories]
+            finest = min(std, max(paths[typical].above, paths[typical].below)) / 16
+            responses.append(_synthesise(paths, sizes, eta.spread, rho_c, finest, strain))
+    except (Escaped, OutOfReach):
+        return None
+    return responses
+
+
+def _trajectory(integrator: Integrator, poles: Complexes, size: float, rho_c: float) -> _Trajectory:
+    """Even samples of each channel after one impact, until all have settled."""
+    fastest, slowest, length = np.abs(poles).max(), np.abs(poles).min(), integrator.pulse.length
+    if length:
+        fastest = max(fastest, min(4 / length, 8 * fastest))
+    speed = 1e-2 * abs(size) * np.abs(integrator.kick).max()
+    scales = State(speed / fastest, speed, speed / fastest, speed)
+    period = 2 * math.pi / max(poles.imag.max(), slowest) + length
+    while True:  # again with a shorter step, if the spring proves much stiffer than its likeness
+        step, pieces, states, taken = ANGLE / fastest, [], [], 0
+        forcing, progress = integrator.one_impact(size), integrator.at_rest(0.0, step)
+        largest = np.zeros(len(integrator.report))
+        while True:
+            count = int(max(2 * period / step, 0.7 * taken, 400))
+            if taken + count > MOST_SAMPLES:
+                raise OutOfReach("the response does not settle")
+            samples, over = integrator.march(progress, scales, forcing, taken * step, step, count)
+            if not taken and (needed := integrator.fastest(samples)) > 2 * fastest:
+                fastest = needed
+                break
+            forcing = forcing._replace(times=forcing.times[over:], sizes=forcing.sizes[over:])
+            states.append(samples)
+            pieces.append(integrator.report @ samples)
+            recent = np.abs(pieces[-1][:, count // 2 :]).max(axis=1)
+            largest = np.maximum(largest, np.abs(pieces[-1]).max(axis=1))
+            taken += count
+            if (recent <= 0.7 * rho_c * largest).all():
+                return _Trajectory(np.hstack(pieces), step, states)
+
+
+def _synthesise(
+    paths: list[events.Path], sizes: Floats, eta: float, rho_c: float, finest: float, strain: float
+) -> RareResponse:
+    extremes = np.array([(path.above, path.below) for path in paths])
+    if not (peaks := extremes.max(axis=1)).all():
+        raise OutOfReach("the load does not move this dof")
+    # How fast each side's extreme grows with eta: a stop on one side holds back that side only.
+    growth = np.ones_like(extremes)
+    for same_sign in (sizes > 0.3 * eta, sizes < -0.3 * eta):
+        if same_sign.sum() > 1:
+            logs = np.log(np.maximum(extremes, rho_c * peaks[:, None])[same_sign])
+            growth[same_sign] = np.gradient(logs, np.log(np.abs(sizes[same_sign])), axis=0)
+    growth = growth.clip(0.1, 5)
+    widths = growth * eta / 2 / np.abs(sizes)[:, None]  # as a share of each law's centre
+    spacing = min(0.7 * eta / (abs(sizes.mean()) + 2 * eta) * growth.min(), 0.15)
+    upper = mixture.blank_tail(finest, spacing, (extremes * (1 + 6 * widths)).max())
+    lower, integrals = upper.copy(), np.zeros(4)
+    for path, weight, width in zip(paths, _WEIGHTS, widths, strict=True):
+        events.add(upper, lower, integrals, path, weight, width, finest)
+    duration = _WEIGHTS @ [path.step * (path.samples.size - 1) for path in paths]
+    return RareResponse(upper, lower, float(duration), integrals, strain)
