@@ -10,13 +10,14 @@ from scipy import stats
 
 from pdsweep.arrays import Floats
 from pdsweep.errors import InputError
+from pdsweep.fitting.detection import windows
 from pdsweep.fitting.impacts import COHERENT, Separation, separate
 from pdsweep.model.backgrounds import Measured
 from pdsweep.model.impulses import Impulses
 from pdsweep.model.output import Output
+from pdsweep.model.records import Record, read_record
 from pdsweep.model.structures import Oscillator, Structure
 from pdsweep.model.study import Study
-from pdsweep.readers.records import Record, read_record
 
 FEW = 20  # impacts
 BLOCKS = 10  # stretches whose variances are compared
@@ -47,8 +48,8 @@ class Fit:
         if structure is None:
             omega = 2 * math.pi * self.record.sample_rate * np.geomspace(1 / 200, 1 / 6, 8)
             rounded = [
-                [float(f"{x:.3g}") for x in one]
-                for one in (np.geomspace(0.2 * omega[0], 0.6 * omega[-1], 8), omega**2)
+                [float(f"{x:.3g}") for x in values]
+                for values in (np.geomspace(0.2 * omega[0], 0.6 * omega[-1], 8), omega**2)
             ]
             structure = Oscillator(damping=rounded[0], stiffness=rounded[1])
         return Study(
@@ -66,20 +67,27 @@ class Fit:
         ]
         lines += [f"  {note}" for note in record.notes]
         lines.append(f"{self.separation.starts.size:,} impacts; ± is one standard error")
-        names = ["rate", *["magnitude", "spread"] * bool(self.rate.value), "background_std"]
-        lines += [f"  {name:<16}{getattr(self, name)}" for name in names]
-        lines += (
-            [f"  pulse_length    {self.impulses.pulse_length:.4g}"]
-            if self.impulses.pulse_length
-            else []
-        )
-        return "\n".join(lines + [f"Warning: {one}" for one in self.warnings])
+        sizes = ["magnitude", "spread"] if self.rate.value else []
+        lines += [
+            f"  {name:<16}{getattr(self, name)}" for name in ["rate", *sizes, "background_std"]
+        ]
+        if self.impulses.pulse_length:
+            lines.append(f"  pulse_length    {self.impulses.pulse_length:.4g}")
+        return "\n".join(lines + [f"Warning: {doubt}" for doubt in self.warnings])
 
 
 def fit(record: Record | str | Path | Any, column: str | int | None = None, **options: Any) -> Fit:
     """Separate an acceleration or force record into a Gaussian background and Poisson impacts.
 
-    `column` and `options` go to `read_record`, unless a `Record` is given.
+    Args:
+        record: The result of `read_record`; or its source, with `column` and its other `options`.
+
+    Returns:
+        A fit with the estimates `rate`, `magnitude`, `spread` and `background_std` in SI, its
+        `warnings`, and `study(structure)`, which puts the load on a structure.
+
+    >>> ps.fit(np.random.default_rng(0).standard_normal(5000), sample_rate=100).rate.value
+    0.0
     """
     if not isinstance(record, Record):
         record = read_record(record, column, **options)
@@ -91,7 +99,7 @@ def fit(record: Record | str | Path | Any, column: str | int | None = None, **op
     found = separate(record.values)
     count, step = found.starts.size, 1 / record.sample_rate
     between = ~np.isnan(found.background)  # the samples that were measured, not filled in
-    between[(found.starts[:, None] + np.arange(found.shape.size)).clip(0, between.size - 1)] = False
+    between[windows(between, found.starts, np.arange(found.shape.size))] = False
     remainder = found.background[between]
     # Impacts that fall within another's dead time are not seen.
     length = int((~np.isnan(record.values)).sum())
@@ -104,8 +112,8 @@ def fit(record: Record | str | Path | Any, column: str | int | None = None, **op
         pulse = Impulses(rate=0, magnitude=0, pulse=samples, pulse_length=(samples.size - 1) * step)
         shape = pulse.shape()
         assert shape is not None
-        sizes = found.sizes * pulse.pulse_length * np.abs(samples).max() / np.abs(shape).max()
-        noise = found.noise * sizes[0] / found.sizes[0]
+        area = pulse.pulse_length * np.abs(samples).max() / np.abs(shape).max()
+        sizes, noise = found.sizes * area, found.noise * area
         count = sizes.size
         scatter = float(sizes.std(ddof=1)) if count > 1 else abs(float(sizes[0]))
         std = math.sqrt(max(scatter**2 - noise**2, 0.0)) if count > 1 else 0.0

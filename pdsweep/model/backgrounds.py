@@ -3,7 +3,8 @@
 import math
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import Annotated, Any, ClassVar, Literal, Self
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, PlainValidator, model_validator
@@ -11,7 +12,6 @@ from pydantic import BeforeValidator, PlainValidator, model_validator
 from pdsweep.arrays import Floats
 from pdsweep.dynamics.spectrum import Spectrum
 from pdsweep.errors import InputError
-from pdsweep.model import files
 from pdsweep.model.parameters import (
     Along,
     NonNegative,
@@ -21,7 +21,9 @@ from pdsweep.model.parameters import (
     every,
     numbers,
 )
-from pdsweep.model.section import Section, choose, choose_for, frozen
+from pdsweep.model.section import Section, frozen
+from pdsweep.readers.spectra import spectrum_fields
+from pdsweep.words import choose, choose_for
 
 Cutoff = Annotated[Positive, Sweepable("highest frequency of the background", "rad/s")]
 _FOOT = 0.3  # under this share of its peak frequency a sea spectrum is below 1e-50
@@ -61,7 +63,17 @@ def _knots(peak: float, top: float) -> Floats:
 
 
 class PiersonMoskowitz(Background):
-    """S = q x^-5 exp(-x^-4), where x = omega - shift, up to omega = cutoff."""
+    """The paper's sea: S = q x^-5 exp(-x^-4), where x = omega - shift.
+
+    Args:
+        q: The strength, in m² s/rad.
+        shift: In rad/s.
+        cutoff: The highest frequency, in rad/s.
+        describes: What it is the spectrum of: the base's "motion" or "acceleration", or a "force".
+
+    >>> ps.PiersonMoskowitz(q=1.582e-4, shift=1).cutoff
+    7.0
+    """
 
     kind: Literal["pierson-moskowitz"] = "pierson-moskowitz"
     q: Annotated[Positive, Sweepable("spectrum strength")]
@@ -101,7 +113,17 @@ _CREST = np.linspace(0.7, 1.3, 13)
 
 
 class Jonswap(Background):
-    """A JONSWAP sea, scaled so that its whole spectrum has the wave height `hs`, then cut off."""
+    """A JONSWAP sea, scaled so that its whole spectrum has the wave height `hs`, then cut off.
+
+    Args:
+        hs: The significant wave height, in m.
+        tp: The peak period, in s.
+        gamma: The peak enhancement.
+        cutoff: The highest frequency, in rad/s.
+
+    >>> ps.Jonswap(hs=[1, 2], tp=7).gamma
+    3.3
+    """
 
     kind: Literal["jonswap"] = "jonswap"
     hs: Annotated[Positive, Sweepable("significant wave height", "m")]
@@ -134,10 +156,20 @@ def _times(value: Any) -> Any:
 
 
 class Measured(Background):
-    """A tabulated spectrum: linear between its frequencies, and zero outside them.
+    """A tabulated spectrum, which is zero outside its frequencies. It is kept in rad/s.
 
-    Give `frequency`, `density` and their `unit`; or a `file` (a table or a buoy file) or a
-    wavespectra `spectra`, perhaps with `time`, `unit` and `column`. It is kept in rad/s.
+    Args:
+        frequency, density: The table, with a row of densities for each `time` if there are several.
+        unit: "Hz" or "rad/s", for both.
+        file: A table or a buoy file, in place of those.
+        spectra: A wavespectra array, in place of those.
+        column: The density's name in the file, or its number from 0.
+        time: The records to take from a buoy file; by default all.
+        cutoff: The highest frequency, in rad/s.
+        describes: What it is the spectrum of: the base's "motion" or "acceleration", or a "force".
+
+    >>> round(float(ps.Measured(frequency=[0.1, 0.2], density=[1, 0.25], unit="Hz").hs), 2)
+    1.41
     """
 
     kind: Literal["measured"] = "measured"
@@ -148,6 +180,23 @@ class Measured(Background):
     cutoff: Cutoff = None
     source: str | None = None  # the name of the file that it came from
     skipped: int = 0  # records of that file that were missing
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            *,
+            frequency: Any = None,
+            density: Any = None,
+            unit: str | None = None,
+            file: str | Path | None = None,
+            spectra: Any = None,
+            column: str | int | None = None,
+            time: Any = None,
+            cutoff: Any = None,
+            describes: str | None = None,
+            source: str | None = None,
+        ) -> None: ...
 
     @classmethod
     def extra_keys(cls) -> list[str]:
@@ -162,7 +211,7 @@ class Measured(Background):
         if "file" in data or "spectra" in data:
             source = data.pop("file") if "file" in data else data.pop("spectra")
             options = {key: data.pop(key, None) for key in ("time", "unit", "column")}
-            data |= files.spectrum_fields(source, describes=data.get("describes"), **options)
+            data |= spectrum_fields(source, describes=data.get("describes"), **options)
         elif "frequency" not in data and set(data) <= {*cls.model_fields, "column"}:
             raise InputError("background.file is missing. Name the spectrum's file.")
         elif "frequency" in data and "unit" not in data:
@@ -211,11 +260,3 @@ class Measured(Background):
         if (cutoff := at.get("cutoff", math.inf)) < knots[-1]:
             knots = np.r_[knots[knots < cutoff], cutoff]
         return Spectrum(lambda omega: np.interp(omega, self.frequency, density), knots)
-
-
-BACKGROUNDS = {
-    "pierson-moskowitz": PiersonMoskowitz,
-    "jonswap": Jonswap,
-    "measured": Measured,
-    "record": files.record_background,
-}

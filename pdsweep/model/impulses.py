@@ -1,16 +1,20 @@
 """The Poisson train of impacts."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import PlainValidator, StrictBool, model_validator
 
 from pdsweep.arrays import Floats
+from pdsweep.dynamics.pulse import IMPULSE, Pulse, unit_area
 from pdsweep.errors import InputError
 from pdsweep.model.parameters import Fraction, NonNegative, Real, Sweepable, numbers
-from pdsweep.model.section import Section, choose
+from pdsweep.model.section import Section
+from pdsweep.words import choose
 
 MAX_PULSE_SAMPLES = 4096
+_HALF_SINE = np.sin(np.linspace(0, np.pi, 129))
 
 
 def _pulse(value: Any) -> Any:
@@ -23,7 +27,20 @@ def _pulse(value: Any) -> Any:
 
 
 class Impulses(Section):
-    """Impacts of normal size, N(magnitude, spread^2), that arrive at `rate` per unit time."""
+    """Impacts that arrive at random, as a Poisson train, with sizes N(magnitude, spread²).
+
+    Args:
+        rate: Impacts a second. 0 leaves a Gaussian response.
+        magnitude: The mean impulse: a jump in velocity in m/s, or for a force in N s.
+        spread: Its standard deviation.
+        relative: Whether both are multiples of the std of the base's velocity.
+        pulse_length: How long an impact lasts, in s. Without it, an impact is instant.
+        pulse: "half-sine", or evenly spaced samples of any shape.
+        rho_c: An event ends when its response last falls to this share of its peak.
+
+    >>> ps.Impulses(rate=0.05, magnitude=[1, 2], spread=0.3, pulse_length=0.08).magnitude
+    (1.0, 2.0)
+    """
 
     section: ClassVar[str] = "impulses"
     rate: Annotated[NonNegative, Sweepable("impulse rate", "1/s")]
@@ -44,10 +61,9 @@ class Impulses(Section):
         """Even samples of the pulse over (0, 1), scaled so that its modulus has unit area."""
         if self.pulse_length is None:
             return None
-        if isinstance(self.pulse, np.ndarray):
-            samples = self.pulse
-        else:
-            samples = np.sin(np.linspace(0, np.pi, 129))
-        a, b = np.abs(samples[:-1]), np.abs(samples[1:])
-        crosses = samples[:-1] * samples[1:] < 0
-        return samples / np.mean((a + b) / 2 - crosses * a * b / (a + b + ~crosses))
+        return unit_area(self.pulse if isinstance(self.pulse, np.ndarray) else _HALF_SINE)
+
+    def pulse_at(self, at: Mapping[str, float]) -> Pulse:
+        if not at.get("pulse_length") or (shape := self.shape()) is None:
+            return IMPULSE
+        return Pulse(shape, at["pulse_length"])

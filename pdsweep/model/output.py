@@ -9,9 +9,10 @@ from pydantic import BeforeValidator, Field, PlainValidator, StrictBool, model_v
 from pdsweep.dynamics.modes import ORDER
 from pdsweep.errors import InputError
 from pdsweep.model.parameters import check_distinct, numbers
-from pdsweep.model.section import Section, choose
+from pdsweep.model.section import Section
+from pdsweep.solvers import SOLVERS
+from pdsweep.words import choose
 
-SOLVERS = ("pds", "exact", "analytic")
 STATISTICS = ("value", "envelope", "extrema")
 DURATION, RISKS = 10800.0, (0.63, 0.1, 0.01)
 MAX_MEMBERS = 4096
@@ -20,7 +21,7 @@ MAX_MEMBERS = 4096
 def _names(options: Any) -> PlainValidator:
     def validate(value: Any) -> tuple[str, ...]:
         listed = value if isinstance(value, list | tuple | np.ndarray) else [value]
-        names = tuple(choose(one, options) for one in listed)
+        names = tuple(choose(word, options) for word in listed)
         if not names:
             raise ValueError(f"the list is empty. Use some of: {', '.join(options)}.")
         check_distinct(np.array(names))
@@ -46,7 +47,21 @@ Span = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 
 
 class Output(Section):
-    """Without `solvers`, the usual ones that apply. `duration` and `risks` set `peak`."""
+    """What a study reports.
+
+    Args:
+        solvers: Some of "pds", "exact" and "analytic"; by default the usual ones that apply.
+        quantities: Some of "displacement", "velocity", "acceleration", "absolute-acceleration".
+        statistic: "value", "envelope" or "extrema".
+        probabilities: The shares of the time at which `level` is given.
+        pdf: False keeps only the small variables.
+        duration: The time within which `peak` is passed, in s; by default 3 hours.
+        risks: The chances with which it is passed; by default 0.63, 0.1 and 0.01.
+        units: "SI" labels the results in metres and seconds.
+
+    >>> ps.Output(quantities="displacement", duration=3600, pdf=False).quantities
+    ('displacement',)
+    """
 
     section: ClassVar[str] = "output"
     solvers: Annotated[Any, _names(SOLVERS)] = None
@@ -60,7 +75,17 @@ class Output(Section):
 
 
 class Ensemble(Section):
-    """Monte-Carlo members, each long enough to expect `impulses`, or of a given `duration`."""
+    """Monte-Carlo members, which are simulated only when they are asked for.
+
+    Args:
+        members: The number of independent runs.
+        impulses: The number expected in each, which sets its length. Or give:
+        duration: The length of each, in s.
+        seed: Of the random numbers.
+
+    >>> ps.Ensemble(members=20).impulses
+    100.0
+    """
 
     section: ClassVar[str] = "ensemble"
     members: Annotated[int, Field(ge=1, le=MAX_MEMBERS)] = 10

@@ -8,7 +8,8 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import PlainValidator
 
-from pdsweep.model.section import Section, frozen, plain, suggest
+from pdsweep.model.section import Section, frozen, plain
+from pdsweep.words import suggest
 
 MAX_LABELS = 1_000_000
 TOLERANCE = 1e-9  # labels this close, relatively, are the same label
@@ -127,9 +128,9 @@ def parse(value: Any) -> float | tuple[float, ...] | Along:
             numbers(value.values),
             dict(zip(value.dims, np.shape(value.values), strict=False)),
         )
-        labels = {dim: as_labels(one) for dim, one in value.labels.items()}
+        labels = {dim: as_labels(given) for dim, given in value.labels.items()}
         if not values.ndim == len(sizes) == len(value.dims) or any(
-            one.shape != (sizes.get(dim),) for dim, one in labels.items()
+            given.shape != (sizes.get(dim),) for dim, given in labels.items()
         ):
             raise ValueError("its values, dimensions and labels differ in size. Make them agree.")
         return Along(values, value.dims, labels)

@@ -106,10 +106,10 @@ def _fixed(study: Study) -> dict[str, Any]:
         *(("time", "density") if "record" in study.space.parameters else ()),
     ):
         fixed.pop(f"background.{key}", None)
-    for name, one in study.space.parameters.items():
+    for name, along in study.space.parameters.items():
         key = "background.time" if name == "record" else f"{study.owner(name)}.{name}"
-        if one.dims:
-            fixed[key] = f"swept along {', '.join(one.dims)}"
+        if along.dims:
+            fixed[key] = f"swept along {', '.join(along.dims)}"
     return fixed
 
 
@@ -147,19 +147,19 @@ def _gather(
 def _on_axes(studies: Sequence[Study], axes: Axes) -> Study:
     first = studies[0]
     changes: dict[str, Any] = {}
-    for name, one in first.space.parameters.items():
+    for name, along in first.space.parameters.items():
         if name == "record":
             spectra = [(study.space.axes, _in_time_order(study.background)) for study in studies]
             changes |= {
                 "time": axes["time"],
                 "density": _gather("background.file", spectra, ["time"], axes),
             }
-        elif one.dims == (name,):
+        elif along.dims == (name,):
             changes[name] = axes[name]
-        elif one.dims:
+        elif along.dims:
             sources = [(study.space.axes, study.space.parameters[name].values) for study in studies]
-            values = _gather(f"{first.owner(name)}.{name}", sources, one.dims, axes)
-            changes[name] = Along(values, one.dims, {dim: axes[dim] for dim in one.dims})
+            values = _gather(f"{first.owner(name)}.{name}", sources, along.dims, axes)
+            changes[name] = Along(values, along.dims, {dim: axes[dim] for dim in along.dims})
     return first.with_values(**changes)
 
 

@@ -1,17 +1,29 @@
 """The base of every part of a study: short errors, and a round trip through plain data."""
 
-import difflib
 import reprlib
 from collections.abc import Mapping
-from typing import Any, ClassVar, Self
+from inspect import Parameter, Signature
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from pdsweep.errors import InputError
+from pdsweep.words import choose_for, suggest
+
+if TYPE_CHECKING:
+    from pydantic._internal._model_construction import ModelMetaclass as _Brief
+else:
+
+    class _Brief(type(BaseModel)):
+        """Keeps pydantic's hundreds of lines out of `help`."""
+
+        def __dir__(cls) -> list[str]:
+            hidden = set(dir(BaseModel))
+            return [name for name in super().__dir__() if name[0] != "_" and name not in hidden]
 
 
-class Section(BaseModel):
+class Section(BaseModel, metaclass=_Brief):
     model_config = ConfigDict(frozen=True, extra="forbid", arbitrary_types_allowed=True)
     section: ClassVar[str] = ""  # its table in a study file
 
@@ -22,9 +34,23 @@ class Section(BaseModel):
             raise InputError(self._explain(error)) from None
 
     @classmethod
+    def __pydantic_init_subclass__(cls, **_: Any) -> None:
+        """A signature of keys and defaults alone, without the validators."""
+        defaults = {
+            name: Parameter.empty if field.is_required() else field.default
+            for name, field in cls.model_fields.items()
+        } | dict.fromkeys(cls.extra_keys())
+        cls.__signature__ = Signature(
+            [
+                Parameter(name, Parameter.KEYWORD_ONLY, default=value)
+                for name, value in defaults.items()
+            ]
+        )
+
+    @classmethod
     def _explain(cls, error: ValidationError) -> str:
         # A misspelt key also leaves the right one missing; the spelling is the cause.
-        first = min(error.errors(), key=lambda one: one["type"] != "extra_forbidden")
+        first = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
         cause = first.get("ctx", {}).get("error")
         if isinstance(cause, InputError):
             return str(cause)
@@ -70,34 +96,7 @@ def plain(value: Any) -> Any:
             whole = (value.astype("datetime64[s]") == value).all()
             return np.datetime_as_string(value, unit="s" if whole else "ns").tolist()
         return value.tolist()
-    return [plain(one) for one in value] if isinstance(value, tuple) else value
-
-
-def suggest(word: object, options: Any) -> str:
-    names = [str(option) for option in options]
-    if close := difflib.get_close_matches(str(word), names, n=1):
-        return f"Did you mean {close[0]}?"
-    return f"Use one of: {', '.join(names)}."
-
-
-def choose(value: Any, options: Any) -> str:
-    """The option that `value` spells, in any letter case."""
-    for option in options:
-        if isinstance(value, str) and _fold(value) == _fold(option):
-            return str(option)
-    raise ValueError(f"{reprlib.repr(value)} is not known. {suggest(value, options)}")
-
-
-def choose_for(key: str, value: Any, options: Any) -> str:
-    """`choose`, outside a field's validator: the error names `key` itself."""
-    try:
-        return choose(value, options)
-    except ValueError as error:
-        raise InputError(f"{key}: {error}") from None
-
-
-def _fold(word: str) -> str:
-    return word.strip().lower().replace("_", "-").replace(" ", "-")
+    return [plain(item) for item in value] if isinstance(value, tuple) else value
 
 
 def of_kind(section: str, value: Any, kinds: Mapping[str, Any], default: str | None) -> Any:
@@ -109,7 +108,7 @@ def of_kind(section: str, value: Any, kinds: Mapping[str, Any], default: str | N
     if (kind := value.get("kind", default)) is None:
         raise InputError(f"{section}.kind is missing. Use one of: {', '.join(kinds)}.")
     build = kinds[choose_for(f"{section}.kind", kind, kinds)]
-    return build(**{key: one for key, one in value.items() if key != "kind"})
+    return build(**{key: entry for key, entry in value.items() if key != "kind"})
 
 
 def frozen(values: Any, dtype: Any = float) -> np.ndarray:

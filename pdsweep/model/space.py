@@ -25,7 +25,7 @@ class Space:
         ordered = {name: parameters[name] for name in (*ALWAYS, *parameters)}
         given = {name: _along(name, value) for name, value in ordered.items()}
         self.axes: dict[str, np.ndarray] = {}
-        for dim in dict.fromkeys(dim for one in given.values() for dim in one.dims):
+        for dim in dict.fromkeys(dim for along in given.values() for dim in along.dims):
             self.axes[dim] = _axis(dim, given)
         self.written = {dim: _written(dim, axis, given) for dim, axis in self.axes.items()}
         self.shape = tuple(labels.size for labels in self.axes.values())
@@ -39,16 +39,16 @@ class Space:
         self.parameters = {name: self._sorted(name, given) for name in given}
 
     def _sorted(self, name: str, given: dict[str, Along]) -> Along:
-        one = given[name]
-        values = one.values
-        for axis, dim in enumerate(one.dims):
+        along = given[name]
+        values = along.values
+        for axis, dim in enumerate(along.dims):
             # A parameter without labels of its own goes by position, in the order first given.
             labelled = [
-                other.labels[dim] for other in (one, *given.values()) if dim in other.labels
+                other.labels[dim] for other in (along, *given.values()) if dim in other.labels
             ]
             if labelled:
                 values = values.take(locate(self.axes[dim], labelled[0]), axis)
-        return Along(frozen(values), one.dims, {dim: self.axes[dim] for dim in one.dims})
+        return Along(frozen(values), along.dims, {dim: self.axes[dim] for dim in along.dims})
 
     def cells(self, indices: Sequence[np.ndarray]) -> Cells:
         """The cells at every combination of the positions given for each axis, in C order."""
@@ -57,10 +57,12 @@ class Space:
     def points(self, positions: Sequence[np.ndarray]) -> Cells:
         """The cells at positions on each axis that broadcast against each other, in C order."""
         grids = dict(zip(self.axes, positions, strict=True))
-        shape = np.broadcast_shapes(*(np.shape(one) for one in positions))
+        shape = np.broadcast_shapes(*(np.shape(position) for position in positions))
         return {
-            name: np.broadcast_to(one.values[tuple(grids[dim] for dim in one.dims)], shape).ravel()
-            for name, one in self.parameters.items()
+            name: np.broadcast_to(
+                along.values[tuple(grids[dim] for dim in along.dims)], shape
+            ).ravel()
+            for name, along in self.parameters.items()
         }
 
 
@@ -80,17 +82,19 @@ def _along(name: str, value: Any) -> Along:
 
 
 def _axis(dim: str, given: dict[str, Along]) -> np.ndarray:
-    users = {name: one for name, one in given.items() if dim in one.dims}
+    users = {name: along for name, along in given.items() if dim in along.dims}
     if dim in given and given[dim].dims != (dim,):
         raise InputError(
             f"{next(iter(users))}: its dimension {dim} has the name of a parameter that is not "
             "swept along it alone. Rename the dimension."
         )
-    sizes = {name: one.values.shape[one.dims.index(dim)] for name, one in users.items()}
+    sizes = {name: along.values.shape[along.dims.index(dim)] for name, along in users.items()}
     if len(set(sizes.values())) > 1:
         counts = ", ".join(f"{name} has {size}" for name, size in sizes.items())
         raise InputError(f"Along {dim}, {counts} values. Give them the same number.")
-    labelled = {name: np.sort(one.labels[dim]) for name, one in users.items() if dim in one.labels}
+    labelled = {
+        name: np.sort(along.labels[dim]) for name, along in users.items() if dim in along.labels
+    }
     if not labelled:
         return frozen(np.arange(next(iter(sizes.values()))), np.int64)
     first = dim if dim in labelled else next(iter(labelled))

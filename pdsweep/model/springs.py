@@ -16,6 +16,13 @@ class ForceLaw(Section):
     """A restoring force that adds to the linear spring's, straight between its points.
 
     A cell whose motion leaves the table is flagged, never extrapolated.
+
+    Args:
+        displacement: Rising values in m, from below 0 to above it.
+        force: One for each, in the units of the structure's stiffness times m; 0 at rest.
+
+    >>> ps.ForceLaw.from_function(lambda u: 5 * u**3, reach=2).force[-1].item()
+    40.0
     """
 
     section: ClassVar[str] = "structure.force"
@@ -38,7 +45,7 @@ class ForceLaw(Section):
         """Tabulate `function` from -reach to reach, most closely near zero."""
         x = reach * np.sinh(np.linspace(-1, 1, 2001) * 6) / np.sinh(6)
         x[1000] = 0
-        return cls(displacement=x, force=[function(float(one)) for one in x])
+        return cls(displacement=x, force=[function(float(stretch)) for stretch in x])
 
 
 def force_law(value: Any) -> ForceLaw:

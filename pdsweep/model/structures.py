@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -12,12 +13,12 @@ from pdsweep.arrays import Floats
 from pdsweep.dynamics.mechanics import Mechanics, Spring
 from pdsweep.dynamics.modes import Modes, oscillator_modes
 from pdsweep.errors import InputError
-from pdsweep.model import files
 from pdsweep.model.parameters import NonNegative, Positive, Real, Sweepable, every, numbers
-from pdsweep.model.section import Section, choose, frozen
+from pdsweep.model.section import Section, frozen
 from pdsweep.model.springs import force_law
+from pdsweep.readers.matrices import MAX_DOFS, read_matrix
+from pdsweep.words import choose
 
-MAX_DOFS = 1000
 _STRENGTHS = ("cubic", "upper_stiffness", "lower_stiffness")
 
 
@@ -33,11 +34,16 @@ class Structure(Section):
         return self.mechanics(at).modes()
 
     @property
+    def size(self) -> int:
+        """The number of degrees of freedom."""
+        return 1
+
+    @property
     def dof_labels(self) -> list[Any] | None:
         """The labels of the `dof` dimension, if there is one."""
         return None
 
-    @property
+    @cached_property
     def nonlinear(self) -> bool:
         return any(
             name.endswith("force") or (name.endswith(_STRENGTHS) and value != 0)
@@ -81,14 +87,26 @@ class _Sprung(Structure):
 
 
 class Oscillator(_Sprung):
-    """x'' + damping x' + stiffness x = load."""
+    """One mass on a spring and a dashpot: x'' + damping x' + stiffness x = load.
+
+    Args:
+        damping: Per unit mass, in 1/s.
+        stiffness: Per unit mass, in 1/s².
+        cubic: Adds the force cubic x³; negative for a softening spring.
+        upper_gap, lower_gap: The travel to an end stop, in m.
+        upper_stiffness, lower_stiffness: What that stop adds to the stiffness.
+        force: A `ForceLaw` that adds to the spring.
+
+    >>> ps.Oscillator(damping=[1, 2], stiffness=3).damping
+    (1.0, 2.0)
+    """
 
     kind: Literal["oscillator"] = "oscillator"
 
     def mechanics(self, at: Mapping[str, float]) -> Mechanics:
-        one = np.ones((1, 1))
+        unit = np.ones((1, 1))
         springs = self._spring(at, "", [1.0])
-        return Mechanics(one, at["damping"] * one, at["stiffness"] * one, one[0], one, springs)
+        return Mechanics(unit, at["damping"] * unit, at["stiffness"] * unit, unit[0], unit, springs)
 
     def modes(self, at: Mapping[str, float]) -> Modes:
         return oscillator_modes(at["damping"], at["stiffness"])
@@ -97,7 +115,7 @@ class Oscillator(_Sprung):
 def _load(value: Any) -> Any:
     if isinstance(value, str) and not Path(value).suffix:
         return choose(value, ["base"])
-    vector = numbers(files.matrix(value) if isinstance(value, str | Path) else value).ravel()
+    vector = numbers(read_matrix(Path(value)) if isinstance(value, str | Path) else value).ravel()
     if not vector.any():
         raise ValueError("every entry is 0. Load at least one dof.")
     return vector
@@ -106,12 +124,16 @@ def _load(value: Any) -> Any:
 def _dofs(value: Any) -> tuple[int | str, ...]:
     """Each dof as a whole number, and each difference as "1-0"."""
     found: list[int | str] = []
-    for one in value if isinstance(value, list | tuple | range | np.ndarray) else [value]:
-        text = "-".join(map(str, one)) if isinstance(one, list | tuple | np.ndarray) else str(one)
+    for entry in value if isinstance(value, list | tuple | range | np.ndarray) else [value]:
+        text = (
+            "-".join(map(str, entry))
+            if isinstance(entry, list | tuple | np.ndarray)
+            else str(entry)
+        )
         match = re.fullmatch(r"\s*(\d+)\s*(?:-\s*(\d+)\s*)?", text)
         if not match or (match[2] and int(match[1]) == int(match[2])):
             raise ValueError(
-                f'{one!r} is not a dof. Give a number from 0, or a difference as "1-0".'
+                f'{entry!r} is not a dof. Give a number from 0, or a difference as "1-0".'
             )
         found.append(f"{int(match[1])}-{int(match[2])}" if match[2] else int(match[1]))
     if not found or len(set(found)) < len(found):
@@ -126,14 +148,10 @@ class _ManyMasses(Structure):
     dofs: Annotated[Any, PlainValidator(_dofs)] = None
 
     @property
-    def size(self) -> int:
-        raise NotImplementedError
-
-    @property
     def dof_labels(self) -> list[Any]:
         dofs = self.dofs or range(self.size)
         return (
-            list(dofs) if all(isinstance(one, int) for one in dofs) else [str(one) for one in dofs]
+            list(dofs) if all(isinstance(dof, int) for dof in dofs) else [str(dof) for dof in dofs]
         )
 
     def _report(self) -> Floats:
@@ -164,7 +182,21 @@ class _ManyMasses(Structure):
 
 
 class TwoMass(_ManyMasses, _Sprung):
-    """A mass (dof 0) that carries an attachment (dof 1). By default the load acts on dof 0."""
+    """A mass (dof 0) that carries an attachment (dof 1), such as an absorber.
+
+    Args:
+        mass, attachment_mass: In kg.
+        damping, attachment_damping: In N s/m.
+        stiffness, attachment_stiffness: In N/m.
+        load: How the load acts on each dof; by default on dof 0. "base" is ground motion.
+        dofs: What to report; by default both. "1-0" is the attachment's stroke.
+
+    Both springs take the nonlinear keys of `Oscillator`, the second with the prefix `attachment_`.
+
+    >>> absorber = dict(attachment_mass=0.05, attachment_damping=0.01, attachment_stiffness=0.046)
+    >>> ps.TwoMass(damping=0.01, stiffness=1, dofs=[0, "1-0"], **absorber).dof_labels
+    ['0', '1-0']
+    """
 
     kind: Literal["two-mass"] = "two-mass"
     mass: Annotated[Positive, Sweepable("mass", "kg")] = 1.0
@@ -205,7 +237,7 @@ class TwoMass(_ManyMasses, _Sprung):
 
 def _matrix(value: Any) -> Floats:
     if isinstance(value, str | Path):
-        value = files.matrix(value)
+        value = read_matrix(Path(value))
     shape = (value["size"],) * 2 if isinstance(value, Mapping) else getattr(value, "shape", ())
     if max(shape, default=0) > MAX_DOFS:
         raise ValueError(
@@ -227,7 +259,21 @@ Matrix = Annotated[Any, PlainValidator(_matrix)]
 
 
 class Matrices(_ManyMasses):
-    """Any M, D and K, as arrays or Matrix Market files. `damping` and `stiffness` scale D and K."""
+    """Any linear structure: M x'' + damping D x' + stiffness K x = load f.
+
+    Args:
+        mass_matrix, stiffness_matrix: M and K, as arrays or files, in kg and N/m.
+        damping_matrix: D, in N s/m. Or give:
+        damping_ratio: The share of critical damping in every mode.
+        damping, stiffness: Factors on D and K, which can be swept.
+        load: A vector, a file, or "base" for ground motion.
+        dofs: What to report, counting from 0; by default all. "1-0" is a difference.
+
+    >>> springs = [[2, -1], [-1, 1]]
+    >>> chain = dict(mass_matrix=np.eye(2), stiffness_matrix=springs, load="base")
+    >>> ps.Matrices(**chain, damping_ratio=0.02).size
+    2
+    """
 
     kind: Literal["matrices"] = "matrices"
     damping: Annotated[Positive, Sweepable("factor on the damping", "1")] = 1.0

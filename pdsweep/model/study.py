@@ -5,22 +5,32 @@ import re
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
 import tomli_w
 from pydantic import PlainValidator, model_validator
 
 from pdsweep.errors import InputError
-from pdsweep.model import files
-from pdsweep.model.backgrounds import BACKGROUNDS, Background, Measured
+from pdsweep.model.backgrounds import Background, Jonswap, Measured, PiersonMoskowitz
 from pdsweep.model.impulses import Impulses
 from pdsweep.model.output import DURATION, RISKS, Ensemble, Output
 from pdsweep.model.parameters import Sweepable, describe
-from pdsweep.model.section import Section, of_kind, suggest
+from pdsweep.model.records import record_background
+from pdsweep.model.section import Section, of_kind
 from pdsweep.model.space import Space
-from pdsweep.model.structures import STRUCTURES, Matrices, Oscillator, Structure
+from pdsweep.model.structures import STRUCTURES, Matrices, Structure
+from pdsweep.readers.study_file import read_study_table
+from pdsweep.solvers import SOLVERS
+from pdsweep.words import suggest
 
+BACKGROUNDS = {
+    "pierson-moskowitz": PiersonMoskowitz,
+    "jonswap": Jonswap,
+    "measured": Measured,
+    "record": record_background,
+}
+Table = Mapping[str, Any]  # as in a study file
 _SWEPT = ("structure", "impulses", "background")
 
 
@@ -29,7 +39,25 @@ def _part(name: str, kinds: Mapping[str, Any], default: str | None) -> PlainVali
 
 
 class Study(Section):
-    """Any numeric parameter given as several values becomes a labelled dimension."""
+    """A structure, a background and a train of impulses. It is validated and immutable.
+
+    Any numeric parameter given as several values becomes a labelled dimension. Plain numbers may be
+    in any consistent units; the units named in these docs are SI.
+
+    Args:
+        structure: An `Oscillator`, `TwoMass` or `Matrices`.
+        background: A `PiersonMoskowitz`, `Jonswap` or `Measured`.
+        impulses: The `Impulses`.
+        output: An `Output`, which says what to report.
+        ensemble: An `Ensemble`, if the study is to be simulated as well.
+
+    >>> ps.Study(
+    ...     structure=ps.Oscillator(damping=[2, 4], stiffness=40),
+    ...     background=ps.Jonswap(hs=1, tp=6),
+    ...     impulses=ps.Impulses(rate=0.01, magnitude=1.5, spread=0.4),
+    ... ).space.size
+    2
+    """
 
     structure: Annotated[Structure, _part("structure", STRUCTURES, "oscillator")]
     background: Annotated[Background, _part("background", BACKGROUNDS, None)]
@@ -39,10 +67,22 @@ class Study(Section):
         None
     )
 
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            *,
+            structure: Structure | Table,
+            background: Background | Table,
+            impulses: Impulses | Table,
+            output: Output | Table | None = None,
+            ensemble: Ensemble | Table | None = None,
+        ) -> None: ...
+
     @classmethod
     def from_file(cls, path: str | Path) -> Self:
         """Read a TOML study file. Files that it names are looked for beside it."""
-        return cls(**files.study_table(path))
+        return cls(**read_study_table(Path(path)))
 
     @classmethod
     def from_json(cls, text: str) -> Self:
@@ -100,13 +140,16 @@ class Study(Section):
     def solvers(self) -> tuple[str, ...]:
         if self.output.solvers:
             return tuple(self.output.solvers)
-        usual = ("pds", "analytic" if self.output.statistic == "envelope" else "exact")
+        usual = (
+            name for name, solver in SOLVERS.items() if self.output.statistic in solver.usual_for
+        )
         return tuple(name for name in usual if not self.objection(name))
 
     @property
     def risks(self) -> tuple[float, ...]:
         """The risks of `peak`; none if the study has no `peak`."""
-        return (self.output.risks or RISKS) if "exact" in self.solvers else ()
+        has_peak = any(SOLVERS[name].gives_peak for name in self.solvers)
+        return (self.output.risks or RISKS) if has_peak else ()
 
     @property
     def duration(self) -> float:
@@ -120,16 +163,12 @@ class Study(Section):
 
     def objection(self, solver: str) -> str | None:
         """What in this study a solver has no answer for, if anything."""
-        statistic = self.output.statistic
-        if self.structure.nonlinear and solver != "pds":
+        abilities = SOLVERS[solver]
+        if self.structure.nonlinear and not abilities.nonlinear:
             return "nonlinear springs"
-        if (solver, statistic) in (
-            ("exact", "envelope"),
-            ("exact", "extrema"),
-            ("analytic", "extrema"),
-        ):
-            return f'statistic = "{statistic}"'
-        if solver == "analytic" and not isinstance(self.structure, Oscillator):
+        if self.output.statistic not in abilities.statistics:
+            return f'statistic = "{self.output.statistic}"'
+        if abilities.structures and self.structure.kind not in abilities.structures:
             return f'kind = "{self.structure.kind}"'
         return None
 

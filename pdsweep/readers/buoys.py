@@ -80,7 +80,7 @@ def records(spectra: Any, time: Any, name: str) -> dict[str, Any]:
         raise InputError(f"background.spectra has several values of {several[0]}. Select one.")
     spectra = spectra.squeeze(others)
     # Single precision would leave 0.03 Hz as 0.029999999.
-    hertz = np.array([float(str(one)) for one in spectra.freq.values])
+    hertz = np.array([float(str(value)) for value in spectra.freq.values])
     fields = {"frequency": hertz, "unit": "Hz", "source": name}
     if "time" not in spectra.dims:
         if time is not None:
@@ -116,7 +116,9 @@ def records(spectra: Any, time: Any, name: str) -> dict[str, Any]:
 
 def _parse_times(time: Any) -> np.ndarray:
     try:
-        stamps = pd.to_datetime([str(one) for one in np.ravel(time)], utc=True, format="ISO8601")
+        stamps = pd.to_datetime(
+            [str(stamp) for stamp in np.ravel(time)], utc=True, format="ISO8601"
+        )
     except (ValueError, TypeError):
         raise InputError(
             f"background.time: cannot read {time!r}. Write it as 2000-01-31T21:00."

@@ -4,25 +4,25 @@ import io
 from pathlib import Path
 
 import numpy as np
-import scipy.io
 
 from pdsweep.arrays import Floats
 from pdsweep.errors import InputError
-from pdsweep.model.structures import MAX_DOFS
 from pdsweep.readers.text import MB, read_utf8
 
-LIMIT = 64 * MB
+LIMIT, MAX_DOFS = 64 * MB, 1000
 
 
 def read_matrix(path: Path) -> Floats:
     """A dense matrix. Without its banner, a file that holds one triangle is taken as symmetric."""
+    import scipy.io  # it loads slowly, and most studies have no matrices
+
     lines = [line.strip() for line in read_utf8(path, LIMIT).decode().lower().split("\n")]
     banner = next((line.split()[1:] for line in lines if line.startswith("%%matrixmarket")), None)
     rows = [
         " ".join(line.replace("d", "e").split()) for line in lines if line and line[0] not in "%#"
     ]
     size = rows[0].split() if rows else []
-    if len(size) not in ((2, 3) if banner else (3,)) or not all(one.isdigit() for one in size):
+    if len(size) not in ((2, 3) if banner else (3,)) or not all(field.isdigit() for field in size):
         raise InputError(
             f"{path} does not start with 'rows columns entries'. Save it as Matrix Market."
         )

@@ -1,21 +1,18 @@
 """Time records as loggers save them, turned into evenly sampled signals in SI units."""
 
 import re
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import signal
 from scipy.interpolate import CubicSpline
 
 from pdsweep.arrays import Floats
 from pdsweep.errors import InputError
-from pdsweep.model.backgrounds import Measured
-from pdsweep.model.section import choose_for, suggest
 from pdsweep.readers import units
 from pdsweep.readers.table import Table, bare, unit_of
 from pdsweep.readers.text import MB, read_utf8
+from pdsweep.words import choose_for
 
 LIMIT = 1024 * MB
 MAX_SAMPLES, MIN_SAMPLES = 30_000_000, 256
@@ -23,8 +20,7 @@ GAP = 3.5  # steps; a shorter hole is interpolated across
 _TIME = re.compile(r"time|zeit|temps|tiempo|elapsed|^date|^(t|s|ms|secs?|seconds|millis)($|[\W_])")
 
 
-@dataclass(frozen=True, eq=False)
-class Record:
+class Signal(NamedTuple):
     """`values` have zero mean. Each gap is one NaN, and `time` jumps there."""
 
     name: str
@@ -35,48 +31,16 @@ class Record:
     notes: list[str]  # what was done to the file's numbers
     clipped: int  # samples at the sensor's limit
 
-    def spectrum(self, values: Floats | None = None, **options: Any) -> Measured:
-        """Welch's estimate for the record, or for other values on its times, as a background."""
-        values = self.values if values is None else values
-        pieces = [one[~np.isnan(one)] for one in np.split(values, np.flatnonzero(np.isnan(values)))]
-        lengths = np.sort([one.size for one in pieces])
-        typical = lengths[np.searchsorted(np.cumsum(lengths), lengths.sum() / 2)]
-        size = int(min(typical, max(lengths.sum() // 12, 64), 2**18))
-        if size < 32:
-            raise InputError(
-                f"{self.name} is broken by gaps into pieces too short for a spectrum. Use a "
-                "cleaner record."
-            )
-        power: Any = sum(
-            one.size * signal.welch(one, self.sample_rate, nperseg=size)[1]
-            for one in pieces
-            if one.size >= size
-        )
-        # Bands 2% wide: as fine as any likely resonance, and far less noisy than single lines.
-        starts = np.unique(
-            np.r_[0, np.geomspace(1, power.size, int(50 * np.log(power.size))).astype(int)]
-        )[:-1]
-        counts = np.diff(np.r_[starts, power.size])
-        hertz = (starts + (counts - 1) / 2) * self.sample_rate / size
-        density = np.add.reduceat(power, starts) / counts
-        density *= np.nanvar(values) / np.trapezoid(density, hertz)
-        fields: dict[str, Any] = {"describes": self.describes, "source": self.name} | options
-        return Measured(frequency=hertz, density=density, unit="Hz", **fields)
 
-
-def read_record(
+def read_signal(
     source: str | Path | Any,
-    column: str | int | None = None,
+    column: str | int | None,
     *,
-    sample_rate: float | None = None,
-    unit: str | None = None,
-    time_unit: str | None = None,
-    describes: str | None = None,
-) -> Record:
-    """Read one column of a file, or take an array with its `sample_rate` in Hz.
-
-    `unit` and `time_unit` are for headers that do not give them. `notes` lists every repair.
-    """
+    sample_rate: float | None,
+    unit: str | None,
+    time_unit: str | None,
+    describes: str | None,
+) -> Signal:
     if sample_rate is not None and not (
         isinstance(sample_rate, int | float) and 0 < sample_rate < np.inf
     ):
@@ -122,21 +86,7 @@ def read_record(
     mean = float(np.nanmean(values))
     gravity = describes == "acceleration" and abs(abs(mean) / units.GRAVITY - 1) < 0.15
     notes.append(f"Removed the mean, {mean:.4g}" + (", which is gravity." if gravity else "."))
-    return Record(name, time, values - mean, rate, describes, notes, clipped)
-
-
-def record_background(**fields: Any) -> Measured:
-    """The background of a study file's `kind = "record"`: by default a surface elevation."""
-    reading = ["file", "column", "sample_rate", "unit", "time_unit", "describes"]
-    if unknown := [key for key in fields if key not in (*reading, "cutoff")]:
-        raise InputError(
-            f"background.{unknown[0]}: no such key. {suggest(unknown[0], [*reading, 'cutoff'])}"
-        )
-    if "file" not in fields:
-        raise InputError("background.file is missing. Name the record's file.")
-    cutoff = fields.pop("cutoff", None)
-    fields.setdefault("describes", "motion")
-    return read_record(fields.pop("file"), **fields).spectrum(cutoff=cutoff)
+    return Signal(name, time, values - mean, rate, describes, notes, clipped)
 
 
 def _read(
@@ -218,7 +168,8 @@ def _meaning(
             raise InputError(
                 f'describes: {name} is in {known}, which is not {describes}. Set it to "{meaning}".'
             )
-        notes += [f"Converted from {known} to SI units."] * (scale != 1)
+        if scale != 1:
+            notes.append(f"Converted from {known} to SI units.")
         return meaning, scale
     if re.search(r"[(\[].+[)\]]", heading):
         raise InputError(

@@ -51,8 +51,8 @@ def _from_table(
     axis_like = re.compile(r"freq|period|omega|ω|^(f|w|t|hz)([\W_]|$)")
     axes = [
         i
-        for i, one in enumerate(names)
-        if axis_like.search(bare(one)) and not re.search("dens|spec|\\bs\\b", bare(one))
+        for i, heading in enumerate(names)
+        if axis_like.search(bare(heading)) and not re.search("dens|spec|\\bs\\b", bare(heading))
     ]
     axis = min(axes, key=lambda i: not _stated(names[i]), default=0)
     others = [i for i in range(len(names)) if i != axis and i not in axes]

@@ -15,7 +15,7 @@ import pandas as pd
 
 from pdsweep.arrays import Floats
 from pdsweep.errors import InputError
-from pdsweep.model.section import suggest
+from pdsweep.words import suggest
 
 SAMPLE_LINES = 400
 MAX_COLUMNS = 1000
@@ -43,8 +43,8 @@ def _fields(line: str, separator: str) -> list[str]:
     line = " ".join(line.split()) if separator == " " else line
     try:
         fields = [
-            one.strip()
-            for one in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+            field.strip()
+            for field in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
         ]
     except csv.Error:
         return [line]
@@ -63,12 +63,21 @@ def _try(lines: list[str], separator: str, decimal: str) -> _Layout | None:
     rows = []
     for index, line in enumerate(lines):
         fields = [] if _is_comment(line) else _fields(line, separator)
-        numeric = sum(bool(_NUMBER[decimal].fullmatch(one)) for one in fields)
-        other = [one for one in fields if not _NUMBER[decimal].fullmatch(one)]
-        text = [one for one in other if one.lower() not in _MISSING and not _STAMP.fullmatch(one)]
+        numeric = sum(bool(_NUMBER[decimal].fullmatch(field)) for field in fields)
+        other = [field for field in fields if not _NUMBER[decimal].fullmatch(field)]
+        text = [
+            field
+            for field in other
+            if field.lower() not in _MISSING and not _STAMP.fullmatch(field)
+        ]
         if numeric:
             rows.append(
-                (index, len(fields), len(text), sum(bool(re.search(r"\d", one)) for one in text))
+                (
+                    index,
+                    len(fields),
+                    len(text),
+                    sum(bool(re.search(r"\d", field)) for field in text),
+                )
             )
     if not rows:
         return None
@@ -96,10 +105,10 @@ class Table:
         sample = data[: 2**20].decode(errors="ignore").split("\n")
         lines = (sample[:-1] if len(data) > 2**20 else sample)[:SAMPLE_LINES]
         tried = [_try(lines, separator, mark) for separator in "\t;|, " for mark in ".,"]
-        if not (layouts := [one for one in tried if one]):
+        if not (layouts := [option for option in tried if option]):
             raise InputError(f"{path} has no rows of numbers. Save it as a table, such as CSV.")
         # On a tie: the point before the comma, and the separators in the order tried.
-        layout = max(layouts, key=lambda one: (one.score, one.width > 1))
+        layout = max(layouts, key=lambda option: (option.score, option.width > 1))
         names = self._headings(lines, layout)
         two_by_comma = layout.separator == "," and layout.width == 2
         if two_by_comma and not any(names) and self._split_decimals(lines, layout):
@@ -131,17 +140,17 @@ class Table:
                 options += [re.split(r"\s{2,}|\t", line), re.split(r"(?<=[)\]])\s+", line)]
                 options.append(re.split(r"\s+(?![(\[])", line))
                 options.append([line])
-            fitting = [one for one in options if len(one) == layout.width]
+            fitting = [option for option in options if len(option) == layout.width]
             # A row of units may leave its last cells empty.
             padded = layout.separator != " " and line.count(layout.separator) >= layout.width - 1
             if padded and not fitting and not rows and len(options[0]) < layout.width:
                 fitting = [options[0] + [""] * (layout.width - len(options[0]))]
-            if not fitting or (rows and not all(_is_unit(one) for one in rows[0])):
+            if not fitting or (rows and not all(_is_unit(cell) for cell in rows[0])):
                 break
             rows.insert(0, fitting[0])
         if not rows:
             return [""] * layout.width
-        units = [[f"({one.strip('()[]')})" if one else "" for one in row] for row in rows[1:]]
+        units = [[f"({cell.strip('()[]')})" if cell else "" for cell in row] for row in rows[1:]]
         return [
             name if re.search(r"[(\[]", name) else " ".join([name, *more]).strip()
             for name, *more in zip(rows[0], *units, strict=True)
@@ -177,12 +186,17 @@ class Table:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", pd.errors.DtypeWarning)
                 frame = pd.read_csv(
-                    stream, sep=r"\s+" if layout.separator == " " else layout.separator,
-                    decimal=layout.decimal, header=None, usecols=self._usecols(columns),
-                    names=range(self._fields_per_row()), index_col=False, na_values=missing,
+                    stream,
+                    sep=r"\s+" if layout.separator == " " else layout.separator,
+                    decimal=layout.decimal,
+                    header=None,
+                    usecols=self._usecols(columns),
+                    names=range(self._fields_per_row()),
+                    index_col=False,
+                    na_values=missing,
                     skipinitialspace=True,
                     comment=None if _SPREADSHEET_ERROR.search(self._data) else "#",
-                )  # fmt: skip
+                )
         except (pd.errors.ParserError, ValueError) as error:
             raise InputError(
                 f"{self.path}: {str(error).strip()}. Give every row the same columns."
