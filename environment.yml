@@ -12,6 +12,7 @@ dependencies:
   - h5netcdf>=1.4
   - h5py>=3.11
   - hvplot>=0.12
+  - lazy_loader>=0.4
   - matplotlib>=3.8
   - numba>=0.61
   - numcodecs>=0.14

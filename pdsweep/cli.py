@@ -84,11 +84,16 @@ def run(
 ) -> None:
     """Compute a study into a Zarr archive."""
     from pdsweep.analysis.summary import summary
+    from pdsweep.archive.describing import describe
+    from pdsweep.archive.place import Place
+    from pdsweep.archive.reading import open_stored
 
     ps.run(ps.Study.from_file(study), output, workers=workers, scheduler=scheduler, verify=verify)
-    ds = ps.open_archive(output, dask=False)
-    _say(ps.info(output))
-    _say(summary(ds))
+    ds, guarded = open_stored(place := Place(output))
+    ds = ds.drop_dims(["bin", "member"], errors="ignore")
+    ds.variables["status"].load()
+    ds.variables["level"].load()
+    _say(describe(place, ds, guarded), summary(ds))
     if (ds["status"] == ps.Status.FAILED).any():
         raise typer.Exit(1)
 
@@ -106,9 +111,15 @@ def simulate(
 ) -> None:
     """Store Monte-Carlo ensembles for some cells, or for all."""
     ds = ps.simulate(
-        store, _where(where), members=members, impulses=impulses, duration=duration, seed=seed,
-        workers=workers, scheduler=scheduler,
-    )  # fmt: skip
+        store,
+        _where(where),
+        members=members,
+        impulses=impulses,
+        duration=duration,
+        seed=seed,
+        workers=workers,
+        scheduler=scheduler,
+    )
     _say(f"{store}: {int((ds['stored_members'] > 0).sum()):,} cells now have stored members.")
 
 
@@ -166,16 +177,16 @@ def optimize(
     is_archive = Path(study).is_dir() or "://" in study or study.lower().endswith((".zip", ".nc"))
     data = ps.open_archive(study) if is_archive else ps.Study.from_file(study)
     bounds = {}
-    for name, _, span in (one.partition("=") for one in over or []):
+    for name, _, span in (text.partition("=") for text in over or []):
         bounds[name] = (
-            [_number(one, "--over", "NAME=LOW:HIGH") for one in span.split(":")] if span else None
+            [_number(end, "--over", "NAME=LOW:HIGH") for end in span.split(":")] if span else None
         )
     if pareto:
         if limit or any(bounds.values()):
             raise InputError("--pareto uses the study's own grid. Remove --limit and the bounds.")
         front = ps.pareto(data, minimize, pareto, list(bounds))
         table = front.to_dataframe().rename(
-            columns={name: one.long_name for name, one in front.items()}
+            columns={name: values.long_name for name, values in front.items()}
         )
         _say(
             table.to_string(index=False, float_format="{:.5g}".format),
@@ -183,7 +194,7 @@ def optimize(
         )
         return
     limits = {}
-    for measure, _, most in (one.partition("<") for one in limit or []):
+    for measure, _, most in (text.partition("<") for text in limit or []):
         limits[measure] = _number(most.lstrip("="), "--limit", '"MEASURE < MOST"')
     best = ps.optimize(data, minimize, bounds or None, limits)
     _say(best)

@@ -7,7 +7,7 @@ from scipy.special import stdtrit
 
 from pdsweep.analysis.binned import tails, whole_bins
 from pdsweep.arrays import Floats
-from pdsweep.engine import systems
+from pdsweep.engine.batches import Batcher
 from pdsweep.engine.evaluate import evaluate, pick_solver
 from pdsweep.engine.layout import Layout
 from pdsweep.engine.members import simulator
@@ -46,8 +46,18 @@ def _level(tail: Floats, sizes: Floats, low: Floats, probabilities: Floats) -> F
 def compare(ds: xr.Dataset, *, confidence: float = 0.95) -> xr.Dataset:
     """Pool the members of the selected cells, simulating any that are not stored.
 
-    Samples in time are correlated, so the bands come from the spread between members. Past `depth`
-    too few members reach a level, and the bands and the errors there are NaN.
+    Args:
+        ds: A few cells of a dataset that has an ensemble.
+        confidence: Of the bands. Samples in time are correlated, so these come from the spread
+            between members.
+
+    Returns:
+        The simulated `pdf`, `exceedance`, `variance` and `level`, their bands (`..._low`,
+        `..._high`), and each solver's relative error (`..._error`). Past `depth` too few members
+        reach a level, and those are NaN.
+
+    >>> bool(abs(ps.compare(cell).variance_error.sel(solver="exact")) < 0.1)
+    True
     """
     study = study_of(ds)
     if not {*SIMULATED, "level", "value", "width"} <= set(ds.variables):
@@ -65,10 +75,14 @@ def compare(ds: xr.Dataset, *, confidence: float = 0.95) -> xr.Dataset:
     if spread := set(data.ensemble.dims) & {"solver", "side", "probability", "risk"}:
         data.update(data[list(SIMULATED)].max(spread))  # a mask has spread them along these
     size, beyond = xr.apply_ufunc(
-        tails, (data.ensemble * data.width).variable, data.value.variable, data.width.variable,
+        tails,
+        (data.ensemble * data.width).variable,
+        data.value.variable,
+        data.width.variable,
         input_core_dims=[["member", "bin"], ["bin"], ["bin"]],
-        output_core_dims=[["threshold"], ["member", "side", "threshold"]], vectorize=True,
-    )  # fmt: skip
+        output_core_dims=[["threshold"], ["member", "side", "threshold"]],
+        vectorize=True,
+    )
     out = xr.Dataset(
         coords=data.drop_dims(["member", "side"], errors="ignore")
         .drop_vars("side", errors="ignore")
@@ -85,15 +99,20 @@ def compare(ds: xr.Dataset, *, confidence: float = 0.95) -> xr.Dataset:
     }
     for key, members in pooled.items():
         out[key], out[f"{key}_low"], out[f"{key}_high"] = (
-            one.variable for one in _band(members, confidence)
+            bound.variable for bound in _band(members, confidence)
         )
     out["depth"] = out.exceedance.where(out.exceedance_low.notnull()).min("threshold")
     probabilities = xr.DataArray(labels_of(ds, "probability", ()), dims="probability")
     level = xr.apply_ufunc(
-        _level, out.exceedance.variable, size, out.exceedance_low.variable, probabilities.variable,
-        input_core_dims=[["threshold"]] * 3 + [["probability"]], output_core_dims=[["probability"]],
+        _level,
+        out.exceedance.variable,
+        size,
+        out.exceedance_low.variable,
+        probabilities.variable,
+        input_core_dims=[["threshold"]] * 3 + [["probability"]],
+        output_core_dims=[["probability"]],
         vectorize=True,
-    )  # fmt: skip
+    )
     out["level"] = level if "probability" in ds.dims else level.squeeze("probability")
     solvers = labels_of(ds, "solver", study.solvers)
     solved = evaluate(
@@ -142,25 +161,32 @@ def time_series(
     duration: float | None = None,
     step: float | None = None,
 ) -> xr.Dataset:
-    """A stretch of one member of one cell: the `background` load, each `impulse`, and `response`.
+    """A stretch of one member of one cell.
 
-    By default the stretch is drawn around the member's first impulse.
+    Args:
+        ds: A dataset narrowed to one cell.
+        member: Its number, from 0.
+        start, duration, step: In s. By default the stretch lies around the first impulse.
+
+    Returns:
+        The `background` load and the `response` along `t`, and each `impulse`.
+
+    >>> ps.time_series(cell, start=0, duration=10, step=0.5).response.shape
+    (21,)
     """
     study, cell = labelled_study(ds), one_cell(ds)
     if not kept(ds, pick_solver(study, None)).any():
         raise InputError("This cell is masked. Select it before the mask is applied.")
     at = {name: float(values[0]) for name, values in cell.items()}
-    given = [one for one in (start, duration, step) if one is not None]
-    if member < 0 or not all(0 <= one < np.inf for one in given) or 0 in (duration, step):
+    given = [value for value in (start, duration, step) if value is not None]
+    if member < 0 or not all(0 <= value < np.inf for value in given) or 0 in (duration, step):
         raise InputError(
             "time_series needs a member and a start of 0 or more, and a duration and a "
             "step above 0."
         )
     seed, request = (study.ensemble or Ensemble()).seed, Request.of(study)
-    machine, loads = (
-        simulator(study, at, request.channels),
-        systems.loads(study, cell, np.zeros(1, int), at),
-    )
+    batch = Batcher(study, cell).batch(np.zeros(1, int))
+    machine, loads = simulator(study, batch, request.channels), batch.loads
     step = step or machine.plot_step
     duration = duration or 3000 * machine.plot_step
     if (duration / step + 1) * len(request.channels) > MAX_SAMPLES:

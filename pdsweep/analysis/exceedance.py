@@ -10,17 +10,28 @@ from pdsweep.engine.selection import as_stored, study_of
 from pdsweep.engine.variables import SIDES
 from pdsweep.errors import InputError
 from pdsweep.model.parameters import locate, numbers
-from pdsweep.model.section import choose
+from pdsweep.words import choose
 
 
 def exceedance(
     ds: xr.Dataset, threshold: Any, *, side: str = "both", solver: str | None = None
 ) -> xr.DataArray:
-    """P(|X| > threshold) in every cell; P(X > threshold) or P(X < -threshold) for one `side`.
+    """The share of the time for which the response is past a threshold, in every cell.
 
-    `threshold` is a number, a list (which adds a dimension), or a DataArray that varies along the
-    dataset's dimensions. The answer comes from the solver, not from the bins, and is lazy.
-    Probabilities under 1e-17 are given as 0, and flagged cells as NaN.
+    Args:
+        ds: A sweep or an archive, or any selection of one.
+        threshold: In the quantity's units: a number, a list (which adds a dimension), or a
+            DataArray along the dataset's dimensions.
+        side: "both" for P(|X| > threshold), "upper" for P(X > threshold), "lower" for
+            P(X < -threshold).
+        solver: By default the best that applies.
+
+    Returns:
+        A lazy DataArray, from the solver and not from the bins. Probabilities under 1e-17 are 0,
+        and flagged cells are NaN.
+
+    >>> f"{float(ps.exceedance(cell, 0.078)):.0e}"
+    '1e-06'
     """
     solver = pick_solver(study_of(ds), solver)
     try:

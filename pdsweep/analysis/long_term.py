@@ -39,11 +39,23 @@ def long_term(
     risks: Sequence[float] = RISKS,
     solver: str | None = None,
 ) -> xr.Dataset:
-    """Combine the conditions along `over`, each with its share of the time (equal by default).
+    """Combine conditions, each with its share of the time, into one lifetime.
 
-    Returns the `exceedance` curve at each `modulus`, its `level`s, and the `peak` within
-    `duration`. A design with a flagged condition of any weight is NaN; `flagged` is that weight.
-    A condition that `where` removed from every design is left out.
+    Args:
+        ds: A sweep or an archive. A condition that `where` removed from every design is left out.
+        over: The dimension of the conditions, or several.
+        weights: Their shares of the time, as a dict, a DataArray or a list; by default equal.
+        duration: The lifetime, in s.
+        risks: The chances for which `peak` is given.
+        solver: By default the best that applies.
+
+    Returns:
+        The `exceedance` curve at each `modulus`, its `level`s, and the `peak` within `duration`.
+        A design with a flagged condition of any weight is NaN; `flagged` is that weight.
+
+    >>> seas = ps.sweep(study.with_values(rate=[1e-3, 1e-2]))
+    >>> "rate" in ps.long_term(seas, "rate", {1e-3: 0.95, 1e-2: 0.05}).peak.dims
+    False
     """
     study, dims = study_of(ds), [over] if isinstance(over, str) else list(over)
     solver = pick_solver(study, solver)
@@ -61,9 +73,12 @@ def long_term(
     )
     with_peak = solver == "exact"
     solved = resolve(
-        ds, ["exceedance", "excursion_rate", "status"], [solver], risks=[0.5] * with_peak,
+        ds,
+        ["exceedance", "excursion_rate", "status"],
+        [solver],
+        risks=[0.5] if with_peak else [],
         thresholds=xr.DataArray(modulus),
-    ).squeeze("solver")  # fmt: skip
+    ).squeeze("solver")
     flagged = (solved.status.variable > Status.DOUBTFUL) | ~present
     solved = solved.drop_vars("status").where(xr.DataArray(present)).assign(flagged=flagged)
     mixed = (solved.where(share > 0, 0) * share).sum(dims, skipna=False).compute()
@@ -142,7 +157,12 @@ def _solve(
         return found
 
     result = xr.apply_ufunc(
-        last_crossing, curve, xr.DataArray(modulus), input_core_dims=[["threshold"]] * 2,
-        output_core_dims=[[dim]], vectorize=True, keep_attrs=False,
-    )  # fmt: skip
+        last_crossing,
+        curve,
+        xr.DataArray(modulus),
+        input_core_dims=[["threshold"]] * 2,
+        output_core_dims=[[dim]],
+        vectorize=True,
+        keep_attrs=False,
+    )
     return result.assign_coords({dim: labels})

@@ -13,10 +13,11 @@ from pdsweep.engine.evaluate import evaluate, pick_solver
 from pdsweep.engine.selection import labels_of, study_of
 from pdsweep.engine.variables import DIMENSIONS, QUANTITY_UNITS, SIDES
 from pdsweep.errors import InputError
-from pdsweep.model.output import SOLVERS, Output
+from pdsweep.model.output import Output
 from pdsweep.model.parameters import same
-from pdsweep.model.section import choose_for, suggest
 from pdsweep.model.study import Study
+from pdsweep.solvers import SOLVERS
+from pdsweep.words import choose_for, suggest
 
 # Each measure, and the variables that it is made of.
 SOURCES = {
@@ -32,10 +33,19 @@ _WORDS = {"quantity": list(ORDER), "side": SIDES, "solver": (*SOLVERS, "gaussian
 
 @dataclass(frozen=True)
 class Measure:
-    """A tail measure. It can also be written as text: "level acceleration 1e-6 dof=1".
+    """One number for each cell. It can also be written as text: "level acceleration 1e-6 dof=1".
 
-    `quantity` and `dof` may be left out where the dataset has only one. The solver "gaussian"
-    gives the level of a Gaussian with the exact variance.
+    Args:
+        name: "level", "peak", "variance", "fourth_moment", "kurtosis" or "rare_probability".
+        quantity, dof: They may be left out where the dataset has only one.
+        probability, side: Of a level.
+        risk: Of a peak.
+        solver: By default the best. "gaussian" gives the level of a Gaussian of the same variance.
+
+    `of(ds)` gives its values, in the quantity's units.
+
+    >>> print(ps.Measure.parse("peak displacement 0.1"))
+    peak of displacement at risk 0.1
     """
 
     name: str = "level"
@@ -61,7 +71,7 @@ class Measure:
         for word in words:
             key, _, value = word.rpartition("=")
             chance = "risk" if name.lower() == "peak" else "probability"
-            spelt = [one for one, options in _WORDS.items() if value.lower() in options]
+            spelt = [kind for kind, options in _WORDS.items() if value.lower() in options]
             key = key.lower() or (
                 spelt[0] if spelt else chance if re.match(r"[\d.]", value) else "quantity"
             )
@@ -77,13 +87,17 @@ class Measure:
 
     def __str__(self) -> str:
         words = [self.name.replace("_", " "), "of", self.quantity or "the response"]
-        words += [f"at dof {self.dof}"] * (self.dof is not None)
-        words += [f"({self.side})"] * (self.name == "level" and self.side != "both")
-        words += {
-            "level": [f"at p = {self.probability:g}"],
-            "peak": [f"at risk {self.risk:g}"],
-        }.get(self.name, [])
-        return " ".join(words + [f"by {self.solver}"] * (self.solver not in (None, "exact")))
+        if self.dof is not None:
+            words.append(f"at dof {self.dof}")
+        if self.name == "level" and self.side != "both":
+            words.append(f"({self.side})")
+        if self.name in ("level", "peak"):
+            words.append(
+                f"at p = {self.probability:g}" if self.name == "level" else f"at risk {self.risk:g}"
+            )
+        if self.solver not in (None, "exact"):
+            words.append(f"by {self.solver}")
+        return " ".join(words)
 
     def units(self, study: Study) -> str:
         unit = QUANTITY_UNITS.get(str(self.quantity), "") if study.si else ""
@@ -97,7 +111,7 @@ class Measure:
         if self.quantity is None and len(quantities) > 1:
             raise InputError(f"The measure needs a quantity. Add one of: {', '.join(quantities)}.")
         every = study.structure.dof_labels or []
-        named = [one for one in every if str(one) == str(self.dof)]
+        named = [dof for dof in every if str(dof) == str(self.dof)]
         dofs = labels_of(ds, "dof", every) if self.dof is None else named
         if len(dofs) != 1 and (every or self.dof is not None):
             remedy = f"Add dof= one of {', '.join(map(str, every))}" if every else "Remove dof="
@@ -170,7 +184,7 @@ def _select(ds: xr.Dataset, names: list[str], labels: dict[str, Any]) -> xr.Data
         if labels[dim] is None:
             continue
         present = labels_of(part, dim, [])
-        if not (hits := [i for i, one in enumerate(present) if same(one, labels[dim])]):
+        if not (hits := [i for i, label in enumerate(present) if same(label, labels[dim])]):
             return None
         part = part.isel({dim: hits[0]}) if dim in part.dims else part
     # A mask that varies along a dimension spreads every variable along it.

@@ -49,11 +49,20 @@ def optimize(
     over: Over | None = None,
     limits: Mapping[Any, float] | None = None,
 ) -> Optimum:
-    """Minimise `measure` over some parameters, for the worst case over the remaining axes.
+    """The design that makes a measure least, in the worst case over the remaining axes.
 
-    `over` names the parameters (by default the structure's swept ones), or maps each to its
-    (low, high); without bounds, its range in the study is used. `limits` maps measures to the most
-    that they may be. The search starts from the grid and refines between its points.
+    Args:
+        data: A study or a dataset. The search starts from its grid, and refines between the points.
+        measure: A `Measure`, or its text.
+        over: The parameters to vary, by default the structure's swept ones; or a map from each to
+            its (low, high). Without bounds, its range in the data is used.
+        limits: A map from measures to the most that they may be, in the study's units.
+
+    Returns:
+        The `parameters`, the `value`, each `limited` measure, if it is `feasible`, and `notes`.
+
+    >>> ps.optimize(study, "level velocity", limits={"level displacement": 0.1}).feasible
+    True
     """
     ds = Layout(data).frame() if isinstance(data, Study) else data
     measures = [Measure.parse(text).settled(ds) for text in (measure, *(limits or {}))]

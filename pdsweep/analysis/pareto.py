@@ -51,26 +51,39 @@ def pareto(
     second: Measure | str,
     over: Sequence[str] | None = None,
 ) -> xr.Dataset:
-    """The grid's designs that no other beats on both measures, in order of the first.
+    """The grid's designs that no other beats on both of two measures.
 
-    Designs vary along `over` (by default the structure's axes); the rest are taken at their worst.
+    Args:
+        data: A study or a dataset.
+        first, second: Each a `Measure`, or its text.
+        over: The dimensions of the designs, by default the structure's. The rest are taken at
+            their worst.
+
+    Returns:
+        `first_measure` and `second_measure` along `point`, in order of the first.
+
+    >>> front = ps.pareto(study, "level displacement", "level acceleration")
+    >>> front.stiffness.values[0].item()
+    4.0
     """
     ds = Layout(data).frame() if isinstance(data, Study) else data
     if not (dims := [over] if isinstance(over, str) else list(over or design_dims(ds))):
         raise InputError("The structure is not swept. Give one of its parameters several values.")
-    measures = [Measure.parse(one).settled(ds) for one in (first, second)]
+    measures = [Measure.parse(text).settled(ds) for text in (first, second)]
     both = xr.Dataset(
         {
             "first_measure": worst_case(ds, measures[0], dims),
             "second_measure": worst_case(ds, measures[1], dims),
         }
     )
-    a, b = (one.values.ravel() for one in both.values())
+    a, b = (values.values.ravel() for values in both.values())
     usable = np.flatnonzero(~np.isnan(a + b))
     order = usable[np.lexsort((b[usable], a[usable]))]
     front = order[b[order] < np.minimum.accumulate(np.r_[np.inf, b[order]])[:-1]]
     at = np.unravel_index(front, both["first_measure"].shape)
     both = both.reset_index([dim for dim in dims if both.get_index(dim).nlevels > 1])
-    result = both.isel({dim: xr.Variable("point", one) for dim, one in zip(dims, at, strict=True)})
-    note = {"note": LOW_TAIL} if any(one.solver == "pds" for one in measures) else {}
+    result = both.isel(
+        {dim: xr.Variable("point", index) for dim, index in zip(dims, at, strict=True)}
+    )
+    note = {"note": LOW_TAIL} if any(measure.solver == "pds" for measure in measures) else {}
     return result.assign_attrs(flagged=a.size - usable.size, **note)

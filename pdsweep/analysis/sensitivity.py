@@ -38,11 +38,19 @@ def elasticity(values: xr.DataArray, dim: str) -> xr.DataArray:
 def sensitivity(
     data: xr.Dataset | xr.DataArray, measure: Measure | str = "level", *, log: bool = False
 ) -> xr.Dataset:
-    """The `elasticity` along each swept axis, and its `first_order` and `total` share of variance.
+    """What drives a measure over a grid.
 
-    `data` is a dataset with a measure, or any DataArray on a grid. Cells weigh equally; with `log`
-    the shares are of the measure's logarithm. Flagged cells are left out, counted and warned of,
-    and an elasticity that needs one is NaN.
+    Args:
+        data: A dataset, or any DataArray on a grid. Cells weigh equally.
+        measure: For a dataset: a `Measure`, or its text.
+        log: Whether the shares are those of the measure's logarithm.
+
+    Returns:
+        For each `parameter`, the `elasticity` (d log measure / d log parameter) at each cell, and
+        its `first_order` and `total` shares of the variance. Flagged cells are left out.
+
+    >>> ps.sensitivity(ps.sweep(study), "level displacement").parameter.values.tolist()
+    ['damping', 'stiffness']
     """
     notes = {}
     if isinstance(data, xr.Dataset):
@@ -68,8 +76,9 @@ def sensitivity(
     if flagged := int((~usable).sum()):
         warnings.warn(
             f"{flagged:,} of {y.size:,} cells are flagged and left out, so the shares of variance "
-            "describe the rest of the grid, and only roughly.", stacklevel=2,
-        )  # fmt: skip
+            "describe the rest of the grid, and only roughly.",
+            stacklevel=2,
+        )
     spread = ((y - y.mean(dims)) ** 2).sum(dims)
     spread = spread.where(spread > 0)
     first, total = [], []

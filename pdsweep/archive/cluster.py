@@ -26,10 +26,13 @@ def cluster(workers: int | None, scheduler: str | None) -> Iterator[Any]:
     with ExitStack() as stack:
         if workers:
             local = distributed.LocalCluster(
-                n_workers=workers, threads_per_worker=1, host="127.0.0.1",
-                dashboard_address="127.0.0.1:0", scheduler_kwargs={"dashboard": False},
+                n_workers=workers,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address="127.0.0.1:0",
+                scheduler_kwargs={"dashboard": False},
                 silence_logs=logging.CRITICAL,
-            )  # fmt: skip
+            )
             client = stack.enter_context(
                 distributed.Client(stack.enter_context(local), set_as_default=False)
             )

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from rich.filesize import decimal
 
 from pdsweep.archive.guard import Guarded
@@ -19,9 +20,16 @@ from pdsweep.solvers.problem import Status
 
 
 def info(store: str | Path, *, storage_options: Options = None) -> str:
-    """An archive's axes, progress, flags, size and provenance, as text."""
+    """The axes, progress, flags, size and provenance of the archive at a path or URL, as text.
+
+    >>> "4 of 4 cells done" in ps.info("tails.zarr")
+    True
+    """
     place = Place(store, storage_options)
-    ds, guarded = open_stored(place)
+    return describe(place, *open_stored(place))
+
+
+def describe(place: Place, ds: xr.Dataset, guarded: Guarded | None) -> str:
     ds = with_dims(ds, ["solver"])
     study, dims, status = study_of(ds), cell_dims(ds), ds["status"].load()
     inner = [dim for dim in status.dims if dim not in dims]
@@ -42,7 +50,7 @@ def info(store: str | Path, *, storage_options: Options = None) -> str:
         f"  {int(done.sum()):,} of {done.size:,} cells done",
     ]
     for dim in [*dims, *(dim for dim in ("dof", "quantity", "probability") if dim in ds.dims)]:
-        labels = [show(one) for one in ds[dim].values]
+        labels = [show(label) for label in ds[dim].values]
         listed = ", ".join(labels) if len(labels) <= 4 else f"{labels[0]} to {labels[-1]}"
         lines.append(f"  {dim:<22}{len(labels):>6}  {listed}")
     for solver, flags in status.groupby("solver") if "solver" in status.dims else [("all", status)]:

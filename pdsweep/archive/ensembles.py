@@ -82,7 +82,7 @@ class _Members:
             masked = not self.ours and _is_masked(held)
             at = (position[i] for position, i in zip(self.at, cell, strict=True))
             fresh = simulate_cell(study, *at, first=count)
-            parts.append({name: np.where(masked, np.nan, values) for name, values in fresh.items()})
+            parts.append({name: np.where(masked, np.nan, fresh[name]) for name in SIMULATED})
         return {name: np.concatenate([part[name] for part in parts], axis=2) for name in SIMULATED}
 
 

@@ -34,10 +34,20 @@ def export(
     zarr_format: int | None = None,
     storage_options: dict[str, Any] | None = None,
 ) -> list[str]:
-    """Write the cells nearest to `where`, or all, in the form that `file`'s suffix names.
+    """Write an archive, or some of its cells, in another form. Nothing is simulated or overwritten.
 
-    `.zarr` is Zarr format 2 unless `zarr_format` is 3. Nothing is simulated. Returns a line for
-    each value in `where`, saying which label it matched.
+    Args:
+        store: The archive.
+        file: A path or URL that ends in .zip, .nc, .zarr or .csv.
+        where: A value or a list for some axes. The nearest cells are written; by default, all.
+        zarr_format: For .zarr: 2, the default, or 3.
+        storage_options: For fsspec.
+
+    Returns:
+        A line for each value in `where`, saying which label it matched.
+
+    >>> ps.export("tails.zarr", "stiff.csv", {"stiffness": 3.9})
+    ['stiffness = 3.9: the nearest label is 4']
     """
     origin = Place(store, storage_options)
     shares_options = origin.local or origin.name.partition(":")[0] == str(file).partition(":")[0]

@@ -69,9 +69,12 @@ def metadata(layout: Layout, simulated: bool) -> dict[str, bytes]:
     if not simulated:
         frame = frame.drop_vars("member", errors="ignore")
     encoding = {
-        name: {"compressors": CODECS, "chunks": (MAX_MEMBERS,) if name == "member" else one.shape}
-        | ({"_FillValue": None} if one.dtype.kind == "f" else {})
-        for name, one in frame.variables.items()
+        name: {
+            "compressors": CODECS,
+            "chunks": (MAX_MEMBERS,) if name == "member" else labels.shape,
+        }
+        | ({"_FillValue": None} if labels.dtype.kind == "f" else {})
+        for name, labels in frame.variables.items()
     }
     frame.to_zarr(
         store, consolidated=False, zarr_format=3, encoding=encoding, write_empty_chunks=True

@@ -87,9 +87,9 @@ def _simulate(job: Job, task: Members) -> None:
     results = simulate_cells(study, study.ensemble, cells, task.which)
     job.check_claim()
     members = slice(task.which.start, task.which.stop)
-    for name, values in results.items():
+    for name in SIMULATED:
         inner = [members if dim == "member" else slice(None) for dim in layout.inner_dims(name)]
-        for cell, fresh in zip(task.cells.tolist(), values, strict=True):
+        for cell, fresh in zip(task.cells.tolist(), results[name], strict=True):
             held = arrays[name][(*cell, *inner)]
             arrays[name][(*cell, *inner)] = np.where(
                 np.isnan(held), fresh.reshape(held.shape), held

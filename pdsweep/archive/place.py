@@ -161,7 +161,7 @@ class Place:
     def check_room(self, size: int) -> None:
         if self.local:
             existing = next(
-                one for one in (Path(self.path), *Path(self.path).parents) if one.exists()
+                folder for folder in (Path(self.path), *Path(self.path).parents) if folder.exists()
             )
             if size > (free := shutil.disk_usage(existing).free):
                 raise InputError(

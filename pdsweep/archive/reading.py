@@ -25,8 +25,17 @@ def open_archive(
 ) -> xr.Dataset:
     """Open an archive without reading its results.
 
-    `ensemble` reads the members that are stored and simulates the rest when it is computed.
-    With `dask=False` the other variables are read directly, which is quicker for a few cells.
+    Args:
+        store: A directory, a zip, a NetCDF file or a URL.
+        dask: False reads the variables directly, which is quicker for a few cells.
+        storage_options: For fsspec, if `store` is a URL.
+
+    Returns:
+        A dataset like that of `sweep`. Its `ensemble` reads the members that are stored, and
+        simulates the rest when it is computed.
+
+    >>> ps.open_archive("tails.zarr").stiffness.values
+    array([1., 4.])
     """
     stored, guarded = open_stored(Place(store, storage_options))
     ds = stored

@@ -42,10 +42,22 @@ def run(
     storage_options: dict[str, Any] | None = None,
     verify: bool = False,
 ) -> xr.Dataset:
-    """Compute the study's cells that `store` lacks, and return the opened archive.
+    """Compute what an archive lacks of a study. It is created, resumed, repaired or extended.
 
-    It uses `workers` local processes, the cluster at `scheduler`, an active `Client`, or threads.
-    Lost chunks are rebuilt; with `verify`, damaged ones are looked for however large the archive.
+    Args:
+        study: A `Study`, or a study file.
+        store: A directory or an fsspec URL.
+        workers: Start a local cluster of this many processes.
+        scheduler: A Dask cluster's address. With neither, an active `Client` or threads work.
+        progress: Whether to report on stderr.
+        storage_options: For fsspec, if `store` is a URL.
+        verify: Look for damaged chunks, however large the archive.
+
+    Returns:
+        The opened archive, which is like the result of `sweep`.
+
+    >>> ps.run(study.with_values(damping=[5]), "tails.zarr", progress=False).damping.values
+    array([0.5, 2. , 5. ])
     """
     study = study if isinstance(study, Study) else Study.from_file(study)
     place, layout = Place(store, storage_options), Layout(study)

@@ -39,7 +39,24 @@ def simulate(
     progress: bool = True,
     storage_options: dict[str, Any] | None = None,
 ) -> xr.Dataset:
-    """Store members for the cells nearest to `where`, or for all. Stored members are kept."""
+    """Store Monte-Carlo members in an archive. Those that are already stored are kept.
+
+    Args:
+        store: The archive.
+        where: A value or a list for some axes. The nearest cells are simulated; by default, all.
+        members, impulses, duration, seed: As for `Ensemble`; by default the study's.
+        workers: Start a local cluster of this many processes.
+        scheduler: A Dask cluster's address. With neither, an active `Client` or threads work.
+        progress: Whether to report on stderr.
+        storage_options: For fsspec, if `store` is a URL.
+
+    Returns:
+        The opened archive.
+
+    >>> ds = ps.simulate("tails.zarr", {"damping": 2, "stiffness": 1}, members=4, progress=False)
+    >>> int(ds.stored_members.max())
+    4
+    """
     place = Place(store, storage_options)
     check_writable(place)
     open_stored(place)
@@ -90,7 +107,8 @@ def _check_length(layout: Layout, picked: list[np.ndarray], rates: np.ndarray) -
 
     assert layout.study.ensemble
     first = {
-        name: float(one[0]) for name, one in layout.space.cells([at[:1] for at in picked]).items()
+        name: float(values[0])
+        for name, values in layout.space.cells([at[:1] for at in picked]).items()
     }
     top = layout.study.background.spectrum(first).knots[-1]
     check_length(layout.study.ensemble.member_time(rates).max() * top / 2)

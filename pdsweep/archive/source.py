@@ -38,7 +38,7 @@ def _check_codecs(metadata: Any, name: str) -> None:
                     else [codec]
                 )
                 if not names or not all(
-                    isinstance(one, str) and one in _SAFE_CODECS for one in names
+                    isinstance(named, str) and named in _SAFE_CODECS for named in names
                 ):
                     raise InputError(
                         f"{name} uses the codec {names}, which is not safe to open. Ask for a "

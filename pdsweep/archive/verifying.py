@@ -29,7 +29,11 @@ class Fault(NamedTuple):
 
 
 def verify(store: str | Path, *, storage_options: Options = None) -> list[str]:
-    """Read every chunk. Returns a line for each that is missing or damaged."""
+    """Read every chunk of the archive at a path or URL. Returns a line for each that is not sound.
+
+    >>> ps.verify("tails.zarr")
+    []
+    """
     return [str(fault) for fault in find_faults(Place(store, storage_options))]
 
 

@@ -55,9 +55,14 @@ class Drawing:
         # HoloViews formats a title, so braces in a user's text must be doubled.
         title = self.title.replace("{", "{{").replace("}", "}}")
         return hv.Overlay([layer.overlay() for layer in self.layers]).opts(
-            title=title, xlabel=self.labels[0], ylabel=self.labels[1], **self.limits,
-            **self.options, **FRAME, **legend,
-        )  # fmt: skip
+            title=title,
+            xlabel=self.labels[0],
+            ylabel=self.labels[1],
+            **self.limits,
+            **self.options,
+            **FRAME,
+            **legend,
+        )
 
 
 class Live:
@@ -73,7 +78,10 @@ class Live:
         form = (
             key,
             drawing.options,
-            [(one.label, one.look.get("cnorm"), one.look.get("cmap")) for one in drawing.layers],
+            [
+                (layer.label, layer.look.get("cnorm"), layer.look.get("cmap"))
+                for layer in drawing.layers
+            ],
         )
         if form != self._form:
             self._form, figure = form, hv.render(drawing.overlay(), backend="bokeh")
@@ -85,7 +93,7 @@ class Live:
         figure = self.pane.object
         for layer, renderer in zip(drawing.layers, figure.renderers, strict=True):
             data = renderer.data_source.data
-            data.update({key: one for key, one in layer.source_data().items() if key in data})
+            data.update({key: column for key, column in layer.source_data().items() if key in data})
             if "clim" in layer.look:
                 low, high = layer.look["clim"]
                 renderer.glyph.fill_color["transform"].update(low=low, high=high)

@@ -3,7 +3,6 @@
 import asyncio
 import io
 import math
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -14,20 +13,22 @@ from pdsweep.analysis.sensitivity import sensitivity
 from pdsweep.archive.reading import open_archive
 from pdsweep.engine.tables import to_csv
 from pdsweep.engine.variables import LOW_TAIL
-from pdsweep.errors import InputError
+from pdsweep.errors import InputError, noting
 from pdsweep.solvers.problem import Status
 from pdsweep.views import plots
 from pdsweep.views.drawing import Live
 from pdsweep.views.session import MEASURES, Session
-from pdsweep.views.style import cell_label, escaped, plain, short, titled
+from pdsweep.views.style import WIDE, cell_label, escaped, plain, short, titled
 from pdsweep.views.tails import draw_tails
 
 _TITLES = {"x": "map: across", "y": "map: up", "probability": "probability of exceedance"}
-_WIDE: dict[str, Any] = {"sizing_mode": "stretch_width"}
 
 
 def explore(data: xr.Dataset | str | Path) -> pn.viewable.Viewable:
-    """The explorer of a dataset or an archive, for a notebook or a Panel server."""
+    """The explorer of a dataset or an archive, as a Panel page for a notebook or a server.
+
+    >>> page = ps.explore("tails.zarr")
+    """
     ds = data if isinstance(data, xr.Dataset) else open_archive(data, dask=False)
     if pn.state.curdoc is None:
         pn.extension()
@@ -53,10 +54,10 @@ class Explorer:
             getattr(control, "_slider", control)._debounce = 1
             control.param.watch(lambda event, name=name: self.change({name: event.new}), "value")
 
-        self.caption, self.message = (pn.pane.HTML(margin=(0, 10), **_WIDE) for _ in range(2))
+        self.caption, self.message = (pn.pane.HTML(margin=(0, 10), **WIDE) for _ in range(2))
         self.map = Live("map", lambda x, y: self.change(session.map_frame.cell_at(x, y)))
         self.pdf, self.exceedance, self.local = Live("pdf"), Live("exceedance"), Live("elasticity")
-        self.series, self.overall = pn.Column(**_WIDE), pn.Column(**_WIDE)
+        self.series, self.overall = pn.Column(**WIDE), pn.Column(**WIDE)
         self.simulate = pn.widgets.Button(
             label="Simulate this cell", color="primary", on_click=self._simulate
         )
@@ -72,7 +73,7 @@ class Explorer:
             ("Sensitivity here", self.local.pane),
             ("Over the grid", self.overall),
             ("Time series", self.series),
-            **_WIDE,
+            **WIDE,
         )
         self.tabs.param.watch(lambda _: self._fill_tab(), "active")
         self.refresh()
@@ -82,22 +83,22 @@ class Explorer:
         )
         self.page = pn.Row(
             pn.Column(heading, *self.controls.values(), download, width=225),
-            pn.Column(self.map.pane, self.tabs, **_WIDE),
+            pn.Column(self.map.pane, self.tabs, **WIDE),
             pn.Column(
                 self.caption,
                 pn.Row(self.simulate, self.pin, self.progress),
                 self.message,
                 self.exceedance.pane,
                 self.pdf.pane,
-                **_WIDE,
+                **WIDE,
             ),
-            **_WIDE,
+            **WIDE,
         )
 
     def _select(self, name: str) -> Any:
         choices = self.session.choices[name]
         words = {value: word for word, value in MEASURES.items()} if name == "measure" else {}
-        options = {words.get(one, plain(short(one))): one for one in choices}
+        options = {words.get(choice, plain(short(choice))): choice for choice in choices}
         return pn.widgets.Select(
             label=_TITLES.get(name, name),
             options=options,
@@ -108,8 +109,8 @@ class Explorer:
 
     def _slider(self, dim: str) -> Any:
         labels = self.session.ds[dim].values
-        names = [escaped(short(one)) for one in labels]
-        names = names if len(set(names)) == len(names) else [escaped(one) for one in labels]
+        names = [escaped(short(label)) for label in labels]
+        names = names if len(set(names)) == len(names) else [escaped(label) for label in labels]
         options = dict(zip(names, range(labels.size), strict=True))
         return pn.widgets.DiscreteSlider(
             label=escaped(titled(self.session.ds[dim])),
@@ -124,9 +125,9 @@ class Explorer:
         if self._moving:
             return
         state = self.session.state
-        for one, other in ("xy", "yx"):
-            if changes.get(one) == state[other]:  # choosing the other axis swaps the two
-                changes = {other: state[one]} | changes
+        for axis, other in ("xy", "yx"):
+            if changes.get(axis) == state[other]:  # choosing the other axis swaps the two
+                changes = {other: state[axis]} | changes
         state.update(changes)
         self._moving = True
         try:
@@ -183,10 +184,10 @@ class Explorer:
             f"<b>{escaped(cell_label(cell))}</b>",
             escaped(f"On the map: {value:.4g}. Status: {flags}. Click the map to choose a cell."),
         ]
-        lines += (
-            [escaped(f"Pinned: {cell_label(self._pinned)}")] if self._pinned is not None else []
-        )
-        lines += [LOW_TAIL] * (session.state["solver"] == "pds")
+        if self._pinned is not None:
+            lines.append(escaped(f"Pinned: {cell_label(self._pinned)}"))
+        if session.state["solver"] == "pds":
+            lines.append(LOW_TAIL)
         self.caption.object = "<br>".join(lines)
 
     def _fill_tab(self) -> None:
@@ -196,32 +197,20 @@ class Explorer:
         if self.tabs.active == 0:
             self.local.show(plots.draw_elasticities(session.elasticities()))
         elif self.tabs.active == 1:
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always", UserWarning)
-                try:
-                    shown = [
-                        pn.pane.HoloViews(
-                            plots.plot_sensitivity(sensitivity(session.values())),
-                            linked_axes=False,
-                            **_WIDE,
-                        )
-                    ]
-                except InputError as error:
-                    shown = [pn.pane.HTML(escaped(error))]
-            self.overall.objects = [
-                *shown,
-                *(
-                    pn.pane.HTML(escaped(one.message))
-                    for one in caught
-                    if one.category is UserWarning
-                ),
-            ]
+            notes: list[str] = []
+            try:
+                with noting(notes):
+                    shares = plots.plot_sensitivity(sensitivity(session.values()))
+                shown = [pn.pane.HoloViews(shares, linked_axes=False, **WIDE)]
+            except InputError as error:
+                shown, notes = [], [str(error)]
+            self.overall.objects = [*shown, *(pn.pane.HTML(escaped(note)) for note in notes)]
         elif (series := session.simulation()[1]) is None:
             self.series.objects = [pn.pane.HTML("Simulate this cell to see its time series.")]
         else:
             self.series.objects = [
                 pn.pane.HoloViews(
-                    plots.plot_series(session.channel(series)), linked_axes=False, **_WIDE
+                    plots.plot_series(session.channel(series)), linked_axes=False, **WIDE
                 )
             ]
 

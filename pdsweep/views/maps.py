@@ -10,10 +10,10 @@ import xarray as xr
 from pdsweep.analysis.measures import Measure
 from pdsweep.engine.selection import cell_dims, study_of
 from pdsweep.errors import InputError
-from pdsweep.model.section import suggest
 from pdsweep.solvers.problem import Status
 from pdsweep.views.drawing import Drawing, Layer
 from pdsweep.views.style import geometric, log_ticks, plain, short, titled
+from pdsweep.words import suggest
 
 MOST_MARKS = 2500  # flags on one map; more are thinned, since they would only blot it out
 
@@ -126,11 +126,17 @@ class MapFrame:
         if high - low <= 1e-9 * abs(high):
             low, high = low - (0.05 * abs(low) or 1), high + (0.05 * abs(high) or 1)
         colours: dict[str, Any] = {
-            "cmap": "PuOr" if signed else "viridis", "clim": (low, high), "colorbar": True,
-            "cnorm": "log" if self.log_colours(values) else "linear", "tools": ["hover"],
-            "clipping_colors": {"NaN": "#dddddd"}, "nonselection_alpha": 1, "clabel": "",
-            "line_alpha": float(self.scattered), "line_color": "black",
-        }  # fmt: skip
+            "cmap": "PuOr" if signed else "viridis",
+            "clim": (low, high),
+            "colorbar": True,
+            "cnorm": "log" if self.log_colours(values) else "linear",
+            "tools": ["hover"],
+            "clipping_colors": {"NaN": "#dddddd"},
+            "nonselection_alpha": 1,
+            "clabel": "",
+            "line_alpha": float(self.scattered),
+            "line_color": "black",
+        }
         if self.log_colours(values):
             colours["cticks"] = [tick for tick, _ in log_ticks(low, high)]
         if self.scattered:
@@ -144,7 +150,7 @@ class MapFrame:
         def marks(label: str, index: Any, **look: Any) -> Layer:
             thin = slice(None, None, len(index[0]) // MOST_MARKS + 1)
             # With no point at all, the legend would show no marker.
-            x, y = (np.append(one, np.nan) for one in self._points([one[thin] for one in index]))
+            x, y = (np.append(along, np.nan) for along in self._points([at[thin] for at in index]))
             return Layer(hv.Points, label, {"x": x, "y": y}, look)
 
         size = 7 if z.size < 900 else 3

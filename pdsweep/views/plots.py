@@ -8,11 +8,11 @@ from pdsweep.analysis.measures import Measure
 from pdsweep.engine.selection import cell_dims, study_of
 from pdsweep.engine.variables import SIDES
 from pdsweep.errors import InputError
-from pdsweep.model.section import suggest
 from pdsweep.views.drawing import Drawing, Layer
 from pdsweep.views.maps import MapFrame, axis_options, pds_error
 from pdsweep.views.style import FRAME, LINES, PANEL, plain, response_label
 from pdsweep.views.tails import binned, draw_tails, single
+from pdsweep.words import suggest
 
 
 def plot_map(
@@ -23,10 +23,15 @@ def plot_map(
     *,
     error: bool = False,
 ) -> hv.Overlay:
-    """A measure over two axes, with flagged cells and the least one marked.
+    """A HoloViews map of a measure over two axes, with flagged cells and the least one marked.
 
-    Select one value of every other swept dimension first. With `error`, the map shows the error
-    of `pds` against `exact` in the measure's level.
+    Args:
+        ds: A dataset with one value of every other swept dimension.
+        measure: A `Measure`, or its text.
+        x, y: The axes; by default the first two.
+        error: Map the error of `pds` against `exact` in the measure's level instead.
+
+    >>> figure = ps.plot_map(ps.sweep(study), "peak displacement", x="stiffness", y="damping")
     """
     options = [name for name in axis_options(ds) if name not in (x, y)] or [str(x or y)]
     x = x or str(options.pop(0))
@@ -39,9 +44,14 @@ def plot_map(
 def plot_pdf(
     cell: xr.Dataset, comparison: xr.Dataset | None = None, pinned: xr.Dataset | None = None
 ) -> hv.Overlay:
-    """One cell's pdf by each solver, with the Gaussian of equal variance.
+    """A HoloViews plot of one cell's pdf by each solver, with the Gaussian of equal variance.
 
-    `comparison` is the result of `compare`, and `pinned` is another cell to draw beneath.
+    Args:
+        cell: A dataset narrowed to one cell and quantity.
+        comparison: The result of `compare`, drawn as a band.
+        pinned: Another cell, drawn beneath.
+
+    >>> figure = ps.plot_pdf(cell)
     """
     return draw_tails(binned(cell), None, comparison, pinned and binned(pinned)).overlay()
 
@@ -53,19 +63,33 @@ def plot_exceedance(
     *,
     side: str = "both",
 ) -> hv.Overlay:
-    """As `plot_pdf`, for the probability of exceeding each size."""
+    """As `plot_pdf`, for the probability of exceeding each size on a `side`.
+
+    >>> figure = ps.plot_exceedance(cell, side="upper")
+    """
     if side not in SIDES:
         raise InputError(f"side: {side!r} is not known. {suggest(side, SIDES)}")
     return draw_tails(binned(cell), side, comparison, pinned and binned(pinned)).overlay()
 
 
 def plot_series(series: xr.Dataset) -> hv.Overlay:
-    """One quantity of the result of `time_series`, with its impulses marked."""
+    """A HoloViews plot of one quantity of the result of `time_series`, with its impulses marked.
+
+    >>> figure = ps.plot_series(ps.time_series(cell))
+    """
     series = single(series, ["dof", "quantity"])
-    line = series["response"].reset_coords(drop=True).hvplot.line(
-        x="t", xlabel="time (s)" if study_of(series).si else "time", ylabel=response_label(series),
-        color=LINES["exact"][0], line_width=1, responsive=True,
-    )  # fmt: skip
+    line = (
+        series["response"]
+        .reset_coords(drop=True)
+        .hvplot.line(
+            x="t",
+            xlabel="time (s)" if study_of(series).si else "time",
+            ylabel=response_label(series),
+            color=LINES["exact"][0],
+            line_width=1,
+            responsive=True,
+        )
+    )
     impulses = hv.VLines(series["impulse_time"].values).opts(
         color=LINES["pds"][0], line_dash="dotted", line_width=1.5
     )
@@ -99,11 +123,13 @@ def draw_elasticities(values: dict[str, float]) -> Drawing:
 
 
 def plot_sensitivity(result: xr.Dataset, *, elasticity: bool = False) -> hv.Overlay:
-    """From `sensitivity`: each parameter's share of the variance over the grid.
+    """HoloViews bars of each parameter's share of the variance, from the result of `sensitivity`.
 
     With `elasticity`, its elasticity instead: at the selected cell, or the median over several.
+
+    >>> figure = ps.plot_sensitivity(ps.sensitivity(ps.sweep(study), "level velocity"))
     """
-    names = [str(one) for one in result["parameter"].values]
+    names = [str(label) for label in result["parameter"].values]
     if elasticity:
         rows = result["elasticity"].transpose("parameter", ...).values.reshape(len(names), -1)
         medians = [

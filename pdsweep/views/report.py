@@ -5,7 +5,6 @@ It is laid out with Bokeh alone: a page saved by Panel still fetches its styles 
 
 import math
 import re
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -22,16 +21,15 @@ from pdsweep.analysis.sensitivity import sensitivity
 from pdsweep.analysis.summary import summary
 from pdsweep.archive.reading import open_archive
 from pdsweep.engine.variables import LOW_TAIL
-from pdsweep.errors import InputError
+from pdsweep.errors import InputError, noting
 from pdsweep.solvers.problem import Status
 from pdsweep.views import plots
 from pdsweep.views.maps import MapFrame
 from pdsweep.views.session import MEASURES, Session
-from pdsweep.views.style import cell_label, escaped, plain
+from pdsweep.views.style import WIDE, cell_label, escaped, plain
 
 MOST_CHANNELS = 6
 MOST_LABELS = 48  # along one axis of a map, which keeps the file to a few MB
-_WIDE: dict[str, Any] = {"sizing_mode": "stretch_width"}
 _SIGNATURE = "<!-- pdsweep report -->\n"
 _ADVICE = {
     Status.PENDING: "have not been computed; run the study again",
@@ -42,7 +40,12 @@ _ADVICE = {
 
 
 def report(data: xr.Dataset | str | Path, file: str | Path) -> None:
-    """Write the study, its worst-case maps, tails, sensitivities and warnings to one page."""
+    """Write a dataset's or an archive's maps, tails, sensitivities and warnings to one HTML `file`.
+
+    It opens offline, and replaces only an earlier report.
+
+    >>> ps.report(ps.open_archive("tails.zarr").sel(quantity=["velocity"]), "report.html")
+    """
     if "://" in str(file):
         raise InputError("A report is written to a file, not a URL. Write it, and upload that.")
     target = Path(file).expanduser()
@@ -52,9 +55,9 @@ def report(data: xr.Dataset | str | Path, file: str | Path) -> None:
         raise InputError(f"{file} exists and is not a pdsweep report. Choose another name.")
     session = Session(data if isinstance(data, xr.Dataset) else open_archive(data, dask=False))
     channels = [
-        (dof, one)
+        (dof, quantity)
         for dof in session.choices.get("dof", [None])
-        for one in session.choices["quantity"]
+        for quantity in session.choices["quantity"]
     ]
     notes = _warnings(session)
     if len(channels) > MOST_CHANNELS:
@@ -76,8 +79,10 @@ def report(data: xr.Dataset | str | Path, file: str | Path) -> None:
         _html(f"<h2>Warnings</h2><ul>{listed}</ul><h2>Maps and tails</h2>"),
         _switch(tabs),
         _html(f"<h2>The study</h2>{_block(_study_text(session))}"),
-        max_width=1300, margin=15, **_WIDE,
-    )  # fmt: skip
+        max_width=1300,
+        margin=15,
+        **WIDE,
+    )
     # Bokeh links the script of every extension that has been imported; this page uses none.
     html = re.sub(
         r'<script[^>]* src="[^"]*"></script>', "", file_html(page, INLINE, "pdsweep report")
@@ -97,7 +102,7 @@ def _block(text: str) -> str:
 def _study_text(session: Session) -> str:
     def brief(value: Any) -> str:
         if isinstance(value, dict):
-            return "{" + ", ".join(f"{key} = {brief(one)}" for key, one in value.items()) + "}"
+            return "{" + ", ".join(f"{key} = {brief(entry)}" for key, entry in value.items()) + "}"
         if isinstance(value, list):
             shown = (
                 value
@@ -123,11 +128,11 @@ def _warnings(session: Session) -> list[str]:
             for flag, advice in _ADVICE.items()
             if (count := int((flags == flag).sum()))
         ]
-    return notes + [LOW_TAIL] * (session.state["solver"] == "pds")
+    return [*notes, LOW_TAIL] if session.state["solver"] == "pds" else notes
 
 
 def _html(markup: str) -> Div:
-    return Div(text=markup, disable_math=True, **_WIDE)
+    return Div(text=markup, disable_math=True, **WIDE)
 
 
 def _pane(plot: Any) -> Any:
@@ -144,7 +149,7 @@ def _switch(views: list[tuple[str, Any]]) -> Any:
     buttons = RadioButtonGroup(labels=[label for label, _ in views], active=0 if views else None)
     code = "parts.forEach((part, i) => { part.visible = i === cb_obj.active })"
     buttons.js_on_change("active", CustomJS(args={"parts": parts}, code=code))
-    return column(buttons, *parts, **_WIDE)
+    return column(buttons, *parts, **WIDE)
 
 
 def _channel(session: Session, notes: list[str]) -> Any:
@@ -174,26 +179,30 @@ def _channel(session: Session, notes: list[str]) -> Any:
             ("Best on the map", worst.argmin(shown)),
             ("Worst on the map", worst.argmax(shown)),
         ):
-            state |= {str(dim): int(one) for dim, one in at.items()}
+            state |= {str(dim): int(index) for dim, index in at.items()}
             if rest:
-                state |= {str(dim): int(one) for dim, one in levels.isel(at).argmax(rest).items()}
+                state |= {
+                    str(dim): int(index) for dim, index in levels.isel(at).argmax(rest).items()
+                }
             cell, comparison = session.curves(), session.simulation()[0]
             drawn = [
                 _pane(plot(cell, comparison)) for plot in (plots.plot_exceedance, plots.plot_pdf)
             ]
-            tails.append((word, column(_html(escaped(cell_label(cell))), *drawn, **_WIDE)))
+            tails.append((word, column(_html(escaped(cell_label(cell))), *drawn, **WIDE)))
     over = ", ".join(dim for dim in rest if session.ds.sizes[dim] > 1)
     left: list[Any] = [
         _switch(maps),
         _html(escaped(f"Each point is its worst case over {over}." if over else "")),
     ]
     if any(session.ds.sizes[dim] > 1 for dim in session.dims) and levels.notnull().any():
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", UserWarning)
+        with noting(notes):
             result = sensitivity(levels)
-        notes += [str(one.message) for one in caught if one.category is UserWarning]
-        left.append(_switch([
-            ("Shares of variance", _pane(plots.plot_sensitivity(result))),
-            ("Median elasticities", _pane(plots.plot_sensitivity(result, elasticity=True))),
-        ]))  # fmt: skip
-    return row(column(*left, **_WIDE), _switch(tails), **_WIDE)
+        left.append(
+            _switch(
+                [
+                    ("Shares of variance", _pane(plots.plot_sensitivity(result))),
+                    ("Median elasticities", _pane(plots.plot_sensitivity(result, elasticity=True))),
+                ]
+            )
+        )
+    return row(column(*left, **WIDE), _switch(tails), **WIDE)

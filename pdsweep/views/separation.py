@@ -20,7 +20,10 @@ def _outline(time: Floats, values: Floats) -> tuple[Floats, Floats]:
 
 
 def plot_fit(fit: Fit) -> Figure:
-    """The record, what remains of it, the spectra of both, and the impacts' shape and sizes."""
+    """A Matplotlib figure of a `fit`: the record, what remains, and the impacts' shape and sizes.
+
+    >>> figure = ps.plot_fit(ps.fit(np.random.default_rng(0).normal(size=5000), sample_rate=100))
+    """
     record, found = fit.record, fit.separation
     unit = "m/s²" if record.describes == "acceleration" else "N"
     figure = Figure(figsize=(11, 6.5), layout="constrained")

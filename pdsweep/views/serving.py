@@ -26,9 +26,15 @@ def serve(ds: xr.Dataset, address: str, port: int, browser: bool) -> None:
         *([socket.gethostname(), socket.getfqdn(), "127.0.0.1"] if address == "0.0.0.0" else []),
     ]
     server = pn.serve(
-        lambda: explore(ds), address=address, port=port, title="pdsweep", start=False, show=False,
-        verbose=False, websocket_origin=[f"{name}:{port}" for name in names],
-    )  # fmt: skip
+        lambda: explore(ds),
+        address=address,
+        port=port,
+        title="pdsweep",
+        start=False,
+        show=False,
+        verbose=False,
+        websocket_origin=[f"{name}:{port}" for name in names],
+    )
     server.start()
     print(f"Exploring at http://{address}:{port}/ (Ctrl-C stops it)", file=sys.stderr, flush=True)
     if browser:

@@ -82,9 +82,9 @@ class Session:
         self.state = {name: options[0] for name, options in self.choices.items()}
         self.state |= {"y": axes[min(1, len(axes) - 1)], "probability": headline_probability(ds)}
         self.state |= {
-            name: one
-            for name, one in (("solver", "exact"), ("side", "both"))
-            if one in self.choices[name]
+            name: usual
+            for name, usual in (("solver", "exact"), ("side", "both"))
+            if usual in self.choices[name]
         }
         self.state |= {dim: ds.sizes[dim] // 2 for dim in self.dims}
         self.simulations: dict[Key, tuple[xr.Dataset, xr.Dataset | None]] = {}
@@ -142,7 +142,9 @@ class Session:
         return self._values(self.measure, self.state["measure"] == "error", where)
 
     def slice(self) -> xr.DataArray:
-        return self.values(tuple(one for one in self.cell if one[0] not in self.map_frame.dims))
+        return self.values(
+            tuple(place for place in self.cell if place[0] not in self.map_frame.dims)
+        )
 
     def curves(self) -> xr.Dataset:
         return self._binned(
@@ -188,18 +190,15 @@ class Session:
         """Simulate a cell in memory. `tick` is given the share that is done."""
         from pdsweep.analysis.comparison import compare, time_series
         from pdsweep.engine.members import simulate_cells
-        from pdsweep.engine.solve import Request, solve_cells
 
         ensemble = self.study.ensemble or Ensemble()
         study = self.study.replace(ensemble=ensemble.replace(members=max(ensemble.members, 2)))
-        one, layout = self.small.isel(dict(cell)), Layout(study)
-        parameters, members = one_cell(one), range(layout.sizes["member"])
+        chosen, layout = self.small.isel(dict(cell)), Layout(study)
+        parameters, members = one_cell(chosen), range(layout.sizes["member"])
         counter = iter(members)
         arrays = simulate_cells(
             study, ensemble, parameters, members, lambda: tick((next(counter) + 1) / len(members))
         )
-        solved = solve_cells(study, parameters, Request.of(study).bins_only()).arrays
-        arrays |= {name: solved[name] for name in ("value", "width")}
         channels = {dim: layout.labels[dim] for dim in ("dof", "quantity") if dim in layout.labels}
         made = xr.Dataset(
             {
@@ -208,26 +207,26 @@ class Session:
             },
             channels,
         )
-        made = made.sel({dim: labels_of(one, dim, ()) for dim in channels})
+        made = made.sel({dim: labels_of(chosen, dim, ()) for dim in channels})
         whole = (
-            one.drop_vars("member", errors="ignore")
+            chosen.drop_vars("member", errors="ignore")
             .assign({name: made[name].variable for name in arrays})
             .set_coords(["value", "width"])
         )
-        self.simulations[cell] = compare(whole), time_series(one)
+        self.simulations[cell] = compare(whole), time_series(chosen)
 
     def query(self) -> dict[str, str]:
         """The view as URL parameters. Cells go by label, so a link survives growth."""
         labels = {dim: self.ds[dim].values[self.state[dim]] for dim in self.dims}
         return {name: str(self.state[name]) for name in self.choices} | {
-            f"at.{dim}": show(one) for dim, one in labels.items()
+            f"at.{dim}": show(label) for dim, label in labels.items()
         }
 
     def restore(self, query: Mapping[str, str]) -> None:
         """Take what is valid from URL parameters, and ignore the rest."""
         for name, options in self.choices.items():
             self.state[name] = next(
-                (one for one in options if str(one) == query.get(name)), self.state[name]
+                (option for option in options if str(option) == query.get(name)), self.state[name]
             )
         for dim in self.dims:
             labels = as_stored(self.ds[dim].values)

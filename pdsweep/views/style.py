@@ -18,6 +18,7 @@ LINES = {
     "simulation": ("#009E73", "solid"),
     "pinned": ("#E69F00", "solid"),
 }
+WIDE: dict[str, Any] = {"sizing_mode": "stretch_width"}
 FONTS = {"title": "10.5pt", "labels": "10pt", "ticks": "9pt", "legend": "9pt"}
 
 
@@ -51,7 +52,7 @@ def log_ticks(low: float, high: float) -> list[tuple[float, str]]:
         values = np.outer(10**decades, digits).ravel()
         if (inside := values[(values >= low) & (values <= high)]).size >= 4:
             break
-    return [(float(one), f"{one:g}") for one in inside[:: inside.size // 9 + 1]]
+    return [(float(tick), f"{tick:g}") for tick in inside[:: inside.size // 9 + 1]]
 
 
 def plain(text: Any) -> str:
@@ -98,5 +99,5 @@ def geometric(values: np.ndarray) -> bool:
     values = np.unique(values) if values.dtype.kind == "f" else values[:0]
     if values.size < 3 or values[0] <= 0:
         return False
-    steps = [np.diff(one) for one in (np.log(values), values)]
+    steps = [np.diff(scale) for scale in (np.log(values), values)]
     return bool(steps[0].std() / steps[0].mean() < steps[1].std() / steps[1].mean())

@@ -87,10 +87,10 @@ def draw_tails(
         across, key = ("value", "pdf") if side is None else ("modulus", "exceedance")
         known = np.isfinite(pooled[f"{key}_low"].values)
         x, middle, low, high = (
-            pooled[one].values[known] for one in (across, key, f"{key}_low", f"{key}_high")
+            pooled[name].values[known] for name in (across, key, f"{key}_low", f"{key}_high")
         )
         colour = LINES["simulation"][0]
-        layers += [
+        band = [
             Layer(
                 hv.Area,
                 "simulation",
@@ -98,14 +98,16 @@ def draw_tails(
                 {"color": colour, "alpha": 0.3, "line_alpha": 0},
             ),
             Layer(hv.Scatter, "simulation", {"x": x, "y": middle}, {"color": colour, "size": 4}),
-        ][: 2 * known.any()]
+        ]
+        if known.any():
+            layers += band
     top = max(np.nanmax(y, initial=0) for _, y in curves.values()) or 1.0
     floor, reach = FLOOR * (top if side is None else 1), [0.0]
     for label, (x, y) in curves.items():
         # A zero would move a log axis's lower end, and hide the tails.
         y = np.where(y > 1e-3 * floor, y, np.nan)
         reach += x[y > floor].tolist()
-        colour, dash = LINES[label]
+        colour, dash = LINES.get(label, ("#000000", "dotdash"))
         look = {
             "color": colour,
             "line_dash": dash,
