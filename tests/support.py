@@ -7,10 +7,13 @@ import subprocess
 import sys
 import threading
 import time
+import warnings
 from contextlib import contextmanager
+from unittest import mock
 
 import dask
 import numpy as np
+import pytest
 import xarray as xr
 
 import pdsweep as ps
@@ -81,6 +84,19 @@ def command(*arguments, **options):
     return subprocess.run(
         [*COMMAND, *map(str, arguments)], capture_output=True, text=True, **options
     )
+
+
+def in_process(*arguments):
+    """A command's exit status, without the seconds that a new interpreter takes to start."""
+    from pdsweep import cli
+
+    with (
+        mock.patch.object(sys, "argv", ["pdsweep", *map(str, arguments)]),
+        mock.patch.object(warnings, "formatwarning"),
+        pytest.raises(SystemExit) as stop,
+    ):
+        cli.main()
+    return stop.value.code
 
 
 def free_port():

@@ -5,25 +5,19 @@ import sys
 
 import numpy as np
 import pytest
-from support import small_grid
+from support import in_process, small_grid
 
 import pdsweep as ps
-from pdsweep import cli
-from pdsweep.solvers import linear
 
 
 @pytest.fixture
 def pdsweep(tmp_path, monkeypatch, capsys):
     """Runs a command in a folder that has study.toml; returns its status, output and errors."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(cli.warnings, "formatwarning", cli.warnings.formatwarning)
     (tmp_path / "study.toml").write_text(small_grid().to_toml())
 
     def call(*arguments):
-        monkeypatch.setattr(sys, "argv", ["pdsweep", *map(str, arguments)])
-        with pytest.raises(SystemExit) as stop:
-            cli.main()
-        return stop.value.code, *capsys.readouterr()
+        return in_process(*arguments), *capsys.readouterr()
 
     return call
 
@@ -74,7 +68,7 @@ def test_run_info_simulate_and_export(pdsweep, tmp_path):
 
 
 def test_a_run_with_failed_cells_exits_1(pdsweep, monkeypatch):
-    monkeypatch.setitem(linear.SOLVERS, "pds", lambda *_: 1 / 0)
+    monkeypatch.setattr("pdsweep.solvers.pds.linear.solve", lambda *_: 1 / 0)
     status, out, _ = pdsweep("run", "study.toml", "-o", "a.zarr")
     assert status == 1
     assert "ZeroDivisionError" in out

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 import yaml
-from support import command
+from support import in_process
 
 import pdsweep as ps
 
@@ -73,8 +73,7 @@ def test_examples_in_the_docs(page, tmp_path, monkeypatch):
         exec(code, names)
     for line in "".join(blocks(page, "console")).splitlines():
         if line.startswith("$ pdsweep"):
-            done = command(*shlex.split(line, comments=True)[2:])
-            assert done.returncode == 0, done.stderr
+            assert in_process(*shlex.split(line, comments=True)[2:]) == 0, line
     for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
         assert (page.parent / target).exists(), target
 

@@ -121,10 +121,12 @@ def test_a_measure_that_the_dataset_lacks_is_computed(archive):
 
 def test_the_classical_absorber_tuning():
     absorber = ps.TwoMass(
-        damping=1e-6, stiffness=1, attachment_mass=0.05,
+        damping=1e-6,
+        stiffness=1,
+        attachment_mass=0.05,
         attachment_stiffness=np.geomspace(0.02, 0.1, 5),
         attachment_damping=np.geomspace(0.002, 0.05, 5),
-    )  # fmt: skip
+    )
     best = ps.optimize(
         study(structure=absorber, background=SEA.replace(q=1e-20)), "variance displacement dof=0"
     )

@@ -13,7 +13,7 @@ from support import along, assert_same_results, small_grid, study
 import pdsweep as ps
 from pdsweep.archive import copying, place
 from pdsweep.engine import solve
-from pdsweep.solvers import linear
+from pdsweep.solvers.exact import solver as exact
 
 
 @pytest.fixture
@@ -148,13 +148,14 @@ def test_growth_that_stops_at_any_step_loses_nothing(store, monkeypatch, step):
 
 
 def test_a_cell_that_raises_fails_alone_and_is_retried(tmp_path, monkeypatch, computed):
-    def fragile(channel, loads, question, real=linear.SOLVERS["exact"]):
+    def fragile(channel, question, real=exact.solve):
+        loads = channel.batch.loads
         if ((loads.rate == 5e-3) & (loads.mean == 0.1)).any():
             raise RuntimeError("out of luck")
-        return real(channel, loads, question)
+        return real(channel, question)
 
     with monkeypatch.context() as patch:
-        patch.setitem(linear.SOLVERS, "exact", fragile)
+        patch.setattr(exact, "solve", fragile)
         ds = run(small_grid(), tmp_path).compute()
     failed = (ds.status == ps.Status.FAILED).all(["solver", "quantity"])
     assert failed.sum() == failed.sel(rate=5e-3, magnitude=0.1).sum() == 9
@@ -243,7 +244,7 @@ def test_opening_runs_no_code_and_reads_no_other_file(store):
 
 
 def test_an_archive_of_format_1_opens_whole():
-    path = Path(__file__).parent / "archives/format-1.zip"
+    path = Path(__file__).parents[1] / "archives/format-1.zip"
     ds = ps.open_archive(path).compute()
     assert ps.verify(path) == []
     assert ds.stored_members.values.ravel().tolist() == [2]

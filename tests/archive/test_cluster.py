@@ -29,9 +29,12 @@ from pdsweep.archive import claim
 from pdsweep.archive.place import CLAIM, STAGING, Place
 
 LONG = study(
-    np.geomspace(0.05, 4, 16), np.geomspace(0.5, 9, 12), rate=np.geomspace(1e-4, 1e-3, 5),
-    magnitude=np.linspace(0.05, 0.2, 6), output={"pdf": False},
-)  # fmt: skip
+    np.geomspace(0.05, 4, 16),
+    np.geomspace(0.5, 9, 12),
+    rate=np.geomspace(1e-4, 1e-3, 5),
+    magnitude=np.linspace(0.05, 0.2, 6),
+    output={"pdf": False},
+)
 DASK = [sys.executable, "-m", "dask"]
 
 

@@ -112,9 +112,12 @@ def test_a_massless_dof_is_the_limit_of_a_light_one(dashpot):
 def test_a_real_frame_with_massless_dofs(real_data):
     folder = real_data / "matrices"
     frame = ps.Matrices(
-        mass_matrix=folder / "bcsstm01.mtx", stiffness_matrix=folder / "bcsstk01_nobanner.mtx",
-        damping_ratio=0.02, load="base", dofs=[0, 4, "6-0"],
-    )  # fmt: skip
+        mass_matrix=folder / "bcsstm01.mtx",
+        stiffness_matrix=folder / "bcsstk01_nobanner.mtx",
+        damping_ratio=0.02,
+        load="base",
+        dofs=[0, 4, "6-0"],
+    )
     poles = frame.modes({"damping": 1.0, "stiffness": 1.0, "damping_ratio": 0.02}).poles
     np.testing.assert_allclose(np.sort(np.abs(poles))[:3], [5.22212, 8.34708, 8.80467], rtol=2e-6)
     ds = solved(

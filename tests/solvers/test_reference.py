@@ -8,8 +8,8 @@ from support import ATTACHMENT, solved
 
 import pdsweep as ps
 
-SUMMARY = pd.read_csv(Path(__file__).parent / "reference/summary.csv")
-LEVELS = pd.read_csv(Path(__file__).parent / "reference/levels.csv")
+SUMMARY = pd.read_csv(Path(__file__).parents[1] / "reference/summary.csv")
+LEVELS = pd.read_csv(Path(__file__).parents[1] / "reference/levels.csv")
 
 
 def case_results(row, **options):
