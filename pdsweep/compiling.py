@@ -13,7 +13,7 @@ from numba.core.types import unliteral
 from pdsweep.arrays import Floats
 
 F = TypeVar("F", bound=Callable[..., Any])
-_ALWAYS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_ALWAYS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": True}
 _UNCACHED: dict[str, Any] = {"cache": False}
 # Sums may be reordered so that they vectorise. NaN and infinity keep their meaning.
 _REORDERED = {"reassoc", "contract", "nsz", "arcp"}
@@ -49,9 +49,20 @@ def vector_helper(function: F) -> F:
     return _compile(function, no_cpython_wrapper=True, fastmath=_REORDERED)
 
 
+def lean_helper(function: F) -> F:
+    """A helper that makes and returns no array, and so need not count references to them."""
+    return _compile(function, no_cpython_wrapper=True, _nrt=False)
+
+
+def lean_vector_helper(function: F) -> F:
+    return _compile(function, no_cpython_wrapper=True, _nrt=False, fastmath=_REORDERED)
+
+
 def inline_helper(function: F) -> F:
-    """For the small steps of a hot loop, which the compiler would otherwise leave as calls."""
-    return _compile(function, no_cpython_wrapper=True, fastmath={"contract"}, forceinline=True)
+    """A lean helper for the small steps of a hot loop, which would otherwise be left as calls."""
+    return _compile(
+        function, no_cpython_wrapper=True, _nrt=False, fastmath={"contract"}, forceinline=True
+    )
 
 
 def pasted_helper(function: F) -> F:
@@ -59,7 +70,7 @@ def pasted_helper(function: F) -> F:
     return _compile(function, no_cpython_wrapper=True, inline="always")
 
 
-@helper
+@lean_helper
 def last_at_most(rising: Floats, first: int, last: int, value: float) -> int:
     """The last index from `first` to `last` at which `rising` is at most `value`, else `first`."""
     while first < last:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdsweep.arrays import Floats, Row
-from pdsweep.compiling import helper, inline_helper, kernel, last_at_most
+from pdsweep.compiling import inline_helper, kernel, last_at_most, lean_helper
 from pdsweep.dynamics.pulse import Pulse
 
 TOLERANCE = 1e-7
@@ -70,7 +70,7 @@ class Forcing(NamedTuple):
     sizes: Floats
 
 
-@helper
+@lean_helper
 def _tabulated(stretches: Floats, forces: Floats, first: int, stop: int, u: float) -> float:
     low = last_at_most(stretches, first, stop - 2, u)
     share = (u - stretches[low]) / (stretches[low + 1] - stretches[low])
@@ -114,7 +114,7 @@ def _background(spline: Spline, t: float) -> float:
     ) * (1 / 6)
 
 
-@helper
+@lean_helper
 def _pulses(pulse: Pulse, times: Floats, sizes: Floats, first: int, stop: int, t: float) -> float:
     shape, total = pulse.shape, 0.0
     for i in range(first, stop):

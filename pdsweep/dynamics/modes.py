@@ -54,8 +54,8 @@ class Modes:
         return result
 
 
-def oscillator_modes(damping: float, stiffness: float) -> Modes:
-    """The modes of x'' + damping x' + stiffness x = load."""
+def oscillator_modes(damping: float, stiffness: float, gain: float = 1.0) -> Modes:
+    """The modes of x'' + damping x' + stiffness x = gain load."""
     half = damping / 2
     gap = half * half - stiffness
     if gap < -1e-10 * stiffness:
@@ -67,7 +67,21 @@ def oscillator_modes(damping: float, stiffness: float) -> Modes:
         slow = stiffness / (half + root) if gap > 1e-10 * stiffness else half - root
         poles, residues = [complex(-slow), complex(-half - root)], [0.5 / root, -0.5 / root]
     row = np.array(residues, complex)
-    return Modes(np.array(poles), row[None, :], row)
+    return Modes(np.array(poles), gain * row[None, :], row)
+
+
+def superposed(frequencies: Floats, ratios: Floats, participation: Floats, shapes: Floats) -> Modes:
+    """Independent modes q'' + 2 ratio w q' + w^2 q = participation load, seen through `shapes`."""
+    single = [
+        oscillator_modes(2 * ratio * w, w * w) for w, ratio in zip(frequencies, ratios, strict=True)
+    ]
+    mode = np.repeat(np.arange(len(single)), [modes.poles.size for modes in single])
+    unit = np.concatenate([modes.drive for modes in single])
+    return Modes(
+        poles=np.concatenate([modes.poles for modes in single]),
+        residues=(shapes * participation)[:, mode] * unit,
+        drive=(participation**2 / (participation @ participation))[mode] * unit,
+    )
 
 
 class ModeTable(NamedTuple):

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdsweep.arrays import Complexes, Floats, Row, Rows
-from pdsweep.compiling import helper, kernel, pasted_helper
+from pdsweep.compiling import helper, kernel, lean_helper, pasted_helper
 from pdsweep.dynamics import ringing
 from pdsweep.dynamics.modes import ORDER, ModeTable
 from pdsweep.dynamics.pulse import Forced
@@ -23,7 +23,7 @@ FACTS = np.dtype(
         ("head_first", np.int64),
         ("head_stop", np.int64),
         ("pulse_length", float),
-        ("rho_c", float),
+        ("rho_c", float),  # the share of its maximum at which an event ends
         ("top", float),  # how far h goes upwards
         ("bottom", float),  # and downwards
         ("size", float),  # the larger of those
@@ -94,7 +94,7 @@ def with_heads(responses: Responses, heads: Sequence[Floats]) -> Responses:
     return responses._replace(heads=np.concatenate(heads), facts=facts)
 
 
-@helper
+@lean_helper
 def head_step(response: Response) -> float:
     return response.facts["pulse_length"] / max(response.head.size - 1, 1)
 
@@ -146,7 +146,7 @@ def _turns(response: Response, free: Rows) -> Rows:
     return turns[:count]
 
 
-@helper
+@lean_helper
 def _first_peak(response: Response) -> int:
     """0 if the start is itself a local extreme, because h jumps and falls back; otherwise 1."""
     value, slope, _ = ringing.derivatives(response.poles, response.start, 0.0)
@@ -162,7 +162,7 @@ def local_extremes(responses: Responses, structure: int) -> Rows:
     return _turns(response, free)[_first_peak(response) :]
 
 
-@helper
+@lean_helper
 def _duration(response: Response, free: Rows) -> float:
     """Time until |h| last falls to rho_c times its maximum (the paper's tau_e)."""
     # The last crossing, not the first: a ringing response dips below it twice a cycle.
@@ -218,7 +218,7 @@ def _echo(peaks: Rows) -> float:
     return (sizes[-1] / sizes[0]) ** (2 / (sizes.size - 1)) if sizes.size > 1 else 0.0
 
 
-@helper
+@lean_helper
 def _sort_falling(values: Floats) -> None:
     """Shell's sort. NumPy's would take longer to compile than all of this file."""
     gap = values.size
@@ -232,7 +232,7 @@ def _sort_falling(values: Floats) -> None:
             values[place] = value
 
 
-@helper
+@lean_helper
 def _creep(response: Response) -> float:
     poles, start = response.poles, response.start
     if poles.size != 2 or poles[0].imag != 0 or poles[1].imag != 0 or response.facts["echo"] != 0:

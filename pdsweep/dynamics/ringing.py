@@ -6,14 +6,14 @@ import math
 import numpy as np
 
 from pdsweep.arrays import Complexes, Floats, Rows
-from pdsweep.compiling import helper
+from pdsweep.compiling import helper, lean_helper
 
 BUDGET = 60_000_000  # steps times modes, after which a response is said to ring too long
 TURN = np.dtype([("time", float), ("value", float)])
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 
-@helper
+@lean_helper
 def derivatives(poles: Complexes, z: Complexes, t: float) -> tuple[float, float, float]:
     """h, h' and h'' at the time t."""
     h = slope = bend = 0.0
@@ -25,7 +25,7 @@ def derivatives(poles: Complexes, z: Complexes, t: float) -> tuple[float, float,
     return h, slope, bend
 
 
-@helper
+@lean_helper
 def survey(poles: Complexes, z: Complexes) -> tuple[float, float, int]:
     """A bound on all later |h|, the fastest rate that matters now, and the lone live mode or -1."""
     bound, total, largest, lone = 0.0, 0j, 0.0, 0
@@ -45,7 +45,7 @@ def survey(poles: Complexes, z: Complexes) -> tuple[float, float, int]:
     return bound, speed, lone if alone else -1
 
 
-@helper
+@lean_helper
 def advance(poles: Complexes, z: Complexes, t: float) -> None:
     for k in range(poles.size):
         z[k] *= cmath.exp(poles[k] * t)
@@ -53,7 +53,7 @@ def advance(poles: Complexes, z: Complexes, t: float) -> None:
             z[k] = 0
 
 
-@helper
+@lean_helper
 def _turning_point(poles: Complexes, z: Complexes, low: float, high: float, rising: bool) -> float:
     t = 0.5 * (low + high)
     tolerance = 1e-5 * (high - low)
@@ -116,7 +116,7 @@ def turning_points(poles: Complexes, start: Complexes, fraction: float) -> Rows:
     return found[:0]
 
 
-@helper
+@lean_helper
 def fall_time(poles: Complexes, z: Complexes, low: float, high: float, level: float) -> float:
     """When h, which is monotonic from `low` to `high`, falls through `level`."""
     for _ in range(50):

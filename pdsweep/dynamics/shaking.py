@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pdsweep.arrays import Complexes, Floats, Ints, Row, Rows
-from pdsweep.compiling import vector_helper, vector_kernel
+from pdsweep.compiling import lean_vector_helper, vector_helper, vector_kernel
 from pdsweep.dynamics.modes import DRIVE, Channels, ModeTable
 from pdsweep.dynamics.spectrum import Spectrum
 
@@ -91,7 +91,7 @@ def _gain_squared(poles: Complexes, residues: Complexes, omega: Floats) -> Float
     return real
 
 
-@vector_helper
+@lean_vector_helper
 def _describe(power: Floats, order: int, omega: Floats, variance: Floats, found: Row) -> None:
     """From the spectral moments m0, m2 and m4. `power` comes as the displacement's gain squared."""
     m0 = m2 = m4 = 0.0

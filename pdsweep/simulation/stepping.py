@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdsweep.arrays import Complexes, Floats, Ints, Singles
-from pdsweep.compiling import helper, kernel, vector_helper
+from pdsweep.compiling import helper, kernel, lean_vector_helper
 from pdsweep.simulation.binning import Bins, count
 
 TILE, TAPS, PHASES = 512, 16, 128
@@ -120,7 +120,7 @@ def _preview(
     return out
 
 
-@vector_helper
+@lean_vector_helper
 def _between(samples: Singles, column: int, offset: float) -> float:
     weights, value = _SINC[int((offset + 0.5) * PHASES + 0.5)], 0.0
     for tap in range(np.uint64(TAPS + 1)):
@@ -128,7 +128,7 @@ def _between(samples: Singles, column: int, offset: float) -> float:
     return value
 
 
-@vector_helper
+@lean_vector_helper
 def _tile(
     x: Floats, samples: Singles, std: float, gains: Complexes, state: Complexes, pace: Pace
 ) -> None:

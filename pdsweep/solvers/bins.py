@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pdsweep.arrays import Floats, Row, Rows
-from pdsweep.compiling import helper, kernel
+from pdsweep.compiling import helper, kernel, lean_helper
 from pdsweep.dynamics.response import Responses, response_at
 from pdsweep.solvers.generating import on_real_axis
 from pdsweep.solvers.occupation import Nodes, Resolution, new_nodes, response_nodes, total_time
@@ -15,13 +15,13 @@ DEPTH = 31.0  # the bins leave out less than exp(-DEPTH) on each side
 LEAST_SPREAD = 1.2e-4  # of eta, as a share of its mean. It moves a level by under 0.1%
 
 
-@helper
+@lean_helper
 def eta_spread(run: Row, background: Row) -> float:
     """The std of the paper's eta: the impulse plus the background velocity that it adds to."""
     return max(math.hypot(run["spread"], background["kick_std"]), LEAST_SPREAD * abs(run["mean"]))
 
 
-@helper
+@lean_helper
 def _fill(core: float, below: float, above: float, edges: Floats) -> None:
     low, high = math.asinh(below / core), math.asinh(above / core)
     step = (low + high) / (edges.size - 2)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdsweep.arrays import Floats, Rows
-from pdsweep.compiling import helper, vector_helper
+from pdsweep.compiling import lean_helper, lean_vector_helper, vector_helper
 from pdsweep.solvers.occupation import Nodes
 from pdsweep.solvers.problem import Size
 
@@ -24,7 +24,7 @@ class Contour(NamedTuple):
     points: int
 
 
-@helper
+@lean_helper
 def on_real_axis(nodes: Nodes, size: Size, c: float) -> float:
     """The sum of time M at s = c; infinite where it would overflow."""
     total = 0.0
@@ -80,7 +80,7 @@ def on_contour(nodes: Nodes, size: Size, contour: Contour, speeds: bool) -> Rows
     return sums
 
 
-@vector_helper
+@lean_vector_helper
 def _speeds(
     nodes: Nodes, size: Size, s: complex, real: Floats, imag: Floats, live: np.uint64
 ) -> tuple[complex, complex]:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdsweep.arrays import Floats, Row, Rows
-from pdsweep.compiling import helper, last_at_most
+from pdsweep.compiling import last_at_most, lean_helper
 from pdsweep.solvers.problem import BOTH, LOWER, UPPER, Answer, Question
 
 SMALLEST = 1e-17  # the least tail probability that any solver resolves
@@ -36,14 +36,14 @@ class Law(NamedTuple):
     core: float  # the background's std: the scale under which searches are linear, not logarithmic
 
 
-@helper
+@lean_helper
 def side_rows(part: Row, upper: bool) -> tuple[int, int]:
     if upper:
         return part["upper_first"], part["upper_stop"]
     return part["lower_first"], part["lower_stop"]
 
 
-@helper
+@lean_helper
 def beyond(table: Rows, row: int, stop: int, distance: float) -> tuple[float, float]:
     """The mass beyond `distance`, which lies after `row`, and the density there."""
     here = table[row]
@@ -62,7 +62,7 @@ def beyond(table: Rows, row: int, stop: int, distance: float) -> tuple[float, fl
     return mass, mass * (a + u * (2 * square + 3 * u * cube)) / step
 
 
-@helper
+@lean_helper
 def tail(law: Law, side: int, r: float) -> tuple[float, float]:
     """The probability of passing r on a side, and the density there."""
     total = density = 0.0
@@ -84,7 +84,7 @@ def tail(law: Law, side: int, r: float) -> tuple[float, float]:
     return min(total, 1.0), density
 
 
-@helper
+@lean_helper
 def reach(law: Law) -> float:
     """A size that |X| all but never passes."""
     far = 0.0
@@ -96,13 +96,13 @@ def reach(law: Law) -> float:
     return far
 
 
-@helper
+@lean_helper
 def halfway(low: float, high: float, core: float) -> float:
     """The middle of a bracket, on a scale that is logarithmic outside the core."""
     return core * math.sinh(0.5 * (math.asinh(low / core) + math.asinh(high / core)))
 
 
-@helper
+@lean_helper
 def _level(law: Law, side: int, p: float, guess: float) -> float:
     """Newton's method on the log of the tail, kept within a bracket."""
     high = 2 * reach(law)
@@ -123,7 +123,7 @@ def _level(law: Law, side: int, p: float, guess: float) -> float:
     return r
 
 
-@helper
+@lean_helper
 def _add_part(table: Rows, part: Row, edges: Floats, masses: Floats) -> None:
     """Add a part's mass in each bin, walking outwards from its split."""
     bins, weight = masses.size, part["weight"]
@@ -151,7 +151,7 @@ def _add_part(table: Rows, part: Row, edges: Floats, masses: Floats) -> None:
         masses[middle - 1] += weight * inner
 
 
-@helper
+@lean_helper
 def _densities(law: Law, edges: Floats, pdf: Floats) -> None:
     for i in range(pdf.size):
         pdf[i] = 0.0
@@ -170,7 +170,7 @@ def _densities(law: Law, edges: Floats, pdf: Floats) -> None:
         pdf[i] /= edges[i + 1] - edges[i]
 
 
-@helper
+@lean_helper
 def read(law: Law, question: Question, answer: Answer, cell: int) -> None:
     """Fill a cell's levels, densities and exceedances."""
     level = answer.level[cell]

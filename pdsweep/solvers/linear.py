@@ -15,7 +15,7 @@ from pdsweep.dynamics.shaking import backgrounds
 from pdsweep.errors import OutOfReach
 from pdsweep.solvers import bins
 from pdsweep.solvers.decay import Decay, decay
-from pdsweep.solvers.problem import runs_of
+from pdsweep.solvers.problem import normal_moments, runs_of
 from pdsweep.solvers.statistics import Counted, counted
 
 
@@ -42,6 +42,14 @@ class LinearChannel:
     def event_duration(self) -> Floats:
         durations = self.counted.events.facts["duration"][self.design_of_cell]
         return np.where(_is_moved(self.background_std()), durations, np.nan)
+
+    def cumulants(self) -> tuple[Floats, Floats, Floats]:
+        """The second to the fourth, to which impulses add rate E[alpha^n] ∫h^n (Campbell)."""
+        loads, integrals = self.batch.loads, self.responses.integrals[self.design_of_cell].T
+        _mean, second, third, fourth = (
+            loads.rate * normal_moments(loads.mean, loads.spread) * integrals
+        )
+        return self.background_std() ** 2 + second, third, fourth
 
     def linearisations(self) -> int:
         return 1

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdsweep.arrays import Complexes, Floats, Row, Rows
-from pdsweep.compiling import helper, last_at_most
+from pdsweep.compiling import helper, last_at_most, lean_helper
 from pdsweep.dynamics.response import Response, head_step
 from pdsweep.dynamics.ringing import BUDGET, advance, survey
 
@@ -46,7 +46,7 @@ class _Tally(NamedTuple):
     zero: int  # the first panel above h = 0
 
 
-@helper
+@lean_helper
 def rung(value: float, base: float) -> float:
     """The power of `base` at or under `value`: near cells then share work without affecting it."""
     return base ** np.floor(math.log(value) / math.log(base))
@@ -63,7 +63,7 @@ def between(nodes: Nodes, first: int, stop: int) -> Nodes:
     return Nodes(h[first:stop], time[first:stop], slope[first:stop], slope_squared[first:stop])
 
 
-@helper
+@lean_helper
 def total_time(nodes: Nodes) -> float:
     total = 0.0
     for i in range(nodes.time.size):
@@ -128,7 +128,7 @@ def _new_tally(top: float, bottom: float, resolution: Resolution) -> _Tally:
     return _Tally(edges, panels, np.zeros(panels.size, _SPAN), zero)
 
 
-@helper
+@lean_helper
 def _add_piece(panel: Row, low: float, high: float, time: float, slope: float) -> None:
     """Add a straight piece that runs from `low` to `high` within one panel."""
     middle, half2 = 0.5 * (low + high) - panel["centre"], 0.25 * (high - low) ** 2
@@ -142,14 +142,14 @@ def _add_piece(panel: Row, low: float, high: float, time: float, slope: float) -
     panel["v2y"] += time * slope * slope * middle
 
 
-@helper
+@lean_helper
 def _add_span(span: Row, density: float, slope: float) -> None:
     span["time"] += density
     span["v"] += density * slope
     span["v2"] += density * slope * slope
 
 
-@helper
+@lean_helper
 def _deposit(tally: _Tally, path: Floats, step: float, repeats: float) -> None:
     """Add a path that is straight between its samples, `repeats` times over."""
     edges, panels, spans, zero = tally
@@ -295,7 +295,7 @@ def gauss_nodes(panels: Rows) -> Nodes:
     return nodes
 
 
-@helper
+@lean_helper
 def add_node(panel: Row, h: float, time: float, slope: float, slope_squared: float) -> None:
     """Add a node to a panel, whose centre is that of its first node."""
     if panel["time"] == 0:

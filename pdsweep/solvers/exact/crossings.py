@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdsweep.arrays import Row
-from pdsweep.compiling import helper, last_at_most
+from pdsweep.compiling import last_at_most, lean_helper
 from pdsweep.solvers.law import SMALLEST, Law, beyond, halfway, reach, side_rows, tail
 from pdsweep.solvers.problem import BOTH, Answer, Question, Size
 
@@ -29,12 +29,12 @@ class Motion(NamedTuple):
     response: Row  # the `FACTS` of h
 
 
-@helper
+@lean_helper
 def _normal(z: float) -> float:
     return 0.5 * math.erfc(-z / math.sqrt(2))
 
 
-@helper
+@lean_helper
 def _outruns(mean: float, std: float, hazard: float) -> float:
     """P(N(mean, std^2) > E) for an exponential E of rate `hazard`."""
     if std * hazard < 1e-9:
@@ -45,7 +45,7 @@ def _outruns(mean: float, std: float, hazard: float) -> float:
     return _normal(z) - math.exp(b * (0.5 * b - z)) * _normal(z - b)
 
 
-@helper
+@lean_helper
 def crossing_rate(law: Law, motion: Motion, sign: float, r: float) -> tuple[float, float, float]:
     """The rate at which sign X crosses r in one direction, and the tail and density there."""
     table, distances = law.table, law.table["distance"]
@@ -79,7 +79,7 @@ def crossing_rate(law: Law, motion: Motion, sign: float, r: float) -> tuple[floa
     return density * falling + motion.rate * mass * knocked_down, mass, density
 
 
-@helper
+@lean_helper
 def excursions(law: Law, motion: Motion, r: float) -> tuple[float, float]:
     """The rate of clumps of crossings of r by |X|, and P(|X| > r)."""
     crossings = mass = density = 0.0
@@ -110,14 +110,14 @@ def excursions(law: Law, motion: Motion, r: float) -> tuple[float, float]:
     return crossings, min(mass, 1.0)
 
 
-@helper
+@lean_helper
 def _excess(law: Law, motion: Motion, r: float, time: float, goal: float) -> float:
     rate, mass = excursions(law, motion, r)
     # The second term is the chance of starting above r, which matters in a short time.
     return math.log((time * rate - math.log1p(-min(mass, 1 - 1e-15)) + 1e-300) / goal)
 
 
-@helper
+@lean_helper
 def _peak(law: Law, motion: Motion, time: float, risk: float) -> float:
     """The level that |X| passes within `time` with probability `risk`; NaN if it is too rare."""
     goal, low, high = -math.log1p(-risk), 0.0, reach(law)
@@ -143,7 +143,7 @@ def _peak(law: Law, motion: Motion, time: float, risk: float) -> float:
     return r if tail(law, BOTH, r)[0] > 10 * SMALLEST else np.nan
 
 
-@helper
+@lean_helper
 def read(law: Law, motion: Motion, question: Question, answer: Answer, cell: int) -> None:
     """Fill a cell's peaks, and its rates of excursions past the thresholds."""
     for i in range(question.risks.size):

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdsweep.arrays import Complexes, Floats, Row, Rows
-from pdsweep.compiling import helper
+from pdsweep.compiling import helper, lean_helper
 from pdsweep.solvers.exact.fft import LARGEST, Tables, real_pair
 from pdsweep.solvers.generating import SUMS, Contour, on_contour, on_real_axis
 from pdsweep.solvers.law import TABLE
@@ -87,13 +87,13 @@ def tabulate(
     return shelf
 
 
-@helper
+@lean_helper
 def _depth(made: Row) -> float:
     """How far a part of this weight is followed, taken with unit mass."""
     return max(DEPTH + math.log(made["weight"]), 16.0)
 
 
-@helper
+@lean_helper
 def _mean_per_rate(nodes: Nodes, size: Size) -> float:
     total = 0.0
     for i in range(nodes.h.size):
@@ -135,7 +135,7 @@ def _ladder(part: Part, size: Size) -> Rows:
     return rungs[:count]
 
 
-@helper
+@lean_helper
 def _chernoff(part: Part, ladder: Rows, rate: float, depth: float) -> float:
     """Chernoff's bound, the least (K(c) + depth) / c, on where a part falls to exp(-depth)."""
     best, chance = math.inf, -math.expm1(-rate * part.shell_time)

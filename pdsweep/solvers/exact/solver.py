@@ -12,7 +12,7 @@ from pdsweep.solvers.exact.fft import Tables, fft_tables
 from pdsweep.solvers.law import Law, read
 from pdsweep.solvers.linear import LinearChannel
 from pdsweep.solvers.occupation import Resolution, new_nodes, response_nodes, rung
-from pdsweep.solvers.problem import Answer, Question, Size, Status, normal_moments
+from pdsweep.solvers.problem import Answer, Question, Size, Status
 
 DOUBTFUL_ABOVE = 1000.0  # P_r; errors in h's time at each value add up over this many events
 WIDEST = 1e24  # the largest ratio of an event to the background that is followed
@@ -37,9 +37,7 @@ def solve(channel: LinearChannel, question: Question) -> Answer:
         answer.status[np.isfinite(duration)] = Status.OK
     crowded = loads.rate * duration > DOUBTFUL_ABOVE
     answer.status[crowded & (answer.status == Status.OK)] = Status.DOUBTFUL
-    integrals = channel.responses.integrals[channel.design_of_cell].T
-    _, second, third, fourth = loads.rate * normal_moments(loads.mean, loads.spread) * integrals
-    answer.set_cumulants(channel.background_std() ** 2 + second, third, fourth)
+    answer.set_cumulants(*channel.cumulants())
     return answer
 
 
@@ -70,7 +68,8 @@ def _solve(
             continue
         own = rates[run["first"] : run["stop"]]
         laws = campbell.laws(nodes, size, own, background, question.risks.size > 0, fft)
-        jump = Size(size.mean * response.head[0], size.spread * abs(response.head[0]))
+        at_once = response.head[0]  # h(0)
+        jump = Size(size.mean * at_once, size.spread * abs(at_once))
         for i in range(own.size):
             if laws.errors[i] < MASS_TOLERANCE:
                 law, cell = Law(laws.parts[i], laws.table, core), run["first"] + i
