@@ -17,10 +17,13 @@ dependencies:
   - numba>=0.61
   - numcodecs>=0.14
   - numpy>=2.0
+  - openpyxl>=3.1
   - pandas>=2.2
   - panel>=1.9
+  - pint>=0.24.4
   - psutil>=5.9
   - pydantic>=2.7
+  - pyuff>=2.4.4
   - rich>=13
   - scipy>=1.13
   - threadpoolctl>=3.4

@@ -1,46 +1,131 @@
 """Buoy files, through wavespectra. They are tidied first, because it expects them as issued."""
 
+import io
 import re
 import tempfile
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from pdsweep.errors import InputError
+from pdsweep.readers.text import MB, as_utf8
 
 MISSING = 999.0
 _NDBC = re.compile(r"^\W*YY(YY)?\W+MM\W+DD\W+hh", re.IGNORECASE | re.MULTILINE)
+_NEW_SECTION = re.compile(r"^(?=[^\w\n]*YY(?:YY)?\W+MM\W+DD\W+hh)", re.IGNORECASE | re.MULTILINE)
+MOST_SECTIONS = 20
+# What each format's text starts with or holds, and wavespectra's reader of it.
+_SIGNS = [
+    (r'\A\s*\{[\s\S]*"(spotterId|frequencyData)"', "read_spotter", ".json"),
+    (r'\A\s*\{[\s\S]*"(coords|data_vars)"', "read_json", ".json"),
+    (r"\A.*Epoch Time.*f_0", "read_spotter", ".csv"),
+    (r"(?m)^#.*Rows \[Hz\]", "read_obscape", ".csv"),
+    (r"(?m)^\$PNOR[EFW],", "read_awac", ".txt"),
+    (r"\ASWAN\s", "read_swan", ".spec"),
+    (r"\A'WAVEWATCH III SPECTRA'", "read_ww3_station", ".spec"),
+    (r"(?i)\A.*\nnfreqs,\s*\d+", "read_octopus", ".oct"),
+]
 
 
-def read_buoy(text: str, path: Path) -> Any:
+def read_buoy(data: bytes, path: Path, limit: int) -> Any:
     """The file's spectra as a DataArray with NaN where missing, or None if it is no buoy file."""
+    if data.startswith((b"\x89HDF", b"CDF\x01", b"CDF\x02")):
+        return _netcdf(data, path, limit)
+    if data.startswith(b"PK") or re.match(rb"\s*-1\s*\n", data):
+        return None
+    text = as_utf8(data, path).decode()
     if header := _NDBC.search(text[:20000]):
-        from wavespectra import read_ndbc_ascii
-
-        spectra = _through(read_ndbc_ascii, _tidy_ndbc(text[header.start() :], path), path)
-        return spectra.where(spectra != MISSING)
+        return _ndbc(text[header.start() :], path)
     if "TRIAXYS BUOY" in text[:2000].upper():
-        from wavespectra import read_triaxys
-
         lines = [line for line in text.upper().split("\n") if line.strip()]
         tidy = [re.sub(r"(?<=\d),(?=\d)", ".", line) if "." not in line else line for line in lines]
-        return _through(read_triaxys, "\n".join(tidy).replace(";", " ") + "\n", path)
+        return _through("read_triaxys", "\n".join(tidy).replace(";", " ") + "\n", path)
+    if path.name.lower().removesuffix(".gz").endswith(".spt"):  # Datawell's name holds its time
+        dated = "}" in path.name
+        name = path.name.removesuffix(".gz") if dated else "buoy}2000-01-01.spt"
+        spectra = _through("read_datawell", text, path, name, dd=None)
+        return spectra if dated else spectra.squeeze("time", drop=True)
+    for sign, reader, suffix in _SIGNS:
+        if re.search(sign, text[:20000]):
+            options = {"dd": None} if reader == "read_spotter" else {}
+            return _through(reader, text, path, "buoy" + suffix, **options)
     return None
 
 
-def _through(reader: Callable[[str], Any], text: str, path: Path) -> Any:
+def _through(reader: str, text: str, path: Path, name: str = "buoy.txt", **options: Any) -> Any:
+    import wavespectra
+
     with tempfile.TemporaryDirectory() as folder:
-        (copy := Path(folder) / "buoy.txt").write_text(text, "ascii", "replace")
+        (copy := Path(folder) / name).write_text(text, "ascii", "replace")
         try:
-            return reader(str(copy)).efth
+            return getattr(wavespectra, reader)(str(copy), **options).efth.load()
         except Exception as error:  # wavespectra passes on whatever pandas raises
             reason = str(error).replace(str(copy), path.name).strip().split("\n")[0]
             raise InputError(
                 f"{path} is a damaged buoy file ({reason}). Download it again."
             ) from None
+
+
+def _netcdf(data: bytes, path: Path, limit: int) -> Any:
+    import wavespectra
+
+    try:
+        with xr.open_dataset(io.BytesIO(data)) as ds:
+            if ds.nbytes > 4 * limit:
+                raise InputError(
+                    f"{path} is over the limit of {4 * limit // MB} MB, unpacked. Cut it."
+                )
+            if "spectral_wave_density" in ds:  # NDBC's, whose directions are not needed
+                spectra = ds["spectral_wave_density"].rename(frequency="freq").load()
+                return spectra.where(spectra != MISSING)
+            return wavespectra.read_dataset(ds.load()).efth.load()
+    except InputError:
+        raise
+    except Exception:
+        raise InputError(
+            f"{path} is an HDF5 or NetCDF file with no wave spectra of a known layout. Export the "
+            "spectrum as CSV."
+        ) from None
+
+
+def _ndbc(text: str, path: Path) -> Any:
+    """Each header starts a section with its own bins. Records are put on the bins of them all."""
+    text = text.lstrip()
+    first_line = text.partition("\n")[0].lower()
+    if re.search(r"\b(wdir|wd|wspd|wvht|swh|otmp|depth)\b", first_line):
+        raise InputError(
+            f"{path} is an NDBC weather file, with no spectra. Download the spectral wave density "
+            "file: its name has a w, or ends in .data_spec."
+        )
+    named = re.match(r"\w{5}[dijk]\d{4}\.|.*\.sw(dir|r)\d?(\.gz)?$", path.name.lower())
+    rows = text.partition("\n")[2]
+    whole_numbers = "." not in rows and "." in first_line and re.search(r"\d", rows)
+    if named or whole_numbers or re.search(r"alpha\d|\br[12]_", first_line):
+        raise InputError(
+            f"{path} holds directions, as NDBC's d, i, j and k files do. Download the spectral "
+            "wave density file: its name has a w, or ends in .data_spec."
+        )
+    sections: dict[str, str] = {}
+    for header, *rest in (part.split("\n") for part in _NEW_SECTION.split(text) if part.strip()):
+        sections[header] = sections.get(header, header) + "\n" + "\n".join(rest)
+    if len(sections) > MOST_SECTIONS:
+        raise InputError(f"{path} changes its bins over {MOST_SECTIONS} times. Split it.")
+    parts = [
+        _through("read_ndbc_ascii", _tidy_ndbc(part, path), path) for part in sections.values()
+    ]
+    parts = [part.where(part != MISSING) for part in parts]
+    if len(parts) == 1:
+        return parts[0]
+    hertz = [np.array(part.freq.values, float).round(6) for part in parts]
+    every, outside = np.unique(np.concatenate(hertz)), {"fill_value": 0.0}
+    moved = [
+        part.assign_coords(freq=own).interp(freq=every, kwargs=outside)
+        for part, own in zip(parts, hertz, strict=True)
+    ]
+    return xr.concat(moved, "time")
 
 
 def _tidy_ndbc(text: str, path: Path) -> str:

@@ -33,6 +33,6 @@ def _lower(table: dict[str, Any], path: Path) -> dict[str, Any]:
     for key, value in table.items():
         if (name := key.lower()) in result:
             raise InputError(f"{path}: {key} is given twice, in different letter case. Keep one.")
-        keeps_case = name in ("labels", "times") or not isinstance(value, dict)
+        keeps_case = name in ("labels", "times", "shapes", "limits") or not isinstance(value, dict)
         result[name] = value if keeps_case else _lower(value, path)
     return result

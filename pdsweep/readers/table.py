@@ -9,12 +9,14 @@ import warnings
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
 
 from pdsweep.arrays import Floats
 from pdsweep.errors import InputError
+from pdsweep.readers.headings import SECONDS, bare, folded, looks_like_unit, parse
 from pdsweep.words import suggest
 
 SAMPLE_LINES = 400
@@ -24,6 +26,11 @@ _SPREADSHEET_ERROR = re.compile(rb"#(N/A|[A-Z/0]+[!?])")
 _NUMBER = {
     mark: re.compile(rf"[+-]?(\d+{re.escape(mark)}?\d*|{re.escape(mark)}\d+)([eE][+-]?\d+)?")
     for mark in ".,"
+}
+# With thousands marked by the other of point and comma, by a space, or by an apostrophe.
+_GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{other} ']\d{{3}})+(?:[{mark}]\d+)?")
+    for mark, other in (".,", ",.")
 }
 _STAMP = re.compile(
     r"(\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[T ]?)?(\d\d?:\d\d(:\d\d([.,]\d+)?)?)?(Z|[+-]\d\d:?\d\d)?"
@@ -88,12 +95,26 @@ def _try(lines: list[str], separator: str, decimal: str) -> _Layout | None:
     near = {
         index
         for index, count, *_ in rows
-        if count == width or (count < width and _NUMBER[decimal].match(lines[index].strip(' "\t')))
+        if count == width or (_NUMBER[decimal].match(lines[index].strip(' "\t')))
     }
-    while first - 1 in near:
-        first -= 1
+    for index in range(first - 1, -1, -1):
+        if index in near:
+            first = index
+        elif lines[index].strip():
+            break
     garbled = sum(row[3] for row in regular) / width
     return _Layout(separator, decimal, first, width, len(regular) - 0.9 * garbled)
+
+
+class Columns(Protocol):
+    """Any file's numbers, as named columns."""
+
+    path: Path
+    names: list[str]
+    preamble: str
+    has_clock: bool
+
+    def read(self, columns: list[int], stamps: int | None = None) -> list[Floats]: ...
 
 
 class Table:
@@ -105,6 +126,8 @@ class Table:
         sample = data[: 2**20].decode(errors="ignore").split("\n")
         lines = (sample[:-1] if len(data) > 2**20 else sample)[:SAMPLE_LINES]
         tried = [_try(lines, separator, mark) for separator in "\t;|, " for mark in ".,"]
+        if data.lstrip()[:1] in (b"{", b"[") and data.rstrip()[-1:] in (b"}", b"]"):
+            raise InputError(f"{path} is a JSON file of no known layout. Export it as CSV.")
         if not (layouts := [option for option in tried if option]):
             raise InputError(f"{path} has no rows of numbers. Save it as a table, such as CSV.")
         # On a tie: the point before the comma, and the separators in the order tried.
@@ -152,32 +175,13 @@ class Table:
             return [""] * layout.width
         units = [[f"({cell.strip('()[]')})" if cell else "" for cell in row] for row in rows[1:]]
         return [
-            name if re.search(r"[(\[]", name) else " ".join([name, *more]).strip()
+            name if looks_like_unit(name) else " ".join([name, *more]).strip()
             for name, *more in zip(rows[0], *units, strict=True)
         ]
 
-    def find(self, column: str | int) -> int:
-        """A column by its number from 0, its whole name, or its name without the unit."""
-        if isinstance(column, str):
-            wanted = column.strip().lower()
-            for names in ([n.lower() for n in self.names], [bare(n) for n in self.names]):
-                if names.count(wanted) == 1:
-                    return names.index(wanted)
-            words = [
-                i for i, name in enumerate(self.names) if wanted in re.split(r"[\W_]+", bare(name))
-            ]
-            if len(words) == 1:
-                return words[0]
-        if str(column).isdigit() and int(column) < len(self.names):
-            return int(column)
-        options = self.names if any(self.names) else range(len(self.names))
-        raise InputError(
-            f"column: {self.path} has no single column {column!r}. {suggest(column, options)}"
-        )
-
     def read(self, columns: list[int], stamps: int | None = None) -> list[Floats]:
         """Columns as numbers, with NaN for empty cells. Column `stamps` may hold clock times."""
-        layout = self._layout
+        layout, large = self._layout, len(self._data) > 2**26
         stream = io.BytesIO(self._data)
         for _ in range(layout.first):
             stream.readline()
@@ -190,8 +194,9 @@ class Table:
                     sep=r"\s+" if layout.separator == " " else layout.separator,
                     decimal=layout.decimal,
                     header=None,
-                    usecols=self._usecols(columns),
-                    names=range(self._fields_per_row()),
+                    # The other columns show a row that has too many; a large file has no room.
+                    usecols=columns if large else None,
+                    names=range(layout.width if large else self._widest(stream.tell())),
                     index_col=False,
                     na_values=missing,
                     skipinitialspace=True,
@@ -201,28 +206,46 @@ class Table:
             raise InputError(
                 f"{self.path}: {str(error).strip()}. Give every row the same columns."
             ) from None
-        if layout.width > 1:
-            frame = frame.dropna(how="all", subset=columns)
+        self._check_extras(frame)
+        if layout.width > 1 and not large:
+            frame = frame.dropna(how="all")
+        # A column may end before its neighbours do. Any other empty cell is a missing value.
+        filled = np.flatnonzero(frame[columns].notna().any(axis=1))
+        frame = frame.iloc[: filled.max(initial=-1) + 1]
         return [self._numbers(frame[column], column == stamps) for column in columns]
 
-    def _usecols(self, columns: list[int]) -> list[int] | None:
-        # Reading every column lets the parser notice a row that has too many; a large file
-        # cannot spare the memory.
-        return columns if len(self._data) > 2**26 else None
+    def _widest(self, start: int) -> int:
+        separator, lines = self._layout.separator.encode(), self._data[start:].split(b"\n")
+        if separator == b" ":
+            widest = max(len(line.split()) for line in lines)
+        else:
+            widest = 1 + max(line.count(separator) for line in lines)
+        if widest > MAX_COLUMNS or widest * len(lines) > 8 * len(self._data):
+            raise InputError(
+                f"{self.path} has a row of {widest:,} cells. Give all the same columns."
+            )
+        return max(widest, self._layout.width)
 
-    def _fields_per_row(self) -> int:
-        layout = self._layout
-        line = self._data[: 2**20].split(b"\n", layout.first + 1)[layout.first]
-        return max(
-            layout.width,
-            0 if layout.separator in " ," else line.count(layout.separator.encode()) + 1,
-        )
+    def _check_extras(self, frame: pd.DataFrame) -> None:
+        """After a row's last column there may be a remark, but not another number."""
+        if self._layout.width in frame:
+            extra = frame[self._layout.width].astype("string").str.replace(",", ".")
+            if (rows := np.flatnonzero(pd.to_numeric(extra, errors="coerce").notna())).size:
+                raise InputError(
+                    f"{self.path}: data row {rows[0] + 1} has more numbers than the others. Give "
+                    "every row the same columns."
+                )
 
     def _numbers(self, column: pd.Series, may_be_clock: bool) -> Floats:
         if column.dtype.kind in "fiu":
             return column.to_numpy(float)
         text = column.astype("string").str.strip()
-        values = pd.to_numeric(text.str.replace(self._layout.decimal, "."), errors="coerce")
+        decimal = self._layout.decimal
+        grouped = text.str.fullmatch(_GROUPED[decimal].pattern).fillna(False)
+        plain = text.mask(grouped, text.str.replace(rf"[^\d{decimal}+-]", "", regex=True))
+        if decimal == ",":  # any other point would be a second kind of decimal mark
+            plain = plain.str.replace(".", "?").str.replace(",", ".")
+        values = pd.to_numeric(plain, errors="coerce")
         if may_be_clock and values.isna().all():
             values, self.has_clock = _seconds(text), True
         if (wrong := text[values.isna() & text.notna() & (text != "")]).size:
@@ -250,16 +273,22 @@ def _seconds(text: pd.Series) -> pd.Series:
 
 
 def _is_unit(cell: str) -> bool:
-    return bool(re.fullmatch(r"|[(\[].*[)\]]|.*[/^²].*|[a-zµμ°%-]{1,3}|m2.?s", cell.lower()))
+    known = folded(cell) in SECONDS or parse(cell) is not None
+    pattern = r"|[(\[].*[)\]]|.*[/^²].*|[a-zµμ°%-]{1,3}|m2.?s|counts?|volts?"
+    return known or bool(re.fullmatch(pattern, cell.lower()))
 
 
-def bare(name: str) -> str:
-    """A heading in lower case, without its unit."""
-    return re.sub(r"\s*[(\[].*", "", name).strip().lower()
-
-
-def unit_of(name: str) -> str:
-    """What a heading has in brackets, or after its last underscore or "in"; without spaces."""
-    match = re.search(r"[(\[](.*)[)\]]", name) or re.search(r"(?:_| in | / )([^_ ]+)$", name)
-    unit = match[1].lower() if match else ""
-    return re.sub(r"[\s^*·]", "", unit).replace("²", "2").replace("μ", "u").replace("µ", "u")
+def find_column(names: list[str], column: str | int, path: Path) -> int:
+    """A column by its number from 0, its whole name, or its name without the unit."""
+    if isinstance(column, str):
+        wanted = column.strip().lower()
+        for forms in ([name.lower() for name in names], [bare(name) for name in names]):
+            if forms.count(wanted) == 1:
+                return forms.index(wanted)
+        words = [i for i, name in enumerate(names) if wanted in re.split(r"[\W_]+", bare(name))]
+        if len(words) == 1:
+            return words[0]
+    if str(column).isdigit() and int(column) < len(names):
+        return int(column)
+    options = names if any(names) else range(len(names))
+    raise InputError(f"column: {path} has no single column {column!r}. {suggest(column, options)}")

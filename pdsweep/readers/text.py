@@ -10,8 +10,40 @@ from pdsweep.errors import InputError
 MB = 2**20
 
 
+# By their first bytes: formats that are not read as text.
+_FOREIGN = {
+    b"\xd0\xcf\x11\xe0": "an old Excel (.xls) or Office file",
+    b"MATLAB": "a MATLAB file",
+    b"\x89HDF": "an HDF5 or NetCDF file",
+    b"CDF\x01": "a NetCDF file",
+    b"CDF\x02": "a NetCDF file",
+    b"RIFF": "a WAV file",
+    b"TDSm": "a LabVIEW TDMS file",
+    b"MDF   ": "an ASAM MDF file",
+    b"%PDF": "a PDF document",
+    b"PAR1": "a Parquet file",
+    b"\x93NUMPY": "a NumPy file",
+    b"SQLite format": "an SQLite database",
+    b"PK\x03\x04": "a zip file or a workbook",
+    b"7z\xbc\xaf": "a 7-Zip file",
+    b"Rar!": "a RAR file",
+    b"BZh9": "a bzip2 file",
+    b"\xfd7zXZ": "an xz file",
+    b"\x89PNG": "a PNG picture",
+    b"\xff\xd8\xff": "a JPEG picture",
+    b"<?xml": "an XML file",
+    b"<!DOCTYPE": "a web page",
+    b"<html": "a web page",
+    b"{\\rtf": "an RTF document",
+}
+
+
 def read_utf8(path: Path, limit: int) -> bytes:
     """The file's text as UTF-8 with plain line ends. `limit` is in bytes, after unpacking."""
+    return as_utf8(read_bytes(path, limit), path)
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
     path = path.expanduser()
     too_large = InputError(
         f"{path} is over the limit of {limit // MB:,} MB. Split it or cut it short."
@@ -31,6 +63,13 @@ def read_utf8(path: Path, limit: int) -> bytes:
         raise InputError(f"Cannot read {path}: {reason}. Check the path and the file.") from None
     if len(data) > limit:
         raise too_large
+    return data
+
+
+def as_utf8(data: bytes, path: Path) -> bytes:
+    for start, name in _FOREIGN.items():
+        if data.startswith(start):
+            raise InputError(f"{path} is {name}, not a text file. Export it as CSV or plain text.")
     if not data.isascii() or b"\0" in data[:4096]:
         data = _decode(data, path).encode()
     if b"\r" in data:

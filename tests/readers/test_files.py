@@ -9,6 +9,7 @@ from support import study
 
 import pdsweep as ps
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*A steady tone")  # these signals are sines
 HERTZ, DENSITY = np.array([0.0, 0.05, 0.1, 0.125, 0.25]), np.array([0.0, 1.5, 4.25, 2.0, 0.5])
 CLEAN = ps.Measured(frequency=HERTZ, density=DENSITY, unit="Hz")
 BUOY = """YY MM DD hh .100 .200 .300
@@ -101,8 +102,14 @@ def test_units_come_from_the_header_or_the_user(saved):
             "does not say whether its frequencies are in Hz or rad/s",
         ),
         (table("period (s),S", 1 + HERTZ, DENSITY), {}, "per Hz or per rad/s"),
-        (table("f (Hz),S", HERTZ, DENSITY), {"unit": "rad/s"}, "says Hz"),
-        (table("f (Hz),S (g^2/Hz)", HERTZ, DENSITY), {}, 'Set describes = "acceleration"'),
+        (table("f (Hz),S (g^2/Hz)", HERTZ, DENSITY), {"describes": "motion"}, "of acceleration"),
+        (table("f (Hz),S (V^2/Hz)", HERTZ, DENSITY), {}, "no known unit of a density"),
+        (table("f (Hz),S dB", HERTZ, DENSITY), {}, "no known unit of a density"),
+        (table("f (Hz),S (g^2)", HERTZ, DENSITY), {}, "no known unit of a density"),
+        ("f (Hz);S\n20;1\n350;1\n2.000;1\n", {}, "may be meant in thousands"),
+        (b"\xd0\xcf\x11\xe0" + bytes(99), {}, "old Excel"),
+        (b"MATLAB 5.0 MAT-file" + bytes(99), {}, "MATLAB"),
+        ('{"f": [1, 2], "S": [3, 4]}', {}, "JSON"),
         (table("f (Hz),S", HERTZ, -DENSITY), {}, "negative density"),
         (table("f (Hz),S", HERTZ, 0 * DENSITY), {}, "spectrum is empty"),
         (table("f (Hz),a,b", HERTZ, DENSITY, DENSITY), {}, "background.column"),
@@ -159,6 +166,8 @@ def test_a_buoy_file(saved, form):
         ("41010.data_spec", -1, 1.119),
         ("triaxys.NONDIRSPEC", 0, 3.435),
         ("46042w1996.txt.gz", 0, 3.732),
+        ("spotter_20180214.json", 0, 1.622),
+        ("spotter_20180214.json", -1, 2.325),
     ],
 )
 def test_real_buoys(real_data, name, row, height):

@@ -1,0 +1,212 @@
+"""Workbooks, zips, LabVIEW and UFF files, each brought to named columns."""
+
+import io
+import re
+import tempfile
+import warnings
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pdsweep.arrays import Floats
+from pdsweep.errors import InputError
+from pdsweep.readers.table import MAX_COLUMNS, Columns, Table, find_column
+from pdsweep.readers.text import MB, as_utf8
+from pdsweep.words import choose_for
+
+UNPACKED_LIMIT = 256 * MB  # of a workbook's XML; and of a UFF or LabVIEW file
+_ZIP = b"PK\x03\x04"
+_UFF = re.compile(rb"\s*-1\s*\n\s*\d+b?\b")
+_END_OF_HEADER = "***End_of_Header***"
+
+
+@dataclass
+class Arrays:
+    path: Path
+    names: list[str]
+    values: list[Floats]
+    preamble: str = ""
+    has_clock: bool = False
+
+    def read(self, columns: list[int], stamps: int | None = None) -> list[Floats]:
+        return [self.values[column] for column in columns]
+
+
+def open_columns(
+    data: bytes, path: Path, limit: int, column: str | int | None, sheet: str | None
+) -> tuple[Columns, int | None]:
+    """A file's columns, and the position of the one that was asked for, if any."""
+    table: Columns
+    if data.startswith(_ZIP):
+        data = _unzipped(data, path, limit, sheet)
+    elif sheet is not None:
+        raise InputError(f"sheet: {path} is no workbook or zip. Remove it.")
+    if _UFF.match(data):
+        return _uff(_within_limit(data, path), path, column), 1
+    if (text := as_utf8(data, path)).startswith(b"LabVIEW Measurement"):
+        table = _labview(_within_limit(text, path).decode(), path)
+    else:
+        table = Table(text, path)
+    return table, None if column is None else find_column(table.names, column, path)
+
+
+def _too_large(path: Path, limit: int) -> InputError:
+    return InputError(
+        f"{path} is over the limit of {limit // MB:,} MB, unpacked. Export less of it."
+    )
+
+
+def _within_limit(data: bytes, path: Path) -> bytes:
+    if len(data) > UNPACKED_LIMIT:
+        raise _too_large(path, UNPACKED_LIMIT)
+    return data
+
+
+def _only(names: list[str], wanted: str | None, path: Path) -> str:
+    if wanted is not None:
+        return choose_for("sheet", str(wanted), names)
+    if len(names) != 1:
+        listed = ", ".join(names[:12]) or "nothing"
+        raise InputError(f"sheet: {path} holds {len(names)} tables ({listed}). Name one.")
+    return names[0]
+
+
+def _unzipped(data: bytes, path: Path, limit: int, sheet: str | None) -> bytes:
+    """A workbook's sheet as text, or the table in a zip such as a phone's logger saves."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            sizes = {entry.filename: entry.file_size for entry in archive.infolist()}
+            if "xl/workbook.xml" in sizes:
+                if sum(sizes.values()) > min(limit, UNPACKED_LIMIT):
+                    raise _too_large(path, min(limit, UNPACKED_LIMIT))
+                return _workbook(data, path, sheet)
+            others = {"content.xml": "an OpenDocument", "xl/workbook.bin": "a binary Excel"}
+            for member, kind in (others | {"word/document.xml": "a Word"}).items():
+                if member in sizes:
+                    raise InputError(f"{path} is {kind} file. Save the table as .xlsx or CSV.")
+            tables = [name for name in sizes if re.search(r"\.(csv|tsv|txt)$", name.lower())]
+            if sheet is None:
+                tables = [
+                    name for name in tables if not re.search("meta|annotation|macosx", name.lower())
+                ]
+                tables = [name for name in tables if name.endswith("Accelerometer.csv")] or tables
+            if sizes[name := _only(tables, sheet, path)] > limit:
+                raise _too_large(path, limit)
+            return archive.read(name)
+    except InputError:
+        raise
+    except Exception as error:  # zipfile, XML and openpyxl each have errors of their own
+        raise InputError(
+            f"{path} is not a text file, but a damaged zip or workbook ({error}). Save it again."
+        ) from None
+
+
+def _workbook(data: bytes, path: Path, sheet: str | None) -> bytes:
+    import openpyxl
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of styles and extensions, which are not read
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+        texts = {}
+        for page in book.worksheets:
+            if sheet is None or page.title.lower() == str(sheet).lower():
+                page.reset_dimensions()  # it may claim a million empty rows and columns
+                lines = [_line(row, path) for row in page.iter_rows(values_only=True) if row]
+                texts[page.title] = "\n".join(lines).encode() + b"\n"
+    if sheet is None:  # a page of remarks, or a logger's settings, is no table
+        numeric = re.compile(rb"(?m)(^|\t)-?[\d.]+(e.?\d+)?(\t|$)")
+        tables = [
+            name for name in texts if numeric.search(texts[name]) and "meta" not in name.lower()
+        ]
+        return texts[_only(tables, None, path)]
+    return texts[_only(list(texts) or book.sheetnames, sheet, path)]
+
+
+def _line(row: tuple[Any, ...], path: Path) -> str:
+    if len(row) > MAX_COLUMNS:
+        raise InputError(f"{path} has over {MAX_COLUMNS} columns. Put the values in rows.")
+    cells = ("" if cell is None else re.sub(r'[\s"]+', " ", str(cell)) for cell in row)
+    return "\t".join(cells)
+
+
+def _labview(text: str, path: Path) -> Arrays:
+    """Headers of keys and values, a row of names, and the data. Segments are joined."""
+    separator = text[len("LabVIEW Measurement")]
+    settings: dict[str, list[str]] = {}
+    names: list[str] = []
+    rows = []
+    for line in text.split("\n"):
+        key, *fields = line.split(separator)
+        if key == "X_Value":
+            if names and names != [key, *fields]:
+                raise InputError(f"{path} has segments with different channels. Split it.")
+            names = [key, *fields]
+        elif re.match(r"[A-Za-z*]", key) and key.lower() not in ("nan", "inf"):
+            if key in ("Delta_X", "Y_Unit_Label") and settings.get(key, fields) != fields:
+                raise InputError(f"{path} has segments that differ in {key}. Split it.")
+            settings[key] = fields
+        elif names and line.strip(separator + " "):
+            rows.append([key, *fields])
+    if not rows or _END_OF_HEADER not in settings:
+        raise InputError(f"{path} is a LabVIEW file with no data under X_Value. Save it again.")
+    units = ["", *settings.get("Y_Unit_Label", []), *[""] * len(names)]
+    columns = [i for i, name in enumerate(names) if name not in ("X_Value", "Comment", "")]
+    try:
+        x, *signals = (
+            np.array(
+                [row[i].replace(",", ".") if row[i:] and row[i] else "nan" for row in rows], float
+            )
+            for i in (0, *columns)
+        )
+        if np.isnan(x).all():
+            x = np.arange(x.size) * float(settings["Delta_X"][0].replace(",", "."))
+    except (KeyError, IndexError, ValueError) as error:
+        raise InputError(f"{path} is a damaged LabVIEW file ({error}). Save it again.") from None
+    spectral = settings.get("X_Dimension", [""])[0].lower() == "frequency"
+    headings = [f"{names[i]} ({units[i]})" if units[i] else names[i] for i in columns]
+    return Arrays(path, ["Frequency (Hz)" if spectral else "Time (s)", *headings], [x, *signals])
+
+
+def _uff(data: bytes, path: Path, column: str | int | None) -> Arrays:
+    """One function of a Universal File's datasets 58. `column` counts or names those."""
+    import pyuff
+
+    with tempfile.TemporaryDirectory() as folder:
+        (copy := Path(folder, "data.uff")).write_bytes(data)
+        try:
+            file = pyuff.UFF(str(copy))
+            kinds = list(file.get_set_types())
+            functions = [file.read_sets(i) for i, kind in enumerate(kinds) if kind == 58]
+            systems = [file.read_sets(i) for i, kind in enumerate(kinds) if kind == 164]
+        except Exception as error:  # pyuff raises plain Exceptions
+            raise InputError(f"{path} is a damaged UFF file ({error}). Export it again.") from None
+    if not functions:
+        raise InputError(f"{path} is a UFF file with no dataset 58. Export the time history.")
+    names = [f"{found['id1']} {found['rsp_node']}:{found['rsp_dir']}" for found in functions]
+    if column is None and len(names) > 1:
+        raise InputError(
+            f"column: {path.name} has {len(names)} signals ({', '.join(names[:12])}). Name one."
+        )
+    found = functions[find_column(names, column or 0, path)]
+    # Of the types of function, 0 is any, 1 a time response, and 9 a power spectral density.
+    if found["func_type"] not in (0, 1, 9) or np.iscomplexobj(found["data"]):
+        raise InputError(
+            f"{path}: that UFF function is no time history or density. Choose another."
+        )
+    if len(found["data"]) != found["num_pts"]:
+        raise InputError(
+            f"{path} promises {found['num_pts']} points and has others. Copy it again."
+        )
+    x_unit, unit = (
+        found[f"{axis}_axis_units_lab"].replace("NONE", "").strip()
+        for axis in ("abscissa", "ordinate")
+    )
+    if not unit and any(system["length"] != 1 for system in systems):
+        unit = "the units of its dataset 164"
+    axis = f"Frequency ({x_unit or 'Hz'})" if found["func_type"] == 9 else f"Time ({x_unit or 's'})"
+    label = found["ordinate_axis_lab"].replace("NONE", "") or "signal"
+    values = [np.asarray(found[key], float) for key in ("x", "data")]
+    return Arrays(path, [axis, f"{label} ({unit})" if unit else label], values)
