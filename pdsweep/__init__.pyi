@@ -17,14 +17,15 @@ from .engine.selection import study_of as study_of
 from .errors import InputError as InputError
 from .fitting.fit import fit as fit
 from .model.backgrounds import Jonswap as Jonswap
-from .model.backgrounds import Measured as Measured
 from .model.backgrounds import PiersonMoskowitz as PiersonMoskowitz
 from .model.impulses import Impulses as Impulses
+from .model.matrices import Matrices as Matrices
+from .model.measured import Measured as Measured
+from .model.modal import Modal as Modal
 from .model.output import Ensemble as Ensemble
 from .model.output import Output as Output
 from .model.records import read_record as read_record
 from .model.springs import ForceLaw as ForceLaw
-from .model.structures import Matrices as Matrices
 from .model.structures import Oscillator as Oscillator
 from .model.structures import TwoMass as TwoMass
 from .model.study import Study as Study

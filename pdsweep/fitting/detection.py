@@ -7,6 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from pdsweep.arrays import Bools, Floats, Ints
+from pdsweep.readers.flaws import robust_std
 
 LEVELS = 9  # so impacts may last up to about a thousand samples
 LONGEST = 1024
@@ -35,11 +36,6 @@ class _Scale(NamedTuple):
 def windows(x: np.ndarray, starts: Ints, offsets: Ints) -> Ints:
     """The indices (start, offset) into x, held within its ends."""
     return np.asarray((starts[:, None] + offsets).clip(0, x.size - 1))
-
-
-def robust_std(x: Floats) -> float:
-    sample = x[:: max(1, x.size // 200_000) | 1]
-    return float(1.4826 * np.median(np.abs(sample - np.median(sample))))
 
 
 def runs(hot: np.ndarray, gap: int) -> tuple[np.ndarray, np.ndarray]:

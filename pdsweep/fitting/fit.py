@@ -12,10 +12,10 @@ from pdsweep.arrays import Floats
 from pdsweep.errors import InputError
 from pdsweep.fitting.detection import windows
 from pdsweep.fitting.impacts import COHERENT, Separation, separate
-from pdsweep.model.backgrounds import Measured
 from pdsweep.model.impulses import Impulses
+from pdsweep.model.measured import Measured
 from pdsweep.model.output import Output
-from pdsweep.model.records import Record, read_record
+from pdsweep.model.records import Record, quietly_read
 from pdsweep.model.structures import Oscillator, Structure
 from pdsweep.model.study import Study
 
@@ -65,7 +65,7 @@ class Fit:
             f"{record.name}: {record.values.size:,} samples of {record.describes} at "
             f"{record.sample_rate:.4g} Hz"
         ]
-        lines += [f"  {note}" for note in record.notes]
+        lines += [f"  {note}" for note in record.notes if note not in record.warnings]
         lines.append(f"{self.separation.starts.size:,} impacts; ± is one standard error")
         sizes = ["magnitude", "spread"] if self.rate.value else []
         lines += [
@@ -90,11 +90,11 @@ def fit(record: Record | str | Path | Any, column: str | int | None = None, **op
     0.0
     """
     if not isinstance(record, Record):
-        record = read_record(record, column, **options)
-    if record.describes == "motion":
+        record = quietly_read(record, column=column, **options)
+    if record.describes in ("motion", "velocity"):
         raise InputError(
-            f"{record.name} is a displacement, in which impacts do not show. Fit an acceleration, "
-            'or use this as a background with kind = "record".'
+            f"{record.name} is a {record.describes}, in which impacts do not show. Fit an "
+            'acceleration, or use this as a background with kind = "record".'
         )
     found = separate(record.values)
     count, step = found.starts.size, 1 / record.sample_rate
@@ -108,7 +108,8 @@ def fit(record: Record | str | Path | Any, column: str | int | None = None, **op
     magnitude = spread = Estimate(0.0, 0.0)
     impulses = Impulses(rate=0.0, magnitude=0.0)
     if count:
-        samples = np.pad(found.shape, 1)
+        # A base that accelerates upwards loads the mass, relative to it, downwards.
+        samples = np.pad(found.shape, 1) * (1 if record.describes == "force" else -1) + 0.0
         pulse = Impulses(rate=0, magnitude=0, pulse=samples, pulse_length=(samples.size - 1) * step)
         shape = pulse.shape()
         assert shape is not None
@@ -129,6 +130,7 @@ def fit(record: Record | str | Path | Any, column: str | int | None = None, **op
     warnings = _doubts_of_impacts(found) + _doubts_of_background(
         remainder, variances, background, step
     )
+    warnings += record.warnings
     if record.clipped:
         warnings.append(
             f"{record.clipped:,} samples sit at the sensor's limit (clipping), so the largest "

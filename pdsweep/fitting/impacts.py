@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pdsweep.arrays import Bools, Floats, Ints
-from pdsweep.fitting.detection import Detection, detect, lone, robust_std, runs, windows
+from pdsweep.fitting.detection import Detection, detect, lone, runs, windows
+from pdsweep.readers.flaws import robust_std
 
 CONTEXT = 32  # samples on each side from which the background is predicted
 COHERENT = 0.85  # under this share of the impacts' energy, their mean is too poor a shape
@@ -161,11 +162,12 @@ class _Separator:
         if 0 < coherence < COHERENT:
             shape = _energy_shape(events, self.errors, shape)
             sizes, noise = np.sign(sizes) * np.sqrt(np.maximum(energies, 0) / (shape @ shape)), 0.0
-        background[~self.valid] = background[self.knots] = np.nan
+        spoilt = np.zeros(background.size, bool)
+        spoilt[self.knots] = True
         if coherence >= COHERENT:  # a close pair passes for one impact, and leaves its end behind
             beside = self.surroundings(self.starts)
-            loud = (np.abs(background[beside]) > 5 * robust_std(self.x)).any(axis=1)
-            background[beside[loud]] = np.nan
+            spoilt[beside[(np.abs(background[beside]) > 5 * robust_std(self.x)).any(axis=1)]] = True
+        background[~self.valid | (spoilt if spoilt.mean() < 0.5 else False)] = np.nan
         return Separation(
             self.starts,
             sizes,

@@ -1,6 +1,7 @@
 """The Poisson train of impacts."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
@@ -9,17 +10,24 @@ from pydantic import PlainValidator, StrictBool, model_validator
 from pdsweep.arrays import Floats
 from pdsweep.dynamics.pulse import IMPULSE, Pulse, unit_area
 from pdsweep.errors import InputError
-from pdsweep.model.parameters import Fraction, NonNegative, Real, Sweepable, numbers
+from pdsweep.model.parameters import Fraction, NonNegative, Real, Sweepable, every, numbers
 from pdsweep.model.section import Section
 from pdsweep.words import choose
 
 MAX_PULSE_SAMPLES = 4096
 _HALF_SINE = np.sin(np.linspace(0, np.pi, 129))
+SHAPES = {
+    "half-sine": _HALF_SINE,
+    "haversine": _HALF_SINE**2,
+    "sawtooth": np.array([0.0, 1.0]),  # with its peak at the end
+    "triangle": np.array([0.0, 1.0, 0.0]),
+    "rectangle": np.ones(2),
+}
 
 
 def _pulse(value: Any) -> Any:
     if isinstance(value, str):
-        return choose(value, ["half-sine"])
+        return choose(value, SHAPES)
     samples = numbers(value)
     if samples.ndim != 1 or not 2 <= samples.size <= MAX_PULSE_SAMPLES or not samples.any():
         raise ValueError(f"give 2 to {MAX_PULSE_SAMPLES} evenly spaced samples, not all zero.")
@@ -27,15 +35,17 @@ def _pulse(value: Any) -> Any:
 
 
 class Impulses(Section):
-    """Impacts that arrive at random, as a Poisson train, with sizes N(magnitude, spread²).
+    """Impacts that arrive at random, as a Poisson train, with sizes of a normal law.
 
     Args:
         rate: Impacts a second. 0 leaves a Gaussian response.
         magnitude: The mean impulse: a jump in velocity in m/s, or for a force in N s.
-        spread: Its standard deviation.
+        amplitude: Instead, the pulse's mean peak: the base's acceleration with its own sign, in
+            m/s², or a force in N.
+        spread: The standard deviation of whichever is given.
         relative: Whether both are multiples of the std of the base's velocity.
         pulse_length: How long an impact lasts, in s. Without it, an impact is instant.
-        pulse: "half-sine", or evenly spaced samples of any shape.
+        pulse: "half-sine", "haversine", "sawtooth", "triangle", "rectangle", or even samples.
         rho_c: An event ends when its response last falls to this share of its peak.
 
     >>> ps.Impulses(rate=0.05, magnitude=[1, 2], spread=0.3, pulse_length=0.08).magnitude
@@ -43,9 +53,11 @@ class Impulses(Section):
     """
 
     section: ClassVar[str] = "impulses"
+    alternatives = (("magnitude", "amplitude"),)
     rate: Annotated[NonNegative, Sweepable("impulse rate", "1/s")]
-    magnitude: Annotated[Real, Sweepable("mean impulse", "{impulse}")]
-    spread: Annotated[NonNegative, Sweepable("std of the impulse", "{impulse}")] = 0.0
+    magnitude: Annotated[Real, Sweepable("mean impulse", "{impulse}")] = None
+    amplitude: Annotated[Real, Sweepable("mean peak of the pulse", "{load}")] = None
+    spread: Annotated[NonNegative, Sweepable("std of the impulse", "{size}")] = 0.0
     relative: StrictBool = False
     rho_c: Annotated[Fraction, Sweepable("share of its peak at which an event ends", "1")] = 0.1
     pulse: Annotated[Any, PlainValidator(_pulse)] = None
@@ -53,17 +65,38 @@ class Impulses(Section):
 
     @model_validator(mode="after")
     def _pulse_has_length(self) -> Self:
-        if self.pulse is not None and self.pulse_length is None:
+        if self.amplitude is not None and self.relative:
+            raise InputError("impulses.relative applies to magnitude. Give amplitude outright.")
+        if (
+            self.amplitude is not None
+            and self.pulse_length is not None
+            and not every(self.pulse_length).all()
+        ):
+            raise InputError("impulses.pulse_length: 0 leaves amplitude no area. Give more.")
+        if self.pulse_length is None and not (self.pulse is None and self.amplitude is None):
             raise InputError("impulses.pulse_length is missing. Say how long the pulse lasts.")
         return self
 
+    @property
+    def size_key(self) -> str:
+        """The key that gives the mean size, and in whose terms `spread` is."""
+        return "magnitude" if self.amplitude is None else "amplitude"
+
+    @cached_property
+    def _shape(self) -> Floats:
+        named = not isinstance(self.pulse, np.ndarray)
+        return unit_area(SHAPES[self.pulse or "half-sine"] if named else self.pulse)
+
     def shape(self) -> Floats | None:
         """Even samples of the pulse over (0, 1), scaled so that its modulus has unit area."""
-        if self.pulse_length is None:
-            return None
-        return unit_area(self.pulse if isinstance(self.pulse, np.ndarray) else _HALF_SINE)
+        return None if self.pulse_length is None else self._shape
 
     def pulse_at(self, at: Mapping[str, float]) -> Pulse:
-        if not at.get("pulse_length") or (shape := self.shape()) is None:
-            return IMPULSE
-        return Pulse(shape, at["pulse_length"])
+        return Pulse(self._shape, at["pulse_length"]) if at.get("pulse_length") else IMPULSE
+
+    def impulse_per_size(self, at: Mapping[str, float], forced: bool) -> float:
+        """The impulse on the right-hand side for a size of 1."""
+        if self.amplitude is None:
+            return 1.0
+        # A base that accelerates upwards loads the mass, relative to it, downwards.
+        return (1 if forced else -1) * at["pulse_length"] / float(np.abs(self._shape).max())

@@ -1,6 +1,6 @@
 """What a study reports, and how it is simulated."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
@@ -9,13 +9,20 @@ from pydantic import BeforeValidator, Field, PlainValidator, StrictBool, model_v
 from pdsweep.dynamics.modes import ORDER
 from pdsweep.errors import InputError
 from pdsweep.model.parameters import check_distinct, numbers
-from pdsweep.model.section import Section
+from pdsweep.model.section import Dimensioned, Section
 from pdsweep.solvers import SOLVERS
+from pdsweep.units import unit_for
 from pdsweep.words import choose
 
 STATISTICS = ("value", "envelope", "extrema")
 DURATION, RISKS = 10800.0, (0.63, 0.1, 0.01)
 MAX_MEMBERS = 4096
+QUANTITY_UNITS = {
+    "displacement": "m",
+    "velocity": "m/s",
+    "acceleration": "m/s²",
+    "absolute-acceleration": "m/s²",
+}
 
 
 def _names(options: Any) -> PlainValidator:
@@ -43,7 +50,23 @@ def _chances(low: float, high: float) -> Callable[[Any], tuple[float, ...]]:
     return validate
 
 
+def _span(value: Any) -> float:
+    if (number := numbers(value)).ndim or number <= 0:
+        raise ValueError(f"{value} is not allowed. Give one value above 0.")
+    return float(number)
+
+
 Span = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+Duration = Annotated[Any, PlainValidator(_span), Dimensioned("duration", "s")]
+
+
+def _units(value: Any) -> Any:
+    if not isinstance(value, Mapping):
+        return choose(value, ["SI"])
+    units = {choose(quantity, ORDER): str(unit) for quantity, unit in value.items()}
+    for quantity, unit in units.items():
+        unit_for(unit, [QUANTITY_UNITS[quantity]])
+    return units
 
 
 class Output(Section):
@@ -57,7 +80,8 @@ class Output(Section):
         pdf: False keeps only the small variables.
         duration: The time within which `peak` is passed, in s; by default 3 hours.
         risks: The chances with which it is passed; by default 0.63, 0.1 and 0.01.
-        units: "SI" labels the results in metres and seconds.
+        units: "SI" labels the results in metres and seconds. A table such as
+            {"displacement": "mm"} also says in what unit summaries and plots show a quantity.
 
     >>> ps.Output(quantities="displacement", duration=3600, pdf=False).quantities
     ('displacement',)
@@ -69,9 +93,9 @@ class Output(Section):
     statistic: Annotated[str, BeforeValidator(lambda word: choose(word, STATISTICS))] = "value"
     probabilities: Annotated[Any, PlainValidator(_chances(1e-13, 0.5))] = (1e-3, 1e-6, 1e-9)
     pdf: StrictBool = True
-    duration: Span | None = None
+    duration: Duration = None
     risks: Annotated[Any, PlainValidator(_chances(1e-6, 0.999))] = None
-    units: Annotated[str, BeforeValidator(lambda word: choose(word, ["SI"]))] | None = None
+    units: Annotated[Any, PlainValidator(_units)] = None
 
 
 class Ensemble(Section):
@@ -90,7 +114,7 @@ class Ensemble(Section):
     section: ClassVar[str] = "ensemble"
     members: Annotated[int, Field(ge=1, le=MAX_MEMBERS)] = 10
     impulses: Span | None = None
-    duration: Span | None = None
+    duration: Duration = None
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
 
     @model_validator(mode="before")

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import PlainValidator
 
-from pdsweep.model.section import Section, frozen, plain
+from pdsweep.model.section import Dimensioned, Section, frozen, plain
 from pdsweep.words import suggest
 
 MAX_LABELS = 1_000_000
@@ -152,12 +152,8 @@ def every(parameter: Any) -> np.ndarray:
     return np.ravel(parameter.values if isinstance(parameter, Along) else parameter)
 
 
-@dataclass(frozen=True)
-class Sweepable:
+class Sweepable(Dimensioned):
     """Marks a field as a parameter, and describes it."""
-
-    long_name: str
-    units: str = ""  # in SI
 
 
 def _checked(allowed: Callable[[np.ndarray], np.ndarray], remedy: str) -> PlainValidator:

@@ -1,5 +1,6 @@
 """A measured time record, and its spectrum as a background."""
 
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 
 from pdsweep.arrays import Floats
 from pdsweep.errors import InputError
-from pdsweep.model.backgrounds import Measured
+from pdsweep.model.measured import Measured
 from pdsweep.words import suggest
 
 
@@ -23,6 +24,7 @@ class Record:
     describes: str
     notes: list[str]  # what was done to the file's numbers
     clipped: int  # samples at the sensor's limit
+    warnings: list[str]  # those of the notes that may change an answer
 
     def spectrum(self, values: Floats | None = None, **options: Any) -> Measured:
         """Welch's estimate for the record, or for other values on its times, as a background."""
@@ -61,7 +63,8 @@ def read_record(
     source: str | Path | Any,
     column: str | int | None = None,
     *,
-    sample_rate: float | None = None,
+    sheet: str | None = None,
+    sample_rate: float | str | None = None,
     unit: str | None = None,
     time_unit: str | None = None,
     describes: str | None = None,
@@ -71,35 +74,49 @@ def read_record(
     Args:
         source: A file, or an array of samples.
         column: The signal's name in the file, or its number from 0.
+        sheet: Of a workbook; or the file within a zip.
         sample_rate: In Hz, if there is no time column.
-        unit, time_unit: Such as "g" and "ms", if the header does not say.
-        describes: "acceleration", "force" or "motion", if the unit does not say.
+        unit, time_unit: Such as "g" and "ms". They beat the header's.
+        describes: "acceleration", "velocity", "motion" or "force", if the unit does not say.
 
     Returns:
         A record with `time` in s, `values` in SI, `sample_rate`, and `notes` of every repair.
         Its `spectrum()` is a background.
 
-    >>> record = ps.read_record(np.sin(np.arange(1000)), sample_rate=100, unit="g")
+    >>> record = ps.read_record(np.tile([1, 0, -1, 0], 250), sample_rate=100, unit="g")
     >>> round(float(record.values.max()), 1)
     9.8
     """
-    from pdsweep.readers.records import read_signal  # SciPy's splines load slowly
+    options = {"sample_rate": sample_rate, "unit": unit, "time_unit": time_unit}
+    return _warned(quietly_read(source, column=column, sheet=sheet, describes=describes, **options))
 
-    found = read_signal(
-        source, column, sample_rate=sample_rate, unit=unit, time_unit=time_unit, describes=describes
-    )
-    return Record(**found._asdict())
+
+def quietly_read(source: Any, **options: Any) -> Record:
+    """`read_record`, for a caller that passes the warnings on itself."""
+    from pdsweep.readers.records import Reading, read_signal  # SciPy's splines load slowly
+
+    return Record(**read_signal(source, Reading(**options))._asdict())
+
+
+def _warned(record: Record) -> Record:
+    for warning in record.warnings:
+        warnings.warn(f"{record.name}: {warning}", stacklevel=3)
+    return record
 
 
 def record_background(**fields: Any) -> Measured:
     """The background of a study file's `kind = "record"`: by default a surface elevation."""
-    reading = ["file", "column", "sample_rate", "unit", "time_unit", "describes"]
-    if unknown := [key for key in fields if key not in (*reading, "cutoff")]:
-        raise InputError(
-            f"background.{unknown[0]}: no such key. {suggest(unknown[0], [*reading, 'cutoff'])}"
-        )
+    keys = ["file", "column", "sheet", "sample_rate", "unit", "time_unit", "describes", "cutoff"]
+    faults = [
+        f"background.{key}: no such key. {suggest(key, keys)}" for key in fields if key not in keys
+    ]
     if "file" not in fields:
-        raise InputError("background.file is missing. Name the record's file.")
+        faults.append("background.file is missing. Name the record's file.")
+    if faults:
+        raise InputError("\n".join(faults))
     cutoff = fields.pop("cutoff", None)
-    fields.setdefault("describes", "motion")
-    return read_record(fields.pop("file"), **fields).spectrum(cutoff=cutoff)
+    record = _warned(quietly_read(fields.pop("file"), usually="motion", **fields))
+    notes = [note for note in record.notes if note in record.warnings or "spikes" in note]
+    return record.spectrum(
+        cutoff=cutoff, notes=[f"{record.name}: {note}" for note in notes] or None
+    )

@@ -50,7 +50,12 @@ def merged(stored: Study, new: Study) -> Study:
         if (new.space.axes[dim].dtype.kind in "fi") != (labels.dtype.kind in "fi"):
             raise Mismatch([f"{dim} has labels of another type"])
         axes[dim] = _union(labels, new.space.written[dim])
-    return _on_axes([stored, new], axes).replace(output=_merged_output(stored, new))
+    union, parts = _on_axes([stored, new], axes), {}
+    for part in ("structure", "impulses", "background"):
+        if shown := getattr(new, part).shown_in:
+            section = getattr(union, part)
+            parts[part] = section.replace(shown_in=(section.shown_in or {}) | shown)
+    return union.replace(**parts, output=_merged_output(stored, new))
 
 
 def _union(stored: np.ndarray, new: np.ndarray) -> np.ndarray:
@@ -80,7 +85,7 @@ def _merged_output(stored: Study, new: Study) -> Output:
         raise Mismatch([f"output.duration is {stored.duration:g} there and {new.duration:g} here"])
     return stored.output.replace(
         pdf=stored.output.pdf or new.output.pdf,
-        units=stored.output.units or new.output.units,
+        units=new.output.units or stored.output.units,
         **changes,
     )
 
@@ -94,7 +99,7 @@ def _promoted(study: Study, other: Study) -> Study:
 
 def _fixed(study: Study) -> dict[str, Any]:
     """Everything that two studies must share, by its key in a study file."""
-    parts = study.to_dict()
+    parts = study.computed().to_dict()
     parts.pop("ensemble", None)
     parts["output"] = {"statistic": study.output.statistic}
     fixed = {
@@ -103,6 +108,7 @@ def _fixed(study: Study) -> dict[str, Any]:
     for key in (
         "source",
         "skipped",
+        "notes",
         *(("time", "density") if "record" in study.space.parameters else ()),
     ):
         fixed.pop(f"background.{key}", None)

@@ -1,14 +1,18 @@
 """The base of every part of a study: short errors, and a round trip through plain data."""
 
+import difflib
+import itertools
 import reprlib
 from collections.abc import Mapping
+from dataclasses import dataclass
 from inspect import Parameter, Signature
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from pdsweep.errors import InputError
+from pdsweep.units import to_si
 from pdsweep.words import choose_for, suggest
 
 if TYPE_CHECKING:
@@ -23,15 +27,87 @@ else:
             return [name for name in super().__dir__() if name[0] != "_" and name not in hidden]
 
 
+@dataclass(frozen=True)
+class Dimensioned:
+    """Marks a field whose numbers may be written with a unit."""
+
+    long_name: str
+    units: str = ""  # in SI. What the rest of the study decides is in braces: see `CONTEXTS`
+
+    def options(self) -> list[str]:
+        """The SI units that the field may have, in one study or another."""
+        return list(dict.fromkeys(self.units.format(**words) for words in CONTEXTS if self.units))
+
+
+def context(kilograms: bool, forced: bool, amplitude: bool) -> dict[str, str]:
+    """The units that depend on whether masses are given, the load is a force, and it has a peak."""
+    impulse, load = ("N s", "N") if forced else ("m/s", "m/s²")
+    return {
+        "mass": "kg" if kilograms else "1",
+        "force": "N" if kilograms else "m/s²",
+        "impulse": impulse,
+        "load": load,
+        "size": load if amplitude else impulse,
+    }
+
+
+CONTEXTS = [context(*flags) for flags in itertools.product([False, True], repeat=3)]
+
+
 class Section(BaseModel, metaclass=_Brief):
     model_config = ConfigDict(frozen=True, extra="forbid", arbitrary_types_allowed=True)
     section: ClassVar[str] = ""  # its table in a study file
+    alternatives: ClassVar[tuple[tuple[str, str], ...]] = ()  # keys of which just one is needed
+    # The unit in which a key was written. Its value is kept in SI, and shown in this.
+    shown_in: dict[str, str] | None = Field(default=None, repr=False)
 
     def __init__(self, /, **data: Any) -> None:
+        data = {key: _native(value) for key, value in data.items() if value is not None}
+        faults = self._choose_alternatives(data) | self._convert_units(data)
         try:
-            super().__init__(**{key: value for key, value in data.items() if value is not None})
+            super().__init__(**data)
         except ValidationError as error:
-            raise InputError(self._explain(error)) from None
+            faults = self._explain(error, faults)
+        if faults:
+            raise InputError("\n".join(faults.values()))
+
+    @classmethod
+    def _key(cls, name: str) -> str:
+        return ".".join(filter(None, [cls.section, name]))
+
+    @classmethod
+    def _choose_alternatives(cls, data: dict[str, Any]) -> dict[str, str]:
+        faults = {}
+        for usual, other in cls.alternatives:
+            if usual in data and other in data:
+                faults[usual] = f"{cls._key(usual)} and {other} are both given. Keep one of them."
+            elif usual not in data and other not in data:
+                faults[usual] = f"{cls._key(usual)} is missing. Add it, or {other}, to the study."
+        return faults
+
+    @classmethod
+    def marks(cls) -> dict[str, Dimensioned]:
+        fields = cls.model_fields.items()
+        return {
+            name: m for name, field in fields for m in field.metadata if isinstance(m, Dimensioned)
+        }
+
+    @classmethod
+    def _convert_units(cls, data: dict[str, Any]) -> dict[str, str]:
+        faults, written = {}, {}
+        for name, mark in cls.marks().items():
+            try:
+                if name in data:
+                    data[name], written[name] = to_si(data[name], mark.options())
+            except ValueError as error:
+                faults[name] = f"{cls._key(name)}: {error}"
+        if isinstance(earlier := data.pop("shown_in", {}), Mapping):
+            written = dict(earlier) | {name: unit for name, unit in written.items() if unit}
+        if shown := {
+            name: unit for name, unit in written.items() if name in (*data, "signal") and unit
+        }:
+            data["shown_in"] = shown
+        return faults
 
     @classmethod
     def __pydantic_init_subclass__(cls, **_: Any) -> None:
@@ -39,6 +115,7 @@ class Section(BaseModel, metaclass=_Brief):
         defaults = {
             name: Parameter.empty if field.is_required() else field.default
             for name, field in cls.model_fields.items()
+            if name != "shown_in"
         } | dict.fromkeys(cls.extra_keys())
         cls.__signature__ = Signature(
             [
@@ -48,21 +125,36 @@ class Section(BaseModel, metaclass=_Brief):
         )
 
     @classmethod
-    def _explain(cls, error: ValidationError) -> str:
+    def _explain(cls, error: ValidationError, known: dict[str, str]) -> dict[str, str]:
+        """A line for each key that is wrong, with those that are already `known`."""
+        faults, keys = dict(known), [*cls.model_fields, *cls.extra_keys()]
+        keys.remove("shown_in")
+        misspelt = []
+        for fault in error.errors():
+            name, cause = (
+                str(fault["loc"][0]) if fault["loc"] else "",
+                fault.get("ctx", {}).get("error"),
+            )
+            if isinstance(cause, InputError):
+                line = str(cause)
+            elif fault["type"] == "extra_forbidden":
+                line = f"{cls._key(name)}: no such key. {suggest(name, keys)}"
+                misspelt += difflib.get_close_matches(name, keys, n=1)
+            elif fault["type"] == "missing":
+                line = f"{cls._key(name)} is missing. Add it to the study."
+            elif cause is not None:
+                line = f"{cls._key(name)}: {cause}"
+            else:
+                line = f"{cls._key(name)} = {reprlib.repr(fault['input'])}: {fault['msg']}."
+            if name or not known:  # a check of the whole means little if a key is wrong
+                faults.setdefault(name, line)
         # A misspelt key also leaves the right one missing; the spelling is the cause.
-        first = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
-        cause = first.get("ctx", {}).get("error")
-        if isinstance(cause, InputError):
-            return str(cause)
-        name = str(first["loc"][0]) if first["loc"] else ""
-        key = ".".join(filter(None, [cls.section, name]))
-        if first["type"] == "extra_forbidden":
-            return f"{key}: no such key. {suggest(name, [*cls.model_fields, *cls.extra_keys()])}"
-        if first["type"] == "missing":
-            return f"{key} is missing. Add it to the study."
-        if cause is not None:
-            return f"{key}: {cause}"
-        return f"{key} = {reprlib.repr(first['input'])}: {first['msg']}."
+        misspelt += [usual for usual, other in cls.alternatives if other in misspelt]
+        return {
+            name: line
+            for name, line in faults.items()
+            if not (name in misspelt and " is missing." in line)
+        }
 
     @classmethod
     def extra_keys(cls) -> list[str]:
@@ -71,6 +163,7 @@ class Section(BaseModel, metaclass=_Brief):
 
     def given(self) -> dict[str, Any]:
         fields = {name: getattr(self, name) for name in type(self).model_fields}
+        fields["shown_in"] = fields.pop("shown_in")  # last, in a study file
         return {name: value for name, value in fields.items() if value is not None}
 
     def to_dict(self) -> dict[str, Any]:
@@ -79,13 +172,22 @@ class Section(BaseModel, metaclass=_Brief):
 
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some fields changed."""
-        return type(self)(**(self.given() | changes))
+        chosen = {
+            name: value for name, value in self.given().items() if name in self.model_fields_set
+        }
+        return type(self)(**(chosen | changes))
 
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and self.to_dict() == other.to_dict()
 
     def __hash__(self) -> int:
         return hash(repr(self.to_dict()))
+
+
+def _native(value: Any) -> Any:
+    """A NumPy scalar as Python's own, which pydantic's strict types insist on."""
+    is_scalar = isinstance(value, np.generic | np.ndarray) and not value.ndim
+    return value.item() if is_scalar and value.dtype.kind in "biufU" else value
 
 
 def plain(value: Any) -> Any:
@@ -96,6 +198,8 @@ def plain(value: Any) -> Any:
             whole = (value.astype("datetime64[s]") == value).all()
             return np.datetime_as_string(value, unit="s" if whole else "ns").tolist()
         return value.tolist()
+    if isinstance(value, dict):
+        return {key: plain(entry) for key, entry in value.items()}
     return [plain(item) for item in value] if isinstance(value, tuple) else value
 
 

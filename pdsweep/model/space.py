@@ -10,7 +10,13 @@ from pdsweep.errors import InputError
 from pdsweep.model.parameters import Along, check_distinct, locate, same
 from pdsweep.model.section import frozen
 
-ALWAYS = ("damping", "stiffness", "rate", "magnitude")
+# These are dimensions even with one value: of each row, the first that is given.
+_ALWAYS = [
+    ("damping", "damping_ratio"),
+    ("stiffness", "natural_frequency"),
+    ("rate",),
+    ("magnitude", "amplitude"),
+]
 MAX_CELLS = 50_000_000
 Cells = dict[str, np.ndarray]  # each parameter's value in each of some cells
 
@@ -22,8 +28,9 @@ class Space:
     """
 
     def __init__(self, parameters: Mapping[str, Any]) -> None:
-        ordered = {name: parameters[name] for name in (*ALWAYS, *parameters)}
-        given = {name: _along(name, value) for name, value in ordered.items()}
+        always = [next(name for name in names if name in parameters) for names in _ALWAYS]
+        ordered = {name: parameters[name] for name in (*always, *parameters)}
+        given = {name: _along(name, value, name in always) for name, value in ordered.items()}
         self.axes: dict[str, np.ndarray] = {}
         for dim in dict.fromkeys(dim for along in given.values() for dim in along.dims):
             self.axes[dim] = _axis(dim, given)
@@ -66,7 +73,7 @@ class Space:
         }
 
 
-def _along(name: str, value: Any) -> Along:
+def _along(name: str, value: Any, always: bool) -> Along:
     if isinstance(value, Along):
         if value.dims != (name,):
             return value
@@ -75,7 +82,7 @@ def _along(name: str, value: Any) -> Along:
         except ValueError as error:
             raise InputError(f"{name}: {error}") from None
         value = tuple(value.values)
-    if isinstance(value, tuple) or name in ALWAYS:
+    if isinstance(value, tuple) or always:
         values = frozen(np.atleast_1d(value))
         return Along(values, (name,), {name: values})
     return Along(frozen(value), (), {})

@@ -7,7 +7,8 @@ import numpy as np
 from pydantic import PlainValidator, model_validator
 
 from pdsweep.model.parameters import numbers
-from pdsweep.model.section import Section
+from pdsweep.model.section import Dimensioned, Section
+from pdsweep.units import argument
 
 MAX_POINTS = 20_001
 
@@ -26,8 +27,8 @@ class ForceLaw(Section):
     """
 
     section: ClassVar[str] = "structure.force"
-    displacement: Annotated[Any, PlainValidator(numbers)]
-    force: Annotated[Any, PlainValidator(numbers)]
+    displacement: Annotated[Any, PlainValidator(numbers), Dimensioned("displacement", "m")]
+    force: Annotated[Any, PlainValidator(numbers), Dimensioned("force", "{force}")]
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -41,9 +42,9 @@ class ForceLaw(Section):
         return self
 
     @classmethod
-    def from_function(cls, function: Callable[[float], float], reach: float) -> Self:
+    def from_function(cls, function: Callable[[float], float], reach: float | str) -> Self:
         """Tabulate `function` from -reach to reach, most closely near zero."""
-        x = reach * np.sinh(np.linspace(-1, 1, 2001) * 6) / np.sinh(6)
+        x = argument("reach", reach, "m") * np.sinh(np.linspace(-1, 1, 2001) * 6) / np.sinh(6)
         x[1000] = 0
         return cls(displacement=x, force=[function(float(stretch)) for stretch in x])
 

@@ -1,5 +1,6 @@
 """Structures: M x'' + D x' + K x + nonlinear springs = load vector times load."""
 
+import math
 import re
 from collections.abc import Mapping
 from functools import cached_property
@@ -14,24 +15,39 @@ from pdsweep.dynamics.mechanics import Mechanics, Spring
 from pdsweep.dynamics.modes import Modes, oscillator_modes
 from pdsweep.errors import InputError
 from pdsweep.model.parameters import NonNegative, Positive, Real, Sweepable, every, numbers
-from pdsweep.model.section import Section, frozen
+from pdsweep.model.section import Section
 from pdsweep.model.springs import force_law
-from pdsweep.readers.matrices import MAX_DOFS, read_matrix
+from pdsweep.readers.matrices import read_matrix
 from pdsweep.words import choose
 
 _STRENGTHS = ("cubic", "upper_stiffness", "lower_stiffness")
+
+
+def _link(at: Mapping[str, float], prefix: str = "") -> tuple[float, float]:
+    """The damping and the stiffness under one mass, in whichever terms they were given."""
+    mass = at.get(prefix + "mass", 1.0)
+    if (stiffness := at.get(prefix + "stiffness")) is None:
+        stiffness = mass * (2 * math.pi * at[prefix + "natural_frequency"]) ** 2
+    if (damping := at.get(prefix + "damping")) is None:
+        damping = 2 * at[prefix + "damping_ratio"] * math.sqrt(stiffness * mass)
+    return damping, stiffness
 
 
 class Structure(Section):
     section: ClassVar[str] = "structure"
     kind: str
 
-    def mechanics(self, at: Mapping[str, float]) -> Mechanics:
-        """The equations at one cell's parameters."""
+    def mechanics(self, at: Mapping[str, float], forced: bool = False) -> Mechanics:
+        """The equations at one cell's parameters. `forced` says that the load is a force."""
         raise NotImplementedError
 
-    def modes(self, at: Mapping[str, float]) -> Modes:
-        return self.mechanics(at).modes()
+    def modes(self, at: Mapping[str, float], forced: bool = False) -> Modes:
+        return self.mechanics(at, forced).modes()
+
+    @property
+    def in_kilograms(self) -> bool:
+        """Whether its springs and dashpots are the real ones, and not per unit mass."""
+        return True
 
     @property
     def size(self) -> int:
@@ -57,7 +73,7 @@ class Structure(Section):
         if law is None and not any(values[key] for key in _STRENGTHS):
             return []
         table = np.empty((2, 0)) if law is None else np.array([law.displacement, law.force])
-        return [Spring(np.array(across), at[prefix + "stiffness"], table=table, **values)]
+        return [Spring(np.array(across), _link(at, prefix)[1], table=table, **values)]
 
     @model_validator(mode="after")
     def _stops_are_whole(self) -> Self:
@@ -76,8 +92,14 @@ Law = Annotated[Any, PlainValidator(force_law)]
 class _Sprung(Structure):
     """A mass on a spring and a dashpot. The spring may be nonlinear."""
 
-    damping: Annotated[Positive, Sweepable("damping", "{mass}/s")]
-    stiffness: Annotated[Positive, Sweepable("stiffness", "{mass}/s²")]
+    alternatives: ClassVar[tuple[tuple[str, str], ...]] = (
+        ("damping", "damping_ratio"),
+        ("stiffness", "natural_frequency"),
+    )
+    damping: Annotated[Positive, Sweepable("damping", "{mass}/s")] = None
+    stiffness: Annotated[Positive, Sweepable("stiffness", "{mass}/s²")] = None
+    damping_ratio: Annotated[Positive, Sweepable("damping ratio", "1")] = None
+    natural_frequency: Annotated[Positive, Sweepable("natural frequency", "Hz")] = None
     cubic: Annotated[Real, Sweepable("cubic stiffness", "{mass}/(m² s²)")] = None
     upper_gap: Annotated[NonNegative, Sweepable("travel to the upper stop", "m")] = None
     upper_stiffness: Annotated[Real, Sweepable("upper stop's stiffness", "{mass}/s²")] = None
@@ -90,8 +112,9 @@ class Oscillator(_Sprung):
     """One mass on a spring and a dashpot: x'' + damping x' + stiffness x = load.
 
     Args:
-        damping: Per unit mass, in 1/s.
-        stiffness: Per unit mass, in 1/s².
+        natural_frequency: In Hz. Or give `stiffness`: per unit mass in 1/s², or with `mass` in N/m.
+        damping_ratio: Or give `damping`: per unit mass in 1/s, or with `mass` in N s/m.
+        mass: In kg. It makes every spring and dashpot the real one, and a force a real force.
         cubic: Adds the force cubic x³; negative for a softening spring.
         upper_gap, lower_gap: The travel to an end stop, in m.
         upper_stiffness, lower_stiffness: What that stop adds to the stiffness.
@@ -102,14 +125,20 @@ class Oscillator(_Sprung):
     """
 
     kind: Literal["oscillator"] = "oscillator"
+    mass: Annotated[Positive, Sweepable("mass", "kg")] = None
 
-    def mechanics(self, at: Mapping[str, float]) -> Mechanics:
-        unit = np.ones((1, 1))
-        springs = self._spring(at, "", [1.0])
-        return Mechanics(unit, at["damping"] * unit, at["stiffness"] * unit, unit[0], unit, springs)
+    @property
+    def in_kilograms(self) -> bool:
+        return self.mass is not None
 
-    def modes(self, at: Mapping[str, float]) -> Modes:
-        return oscillator_modes(at["damping"], at["stiffness"])
+    def mechanics(self, at: Mapping[str, float], forced: bool = False) -> Mechanics:
+        unit, mass, (damping, stiffness) = np.ones((1, 1)), at.get("mass", 1.0), _link(at)
+        load, springs = np.array([1.0 if forced else mass]), self._spring(at, "", [1.0])
+        return Mechanics(mass * unit, damping * unit, stiffness * unit, load, unit, springs)
+
+    def modes(self, at: Mapping[str, float], forced: bool = False) -> Modes:
+        mass, (damping, stiffness) = at.get("mass", 1.0), _link(at)
+        return oscillator_modes(damping / mass, stiffness / mass, 1 / mass if forced else 1.0)
 
 
 def _load(value: Any) -> Any:
@@ -141,7 +170,7 @@ def _dofs(value: Any) -> tuple[int | str, ...]:
     return tuple(found)
 
 
-class _ManyMasses(Structure):
+class ManyMasses(Structure):
     """The choice of what is loaded and what is reported."""
 
     load: Annotated[Any, PlainValidator(_load)] = None
@@ -181,13 +210,15 @@ class _ManyMasses(Structure):
         return self
 
 
-class TwoMass(_ManyMasses, _Sprung):
+class TwoMass(ManyMasses, _Sprung):
     """A mass (dof 0) that carries an attachment (dof 1), such as an absorber.
 
     Args:
         mass, attachment_mass: In kg.
         damping, attachment_damping: In N s/m.
         stiffness, attachment_stiffness: In N/m.
+        natural_frequency, damping_ratio: In place of those, for a mass alone on its own spring;
+            also with the prefix `attachment_`.
         load: How the load acts on each dof; by default on dof 0. "base" is ground motion.
         dofs: What to report; by default both. "1-0" is the attachment's stroke.
 
@@ -198,11 +229,22 @@ class TwoMass(_ManyMasses, _Sprung):
     ['0', '1-0']
     """
 
+    alternatives = (
+        *_Sprung.alternatives,
+        ("attachment_damping", "attachment_damping_ratio"),
+        ("attachment_stiffness", "attachment_natural_frequency"),
+    )
     kind: Literal["two-mass"] = "two-mass"
     mass: Annotated[Positive, Sweepable("mass", "kg")] = 1.0
     attachment_mass: Annotated[Positive, Sweepable("attachment mass", "kg")]
-    attachment_damping: Annotated[NonNegative, Sweepable("attachment damping", "kg/s")]
-    attachment_stiffness: Annotated[NonNegative, Sweepable("attachment stiffness", "N/m")]
+    attachment_damping: Annotated[NonNegative, Sweepable("attachment damping", "kg/s")] = None
+    attachment_stiffness: Annotated[NonNegative, Sweepable("attachment stiffness", "N/m")] = None
+    attachment_damping_ratio: Annotated[
+        NonNegative, Sweepable("attachment's damping ratio", "1")
+    ] = None
+    attachment_natural_frequency: Annotated[
+        Positive, Sweepable("attachment's natural frequency", "Hz")
+    ] = None
     attachment_cubic: Annotated[Real, Sweepable("attachment's cubic stiffness", "N/m³")] = None
     attachment_upper_gap: Annotated[NonNegative, Sweepable("attachment's upper gap", "m")] = None
     attachment_upper_stiffness: Annotated[Real, Sweepable("attachment's upper stop", "N/m")] = None
@@ -216,126 +258,26 @@ class TwoMass(_ManyMasses, _Sprung):
 
     @model_validator(mode="after")
     def _attached(self) -> Self:
-        if every(self.attachment_stiffness).min() == 0 and not self.nonlinear:
+        loose = self.attachment_stiffness is not None and not every(self.attachment_stiffness).all()
+        if loose and self.attachment_damping_ratio is not None:
+            raise InputError(
+                "structure.attachment_damping_ratio needs a spring. Give attachment_damping."
+            )
+        if loose and not self.nonlinear:
             raise InputError(
                 "structure.attachment_stiffness: 0 lets the attachment drift. Give a value above 0."
             )
         return self
 
-    def mechanics(self, at: Mapping[str, float]) -> Mechanics:
+    def mechanics(self, at: Mapping[str, float], forced: bool = False) -> Mechanics:
+        (damping, stiffness), (own_damping, own_stiffness) = _link(at), _link(at, "attachment_")
         ground, link = np.array([[1.0, 0], [0, 0]]), np.array([[1.0, -1], [-1, 1]])
         mass = np.diag([at["mass"], at["attachment_mass"]])
         return Mechanics(
             mass,
-            at["damping"] * ground + at["attachment_damping"] * link,
-            at["stiffness"] * ground + at["attachment_stiffness"] * link,
+            damping * ground + own_damping * link,
+            stiffness * ground + own_stiffness * link,
             self._load_vector(mass),
             self._report(),
             self._spring(at, "", [1.0, 0.0]) + self._spring(at, "attachment_", [-1.0, 1.0]),
         )
-
-
-def _matrix(value: Any) -> Floats:
-    if isinstance(value, str | Path):
-        value = read_matrix(Path(value))
-    shape = (value["size"],) * 2 if isinstance(value, Mapping) else getattr(value, "shape", ())
-    if max(shape, default=0) > MAX_DOFS:
-        raise ValueError(
-            f"{max(shape):,} dofs is over the limit of {MAX_DOFS:,}. Reduce the model."
-        )
-    if isinstance(value, Mapping):
-        dense = np.zeros(shape)
-        dense[value["rows"], value["columns"]] = value["values"]
-        value = dense
-    matrix = np.atleast_2d(numbers(value.toarray() if hasattr(value, "toarray") else value))
-    if matrix.shape != (len(matrix),) * 2 or len(matrix) > MAX_DOFS:
-        raise ValueError(
-            f"its shape is {matrix.shape}. Give a square one of {MAX_DOFS:,} dofs or fewer."
-        )
-    return frozen(matrix)
-
-
-Matrix = Annotated[Any, PlainValidator(_matrix)]
-
-
-class Matrices(_ManyMasses):
-    """Any linear structure: M x'' + damping D x' + stiffness K x = load f.
-
-    Args:
-        mass_matrix, stiffness_matrix: M and K, as arrays or files, in kg and N/m.
-        damping_matrix: D, in N s/m. Or give:
-        damping_ratio: The share of critical damping in every mode.
-        damping, stiffness: Factors on D and K, which can be swept.
-        load: A vector, a file, or "base" for ground motion.
-        dofs: What to report, counting from 0; by default all. "1-0" is a difference.
-
-    >>> springs = [[2, -1], [-1, 1]]
-    >>> chain = dict(mass_matrix=np.eye(2), stiffness_matrix=springs, load="base")
-    >>> ps.Matrices(**chain, damping_ratio=0.02).size
-    2
-    """
-
-    kind: Literal["matrices"] = "matrices"
-    damping: Annotated[Positive, Sweepable("factor on the damping", "1")] = 1.0
-    stiffness: Annotated[Positive, Sweepable("factor on the stiffness", "1")] = 1.0
-    mass_matrix: Matrix
-    stiffness_matrix: Matrix
-    damping_matrix: Matrix = None
-    damping_ratio: Annotated[Positive, Sweepable("damping ratio of every mode", "1")] = None
-
-    @property
-    def size(self) -> int:
-        return len(self.mass_matrix)
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        if (self.damping_matrix is None) == (self.damping_ratio is None):
-            raise InputError(
-                "structure: give either damping_matrix or damping_ratio, not both or neither."
-            )
-        if self.load is None and self.size > 1:
-            raise InputError('structure.load is missing. Give "base", or one entry for each dof.')
-        for name, matrix in self.given().items():
-            if not name.endswith("_matrix"):
-                continue
-            if len(matrix) != self.size:
-                raise InputError(
-                    f"structure.{name} has {len(matrix)} dofs and mass_matrix has {self.size}. "
-                    "Give matrices of one model."
-                )
-            lopsided = np.abs(matrix - matrix.T).max() > 1e-8 * np.abs(matrix).max()
-            halved = not (np.tril(matrix, -1).any() and np.triu(matrix, 1).any())
-            needs_symmetry = name == "mass_matrix" or self.damping_matrix is None
-            if lopsided and (halved or needs_symmetry):
-                raise InputError(f"structure.{name} is not symmetric. Give both of its triangles.")
-        masses = np.linalg.eigvalsh(self.mass_matrix)
-        if masses[-1] <= 0 or masses[0] < -1e-13 * masses[-1]:
-            raise InputError("structure.mass_matrix has a negative mass, or none. Check its signs.")
-        if not self.stiffness_matrix.any():
-            raise InputError(
-                "structure.stiffness_matrix is all zero. Hold the structure with a spring."
-            )
-        return self
-
-    def mechanics(self, at: Mapping[str, float]) -> Mechanics:
-        unit = at["damping_ratio"] if self.damping_matrix is None else self.damping_matrix
-        return Mechanics(
-            self.mass_matrix,
-            at["damping"] * unit,
-            at["stiffness"] * self.stiffness_matrix,
-            self._load_vector(self.mass_matrix),
-            self._report(),
-            [],
-        )
-
-    def to_dict(self) -> dict[str, Any]:
-        data = super().to_dict()
-        for name, matrix in self.given().items():
-            if name.endswith("_matrix") and self.size > 6:
-                rows, columns = np.nonzero(matrix)
-                data[name] = {"size": self.size, "rows": rows.tolist(), "columns": columns.tolist()}
-                data[name]["values"] = matrix[rows, columns].tolist()
-        return data
-
-
-STRUCTURES = {"oscillator": Oscillator, "two-mass": TwoMass, "matrices": Matrices}

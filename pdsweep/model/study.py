@@ -12,18 +12,23 @@ import tomli_w
 from pydantic import PlainValidator, model_validator
 
 from pdsweep.errors import InputError
-from pdsweep.model.backgrounds import Background, Jonswap, Measured, PiersonMoskowitz
+from pdsweep.model.backgrounds import Background, Jonswap, PiersonMoskowitz
 from pdsweep.model.impulses import Impulses
-from pdsweep.model.output import DURATION, RISKS, Ensemble, Output
+from pdsweep.model.matrices import Matrices
+from pdsweep.model.measured import Measured
+from pdsweep.model.modal import Modal
+from pdsweep.model.output import DURATION, QUANTITY_UNITS, RISKS, Ensemble, Output
 from pdsweep.model.parameters import Sweepable, describe
 from pdsweep.model.records import record_background
-from pdsweep.model.section import Section, of_kind
+from pdsweep.model.section import Section, context, of_kind
 from pdsweep.model.space import Space
-from pdsweep.model.structures import STRUCTURES, Matrices, Structure
+from pdsweep.model.structures import Oscillator, Structure, TwoMass
 from pdsweep.readers.study_file import read_study_table
 from pdsweep.solvers import SOLVERS
+from pdsweep.units import Unit, fits, unit_for
 from pdsweep.words import suggest
 
+STRUCTURES = {"oscillator": Oscillator, "two-mass": TwoMass, "matrices": Matrices, "modal": Modal}
 BACKGROUNDS = {
     "pierson-moskowitz": PiersonMoskowitz,
     "jonswap": Jonswap,
@@ -41,11 +46,12 @@ def _part(name: str, kinds: Mapping[str, Any], default: str | None) -> PlainVali
 class Study(Section):
     """A structure, a background and a train of impulses. It is validated and immutable.
 
-    Any numeric parameter given as several values becomes a labelled dimension. Plain numbers may be
-    in any consistent units; the units named in these docs are SI.
+    Any numeric parameter given as several values becomes a labelled dimension. Any number may be
+    text with a unit, such as "20 g", and plain numbers are then SI. Otherwise any consistent set of
+    units will do.
 
     Args:
-        structure: An `Oscillator`, `TwoMass` or `Matrices`.
+        structure: An `Oscillator`, `TwoMass`, `Matrices` or `Modal`.
         background: A `PiersonMoskowitz`, `Jonswap` or `Measured`.
         impulses: The `Impulses`.
         output: An `Output`, which says what to report.
@@ -116,7 +122,9 @@ class Study(Section):
 
     def computed(self) -> Self:
         """The study without the settings that change no solver's result."""
-        return self.replace(ensemble=None, output=self.output.replace(units=None))
+        parts = {part: getattr(self, part).replace(shown_in=None) for part in _SWEPT}
+        output = self.output.replace(units=None, shown_in=None)
+        return self.replace(**parts, output=output, ensemble=None)
 
     def owner(self, name: str) -> str:
         """The section to which a parameter belongs."""
@@ -159,7 +167,74 @@ class Study(Section):
     def si(self) -> bool:
         """Whether the numbers are known to be in metres and seconds, as a buoy's are."""
         buoy = isinstance(self.background, Measured) and self.background.time is not None
-        return buoy or self.output.units == "SI"
+        return buoy or bool(self.output.units) or self.has_units
+
+    @cached_property
+    def has_units(self) -> bool:
+        """Whether the user wrote a unit anywhere."""
+        parts = [part for part in self.given().values() if isinstance(part, Section)]
+        parts += [law for law in self.structure.given().values() if isinstance(law, Section)]
+        return isinstance(self.output.units, dict) or any(part.shown_in for part in parts)
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader of the results should know about how the inputs were understood."""
+        if not isinstance(background := self.background, Measured):
+            return []
+        return [*(background.notes or ()), *filter(None, [background.doubt()])]
+
+    @property
+    def forced(self) -> bool:
+        """Whether the load is a force, and not the motion of a base."""
+        return self.background.describes == "force" and not self._shakes_base
+
+    @property
+    def _shakes_base(self) -> bool:
+        return isinstance(self.structure.given().get("load"), str)
+
+    def si_unit(self, name: str) -> str:
+        """The SI unit of a parameter, whether or not it is given."""
+        kilograms, impulses = self.structure.in_kilograms, self.impulses
+        forced = self.forced and kilograms
+        if (
+            not self.has_units
+            and impulses.amplitude is None
+            and self.structure.kind in ("two-mass", "matrices")
+        ):
+            forced = not self._shakes_base  # a load vector's own units are not known
+        if impulses.relative and name in ("magnitude", "spread"):
+            return "1"
+        mark = getattr(self, self.owner(name)).marks().get(name)
+        return (
+            mark.units.format(**context(kilograms, forced, impulses.amplitude is not None))
+            if mark
+            else ""
+        )
+
+    def shown_unit(self, name: str) -> Unit:
+        """The unit in which a parameter or a quantity is shown: the user's own, if any."""
+        if name in QUANTITY_UNITS:
+            si, written = QUANTITY_UNITS[name], self._unit_written_for(name)
+        elif name in self.described:
+            si, written = (
+                self.si_unit(name),
+                (getattr(self, self.owner(name)).shown_in or {}).get(name),
+            )
+        else:
+            return Unit("")
+        if written:
+            return unit_for(written, [si])
+        return Unit(si if si == "Hz" or (self.si and si != "1") else "")
+
+    def _unit_written_for(self, quantity: str) -> str | None:
+        """The one that was asked for; or else that of a like quantity, or of a like input."""
+        asked = self.output.units if isinstance(self.output.units, dict) else {}
+        inputs = {**(self.structure.shown_in or {}), **(self.impulses.shown_in or {})}
+        written = [asked.get(quantity), *asked.values(), *inputs.values()]
+        written.append((self.background.shown_in or {}).get("signal"))
+        return next(
+            (unit for unit in written if unit and fits(unit, QUANTITY_UNITS[quantity])), None
+        )
 
     def objection(self, solver: str) -> str | None:
         """What in this study a solver has no answer for, if anything."""
@@ -188,12 +263,43 @@ class Study(Section):
             raise InputError(
                 'output.statistic: nonlinear springs allow only "value". Remove the key.'
             )
+        self._check_units()
         if self.impulses.relative:
             self._check_base_velocity()
         corner = self.space.cells([np.zeros(1, int)] * len(self.space.axes))
         if isinstance(self.structure, Matrices):  # an undamped mode is so in every cell
             self.structure.modes({name: float(values[0]) for name, values in corner.items()})
         return self
+
+    def _check_units(self) -> None:
+        """A unit must also suit the rest of the study."""
+        structure, faults = self.structure, []
+        for name in self.described:
+            try:
+                self.shown_unit(name)
+            except ValueError as error:
+                needs_mass = self.owner(name) == "structure" or self.forced
+                hint = (
+                    " Or give structure.mass." if needs_mass and not structure.in_kilograms else ""
+                )
+                faults.append(f"{self.owner(name)}.{name}: {error}{hint}")
+        law = structure.given().get("force")
+        newtons = [law.shown_in.get("force") if law and law.shown_in else None]
+        newtons.append((self.background.shown_in or {}).get("signal"))
+        if not structure.in_kilograms and any(unit and fits(unit, "N") for unit in newtons):
+            faults.append("structure.mass is missing. A force in real units needs it.")
+        physical = self.has_units or self.impulses.amplitude is not None
+        if (
+            physical
+            and isinstance(structure, TwoMass)
+            and structure.load is None
+            and not self.forced
+        ):
+            faults.append(
+                'structure.load is missing. Give "base" if the ground shakes both masses.'
+            )
+        if faults:
+            raise InputError("\n".join(faults))
 
     def _check_base_velocity(self) -> None:
         background = self.background

@@ -1,0 +1,136 @@
+"""Any linear structure, from its matrices."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import PlainValidator, model_validator
+
+from pdsweep.arrays import Bools, Floats
+from pdsweep.dynamics.mechanics import Mechanics
+from pdsweep.errors import InputError
+from pdsweep.model.parameters import Positive, Sweepable, numbers
+from pdsweep.model.section import frozen
+from pdsweep.model.structures import ManyMasses
+from pdsweep.readers.matrices import MAX_DOFS, read_matrix
+
+SUPPORT = 1e9  # a spring to the ground this many times stiffer than any coupling is a support
+
+
+def _matrix(value: Any) -> Floats:
+    if isinstance(value, str | Path):
+        value = read_matrix(Path(value))
+    shape = (value["size"],) * 2 if isinstance(value, Mapping) else getattr(value, "shape", ())
+    if max(shape, default=0) > MAX_DOFS:
+        raise ValueError(
+            f"{max(shape):,} dofs is over the limit of {MAX_DOFS:,}. Reduce the model."
+        )
+    if isinstance(value, Mapping):
+        dense = np.zeros(shape)
+        dense[value["rows"], value["columns"]] = value["values"]
+        value = dense
+    matrix = np.atleast_2d(numbers(value.toarray() if hasattr(value, "toarray") else value))
+    if matrix.shape != (len(matrix),) * 2 or len(matrix) > MAX_DOFS:
+        raise ValueError(
+            f"its shape is {matrix.shape}. Give a square one of {MAX_DOFS:,} dofs or fewer."
+        )
+    return frozen(matrix)
+
+
+Matrix = Annotated[Any, PlainValidator(_matrix)]
+
+
+class Matrices(ManyMasses):
+    """Any linear structure: M x'' + damping D x' + stiffness K x = load f.
+
+    Args:
+        mass_matrix, stiffness_matrix: M and K, as arrays or files, in kg and N/m.
+        damping_matrix: D, in N s/m. Or give:
+        damping_ratio: The share of critical damping in every mode.
+        damping, stiffness: Factors on D and K, which can be swept.
+        load: A vector, a file, or "base" for ground motion.
+        dofs: What to report, counting from 0; by default all. "1-0" is a difference.
+
+    >>> springs = [[2, -1], [-1, 1]]
+    >>> chain = dict(mass_matrix=np.eye(2), stiffness_matrix=springs, load="base")
+    >>> ps.Matrices(**chain, damping_ratio=0.02).size
+    2
+    """
+
+    kind: Literal["matrices"] = "matrices"
+    damping: Annotated[Positive, Sweepable("factor on the damping", "1")] = 1.0
+    stiffness: Annotated[Positive, Sweepable("factor on the stiffness", "1")] = 1.0
+    mass_matrix: Matrix
+    stiffness_matrix: Matrix
+    damping_matrix: Matrix = None
+    damping_ratio: Annotated[Positive, Sweepable("damping ratio of every mode", "1")] = None
+
+    @property
+    def size(self) -> int:
+        return len(self.mass_matrix)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if (self.damping_matrix is None) == (self.damping_ratio is None):
+            raise InputError(
+                "structure: give either damping_matrix or damping_ratio, not both or neither."
+            )
+        if self.load is None and self.size > 1:
+            raise InputError('structure.load is missing. Give "base", or one entry for each dof.')
+        for name, matrix in self.given().items():
+            if not name.endswith("_matrix"):
+                continue
+            if len(matrix) != self.size:
+                raise InputError(
+                    f"structure.{name} has {len(matrix)} dofs and mass_matrix has {self.size}. "
+                    "Give matrices of one model."
+                )
+            lopsided = np.abs(matrix - matrix.T).max() > 1e-8 * np.abs(matrix).max()
+            halved = not (np.tril(matrix, -1).any() and np.triu(matrix, 1).any())
+            needs_symmetry = name == "mass_matrix" or self.damping_matrix is None
+            if lopsided and (halved or needs_symmetry):
+                raise InputError(f"structure.{name} is not symmetric. Give both of its triangles.")
+        masses = np.linalg.eigvalsh(self.mass_matrix)
+        if masses[-1] <= 0 or masses[0] < -1e-13 * masses[-1]:
+            raise InputError("structure.mass_matrix has a negative mass, or none. Check its signs.")
+        if not self.stiffness_matrix.any():
+            raise InputError(
+                "structure.stiffness_matrix is all zero. Hold the structure with a spring."
+            )
+        return self
+
+    @cached_property
+    def _free(self) -> Bools:
+        """The dofs that are no supports, which FE programs write as huge springs or empty rows."""
+        stiffness, own = self.stiffness_matrix, self.stiffness_matrix.diagonal()
+        couplings = np.abs(stiffness - np.diag(own))
+        usual = max(couplings.max(), own[own > 0].min(initial=np.inf))
+        # An uncoupled dof may simply be stiff, and is kept for as long as the numerics allow.
+        huge = own > SUPPORT * usual * np.where(couplings.any(axis=1), 1, 1e3)
+        matrices = [matrix for name, matrix in self.given().items() if name.endswith("_matrix")]
+        return ~huge & np.any(matrices, axis=(0, 2))
+
+    def mechanics(self, at: Mapping[str, float], forced: bool = False) -> Mechanics:
+        free = np.ix_(self._free, self._free)
+        unit = at["damping_ratio"] if self.damping_matrix is None else self.damping_matrix[free]
+        if not (load := self._load_vector(self.mass_matrix)[self._free]).any():
+            raise InputError("structure.load acts only on supports. Load a dof that can move.")
+        return Mechanics(
+            mass=self.mass_matrix[free],
+            damping=at["damping"] * unit,
+            stiffness=at["stiffness"] * self.stiffness_matrix[free],
+            load=load,
+            report=self._report()[:, self._free],
+            springs=[],
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        data = super().to_dict()
+        for name, matrix in self.given().items():
+            if name.endswith("_matrix") and self.size > 6:
+                rows, columns = np.nonzero(matrix)
+                data[name] = {"size": self.size, "rows": rows.tolist(), "columns": columns.tolist()}
+                data[name]["values"] = matrix[rows, columns].tolist()
+        return data
