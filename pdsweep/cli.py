@@ -3,6 +3,7 @@
 import io
 import sys
 import warnings
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,6 +11,7 @@ import typer
 
 import pdsweep as ps
 from pdsweep.errors import InputError, printable
+from pdsweep.words import choose_for
 
 app = typer.Typer(
     help="How large does the response get, how rarely, and which design makes it smallest?",
@@ -55,6 +57,13 @@ def _common(
     pass
 
 
+def _number(text: str | None) -> Any:
+    """A plain number as a float. One with a unit stays text, for the function that takes it."""
+    with suppress(TypeError, ValueError):
+        return float(text)  # type: ignore[arg-type]
+    return text
+
+
 def _where(pairs: list[str] | None) -> dict[str, list[str]]:
     where: dict[str, list[str]] = {}
     for pair in pairs or []:
@@ -65,11 +74,25 @@ def _where(pairs: list[str] | None) -> dict[str, list[str]]:
     return where
 
 
-def _number(text: str, option: str, form: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        raise InputError(f"{option}: {text!r} is not a number. Write it as {form}.") from None
+@app.command()
+def init(
+    name: Annotated[
+        str | None, typer.Argument(help="An example; without one, they are listed.")
+    ] = None,
+    output: Annotated[Path | None, _option("By default NAME.toml.", "--output", "-o")] = None,
+) -> None:
+    """Write a commented example study, which runs as it is."""
+    folder = Path(__file__).with_name("examples")
+    examples = {path.stem: path.read_text("utf-8") for path in sorted(folder.glob("*.toml"))}
+    if name is None:
+        _say(*(f"{key:<8}{text.splitlines()[0][2:]}" for key, text in examples.items()))
+        return
+    name = choose_for("init", name, examples)
+    if (file := (output or Path(f"{name}.toml")).expanduser()).exists():
+        raise InputError(f"{file} already exists. Remove it, or choose another name with -o.")
+    file.parent.mkdir(parents=True, exist_ok=True)
+    file.write_text(examples[name], "utf-8")
+    _say(f"Wrote {file}. Next: pdsweep run {file} -o {file.with_suffix('.zarr')}")
 
 
 @app.command()
@@ -104,7 +127,7 @@ def simulate(
     where: Where = None,
     members: Annotated[int | None, _option("Members for each cell; stored ones are kept.")] = None,
     impulses: Annotated[float | None, _option("Impulses expected in a member.")] = None,
-    duration: Annotated[float | None, _option("Length of a member, instead of --impulses.")] = None,
+    duration: Annotated[str | None, _option('Instead, a member\'s length: 600, or "2 h".')] = None,
     seed: Annotated[int | None, _option("Seed of the random numbers.")] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -115,7 +138,7 @@ def simulate(
         _where(where),
         members=members,
         impulses=impulses,
-        duration=duration,
+        duration=_number(duration),
         seed=seed,
         workers=workers,
         scheduler=scheduler,
@@ -166,7 +189,7 @@ def optimize(
     ] = None,
     limit: Annotated[
         list[str] | None,
-        _option('Such as "level displacement < 0.1". Repeatable.', metavar="MEASURE<MOST"),
+        _option('Such as "level displacement < 25 mm". Repeatable.', metavar="MEASURE<MOST"),
     ] = None,
     pareto: Annotated[
         str | None,
@@ -178,16 +201,16 @@ def optimize(
     data = ps.open_archive(study) if is_archive else ps.Study.from_file(study)
     bounds = {}
     for name, _, span in (text.partition("=") for text in over or []):
-        bounds[name] = (
-            [_number(end, "--over", "NAME=LOW:HIGH") for end in span.split(":")] if span else None
-        )
+        bounds[name] = span.split(":") if span else None
     if pareto:
         if limit or any(bounds.values()):
             raise InputError("--pareto uses the study's own grid. Remove --limit and the bounds.")
+        from pdsweep.engine.display import heading, shown
+        from pdsweep.engine.tables import with_shown_labels
+
         front = ps.pareto(data, minimize, pareto, list(bounds))
-        table = front.to_dataframe().rename(
-            columns={name: values.long_name for name, values in front.items()}
-        )
+        columns = {heading(values): shown(values) for values in front.values()}
+        table = with_shown_labels(front.drop_vars(front.data_vars).assign(columns)).to_dataframe()
         _say(
             table.to_string(index=False, float_format="{:.5g}".format),
             front.attrs.get("note", ""),
@@ -195,7 +218,9 @@ def optimize(
         return
     limits = {}
     for measure, _, most in (text.partition("<") for text in limit or []):
-        limits[measure] = _number(most.lstrip("="), "--limit", '"MEASURE < MOST"')
+        if not most:
+            raise InputError(f'--limit {measure} has no value. Write it as "MEASURE < MOST".')
+        limits[measure] = _number(most.lstrip("=").strip())
     best = ps.optimize(data, minimize, bounds or None, limits)
     _say(best)
     raise typer.Exit(0 if best.feasible else 1)
@@ -235,20 +260,26 @@ def fit(
         Path | None, _option("The study to write, with a figure beside it.", "--output", "-o")
     ] = None,
     column: Annotated[str | None, _option("The signal's name, or its number from 0.")] = None,
-    sample_rate: Annotated[float | None, _option("In Hz, if there is no time column.")] = None,
-    unit: Annotated[
-        str | None, _option("Of the signal, if the header has none: g, m/s2, N.")
+    sheet: Annotated[str | None, _option("Of a workbook, or the file in a zip.")] = None,
+    sample_rate: Annotated[
+        str | None, _option("In Hz or with a unit, if no column has times.")
     ] = None,
-    time_unit: Annotated[
-        str | None, _option("Of the times, if the header has none: s, ms.")
-    ] = None,
+    unit: Annotated[str | None, _option("Of the signal, over the header's: g, m/s2, N.")] = None,
+    time_unit: Annotated[str | None, _option("Of the times, over the header's: s, ms.")] = None,
 ) -> None:
     """Estimate the background and the impacts from a record."""
     output = output.expanduser() if output else None
     files = [output, output.with_name(output.stem + ".png")] if output else []
     if taken := [file for file in files if file.exists()]:
         raise InputError(f"{taken[0]} already exists. Remove it, or choose another name.")
-    result = ps.fit(record, column, sample_rate=sample_rate, unit=unit, time_unit=time_unit)
+    result = ps.fit(
+        record,
+        column,
+        sheet=sheet,
+        sample_rate=_number(sample_rate),
+        unit=unit,
+        time_unit=time_unit,
+    )
     _say(result)
     if output:
         output.parent.mkdir(parents=True, exist_ok=True)

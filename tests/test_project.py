@@ -94,6 +94,9 @@ def test_a_built_wheel_runs_outside_the_checkout(tmp_path):
         next(WheelBuilder(str(ROOT)).build(directory=str(tmp_path))), tmp_path / "site", "zip"
     )
     packed = {path.relative_to(tmp_path / "site") for path in (tmp_path / "site").rglob("*.py")}
+    assert (tmp_path / "site/pdsweep/py.typed").exists()
+    init = [sys.executable, "-m", "pdsweep", "init", "truck"]
+    subprocess.check_call(init, cwd=tmp_path / "site")
     assert packed == {path.relative_to(ROOT) for path in (ROOT / "pdsweep").rglob("*.py")}
     study = f"ps.Study.from_file({str(ROOT / 'workflows/sweep.toml')!r})"
     code = f"import pdsweep as ps; print(ps.__file__, ps.sweep({study}).sizes['damping'])"

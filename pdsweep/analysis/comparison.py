@@ -1,5 +1,7 @@
 """Simulation beside the solvers."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from scipy.interpolate import PchipInterpolator
@@ -17,6 +19,7 @@ from pdsweep.engine.solve import Request
 from pdsweep.engine.variables import SIDES, SIMULATED
 from pdsweep.errors import InputError
 from pdsweep.model.output import Ensemble
+from pdsweep.units import argument
 
 MAX_SAMPLES, MAX_STEPS, MAX_IMPULSES = 5_000_000, 100_000_000, 10_000_000  # in a time series
 WIDEST_BAND = 3.0  # a band wider than this factor each way says nothing
@@ -157,9 +160,9 @@ def time_series(
     ds: xr.Dataset,
     member: int = 0,
     *,
-    start: float | None = None,
-    duration: float | None = None,
-    step: float | None = None,
+    start: Any = None,
+    duration: Any = None,
+    step: Any = None,
 ) -> xr.Dataset:
     """A stretch of one member of one cell.
 
@@ -178,6 +181,8 @@ def time_series(
     if not kept(ds, pick_solver(study, None)).any():
         raise InputError("This cell is masked. Select it before the mask is applied.")
     at = {name: float(values[0]) for name, values in cell.items()}
+    times = {"start": start, "duration": duration, "step": step}
+    start, duration, step = (argument(name, value, "s") for name, value in times.items())
     given = [value for value in (start, duration, step) if value is not None]
     if member < 0 or not all(0 <= value < np.inf for value in given) or 0 in (duration, step):
         raise InputError(

@@ -15,6 +15,8 @@ from pdsweep.engine.selection import cell_dims, cell_parameters, labelled_study
 from pdsweep.errors import InputError
 from pdsweep.model.parameters import locate, same
 from pdsweep.model.space import Cells
+from pdsweep.model.study import Study
+from pdsweep.units import argument
 
 SEED_POINTS = 7  # along a parameter that the study hardly sweeps within its bounds
 Over = Mapping[str, Any] | Sequence[str]
@@ -46,7 +48,7 @@ class Designs:
                 self.rows += [dim for dim in rows if dim not in self.rows]
             else:
                 study.owner(name)
-                self.grids[name] = self._grid(name, bounds)
+                self.grids[name] = self._grid(name, _in_si(name, bounds, study))
         self.dims = [*self.rows, *self.grids]
         self._ds = ds = ds.sortby([name for name in self.grids if name in ds.dims])
         self._parameters = cell_parameters(ds, study)
@@ -183,3 +185,9 @@ class Designs:
             (grid[first], grid[stop - 1])
             for grid, (first, stop) in zip(self.grids.values(), spans, strict=True)
         ]
+
+
+def _in_si(name: str, bounds: Any, study: Study) -> Any:
+    if bounds is None or np.ndim(bounds) != 1:
+        return bounds
+    return [argument(f"over: {name}", end, study.si_unit(name)) for end in bounds]

@@ -6,10 +6,12 @@ import numpy as np
 import xarray as xr
 
 from pdsweep.engine.evaluate import evaluate, pick_solver
-from pdsweep.engine.selection import as_stored, study_of
+from pdsweep.engine.selection import as_stored, labels_of, study_of
 from pdsweep.engine.variables import SIDES
 from pdsweep.errors import InputError
+from pdsweep.model.output import QUANTITY_UNITS
 from pdsweep.model.parameters import locate, numbers
+from pdsweep.units import fits, to_si
 from pdsweep.words import choose
 
 
@@ -20,7 +22,7 @@ def exceedance(
 
     Args:
         ds: A sweep or an archive, or any selection of one.
-        threshold: In the quantity's units: a number, a list (which adds a dimension), or a
+        threshold: In SI or with a unit: a number, a list (which adds a dimension), or a
             DataArray along the dataset's dimensions.
         side: "both" for P(|X| > threshold), "upper" for P(X > threshold), "lower" for
             P(X < -threshold).
@@ -34,6 +36,8 @@ def exceedance(
     '1e-06'
     """
     solver = pick_solver(study_of(ds), solver)
+    quantities = labels_of(ds, "quantity", study_of(ds).output.quantities)
+    threshold = in_units_of(quantities, threshold)
     try:
         side, values = choose(side, SIDES), numbers(threshold)
     except ValueError as error:
@@ -47,6 +51,21 @@ def exceedance(
     if "threshold" not in threshold.dims:
         return result.squeeze("threshold")
     return result.assign_coords(threshold=threshold["threshold"].values)
+
+
+def in_units_of(quantities: list[str], threshold: Any) -> Any:
+    """A threshold in SI. If it has a unit, that must suit every quantity that it is for."""
+    try:
+        converted, unit = to_si(
+            threshold, sorted({QUANTITY_UNITS.get(name, "1") for name in quantities})
+        )
+    except ValueError as error:
+        raise InputError(f"threshold: {error}") from None
+    if others := [name for name in quantities if unit and not fits(unit, QUANTITY_UNITS[name])]:
+        raise InputError(
+            f"threshold: {unit} is no unit of {others[0]}. Select a quantity with .sel()."
+        )
+    return converted
 
 
 def matched(values: xr.DataArray, ds: xr.Dataset, name: str, extra: str = "") -> xr.DataArray:

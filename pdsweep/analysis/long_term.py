@@ -9,6 +9,7 @@ import xarray as xr
 
 from pdsweep.analysis.exceedance import matched
 from pdsweep.arrays import Floats
+from pdsweep.engine.display import show
 from pdsweep.engine.evaluate import pick_solver
 from pdsweep.engine.provenance import kept, removed
 from pdsweep.engine.resolve import resolve
@@ -17,7 +18,6 @@ from pdsweep.engine.selection import (
     labelled_study,
     labels_of,
     positions,
-    show,
     study_of,
 )
 from pdsweep.engine.variables import LOW_TAIL
@@ -35,7 +35,7 @@ def long_term(
     over: str | Sequence[str] = "time",
     weights: Any = None,
     *,
-    duration: float = YEAR,
+    duration: float | str = YEAR,
     risks: Sequence[float] = RISKS,
     solver: str | None = None,
 ) -> xr.Dataset:
@@ -59,7 +59,7 @@ def long_term(
     """
     study, dims = study_of(ds), [over] if isinstance(over, str) else list(over)
     solver = pick_solver(study, solver)
-    Output(duration=duration, risks=risks)
+    seconds = Output(duration=duration, risks=risks).duration
     check_over(ds, dims)
     gone = removed(ds, solver).compute()
     gone = gone.all([dim for dim in gone.dims if dim not in dims])
@@ -97,9 +97,9 @@ def long_term(
     out["flagged"].attrs = {"long_name": "share of the time in flagged conditions"}
     out["modulus"].attrs["long_name"] = "threshold"
     if with_peak:
-        rates = -np.log1p(-np.atleast_1d(risks)) / duration
+        rates = -np.log1p(-np.atleast_1d(risks)) / seconds
         out["peak"] = _solve(mixed.excursion_rate, modulus, "risk", np.atleast_1d(risks), rates)
-        out["peak"].attrs = {"long_name": "level passed within the duration", "duration": duration}
+        out["peak"].attrs = {"long_name": "level passed within the duration", "duration": seconds}
     return out.assign_attrs({} if with_peak else {"note": LOW_TAIL})
 
 

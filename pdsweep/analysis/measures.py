@@ -9,14 +9,16 @@ import xarray as xr
 from scipy.special import ndtri
 
 from pdsweep.dynamics.modes import ORDER
+from pdsweep.engine.display import display_attrs
 from pdsweep.engine.evaluate import evaluate, pick_solver
 from pdsweep.engine.selection import labels_of, study_of
-from pdsweep.engine.variables import DIMENSIONS, QUANTITY_UNITS, SIDES
+from pdsweep.engine.variables import DIMENSIONS, SIDES
 from pdsweep.errors import InputError
-from pdsweep.model.output import Output
+from pdsweep.model.output import QUANTITY_UNITS, Output
 from pdsweep.model.parameters import same
 from pdsweep.model.study import Study
 from pdsweep.solvers import SOLVERS
+from pdsweep.units import Unit, to_si, unit_for
 from pdsweep.words import choose_for, suggest
 
 # Each measure, and the variables that it is made of.
@@ -28,6 +30,7 @@ SOURCES = {
     "kurtosis": ("kurtosis",),
     "rare_probability": ("rare_probability",),
 }
+_POWERS = {"level": 1, "peak": 1, "variance": 2, "fourth_moment": 4}  # of the quantity's unit
 _WORDS = {"quantity": list(ORDER), "side": SIDES, "solver": (*SOLVERS, "gaussian")}
 
 
@@ -99,10 +102,37 @@ class Measure:
             words.append(f"by {self.solver}")
         return " ".join(words)
 
+    def _of_quantity(self, unit: Unit) -> Unit:
+        """The measure's unit, given its quantity's."""
+        power = _POWERS.get(self.name, 0)
+        if not (power and unit.text):
+            return Unit("")
+        return (
+            unit
+            if power == 1
+            else Unit(f"({unit.text}){'²' if power == 2 else '⁴'}", unit.size**power)
+        )
+
+    def si_unit(self) -> str:
+        return self._of_quantity(Unit(QUANTITY_UNITS.get(str(self.quantity), ""))).text or "1"
+
     def units(self, study: Study) -> str:
-        unit = QUANTITY_UNITS.get(str(self.quantity), "") if study.si else ""
-        powers = {"level": "{}", "peak": "{}", "variance": "({})²", "fourth_moment": "({})⁴"}
-        return powers.get(self.name, "").format(unit) if unit else ""
+        return self.si_unit() if study.si and self.si_unit() != "1" else ""
+
+    def shown_unit(self, study: Study) -> Unit:
+        return self._of_quantity(study.shown_unit(str(self.quantity)))
+
+    def limit(self, most: Any, study: Study) -> tuple[float, Unit]:
+        """A limit on this measure in SI, and the unit in which to speak of it."""
+        try:
+            value, written = to_si(most, [self.si_unit()])
+            if np.ndim(value) or not 0 < float(value) < np.inf:
+                raise ValueError("it must be one number above 0. Correct it.")
+        except (TypeError, ValueError) as error:
+            raise InputError(f"limits: {self}: {error}") from None
+        return float(value), unit_for(written, [self.si_unit()]) if written else self.shown_unit(
+            study
+        )
 
     def settled(self, ds: xr.Dataset) -> Self:
         """The measure with its quantity, dof and solver filled in for a dataset."""
@@ -164,9 +194,9 @@ class Measure:
             found = _select(fresh, names, labels)
         assert found is not None
         values = measure.combine(*(found[name] for name in names[:-1]))
-        values.attrs = {"long_name": str(measure)} | (
-            {"units": u} if (u := measure.units(study)) else {}
-        )
+        values.attrs = {"long_name": str(measure)}
+        if units := measure.units(study):
+            values.attrs |= {"units": units} | display_attrs(measure.shown_unit(study), units)
         values = values.broadcast_like(found["status"]).transpose(*values.dims, ...)
         return values.rename(measure.name).assign_coords(status=found["status"].variable)
 

@@ -1,7 +1,7 @@
 """The design that makes a measure least, under limits on others, in the worst case."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,13 +10,15 @@ from scipy import ndimage
 
 from pdsweep.analysis.designs import Designs, Over
 from pdsweep.analysis.measures import Measure
+from pdsweep.analysis.pareto import as_dataset
 from pdsweep.analysis.search import Search, Trial
 from pdsweep.arrays import Floats
-from pdsweep.engine.layout import Layout
-from pdsweep.engine.selection import show
+from pdsweep.engine.display import show
+from pdsweep.engine.selection import study_of
 from pdsweep.engine.variables import LOW_TAIL
 from pdsweep.errors import InputError
 from pdsweep.model.study import Study
+from pdsweep.units import Unit
 
 STARTS = 3  # the grid's best local minima that are refined
 
@@ -33,13 +35,15 @@ class Optimum:
     on_bound: dict[str, str]  # "lower" or "upper"
     notes: list[str]
     choice: dict[str, Any] = field(default_factory=dict)  # the label of each row that was chosen
+    units: dict[Any, Unit] = field(default_factory=dict, repr=False)  # in which each is shown
 
     def __str__(self) -> str:
-        lines = [
-            f"{name} = {show(value)}" for name, value in (self.choice | self.parameters).items()
-        ]
-        values = [(self.measure, self.value), *self.limited.items()]
-        lines += [f"{measure}: {value:.6g}" for measure, value in values]
+        chosen, values = (
+            self.choice | self.parameters,
+            [(self.measure, self.value), *self.limited.items()],
+        )
+        lines = [f"{name} = {show(value, self.units.get(name))}" for name, value in chosen.items()]
+        lines += [f"{measure}: {show(value, self.units.get(measure))}" for measure, value in values]
         return "\n".join([*lines, *self.notes])
 
 
@@ -47,7 +51,7 @@ def optimize(
     data: Study | xr.Dataset,
     measure: Measure | str,
     over: Over | None = None,
-    limits: Mapping[Any, float] | None = None,
+    limits: Mapping[Any, Any] | None = None,
 ) -> Optimum:
     """The design that makes a measure least, in the worst case over the remaining axes.
 
@@ -56,7 +60,7 @@ def optimize(
         measure: A `Measure`, or its text.
         over: The parameters to vary, by default the structure's swept ones; or a map from each to
             its (low, high). Without bounds, its range in the data is used.
-        limits: A map from measures to the most that they may be, in the study's units.
+        limits: A map from measures to the most that they may be, such as 0.025 or "25 mm".
 
     Returns:
         The `parameters`, the `value`, each `limited` measure, if it is `feasible`, and `notes`.
@@ -64,11 +68,17 @@ def optimize(
     >>> ps.optimize(study, "level velocity", limits={"level displacement": 0.1}).feasible
     True
     """
-    ds = Layout(data).frame() if isinstance(data, Study) else data
+    ds = as_dataset(data)
     measures = [Measure.parse(text).settled(ds) for text in (measure, *(limits or {}))]
-    caps = np.array(list((limits or {}).values()), float)
-    if not (np.isfinite(caps) & (caps > 0)).all():
-        raise InputError("limits: each must be a number above 0. Correct it.")
+    study = study_of(ds)
+    given = [
+        limited.limit(most, study)
+        for limited, most in zip(measures[1:], (limits or {}).values(), strict=True)
+    ]
+    caps, units = (
+        np.array([cap for cap, _ in given]),
+        [measures[0].shown_unit(study), *(unit for _, unit in given)],
+    )
     designs = Designs(ds, over, measures)
     table = np.array([designs.worst(measure) for measure in measures])
     if (unusable := np.isnan(table).any(axis=0)).all():
@@ -79,7 +89,9 @@ def optimize(
     search = Search(designs, measures, caps)
     for start in _starts(designs, table, caps):
         search.refine(start)
-    return _optimum(search, search.best(), int(unusable.sum()))
+    best = _optimum(search, search.best(), int(unusable.sum()))
+    shown: dict[Any, Unit] = {name: designs.study.shown_unit(name) for name in best.parameters}
+    return replace(best, units=shown | dict(zip(measures, units, strict=True)))
 
 
 def _starts(designs: Designs, table: Floats, caps: Floats) -> list[tuple[int, ...]]:

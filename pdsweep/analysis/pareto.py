@@ -10,7 +10,16 @@ from pdsweep.engine.layout import Layout
 from pdsweep.engine.selection import cell_dims, check_over, study_of
 from pdsweep.engine.variables import LOW_TAIL
 from pdsweep.errors import InputError
+from pdsweep.model.doubts import warn_of
 from pdsweep.model.study import Study
+
+
+def as_dataset(data: Study | xr.Dataset) -> xr.Dataset:
+    """A study stands for its labels, at which whatever is asked for is then computed."""
+    if not isinstance(data, Study):
+        return data
+    warn_of(data)
+    return Layout(data).frame()
 
 
 def design_dims(ds: xr.Dataset) -> list[str]:
@@ -18,6 +27,8 @@ def design_dims(ds: xr.Dataset) -> list[str]:
     study = study_of(ds)
     parameters = study.space.parameters
     structural = [name for name in study.described if study.owner(name) == "structure"]
+    if study.structure.kind == "oscillator":  # its mass is the payload, which nobody chooses
+        structural = [name for name in structural if name != "mass"]
     labels = {dim for name in structural for dim in (name, *parameters[name].dims)}
     varied = {dim for label in labels if label in ds.coords for dim in ds[label].dims}
     return [dim for dim in cell_dims(ds) if dim in varied and ds.sizes[dim] > 1]
@@ -66,7 +77,7 @@ def pareto(
     >>> front.stiffness.values[0].item()
     4.0
     """
-    ds = Layout(data).frame() if isinstance(data, Study) else data
+    ds = as_dataset(data)
     if not (dims := [over] if isinstance(over, str) else list(over or design_dims(ds))):
         raise InputError("The structure is not swept. Give one of its parameters several values.")
     measures = [Measure.parse(text).settled(ds) for text in (first, second)]

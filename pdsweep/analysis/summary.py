@@ -8,7 +8,8 @@ import xarray as xr
 
 from pdsweep.analysis.measures import Measure
 from pdsweep.analysis.pareto import design_dims, worst_of
-from pdsweep.engine.selection import labels_of, show, study_of
+from pdsweep.engine.display import show_label, shown
+from pdsweep.engine.selection import labels_of, study_of
 from pdsweep.engine.variables import LOW_TAIL
 
 MOST_DOFS = 3
@@ -32,7 +33,7 @@ def summary(ds: xr.Dataset) -> str:
         measure = Measure("level", quantity, p, dof=dof, solver=solver)
         level = measure.of(ds).compute()
         name = quantity if dof is None else f"{quantity} of dof {dof}"
-        lines.append(f"  {name}: {_range_and_best(level, design_dims(ds))}")
+        lines.append(f"  {name}: {_range_and_best(shown(level), design_dims(ds))}")
         if {"pds", "exact"} <= set(solvers):
             errors.append((replace(measure, solver="pds").of(ds).variable / level.variable).values)
     if np.isfinite(errors).any():
@@ -51,7 +52,5 @@ def _range_and_best(level: xr.DataArray, designs: list[str]) -> str:
     if not designs or worst.isnull().all():
         return text.strip()
     best = worst.isel(worst.argmin(designs))
-    where = ", ".join(
-        f"{dim} = {show(best[dim].values[()])}" for dim in designs if dim in best.coords
-    )
+    where = ", ".join(f"{dim} = {show_label(best[dim])}" for dim in designs if dim in best.coords)
     return f"{text.strip()}; the least worst case is {float(best):.3g}, at {where}"

@@ -12,10 +12,11 @@ from rich.filesize import decimal
 from pdsweep.archive.guard import Guarded
 from pdsweep.archive.place import Options, Place, failure_key
 from pdsweep.archive.reading import open_stored
-from pdsweep.engine.selection import cell_dims, show, study_of, with_dims
+from pdsweep.engine.display import show_label
+from pdsweep.engine.selection import cell_dims, study_of, with_dims
 from pdsweep.engine.variables import LOW_TAIL
 from pdsweep.errors import printable
-from pdsweep.model.backgrounds import Measured
+from pdsweep.model.measured import Measured
 from pdsweep.solvers.problem import Status
 
 
@@ -50,9 +51,10 @@ def describe(place: Place, ds: xr.Dataset, guarded: Guarded | None) -> str:
         f"  {int(done.sum()):,} of {done.size:,} cells done",
     ]
     for dim in [*dims, *(dim for dim in ("dof", "quantity", "probability") if dim in ds.dims)]:
-        labels = [show(label) for label in ds[dim].values]
-        listed = ", ".join(labels) if len(labels) <= 4 else f"{labels[0]} to {labels[-1]}"
-        lines.append(f"  {dim:<22}{len(labels):>6}  {listed}")
+        size = ds.sizes[dim]
+        labels = [show_label(ds[dim][i]) for i in (range(size) if size <= 4 else (0, -1))]
+        listed = ", ".join(labels) if size <= 4 else f"{labels[0]} to {labels[-1]}"
+        lines.append(f"  {dim:<22}{size:>6}  {listed}")
     for solver, flags in status.groupby("solver") if "solver" in status.dims else [("all", status)]:
         counts = {flag.name.lower(): int((flags == flag).sum()) for flag in Status}
         counts["masked"] = int(flags.isnull().sum())
@@ -63,6 +65,7 @@ def describe(place: Place, ds: xr.Dataset, guarded: Guarded | None) -> str:
         lines.append(
             f"  ensembles: {(stored > 0).sum():,} cells stored, with up to {stored.max()} members"
         )
+    lines += [f"  {note}" for note in study.notes]
     if study.structure.nonlinear:
         lines.append(f"  {LOW_TAIL}")
     if failed.any() and guarded and guarded.state:

@@ -67,7 +67,9 @@ def export(
             raise InputError(f"{file} already exists. Remove it, or choose another name.")
     source, guarded = open_stored(origin)
     dims = [dim for dim in cell_dims(source) if dim in source.indexes]
-    picked, notes = nearest({dim: as_stored(source[dim].values) for dim in dims}, where)
+    picked, notes = nearest(
+        study_of(source), {dim: as_stored(source[dim].values) for dim in dims}, where
+    )
     selected = source.isel(dict(zip(dims, picked, strict=True)))
     layout = None
     if (guarded and guarded.state) or _is_whole_sweep(source):

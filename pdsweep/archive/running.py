@@ -28,6 +28,7 @@ from pdsweep.archive.reading import open_archive, open_stored
 from pdsweep.archive.repairing import repair, restore_root
 from pdsweep.archive.workers import Crew, writing
 from pdsweep.engine.layout import Layout
+from pdsweep.model.doubts import warn_of
 from pdsweep.model.regrid import merged
 from pdsweep.model.study import Study
 
@@ -60,6 +61,7 @@ def run(
     array([0.5, 2. , 5. ])
     """
     study = study if isinstance(study, Study) else Study.from_file(study)
+    warn_of(study)
     place, layout = Place(store, storage_options), Layout(study)
     check_writable(place)
     with place.explained():

@@ -32,7 +32,7 @@ def simulate(
     *,
     members: int | None = None,
     impulses: float | None = None,
-    duration: float | None = None,
+    duration: float | str | None = None,
     seed: int | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -74,7 +74,7 @@ def simulate(
         ensemble = merged_ensemble(old.study.ensemble, asked, fixed)
         assert ensemble
         layout = Layout(old.study.replace(ensemble=ensemble), old.chunks)
-        picked, notes = nearest(layout.space.axes, where)
+        picked, notes = nearest(layout.study, layout.space.axes, where)
         have = stored_counts(Arrays(place, old)) if fixed else {}
         cells = list(itertools.product(*(at.tolist() for at in picked)))
         missing = np.array([ensemble.members - have.get(cell, 0) for cell in cells])

@@ -12,7 +12,6 @@ from pdsweep.model.space import Cells
 from pdsweep.model.study import Study
 
 MOST_CASES = 128  # in a batch
-_LOAD = ("magnitude", "spread", "rate")
 
 
 class Batcher:
@@ -20,15 +19,16 @@ class Batcher:
 
     def __init__(self, study: Study, cells: Cells) -> None:
         self.study, self.cells = study, cells
+        load = (study.impulses.size_key, "spread", "rate")
         shaking = [name for name in cells if name == "record" or study.owner(name) == "background"]
-        structural = [name for name in cells if name not in (*shaking, *_LOAD)]
-        keys = np.array([cells[name] for name in (*structural, *shaking, *_LOAD)])
+        structural = [name for name in cells if name not in (*shaking, *load)]
+        keys = np.array([cells[name] for name in (*structural, *shaking, *load)])
         self._order = np.lexsort(keys[::-1])
         changed = np.diff(keys[:, self._order], prepend=np.nan) != 0
         self._design, self._case = np.empty((2, self._order.size), int)
         self._design[self._order] = changed[: len(structural)].any(axis=0).cumsum()
-        self._case[self._order] = changed[: -len(_LOAD)].any(axis=0).cumsum()
-        self._shaking = shaking
+        self._case[self._order] = changed[: -len(load)].any(axis=0).cumsum()
+        self._shaking, self._forced = shaking, study.forced
         self._spectra: dict[tuple[float, ...], tuple[Spectrum, float]] = {}
 
     def groups(self, most_cases: int = MOST_CASES) -> list[Ints]:
@@ -56,22 +56,31 @@ class Batcher:
         cases = [
             dict(zip(self.cells, values, strict=True)) for values in zip(*columns, strict=True)
         ]
-        spectra, scales = zip(*map(self._background, cases), strict=True)
-        scale, cells = np.array(scales)[case_of_cell], self.cells
+        spectra, units = zip(*map(self._background, cases), strict=True)
+        impulses, forced, cells = self.study.impulses, self._forced, self.cells
+        scale = np.multiply(units, [impulses.impulse_per_size(at, forced) for at in cases])[
+            case_of_cell
+        ]
         return Batch(
             designs=[self._design_at(cases[case]) for case in new_designs],
             design_of_case=design_of_case,
             spectra=list(spectra),
             case_of_cell=case_of_cell,
             loads=Loads(
-                scale * cells["magnitude"][rows], scale * cells["spread"][rows], cells["rate"][rows]
+                scale * cells[impulses.size_key][rows],
+                abs(scale) * cells["spread"][rows],
+                cells["rate"][rows],
             ),
         )
 
     def _design_at(self, at: Mapping[str, float]) -> Design:
         structure = self.study.structure
-        mechanics = partial(structure.mechanics, at)
-        modes = None if structure.nonlinear and mechanics().springs else structure.modes(at)
+        mechanics = partial(structure.mechanics, at, self._forced)
+        modes = (
+            None
+            if structure.nonlinear and mechanics().springs
+            else structure.modes(at, self._forced)
+        )
         return Design(modes, mechanics, self.study.impulses.pulse_at(at), at["rho_c"])
 
     def _background(self, at: Mapping[str, float]) -> tuple[Spectrum, float]:

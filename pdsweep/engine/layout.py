@@ -11,12 +11,15 @@ import xarray as xr
 
 from pdsweep.engine import variables as table
 from pdsweep.engine.accessor import offer_hvplot
+from pdsweep.engine.display import display_attrs
 from pdsweep.errors import InputError
+from pdsweep.model.output import QUANTITY_UNITS
 from pdsweep.model.study import Study
 from pdsweep.version import __version__
 
 MAX_CELL_BYTES = 2**26
-SHARING = ("rate", "magnitude", "spread")  # cells that differ only in these share most work
+# Cells that differ only in these share most of their work.
+SHARING = ("rate", "magnitude", "amplitude", "spread")
 
 
 offer_hvplot()
@@ -111,8 +114,7 @@ class Layout:
         variable = table.EVERY[name]
         attrs: dict[str, Any] = {"long_name": variable.long_name}
         units = {
-            variable.units.format(table.QUANTITY_UNITS[quantity])
-            for quantity in self.labels["quantity"]
+            variable.units.format(QUANTITY_UNITS[quantity]) for quantity in self.labels["quantity"]
         }
         if variable.units == "1" or (self.study.si and len(units) == 1 and variable.units):
             attrs["units"] = units.pop()
@@ -122,16 +124,13 @@ class Layout:
             attrs["duration"] = self.study.duration
         return attrs | (table.FLAGS if name == "status" else {})
 
-    def _parameter_attrs(self, name: str) -> dict[str, str]:
+    def _parameter_attrs(self, name: str) -> dict[str, Any]:
         if not (mark := self.study.described.get(name)):
             return {"long_name": name}
-        structure = self.study.structure
-        kilograms = structure.kind != "oscillator"
-        forced = kilograms and not isinstance(structure.given().get("load"), str)
-        impulse = "1" if self.study.impulses.relative else "N s" if forced else "m/s"
-        units = mark.units.format(mass="kg" if kilograms else "1", impulse=impulse)
-        known = units == "1" or (self.study.si and units)
-        return {"long_name": mark.long_name} | ({"units": units} if known else {})
+        units = self.study.si_unit(name)
+        known = units in ("1", "Hz") or (self.study.si and units)
+        attrs = {"long_name": mark.long_name} | ({"units": units} if known else {})
+        return attrs | display_attrs(self.study.shown_unit(name), units)
 
     def frame(self) -> xr.Dataset:
         """The labels and the attributes, with no results."""

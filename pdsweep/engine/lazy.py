@@ -12,6 +12,7 @@ from dask.base import tokenize
 from pdsweep.engine.layout import Layout
 from pdsweep.engine.variables import EVERY, SIMULATED
 from pdsweep.errors import InputError
+from pdsweep.model.doubts import warn_of
 from pdsweep.model.study import Study
 
 Arrays = dict[str, np.ndarray]
@@ -30,6 +31,7 @@ def sweep(study: Study) -> xr.Dataset:
     """
     if not isinstance(study, Study):
         raise InputError("sweep takes a Study. Read a study file with Study.from_file(path).")
+    warn_of(study)
     layout = Layout(study)
     positions = [np.arange(size) for size in layout.space.shape]
     token = tokenize(study.as_json)

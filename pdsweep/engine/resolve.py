@@ -9,8 +9,9 @@ import xarray as xr
 
 from pdsweep.engine.layout import Layout
 from pdsweep.engine.selection import cell_dims, labelled_study, labels_of, positions
-from pdsweep.engine.variables import BINS, EVERY, QUANTITY_UNITS, SIDES
+from pdsweep.engine.variables import BINS, EVERY, SIDES
 from pdsweep.errors import InputError
+from pdsweep.model.output import QUANTITY_UNITS
 from pdsweep.model.study import Study
 
 _INPUT_DIMS = ["dof", "quantity", "threshold"]

@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from pdsweep.engine.display import show
 from pdsweep.engine.variables import DIMENSIONS, RESULTS
-from pdsweep.errors import InputError, printable
+from pdsweep.errors import InputError
 from pdsweep.model.parameters import locate, same
 from pdsweep.model.space import Cells
 from pdsweep.model.study import Study
+from pdsweep.units import Unit, argument, has_unit
 from pdsweep.words import suggest
 
 _parse = lru_cache(maxsize=8)(Study.from_json)
@@ -133,7 +135,7 @@ def one_cell(ds: xr.Dataset) -> Cells:
 
 
 def nearest(
-    axes: Mapping[str, np.ndarray], where: Mapping[str, Any] | None
+    study: Study, axes: Mapping[str, np.ndarray], where: Mapping[str, Any] | None
 ) -> tuple[list[np.ndarray], list[str]]:
     """The positions on each axis that `where` picks, and a line for each value that was moved."""
     picked, notes = {dim: np.arange(labels.size) for dim, labels in axes.items()}, []
@@ -142,8 +144,11 @@ def nearest(
             raise InputError(f"where: {dim} is not an axis of this sweep. {suggest(dim, axes)}")
         labels, found = axes[dim], []
         for value in values if isinstance(values, list | tuple | np.ndarray) else [values]:
-            found.append(at := _nearest(dim, labels, value))
-            notes.append(f"{dim} = {value}: {_match(labels, at, value)}")
+            wanted, unit = value, study.shown_unit(dim) if study.has_units else None
+            if dim in study.described and has_unit(value):
+                wanted = argument(f"where: {dim}", value, study.si_unit(dim))
+            found.append(at := _nearest(dim, labels, wanted))
+            notes.append(f"{dim} = {value}: {_match(labels, at, wanted, unit)}")
         if not found:
             raise InputError(f"where: {dim} has no values. Give at least one.")
         picked[dim] = np.unique(found)
@@ -168,13 +173,6 @@ def _nearest(dim: str, labels: np.ndarray, value: Any) -> int:
     return int(np.abs(labels - wanted).argmin())
 
 
-def _match(labels: np.ndarray, at: int, value: Any) -> str:
+def _match(labels: np.ndarray, at: int, value: Any, unit: Unit | None) -> str:
     exact = labels.dtype == object or same(labels[at], _convert(labels, value))
-    return "an exact label" if exact else f"the nearest label is {show(labels[at])}"
-
-
-def show(label: Any) -> str:
-    """A label, briefly."""
-    if isinstance(label, np.datetime64):
-        return str(np.datetime_as_string(label, unit="m"))
-    return f"{label:.6g}" if isinstance(label, float) else printable(label).replace("\n", " ")
+    return "an exact label" if exact else f"the nearest label is {show(labels[at], unit)}"

@@ -138,11 +138,11 @@ def _solve_batch(
         if request.bins:
             solved.edges[here] = edges = channel.edges(BINS, study.solvers)
         question = Question(probabilities, edges, thresholds[here], risks, study.duration)
-        for position, name in enumerate(request.solvers):
+        for solver, name in enumerate(request.solvers):
             check_stop()
             answer: Answer = SOLVERS[name].function(linear)(channel, question)
             for variable, values in answer._asdict().items():
                 if "solver" in _DESCRIBED[variable].dims:
-                    arrays[variable][rows, dof, position, quantity] = values
+                    arrays[variable][rows, dof, solver, quantity] = values
                 elif SOLVERS[name].gives_peak:
                     arrays[variable][here] = values

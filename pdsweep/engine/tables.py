@@ -2,17 +2,19 @@
 
 import itertools
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pdsweep.engine.selection import cell_dims, show, with_dims
+from pdsweep.engine.display import show, shown, unit_of
+from pdsweep.engine.selection import cell_dims, labels_of, study_of, with_dims
 from pdsweep.engine.variables import EVERY
 from pdsweep.errors import InputError
 from pdsweep.solvers.problem import Status
 
+Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
 MAX_ROWS = 20_000_000
 _NAMES = np.array([flag.name.lower() for flag in Status] + ["masked"], object)
 
@@ -49,11 +51,34 @@ def write_csv(ds: xr.Dataset, path: Path) -> None:
     step = max(1, 200_000 * ds.sizes[outer] // ds["status"].size)
     with path.open("w", encoding="utf-8", newline="") as file:
         for start in range(0, ds.sizes[outer], step):
-            to_csv(_table(small.isel({outer: slice(start, start + step)}).load()), file, not start)
+            part = _in_shown_units(small.isel({outer: slice(start, start + step)}).load())
+            to_csv(_table(part), file, not start)
 
 
 def _is_large(name: str) -> bool:
     return name == "member" or (name in EVERY and bool({"bin", "member"} & set(EVERY[name].dims)))
+
+
+def _in_shown_units(part: xr.Dataset) -> xr.Dataset:
+    """Where the user wrote units, a parameter's heading names its own, and `unit` each row's."""
+    study = study_of(part)
+    if not study.has_units or "quantity" not in part.coords:
+        return part
+    units = [study.shown_unit(name) for name in labels_of(part, "quantity", ())]
+    quantity = part["quantity"].variable.to_base_variable()
+    size = quantity.copy(data=np.reshape([unit.size for unit in units], quantity.shape))
+    for name in (name for name in EVERY if name in part.data_vars and "{}" in EVERY[name].units):
+        part[name] = part[name].variable / size ** (2 if "²" in EVERY[name].units else 1)
+    part["unit"] = quantity.copy(data=np.reshape([unit.text for unit in units], quantity.shape))
+    return with_shown_labels(part)
+
+
+def with_shown_labels(ds: Labelled) -> Labelled:
+    """Labels in the user's units, each renamed to say which."""
+    for name in [name for name in ds.coords if unit_of(ds[name]).size != 1]:
+        heading = f"{name} ({unit_of(ds[name]).text})"
+        ds = ds.assign_coords({name: shown(ds[name]).variable}).rename({name: heading})
+    return ds
 
 
 def _table(part: xr.Dataset) -> pd.DataFrame:

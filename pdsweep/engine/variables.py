@@ -11,12 +11,6 @@ FORMAT_VERSION = 1
 BINS = 192
 LOW_TAIL = "These results come from pds, which tends to be low in the far tail."
 SIDES = ("upper", "lower", "both")
-QUANTITY_UNITS = {
-    "displacement": "m",
-    "velocity": "m/s",
-    "acceleration": "m/s²",
-    "absolute-acceleration": "m/s²",
-}
 
 
 @dataclass(frozen=True)

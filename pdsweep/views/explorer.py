@@ -11,7 +11,8 @@ import xarray as xr
 
 from pdsweep.analysis.sensitivity import sensitivity
 from pdsweep.archive.reading import open_archive
-from pdsweep.engine.tables import to_csv
+from pdsweep.engine.display import shown
+from pdsweep.engine.tables import to_csv, with_shown_labels
 from pdsweep.engine.variables import LOW_TAIL
 from pdsweep.errors import InputError, noting
 from pdsweep.solvers.problem import Status
@@ -108,12 +109,13 @@ class Explorer:
         )
 
     def _slider(self, dim: str) -> Any:
-        labels = self.session.ds[dim].values
+        axis = shown(self.session.ds[dim])
+        labels = axis.values
         names = [escaped(short(label)) for label in labels]
         names = names if len(set(names)) == len(names) else [escaped(label) for label in labels]
         options = dict(zip(names, range(labels.size), strict=True))
         return pn.widgets.DiscreteSlider(
-            label=escaped(titled(self.session.ds[dim])),
+            label=escaped(titled(axis)),
             options=options,
             value=self.session.state[dim],
             width=200,
@@ -174,7 +176,7 @@ class Explorer:
         session = self.session
         cell = session.curves()
         value = float(
-            session.slice().isel({dim: session.state[dim] for dim in session.map_frame.dims})
+            shown(session.slice()).isel({dim: session.state[dim] for dim in session.map_frame.dims})
         )
         flags = ", ".join(
             f"{solver} {'masked' if math.isnan(flag) else Status(int(flag)).name.lower()}"
@@ -193,7 +195,7 @@ class Explorer:
     def _fill_tab(self) -> None:
         """Only the open tab is worked out: the one over the grid reads the whole measure."""
         session = self.session
-        shown: list[Any]
+        panes: list[Any]
         if self.tabs.active == 0:
             self.local.show(plots.draw_elasticities(session.elasticities()))
         elif self.tabs.active == 1:
@@ -201,10 +203,10 @@ class Explorer:
             try:
                 with noting(notes):
                     shares = plots.plot_sensitivity(sensitivity(session.values()))
-                shown = [pn.pane.HoloViews(shares, linked_axes=False, **WIDE)]
+                panes = [pn.pane.HoloViews(shares, linked_axes=False, **WIDE)]
             except InputError as error:
-                shown, notes = [], [str(error)]
-            self.overall.objects = [*shown, *(pn.pane.HTML(escaped(note)) for note in notes)]
+                panes, notes = [], [str(error)]
+            self.overall.objects = [*panes, *(pn.pane.HTML(escaped(note)) for note in notes)]
         elif (series := session.simulation()[1]) is None:
             self.series.objects = [pn.pane.HTML("Simulate this cell to see its time series.")]
         else:
@@ -239,7 +241,7 @@ class Explorer:
 
     def csv(self) -> io.StringIO:
         """The slice on the map."""
-        values, text = self.session.slice(), io.StringIO()
+        values, text = with_shown_labels(shown(self.session.slice())), io.StringIO()
         to_csv(values.rename(titled(values)).to_dataframe(), text)
         text.seek(0)
         return text

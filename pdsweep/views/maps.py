@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from pdsweep.analysis.measures import Measure
+from pdsweep.engine.display import shown
 from pdsweep.engine.selection import cell_dims, study_of
 from pdsweep.errors import InputError
 from pdsweep.solvers.problem import Status
@@ -33,8 +34,10 @@ def pds_error(ds: xr.Dataset, measure: Measure) -> xr.DataArray:
         Measure("level", solver=solver, **fields).of(ds).compute() for solver in ("pds", "exact")
     )
     error = 100 * (pds / exact.variable - 1)
-    return error.rename("error").assign_attrs(
-        long_name=f"error of pds in the {exact.long_name}", units="%"
+    return (
+        error.rename("error")
+        .drop_attrs(deep=False)
+        .assign_attrs(long_name=f"error of pds in the {exact.long_name}", units="%")
     )
 
 
@@ -60,14 +63,14 @@ class Axis:
                 log,
                 log_ticks(values.min(), values.max()) if log else None,
             )
-        shown = np.unique(
+        ticked = np.unique(
             np.linspace(0, values.size - 1, 4 if values.dtype.kind == "M" else 8).astype(int)
         )
         return cls(
             titled(labels),
             np.arange(values.size, dtype=float),
             False,
-            [(int(i), plain(short(values[i]))) for i in shown],
+            [(int(i), plain(short(values[i]))) for i in ticked],
         )
 
     @property
@@ -97,7 +100,7 @@ class MapFrame:
             )
         self.dims = list(dict.fromkeys([options[y], options[x]]))
         self.scattered = len(self.dims) == 1
-        self.x, self.y = Axis.of(ds[x], self.scattered), Axis.of(ds[y], self.scattered)
+        self.x, self.y = (Axis.of(shown(ds[name]), self.scattered) for name in (x, y))
 
     def cell_at(self, x: float, y: float) -> dict[str, int]:
         if self.scattered:
@@ -116,7 +119,7 @@ class MapFrame:
         return bool(known.size and values.name != "error" and 0 < 10 * known.min() < known.max())
 
     def draw(self, values: xr.DataArray, chosen: dict[str, int] | None = None) -> Drawing:
-        values = values.transpose(*self.dims)
+        values = shown(values).transpose(*self.dims)
         z, status = values.values.astype(float), values["status"].values
         known = z[np.isfinite(z)]
         low, high = (known.min(), known.max()) if known.size else (0.0, 1.0)

@@ -10,7 +10,7 @@ from pdsweep.engine.variables import SIDES
 from pdsweep.errors import InputError
 from pdsweep.views.drawing import Drawing, Layer
 from pdsweep.views.maps import MapFrame, axis_options, pds_error
-from pdsweep.views.style import FRAME, LINES, PANEL, plain, response_label
+from pdsweep.views.style import FRAME, LINES, PANEL, plain, response_label, response_size
 from pdsweep.views.tails import binned, draw_tails, single
 from pdsweep.words import suggest
 
@@ -79,7 +79,7 @@ def plot_series(series: xr.Dataset) -> hv.Overlay:
     """
     series = single(series, ["dof", "quantity"])
     line = (
-        series["response"]
+        (series["response"] / response_size(series))
         .reset_coords(drop=True)
         .hvplot.line(
             x="t",

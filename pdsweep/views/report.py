@@ -120,7 +120,7 @@ def _study_text(session: Session) -> str:
 
 
 def _warnings(session: Session) -> list[str]:
-    status, notes = session.small["status"].compute(), []
+    status, notes = session.small["status"].compute(), session.study.notes
     for solver in session.choices["solver"]:
         flags = status.sel(solver=solver).values
         notes += [

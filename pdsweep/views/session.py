@@ -11,6 +11,7 @@ import xarray as xr
 from pdsweep.analysis.measures import Measure
 from pdsweep.analysis.sensitivity import elasticity
 from pdsweep.analysis.summary import headline_probability
+from pdsweep.engine.display import show
 from pdsweep.engine.layout import Layout
 from pdsweep.engine.selection import (
     as_stored,
@@ -18,7 +19,6 @@ from pdsweep.engine.selection import (
     labels_of,
     nearest,
     one_cell,
-    show,
     study_of,
     with_dims,
 )
@@ -231,4 +231,6 @@ class Session:
         for dim in self.dims:
             labels = as_stored(self.ds[dim].values)
             with suppress(InputError, KeyError):
-                self.state[dim] = int(np.min(nearest({dim: labels}, {dim: query[f"at.{dim}"]})[0]))
+                self.state[dim] = int(
+                    np.min(nearest(self.study, {dim: labels}, {dim: query[f"at.{dim}"]})[0])
+                )

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pdsweep.engine.selection import show, study_of
-from pdsweep.engine.variables import QUANTITY_UNITS
+from pdsweep.engine.display import heading, show, show_label
+from pdsweep.engine.selection import study_of
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. The dashes differ as well.
 LINES = {
@@ -67,8 +67,7 @@ def escaped(text: Any) -> str:
 
 def titled(variable: xr.DataArray) -> str:
     """A name with its units."""
-    name, units = variable.attrs.get("long_name", variable.name), variable.attrs.get("units", "1")
-    return plain(name if units == "1" else f"{name} ({units})")
+    return plain(heading(variable))
 
 
 def response_label(cell: xr.Dataset) -> str:
@@ -78,7 +77,7 @@ def response_label(cell: xr.Dataset) -> str:
     )
     if study.output.statistic != "value":
         words += f": {study.output.statistic}"
-    return plain(words + (f" ({QUANTITY_UNITS[quantity]})" if study.si else ""))
+    return plain(words + (f" ({study.shown_unit(quantity).text})" if study.si else ""))
 
 
 def cell_label(cell: xr.Dataset) -> str:
@@ -86,8 +85,12 @@ def cell_label(cell: xr.Dataset) -> str:
     names = [
         name for name in dict.fromkeys([*study.space.axes, *study.described]) if name in cell.coords
     ]
-    values = [cell[name].values[()] for name in names]
-    return ", ".join(f"{name} {short(value)}" for name, value in zip(names, values, strict=True))
+    return ", ".join(f"{name} {show_label(cell[name], digits=3)}" for name in names)
+
+
+def response_size(cell: xr.Dataset) -> float:
+    """The size in SI of the unit that `response_label` names."""
+    return study_of(cell).shown_unit(str(cell["quantity"].values)).size
 
 
 def short(label: Any) -> str:

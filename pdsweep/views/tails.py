@@ -13,7 +13,7 @@ from pdsweep.engine.selection import cell_dims, labels_of, study_of
 from pdsweep.engine.variables import SIDES
 from pdsweep.errors import InputError
 from pdsweep.views.drawing import Drawing, Layer
-from pdsweep.views.style import LINES, PANEL, response_label
+from pdsweep.views.style import LINES, PANEL, response_label, response_size
 
 FLOOR = 1e-12  # the least probability drawn
 _NAMES = {
@@ -79,6 +79,9 @@ def draw_tails(
     if pinned is not None:
         held = _curves(pinned, side)
         curves = {"pinned": held.get("exact", next(iter(held.values())))} | curves
+    size = response_size(cell)
+    height = size if side is None else 1.0  # a density is per unit of the response
+    curves = {label: (x / size, y * height) for label, (x, y) in curves.items()}
     if comparison is not None:
         where = {
             dim: cell[dim].values.tolist() for dim in ("dof", "quantity") if dim in comparison.dims
@@ -89,6 +92,7 @@ def draw_tails(
         x, middle, low, high = (
             pooled[name].values[known] for name in (across, key, f"{key}_low", f"{key}_high")
         )
+        x, middle, low, high = x / size, middle * height, low * height, high * height
         colour = LINES["simulation"][0]
         band = [
             Layer(
