@@ -5,7 +5,7 @@ import re
 import tempfile
 import warnings
 import zipfile
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +28,7 @@ class Arrays:
     path: Path
     names: list[str]
     values: list[Floats]
+    remarks: set[int] = field(default_factory=set)
     preamble: str = ""
     has_clock: bool = False
 

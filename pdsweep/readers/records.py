@@ -155,8 +155,12 @@ def _read(path: Path, reading: Reading) -> tuple[Floats | None, Floats, str]:
     if not clocks and not reading.sample_rate and not any(names) and len(names) > 1:
         clocks = [0]
     if not clocks and not reading.sample_rate:
-        raise InputError(f"{path.name} has no time column. Give its sample_rate in Hz.")
+        raise InputError(
+            f"{path.name} has no column that is headed as time. Give its sample_rate in Hz."
+        )
     signals = [i for i in range(len(names)) if i not in clocks]
+    if not (signals := [i for i in signals if i not in table.remarks] or signals):
+        raise InputError(f"{path.name} has times and no signal. Export it with its values.")
     if at is None and len(signals) != 1:
         listed = ", ".join(names[i] or str(i) for i in signals)
         raise InputError(f"column: {path.name} has {len(signals)} signals ({listed}). Name one.")

@@ -163,6 +163,8 @@ def _pick_columns(table: Columns, wanted: int | None) -> tuple[int, int]:
             "with their unit, as f (Hz)."
         )
     others = [i for i in range(len(names)) if i not in (axes or [0])]
+    if not (others := [i for i in others if i not in table.remarks]) and wanted is None:
+        raise InputError(f"{name} has only one column of numbers. Give frequencies and densities.")
     others = [i for i in others if _density_unit(names[i])] or others
     if wanted is None and len(others) != 1:
         raise InputError(

@@ -111,6 +111,7 @@ class Columns(Protocol):
 
     path: Path
     names: list[str]
+    remarks: set[int]  # the columns that hold no numbers
     preamble: str
     has_clock: bool
 
@@ -144,6 +145,12 @@ class Table:
         if layout.width > MAX_COLUMNS:
             raise InputError(f"{path} has over {MAX_COLUMNS} columns. Put the values in rows.")
         self._layout, self.names = layout, names
+        rows = [_fields(line, layout.separator) for line in lines[layout.first :]]
+        self.remarks = {
+            i
+            for i in range(layout.width)
+            if not any(re.search(r"\d", "".join(row[i : i + 1])) for row in rows)
+        }
         self.preamble = "\n".join(lines[: layout.first])
 
     @staticmethod
@@ -168,7 +175,7 @@ class Table:
             padded = layout.separator != " " and line.count(layout.separator) >= layout.width - 1
             if padded and not fitting and not rows and len(options[0]) < layout.width:
                 fitting = [options[0] + [""] * (layout.width - len(options[0]))]
-            if not fitting or (rows and not all(_is_unit(cell) for cell in rows[0])):
+            if not fitting or (rows and not _is_unit_row(rows[0])):
                 break
             rows.insert(0, fitting[0])
         if not rows:
@@ -270,6 +277,12 @@ def _seconds(text: pd.Series) -> pd.Series:
         return seconds + 86400 * (seconds.diff() < -43200).cumsum()  # past midnight
     times = pd.to_datetime(text, errors="coerce", format="ISO8601", utc=True)
     return (times - times.min()).dt.total_seconds()
+
+
+def _is_unit_row(cells: list[str]) -> bool:
+    """Under a column of remarks, or for a unit that is not known, a cell may hold anything."""
+    first = folded(cells[0])
+    return all(map(_is_unit, cells)) or (len(first) > 2 and first in SECONDS) or first == "hz"
 
 
 def _is_unit(cell: str) -> bool:

@@ -96,4 +96,4 @@ def _decode(data: bytes, path: Path) -> str:
             continue
         if "\0" not in text[:4096]:
             return text.replace("\u2212", "-").replace("\xa0", " ")
-    raise InputError(f"{path} is not a text file. Export it as CSV or plain text.")
+    raise InputError(f"{path} is not a text file: it has NUL bytes. Export it as CSV.")
