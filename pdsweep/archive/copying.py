@@ -28,6 +28,8 @@ class _Copier:
         for dim, labels in (layout.space.axes | layout.labels).items():
             if dim in source.dims:
                 held = source[dim].values
+            elif dim == "distribution":
+                held = np.array(old.impulses.distributions)
             else:  # an axis that the source lacks was a single number there
                 held = old.space.parameters[dim].values[None] if dim in layout.dims else labels[:0]
             self.found[dim] = locate(labels, held.astype(labels.dtype))

@@ -7,6 +7,7 @@ from pdsweep.arrays import Floats, Ints
 from pdsweep.dynamics.mechanics import Mechanics
 from pdsweep.dynamics.modes import Modes
 from pdsweep.dynamics.pulse import Pulse
+from pdsweep.dynamics.sizes import DISTRIBUTIONS, Intensity, SizeLaw
 from pdsweep.dynamics.spectrum import Spectrum
 
 
@@ -20,11 +21,18 @@ class Design(NamedTuple):
 
 
 class Loads(NamedTuple):
-    """Each cell's impulses: their mean size, its std, and their rate."""
+    """Each cell's impulses, and the intensity that multiplies every cell's whole load."""
 
+    distribution: Ints  # among `DISTRIBUTIONS`
     mean: Floats
     spread: Floats
+    largest: Floats
     rate: Floats
+    intensity: Intensity
+
+    def law(self, cell: int) -> SizeLaw:
+        sizes = (float(values[cell]) for values in (self.mean, self.spread, self.largest))
+        return SizeLaw(DISTRIBUTIONS[self.distribution[cell]], *sizes)
 
 
 class Batch(NamedTuple):

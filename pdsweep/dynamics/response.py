@@ -14,8 +14,8 @@ import numpy as np
 from pdsweep.arrays import Complexes, Floats, Row, Rows
 from pdsweep.compiling import helper, kernel, lean_helper, pasted_helper
 from pdsweep.dynamics import ringing
+from pdsweep.dynamics.forcing import Forced
 from pdsweep.dynamics.modes import ORDER, ModeTable
-from pdsweep.dynamics.pulse import Forced
 
 FACTS = np.dtype(
     [

@@ -5,8 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from pdsweep.arrays import Ints
+from pdsweep.arrays import Floats, Ints
 from pdsweep.dynamics.case import Batch, Design, Loads
+from pdsweep.dynamics.sizes import DISTRIBUTIONS, FIXED_SPREADS, STEADY, Intensity
 from pdsweep.dynamics.spectrum import Spectrum
 from pdsweep.model.space import Cells
 from pdsweep.model.study import Study
@@ -19,9 +20,15 @@ class Batcher:
 
     def __init__(self, study: Study, cells: Cells) -> None:
         self.study, self.cells = study, cells
-        load = (study.impulses.size_key, "spread", "rate")
-        shaking = [name for name in cells if name == "record" or study.owner(name) == "background"]
-        structural = [name for name in cells if name not in (*shaking, *load)]
+        load = [
+            name
+            for name in ("law", "largest", study.impulses.size_key, "spread", "rate")
+            if name in cells
+        ]
+        shaking = [name for name in cells if study.owner(name) == "background"]
+        structural = sorted(
+            set(cells) - {*shaking, *load}, key=lambda name: (name != "variation", name)
+        )
         keys = np.array([cells[name] for name in (*structural, *shaking, *load)])
         self._order = np.lexsort(keys[::-1])
         changed = np.diff(keys[:, self._order], prepend=np.nan) != 0
@@ -38,6 +45,8 @@ class Batcher:
         starts = np.diff((self._case[self._order] - 1) // step) != 0
         if structure.size > 2:
             starts |= np.diff(self._design[self._order]) != 0
+        if "variation" in self.cells:  # a batch has one intensity
+            starts |= np.diff(self.cells["variation"][self._order]) != 0
         return np.split(self._order, np.flatnonzero(starts) + 1)
 
     def halves(self, rows: Ints) -> list[Ints]:
@@ -57,20 +66,34 @@ class Batcher:
             dict(zip(self.cells, values, strict=True)) for values in zip(*columns, strict=True)
         ]
         spectra, units = zip(*map(self._background, cases), strict=True)
-        impulses, forced, cells = self.study.impulses, self._forced, self.cells
-        scale = np.multiply(units, [impulses.impulse_per_size(at, forced) for at in cases])[
-            case_of_cell
-        ]
+        per_size = [self.study.impulses.impulse_per_size(at, self._forced) for at in cases]
+        intensity = self.study.intensity.at(cases[0]) if self.study.intensity else STEADY
         return Batch(
             designs=[self._design_at(cases[case]) for case in new_designs],
             design_of_case=design_of_case,
             spectra=list(spectra),
             case_of_cell=case_of_cell,
-            loads=Loads(
-                scale * cells[impulses.size_key][rows],
-                abs(scale) * cells["spread"][rows],
-                cells["rate"][rows],
-            ),
+            loads=self._loads(rows, np.multiply(units, per_size)[case_of_cell], intensity),
+        )
+
+    def _loads(self, rows: Ints, scale: Floats, intensity: Intensity) -> Loads:
+        """`scale` turns the study's sizes into impulses on the right-hand side."""
+        impulses = self.study.impulses
+        usual = {"law": DISTRIBUTIONS.index(impulses.distributions[0]), "largest": np.inf}
+        cells = {name: np.full(rows.size, value) for name, value in usual.items()}
+        cells |= {name: values[rows] for name, values in self.cells.items()}
+        mean, spread = cells[impulses.size_key], cells["spread"]
+        for name, ratio in FIXED_SPREADS.items():
+            spread = np.where(
+                cells["law"] == DISTRIBUTIONS.index(name), ratio * np.abs(mean), spread
+            )
+        return Loads(
+            distribution=cells["law"].astype(int),
+            mean=scale * mean,
+            spread=np.abs(scale) * spread,
+            largest=np.abs(scale) * cells["largest"],
+            rate=cells["rate"],
+            intensity=intensity,
         )
 
     def _design_at(self, at: Mapping[str, float]) -> Design:

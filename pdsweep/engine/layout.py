@@ -19,7 +19,7 @@ from pdsweep.version import __version__
 
 MAX_CELL_BYTES = 2**26
 # Cells that differ only in these share most of their work.
-SHARING = ("rate", "magnitude", "amplitude", "spread")
+SHARING = ("rate", "magnitude", "amplitude", "spread", "largest", "distribution")
 
 
 offer_hvplot()

@@ -27,8 +27,7 @@ def _default_cutoff(study: Study) -> str | None:
     dofs = range(min(len(study.structure.dof_labels or [0]), 8))
     channels = [(dof, quantity) for dof in dofs for quantity in quantities]
     for corner in [-1] if study.structure.size > 20 else [0, -1]:
-        cell = space.cells([np.array([corner])] * len(space.axes))
-        at = {name: float(values[0]) for name, values in cell.items()}
+        at = study.cell_at([corner] * len(space.axes))
         with suppress(InputError), np.errstate(invalid="ignore"):  # a loose attachment has no modes
             modes, variances = study.structure.modes(at), []
             for cutoff in (at["cutoff"], 2 * max(at["cutoff"], np.abs(modes.poles).min())):

@@ -9,12 +9,23 @@ from pydantic import PlainValidator, StrictBool, model_validator
 
 from pdsweep.arrays import Floats
 from pdsweep.dynamics.pulse import IMPULSE, Pulse, unit_area
+from pdsweep.dynamics.sizes import DISTRIBUTIONS, FIXED_SPREADS
 from pdsweep.errors import InputError
-from pdsweep.model.parameters import Fraction, NonNegative, Real, Sweepable, every, numbers
-from pdsweep.model.section import Section
+from pdsweep.model.parameters import (
+    Along,
+    Fraction,
+    NonNegative,
+    Positive,
+    Real,
+    Sweepable,
+    as_labels,
+    every,
+    numbers,
+)
+from pdsweep.model.section import Section, frozen
 from pdsweep.words import choose
 
-MAX_PULSE_SAMPLES = 4096
+MAX_PULSE_SAMPLES, MAX_SPREAD = 4096, 5.0
 _HALF_SINE = np.sin(np.linspace(0, np.pi, 129))
 SHAPES = {
     "half-sine": _HALF_SINE,
@@ -34,8 +45,17 @@ def _pulse(value: Any) -> Any:
     return samples
 
 
+def _distribution(value: Any) -> Any:
+    if isinstance(value, str):
+        return choose(value, DISTRIBUTIONS)
+    names = tuple(choose(str(name), DISTRIBUTIONS) for name in np.atleast_1d(value))
+    if not names or len(set(names)) < len(names):
+        raise ValueError("give one or more laws, each once.")
+    return names
+
+
 class Impulses(Section):
-    """Impacts that arrive at random, as a Poisson train, with sizes of a normal law.
+    """Impacts that arrive at random, as a Poisson train.
 
     Args:
         rate: Impacts a second. 0 leaves a Gaussian response.
@@ -43,7 +63,10 @@ class Impulses(Section):
         amplitude: Instead, the pulse's mean peak: the base's acceleration with its own sign, in
             m/s², or a force in N.
         spread: The standard deviation of whichever is given.
-        relative: Whether both are multiples of the std of the base's velocity.
+        distribution: "normal", "lognormal", "weibull", "gamma" or "uniform"; or "exponential" or
+            "rayleigh", which need no spread. A list is swept.
+        largest: No impact is larger in size; larger draws are held at it.
+        relative: Whether sizes are multiples of the std of the base's velocity.
         pulse_length: How long an impact lasts, in s. Without it, an impact is instant.
         pulse: "half-sine", "haversine", "sawtooth", "triangle", "rectangle", or even samples.
         rho_c: An event ends when its response last falls to this share of its peak.
@@ -58,6 +81,8 @@ class Impulses(Section):
     magnitude: Annotated[Real, Sweepable("mean impulse", "{impulse}")] = None
     amplitude: Annotated[Real, Sweepable("mean peak of the pulse", "{load}")] = None
     spread: Annotated[NonNegative, Sweepable("std of the impulse", "{size}")] = 0.0
+    distribution: Annotated[Any, PlainValidator(_distribution)] = None
+    largest: Annotated[Positive, Sweepable("largest impact", "{size}")] = None
     relative: StrictBool = False
     rho_c: Annotated[Fraction, Sweepable("share of its peak at which an event ends", "1")] = 0.1
     pulse: Annotated[Any, PlainValidator(_pulse)] = None
@@ -76,6 +101,44 @@ class Impulses(Section):
         if self.pulse_length is None and not (self.pulse is None and self.amplitude is None):
             raise InputError("impulses.pulse_length is missing. Say how long the pulse lasts.")
         return self
+
+    @model_validator(mode="after")
+    def _law_can_be(self) -> Self:
+        laws, key = set(self.distributions), self.size_key
+        means, spreads = np.abs(every(getattr(self, key))), every(self.spread)
+        if laws != {"normal"} and not means.all():
+            raise InputError(
+                f"impulses.{key}: only a normal law can have the mean 0. Give another."
+            )
+        for name in laws & {"lognormal", "weibull", "gamma"}:
+            if not spreads.all() or spreads.max() > MAX_SPREAD * means.min():
+                raise InputError(
+                    f"impulses.spread: a {name} law needs one above 0, and of at most "
+                    f"{MAX_SPREAD:g} times {key}. Give that, or use a normal law."
+                )
+        for name in laws if laws <= set(FIXED_SPREADS) and spreads.any() else ():
+            if not np.allclose(
+                np.r_[spreads.min(), spreads.max()][:, None] / means, FIXED_SPREADS[name], 0.01
+            ):
+                raise InputError(
+                    f"impulses.spread: that of the {name} law is always {FIXED_SPREADS[name]:.3g} "
+                    f"times {key}. Remove it, or use weibull."
+                )
+        return self
+
+    @property
+    def distributions(self) -> tuple[str, ...]:
+        return tuple(np.atleast_1d(self.distribution or "normal").tolist())
+
+    def extra_axes(self) -> dict[str, Any]:
+        if not isinstance(self.distribution, tuple):
+            return {}
+        numbered = frozen([DISTRIBUTIONS.index(name) for name in self.distribution])
+        return {
+            "law": Along(
+                numbered, ("distribution",), {"distribution": as_labels(self.distribution)}
+            )
+        }
 
     @property
     def size_key(self) -> str:

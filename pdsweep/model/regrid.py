@@ -12,6 +12,7 @@ from pdsweep.model.parameters import Along, locate, same
 from pdsweep.model.study import Study
 
 Axes = Mapping[str, np.ndarray]
+_KEYS = {"record": "time", "law": "distribution"}  # behind the parameters that number a choice
 
 
 class Mismatch(InputError):
@@ -51,7 +52,7 @@ def merged(stored: Study, new: Study) -> Study:
             raise Mismatch([f"{dim} has labels of another type"])
         axes[dim] = _union(labels, new.space.written[dim])
     union, parts = _on_axes([stored, new], axes), {}
-    for part in ("structure", "impulses", "background"):
+    for part in new.swept:
         if shown := getattr(new, part).shown_in:
             section = getattr(union, part)
             parts[part] = section.replace(shown_in=(section.shown_in or {}) | shown)
@@ -93,7 +94,11 @@ def _merged_output(stored: Study, new: Study) -> Output:
 def _promoted(study: Study, other: Study) -> Study:
     ours, theirs = study.space.parameters, other.space.parameters
     single = [name for name in ours if not ours[name].dims and name in other.space.axes]
-    lists = {name: [float(ours[name].values)] for name in single if theirs[name].dims == (name,)}
+    lists: dict[str, Any] = {
+        name: [float(ours[name].values)] for name in single if theirs[name].dims == (name,)
+    }
+    if "law" in theirs and "law" not in ours:
+        lists["distribution"] = list(study.impulses.distributions)
     return study.with_values(**lists) if lists else study
 
 
@@ -113,7 +118,7 @@ def _fixed(study: Study) -> dict[str, Any]:
     ):
         fixed.pop(f"background.{key}", None)
     for name, along in study.space.parameters.items():
-        key = "background.time" if name == "record" else f"{study.owner(name)}.{name}"
+        key = f"{study.owner(name)}.{_KEYS.get(name, name)}"
         if along.dims:
             fixed[key] = f"swept along {', '.join(along.dims)}"
     return fixed
@@ -160,6 +165,8 @@ def _on_axes(studies: Sequence[Study], axes: Axes) -> Study:
                 "time": axes["time"],
                 "density": _gather("background.file", spectra, ["time"], axes),
             }
+        elif name == "law":
+            changes["distribution"] = axes["distribution"]
         elif along.dims == (name,):
             changes[name] = axes[name]
         elif along.dims:

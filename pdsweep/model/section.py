@@ -161,6 +161,10 @@ class Section(BaseModel, metaclass=_Brief):
         """Keys that are accepted but not kept, such as the name of a file that is read."""
         return []
 
+    def extra_axes(self) -> dict[str, Any]:
+        """Parameters that stand for a choice which is no number, each as an `Along`."""
+        return {}
+
     def given(self) -> dict[str, Any]:
         fields = {name: getattr(self, name) for name in type(self).model_fields}
         fields["shown_in"] = fields.pop("shown_in")  # last, in a study file

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Self
@@ -12,8 +12,9 @@ import tomli_w
 from pydantic import PlainValidator, model_validator
 
 from pdsweep.errors import InputError
-from pdsweep.model.backgrounds import Background, Jonswap, PiersonMoskowitz
+from pdsweep.model.backgrounds import Background, Jonswap, PiersonMoskowitz, Road, Sea
 from pdsweep.model.impulses import Impulses
+from pdsweep.model.intensity import Intensity
 from pdsweep.model.matrices import Matrices
 from pdsweep.model.measured import Measured
 from pdsweep.model.modal import Modal
@@ -32,11 +33,11 @@ STRUCTURES = {"oscillator": Oscillator, "two-mass": TwoMass, "matrices": Matrice
 BACKGROUNDS = {
     "pierson-moskowitz": PiersonMoskowitz,
     "jonswap": Jonswap,
+    "road": Road,
     "measured": Measured,
     "record": record_background,
 }
 Table = Mapping[str, Any]  # as in a study file
-_SWEPT = ("structure", "impulses", "background")
 
 
 def _part(name: str, kinds: Mapping[str, Any], default: str | None) -> PlainValidator:
@@ -52,8 +53,9 @@ class Study(Section):
 
     Args:
         structure: An `Oscillator`, `TwoMass`, `Matrices` or `Modal`.
-        background: A `PiersonMoskowitz`, `Jonswap` or `Measured`.
+        background: A `PiersonMoskowitz`, `Jonswap`, `Road` or `Measured`.
         impulses: The `Impulses`.
+        intensity: An `Intensity`, if the load's strength varies.
         output: An `Output`, which says what to report.
         ensemble: An `Ensemble`, if the study is to be simulated as well.
 
@@ -68,6 +70,9 @@ class Study(Section):
     structure: Annotated[Structure, _part("structure", STRUCTURES, "oscillator")]
     background: Annotated[Background, _part("background", BACKGROUNDS, None)]
     impulses: Annotated[Impulses, _part("impulses", {"impulses": Impulses}, "impulses")]
+    intensity: Annotated[
+        Intensity | None, _part("intensity", {"intensity": Intensity}, "intensity")
+    ] = None
     output: Annotated[Output, _part("output", {"output": Output}, "output")] = Output()
     ensemble: Annotated[Ensemble | None, _part("ensemble", {"ensemble": Ensemble}, "ensemble")] = (
         None
@@ -81,6 +86,7 @@ class Study(Section):
             structure: Structure | Table,
             background: Background | Table,
             impulses: Impulses | Table,
+            intensity: Intensity | Table | None = None,
             output: Output | Table | None = None,
             ensemble: Ensemble | Table | None = None,
         ) -> None: ...
@@ -95,8 +101,11 @@ class Study(Section):
         """Read the study that a dataset carries. It is whole, so it may not name a file."""
         data = json.loads(text)
         named = [value for key, value in data["structure"].items() if key not in ("kind", "dofs")]
-        if {"file", "spectra"} & set(data["background"]) or any(
-            isinstance(value, str) and value != "base" for value in named
+        rao = data["background"].get("rao", {})
+        if (
+            {"file", "spectra"} & {*data["background"], *rao}
+            or not isinstance(rao, dict)
+            or any(isinstance(value, str) and value != "base" for value in named)
         ):
             raise InputError("The study in this archive names a file, so pdsweep did not write it.")
         return cls(**data)
@@ -122,14 +131,20 @@ class Study(Section):
 
     def computed(self) -> Self:
         """The study without the settings that change no solver's result."""
-        parts = {part: getattr(self, part).replace(shown_in=None) for part in _SWEPT}
+        parts = {name: part.replace(shown_in=None) for name, part in self.swept.items()}
         output = self.output.replace(units=None, shown_in=None)
         return self.replace(**parts, output=output, ensemble=None)
 
+    @property
+    def swept(self) -> dict[str, Section]:
+        """The sections that may have parameters."""
+        parts = ("structure", "impulses", "background", "intensity")
+        return {name: part for name in parts if (part := getattr(self, name))}
+
     def owner(self, name: str) -> str:
         """The section to which a parameter belongs."""
-        for part in _SWEPT:
-            if name in type(getattr(self, part)).model_fields:
+        for part, section in self.swept.items():
+            if name in type(section).model_fields or name in section.extra_axes():
                 return part
         raise InputError(
             f"{name} is not a parameter of this study. {suggest(name, self.described)}"
@@ -137,12 +152,12 @@ class Study(Section):
 
     @cached_property
     def described(self) -> dict[str, Sweepable]:
-        return {k: v for part in _SWEPT for k, v in describe(getattr(self, part)).items()}
+        return {k: v for part in self.swept.values() for k, v in describe(part).items()}
 
     @cached_property
     def space(self) -> Space:
         values = {name: getattr(getattr(self, self.owner(name)), name) for name in self.described}
-        return Space(values | self.background.extra_axes())
+        return Space(values | self.impulses.extra_axes() | self.background.extra_axes())
 
     @cached_property
     def solvers(self) -> tuple[str, ...]:
@@ -202,7 +217,7 @@ class Study(Section):
             and self.structure.kind in ("two-mass", "matrices")
         ):
             forced = not self._shakes_base  # a load vector's own units are not known
-        if impulses.relative and name in ("magnitude", "spread"):
+        if impulses.relative and name in ("magnitude", "spread", "largest"):
             return "1"
         mark = getattr(self, self.owner(name)).marks().get(name)
         return (
@@ -243,6 +258,9 @@ class Study(Section):
             return "nonlinear springs"
         if self.output.statistic not in abilities.statistics:
             return f'statistic = "{self.output.statistic}"'
+        normal = self.impulses.distributions == ("normal",) and self.impulses.largest is None
+        if not (abilities.any_size_law or normal):
+            return "sizes that are not normal"
         if abilities.structures and self.structure.kind not in abilities.structures:
             return f'kind = "{self.structure.kind}"'
         return None
@@ -266,10 +284,26 @@ class Study(Section):
         self._check_units()
         if self.impulses.relative:
             self._check_base_velocity()
-        corner = self.space.cells([np.zeros(1, int)] * len(self.space.axes))
         if isinstance(self.structure, Matrices):  # an undamped mode is so in every cell
-            self.structure.modes({name: float(values[0]) for name, values in corner.items()})
+            self.structure.modes(self.cell_at([0] * len(self.space.axes)))
+        if isinstance(self.background, Sea):
+            self.background.check_vessel(self._extreme_seas())
         return self
+
+    def cell_at(self, positions: Sequence[int]) -> dict[str, float]:
+        cell = self.space.points([np.array(position) for position in positions])
+        return {name: float(values[0]) for name, values in cell.items()}
+
+    def _extreme_seas(self) -> Iterator[dict[str, float]]:
+        """The first cell; and along each axis of the background, up to 200 others."""
+        space = self.space
+        shaking = [
+            space.parameters[name] for name in space.parameters if self.owner(name) == "background"
+        ]
+        for axis, (dim, size) in enumerate(zip(space.axes, space.shape, strict=True)):
+            count = min(size, 200) if any(dim in along.dims for along in shaking) else int(not axis)
+            for position in np.linspace(0, size - 1, count).astype(int):
+                yield self.cell_at([position if n == axis else 0 for n in range(len(space.axes))])
 
     def _check_units(self) -> None:
         """A unit must also suit the rest of the study."""

@@ -20,6 +20,7 @@ class Solver:
     structures: tuple[str, ...] | None = None  # the kinds that it takes; None for all
     usual_for: tuple[str, ...] = ()  # the statistics for which it runs unless told otherwise
     gives_peak: bool = False
+    any_size_law: bool = True
 
     def function(self, linear: bool) -> Callable[..., Any]:
         return resolve_name(str(self.linear if linear else self.nonlinear))
@@ -40,5 +41,6 @@ SOLVERS = {
         statistics=("value", "envelope"),
         structures=("oscillator",),
         usual_for=("envelope",),
+        any_size_law=False,
     ),
 }

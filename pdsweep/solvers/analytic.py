@@ -20,6 +20,7 @@ from pdsweep.compiling import kernel
 from pdsweep.errors import OutOfReach
 from pdsweep.solvers.bins import eta_spread
 from pdsweep.solvers.linear import LinearChannel
+from pdsweep.solvers.mixing import mixing_of
 from pdsweep.solvers.pds import mixture
 from pdsweep.solvers.pds.moments import finish_linear
 from pdsweep.solvers.problem import Answer, Question, Size
@@ -75,7 +76,11 @@ def solve(channel: LinearChannel, question: Question) -> Answer:
             upper = _tail([centre] if two_sided else [centre, -centre], width, rho_c, finest)
             lower = _tail([-centre], width, rho_c, finest) if two_sided else upper[:0]
             core = mixture.Core(channel.counted.cores.tables[0], 0.0, background["std"], two_sided)
-            mixture.read_tails(core, upper, lower, event.duration, run, rates, question, answer)
+            tails, mixing = (
+                mixture.Rare(upper, lower, event.duration),
+                mixing_of(channel.batch.loads.intensity),
+            )
+            mixture.read_tails(core, tails, run, rates, mixing, question, answer)
             fall = (1 - rho_c**_POWERS) / (_POWERS * -math.log(rho_c))
             integrals[:, cells] = (event.duration * event.amplitude**_POWERS * fall)[:, None]
             durations[cells], strained[cells] = event.duration, event.strained

@@ -1,6 +1,7 @@
 """Bin edges for a cell: even in the core, geometric in the tails, with an edge at zero."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,7 +9,15 @@ from pdsweep.arrays import Floats, Row, Rows
 from pdsweep.compiling import helper, kernel, lean_helper
 from pdsweep.dynamics.response import Responses, response_at
 from pdsweep.solvers.generating import on_real_axis
-from pdsweep.solvers.occupation import Nodes, Resolution, new_nodes, response_nodes, total_time
+from pdsweep.solvers.occupation import (
+    Nodes,
+    Resolution,
+    new_nodes,
+    response_nodes,
+    times_ladder,
+    top_rung,
+    total_time,
+)
 from pdsweep.solvers.problem import Size
 
 DEPTH = 31.0  # the bins leave out less than exp(-DEPTH) on each side
@@ -18,7 +27,7 @@ LEAST_SPREAD = 1.2e-4  # of eta, as a share of its mean. It moves a level by und
 @lean_helper
 def eta_spread(run: Row, background: Row) -> float:
     """The std of the paper's eta: the impulse plus the background velocity that it adds to."""
-    return max(math.hypot(run["spread"], background["kick_std"]), LEAST_SPREAD * abs(run["mean"]))
+    return max(math.hypot(run["blur"], background["kick_std"]), LEAST_SPREAD * abs(run["unit"]))
 
 
 @lean_helper
@@ -43,14 +52,12 @@ def fill_edges(core: float, below: float, above: float, edges: Floats) -> None:
 
 
 @helper
-def _reaches(
-    nodes: Nodes, size: Size, eta: float, rates: Floats, core: float, event: Row
-) -> Floats:
+def _reaches(nodes: Nodes, size: Size, eta: Size, rates: Floats, core: float, event: Row) -> Floats:
     """How far up the exact law goes at each rate, by Chernoff's bound, or the paper's mixture."""
     far, time = np.empty(rates.size), total_time(nodes)
     for i in range(rates.size):
         far[i] = math.inf
-    c = 1 / (64 * max(event["size"] * (abs(size.mean) + size.spread), core))
+    c = 1 / (64 * max(event["size"] * (abs(eta.mean) + size.spread), core))
     while c * core < 10:
         growth = on_real_axis(nodes, size, c) - time
         if math.isinf(growth):
@@ -63,42 +70,63 @@ def _reaches(
         if chance == 0:
             far[i] = 0.0
         if 0 < chance < 1:
-            z = math.sqrt(2 * max(DEPTH - 2 + math.log(chance), 0.0)) * eta
+            z = math.sqrt(2 * max(DEPTH - 2 + math.log(chance), 0.0)) * eta.spread
             far[i] = max(
-                far[i], max(event["top"] * (size.mean + z), event["bottom"] * (z - size.mean))
+                far[i], max(event["top"] * (eta.mean + z), event["bottom"] * (z - eta.mean))
             )
         far[i] = max(far[i], math.sqrt(2 * DEPTH) * core)
     return far
 
 
+class Room(NamedTuple):
+    """What the bins must allow for, beyond a steady load's two-sided law."""
+
+    two_sided: bool
+    typical: float  # factors of the intensity
+    largest: float
+
+
 @kernel
 def linear_edges(
     runs: Rows,
+    rungs: Rows | None,
     rates: Floats,
     responses: Responses,
     events: Rows,
     backgrounds: Rows,
-    two_sided: bool,
+    room: Room,
     edges: Floats,
 ) -> None:
     """Edges for each cell. `events` are the `FACTS` of what the statistic counts of a response."""
-    nodes, design = new_nodes(0), -1
+    plain, design = new_nodes(0), -1
     for n in range(runs.size):
         run = runs[n]
         event, core = events[run["design"]], backgrounds[run["case"]]["std"]
+        resolution = Resolution(0.5, responses.facts[run["design"]]["size"] / 8)
         if run["design"] != design:
             design = run["design"]
-            response = response_at(responses, design)
-            nodes = response_nodes(response, Resolution(0.5, response.facts["size"] / 8), math.inf)
-        if not nodes.h.size:
+            plain = response_nodes(response_at(responses, design), resolution, math.inf)
+        if not plain.h.size:
             continue
-        own, eta = rates[run["first"] : run["stop"]], eta_spread(run, backgrounds[run["case"]])
-        above = _reaches(nodes, Size(run["mean"], run["spread"]), eta, own, core, event)
-        below = _reaches(nodes, Size(-run["mean"], run["spread"]), eta, own, core, event)
+        nodes, eta = plain, Size(run["unit"], eta_spread(run, backgrounds[run["case"]]))
+        if rungs is not None and run["rung_stop"]:
+            ladder = rungs[run["rung_first"] : run["rung_stop"]]
+            nodes, top = times_ladder(plain, ladder, resolution), top_rung(ladder)
+            eta = Size(top * eta.mean, max(eta.spread, 0.5 * top * run["blur"]))
+        own = rates[run["first"] : run["stop"]]
+        above = _reaches(nodes, Size(run["unit"], run["blur"]), eta, own, core, event)
+        below = _reaches(
+            nodes, Size(-run["unit"], run["blur"]), Size(-eta.mean, eta.spread), own, core, event
+        )
         jump = event["size"] * (abs(run["mean"]) + run["spread"])
         for i in range(own.size):
             # Where events overlap, it is they that set the width of the core.
             chance = own[i] * event["duration"]
             width = math.hypot(core, jump * event["rho_c"] ** (6 / chance)) if chance >= 1 else core
-            low, high = (below[i], above[i]) if two_sided else (0.0, max(above[i], below[i]))
-            _fill(2 * width, low, high, edges[run["first"] + i])
+            low, high = (below[i], above[i]) if room.two_sided else (0.0, max(above[i], below[i]))
+            _fill(
+                2 * width * room.typical,
+                low * room.largest,
+                high * room.largest,
+                edges[run["first"] + i],
+            )

@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
+from pdsweep.dynamics.forcing import Forced
 from pdsweep.dynamics.modes import ORDER
-from pdsweep.dynamics.pulse import Forced
 from pdsweep.dynamics.response import Response
 from pdsweep.errors import OutOfReach
 

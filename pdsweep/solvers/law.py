@@ -6,12 +6,13 @@ interpolated, which keeps relative accuracy however small the tail.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from pdsweep.arrays import Floats, Row, Rows
-from pdsweep.compiling import last_at_most, lean_helper
+from pdsweep.compiling import kernel, last_at_most, lean_helper
 from pdsweep.solvers.problem import BOTH, LOWER, UPPER, Answer, Question
 
 SMALLEST = 1e-17  # the least tail probability that any solver resolves
@@ -41,6 +42,14 @@ def side_rows(part: Row, upper: bool) -> tuple[int, int]:
     if upper:
         return part["upper_first"], part["upper_stop"]
     return part["lower_first"], part["lower_stop"]
+
+
+@lean_helper
+def set_side_rows(part: Row, upper: bool, first: int, stop: int) -> None:
+    if upper:
+        part["upper_first"], part["upper_stop"] = first, stop
+    else:
+        part["lower_first"], part["lower_stop"] = first, stop
 
 
 @lean_helper
@@ -189,3 +198,21 @@ def read(law: Law, question: Question, answer: Answer, cell: int) -> None:
         for side in range(0 if math.isnan(threshold) else BOTH + 1):
             mass = tail(law, side, threshold)[0]
             answer.exceedance[cell, side, i] = mass if mass > SMALLEST else 0.0
+
+
+@kernel
+def read_law(law: Law, question: Question, answer: Answer, cell: int) -> None:
+    """`read`, from Python."""
+    read(law, question, answer, cell)
+
+
+def joined(laws: Sequence[Law], shares: Floats) -> Law:
+    """The law that is each of some laws for a share of the time."""
+    parts = np.concatenate([law.parts for law in laws])
+    counts = [law.parts.size for law in laws]
+    offsets = np.repeat(np.cumsum([0] + [law.table.size for law in laws[:-1]]), counts)
+    for name in ("upper_first", "upper_stop", "lower_first", "lower_stop"):
+        parts[name] += offsets
+    parts["weight"] *= np.repeat(shares, counts)
+    core = float(shares @ [law.core for law in laws])
+    return Law(parts, np.concatenate([law.table for law in laws]), core)

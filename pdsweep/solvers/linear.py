@@ -8,14 +8,15 @@ import numpy as np
 
 from pdsweep.arrays import Floats, Ints, Rows
 from pdsweep.dynamics.case import Batch
+from pdsweep.dynamics.forcing import Forced, force_modes
 from pdsweep.dynamics.modes import Channels, ModeTable
-from pdsweep.dynamics.pulse import Forced, force_modes
 from pdsweep.dynamics.response import Responses, impact_responses
 from pdsweep.dynamics.shaking import backgrounds
+from pdsweep.dynamics.sizes import STEADY
 from pdsweep.errors import OutOfReach
 from pdsweep.solvers import bins
 from pdsweep.solvers.decay import Decay, decay
-from pdsweep.solvers.problem import normal_moments, runs_of
+from pdsweep.solvers.ladder import Sizes, sizes_of
 from pdsweep.solvers.statistics import Counted, counted
 
 
@@ -25,6 +26,7 @@ class LinearChannel:
 
     batch: Batch
     runs: Rows
+    sizes: Sizes
     dof: int
     quantity: str
     forced: Sequence[Forced | None]  # for each design
@@ -36,20 +38,23 @@ class LinearChannel:
     def design_of_cell(self) -> Ints:
         return self.batch.design_of_case[self.batch.case_of_cell]
 
-    def background_std(self) -> Floats:
+    @property
+    def steady_std(self) -> Floats:
         return self.backgrounds["std"][self.batch.case_of_cell]
+
+    def background_std(self) -> Floats:
+        return self.steady_std * np.sqrt(self.batch.loads.intensity.moments()[1])
 
     def event_duration(self) -> Floats:
         durations = self.counted.events.facts["duration"][self.design_of_cell]
-        return np.where(_is_moved(self.background_std()), durations, np.nan)
+        return np.where(_is_moved(self.steady_std), durations, np.nan)
 
-    def cumulants(self) -> tuple[Floats, Floats, Floats]:
-        """The second to the fourth, to which impulses add rate E[alpha^n] ∫h^n (Campbell)."""
-        loads, integrals = self.batch.loads, self.responses.integrals[self.design_of_cell].T
-        _mean, second, third, fourth = (
-            loads.rate * normal_moments(loads.mean, loads.spread) * integrals
-        )
-        return self.background_std() ** 2 + second, third, fourth
+    def cumulants(self) -> Floats:
+        """The first four, under a steady load. Impulses add rate E[alpha^n] ∫h^n (Campbell)."""
+        integrals = self.responses.integrals[self.design_of_cell].T
+        cumulants = self.batch.loads.rate * self.sizes.moments * integrals
+        cumulants[1] += self.steady_std**2
+        return cumulants
 
     def linearisations(self) -> int:
         return 1
@@ -65,10 +70,12 @@ class LinearChannel:
                 )
                 event["size"] = max(event["top"], event["bottom"])
         edges = np.full((rates.size, count + 1), np.nan)
-        two_sided = self.counted.two_sided
-        bins.linear_edges(
-            self.runs, rates, self.responses, events, self.backgrounds, two_sided, edges
-        )
+        room, intensity = bins.Room(self.counted.two_sided, 1.0, 1.0), self.batch.loads.intensity
+        if intensity != STEADY:
+            usual, largest = intensity.at(np.array([-0.5, 6.0])).tolist()
+            room = room._replace(typical=max(usual, 0.02 * largest), largest=largest)
+        rungs, responses = self.sizes.rungs, self.responses
+        bins.linear_edges(self.runs, rungs, rates, responses, events, self.backgrounds, room, edges)
         return edges
 
     def decay(self, design: int) -> Decay:
@@ -82,7 +89,8 @@ def _is_moved(std: Floats) -> np.ndarray:
 
 def linear_channels(batch: Batch, channels: Channels, statistic: str) -> Iterator[LinearChannel]:
     every = [design.modes for design in batch.designs if design.modes]
-    modes, runs = ModeTable.of(every), runs_of(batch)
+    modes, sizes = ModeTable.of(every), sizes_of(batch)
+    runs = sizes.runs
     forced = [
         force_modes(own.poles, design.pulse) if design.pulse.length else None
         for own, design in zip(every, batch.designs, strict=True)
@@ -95,5 +103,5 @@ def linear_channels(batch: Batch, channels: Channels, statistic: str) -> Iterato
         reached = np.isfinite(what.events.facts["duration"][runs["design"]])
         reached &= _is_moved(background["std"][runs["case"]])
         yield LinearChannel(
-            batch, runs[reached], dof, quantity, forced, responses, background, what
+            batch, runs[reached], sizes, dof, quantity, forced, responses, background, what
         )

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,9 +13,22 @@ from pdsweep.dynamics.integrator import Integrator
 from pdsweep.dynamics.linearisation import Linearised, linearise
 from pdsweep.dynamics.modes import Channels, ModeTable
 from pdsweep.dynamics.shaking import backgrounds
+from pdsweep.dynamics.sizes import SizeLaw
 from pdsweep.solvers import bins
 from pdsweep.solvers.pds.rare import RareResponse, rare_responses
-from pdsweep.solvers.problem import Size, runs_of
+from pdsweep.solvers.problem import runs_of
+from pdsweep.stopping import check_stop
+
+FACTOR_SPACING = 0.45  # in normal stds, between the factors at which a gamma intensity is solved
+
+
+class Steady(NamedTuple):
+    """One channel under one factor of the intensity."""
+
+    linearised: Linearised
+    std: float  # of the linearised background
+    centre: float  # its mean, which one-sided stops move
+    rare: list[RareResponse | None]  # for each run
 
 
 @dataclass(frozen=True)
@@ -25,56 +39,75 @@ class NonlinearChannel:
     runs: Rows
     dof: int
     quantity: str
-    linearised: Linearised | None  # None if the background has no stable linearisation
-    std: float  # of the linearised background
-    rare: list[RareResponse | None]  # for each run
-
-    @property
-    def centre(self) -> float:
-        """The background's mean, which one-sided stops move."""
-        if not self.linearised or self.quantity != "displacement":
-            return 0.0
-        return float(self.linearised.mechanics.report[self.dof] @ self.linearised.offset)
+    steadies: list[Steady]  # none if the background has no stable linearisation at some factor
+    shares: Floats  # of the time, for each
 
     def background_std(self) -> Floats:
-        return np.full(self.batch.loads.rate.size, self.std)
+        variance = (
+            self.shares @ [steady.std**2 for steady in self.steadies] if self.steadies else np.nan
+        )
+        return np.full(self.batch.loads.rate.size, np.sqrt(variance))
 
-    def event_duration(self) -> Floats:
-        durations = [rare.duration if rare else np.nan for rare in self.rare]
+    def durations(self, steady: Steady) -> Floats:
+        durations = [rare.duration if rare else np.nan for rare in steady.rare]
         return np.repeat(durations, self.runs["stop"] - self.runs["first"])
 
+    def event_duration(self) -> Floats:
+        if not self.steadies:
+            return np.full(self.batch.loads.rate.size, np.nan)
+        return self.shares @ np.array([self.durations(steady) for steady in self.steadies])
+
     def linearisations(self) -> int:
-        return self.linearised.solutions if self.linearised else 0
+        return max((steady.linearised.solutions for steady in self.steadies), default=0)
 
     def edges(self, count: int, solvers: Sequence[str]) -> Floats:
-        rates = self.batch.loads.rate
-        edges, calm = np.full((rates.size, count + 1), np.nan), 9 * self.std + abs(self.centre)
-        for run, rare in zip(self.runs, self.rare, strict=True):
-            if rare is None:
+        rates, solved = self.batch.loads.rate, np.isfinite(self.event_duration())
+        edges, std = np.full((rates.size, count + 1), np.nan), self.background_std()[0]
+        for n, run in enumerate(self.runs):
+            if not (solved[run["first"]] and (rare := self.steadies[-1].rare[n])):
                 continue
             below, above = rare.reach(upper=False), rare.reach(upper=True)
+            calm = 9 * self.steadies[-1].std + abs(self.steadies[-1].centre)
             for cell in range(run["first"], run["stop"]):
                 # Simulation goes further than `pds`, because its impulses overlap.
                 room = 1.5 + math.sqrt(rates[cell] * rare.duration) if rates[cell] else 0
-                bins.fill_edges(2 * self.std, room * below + calm, room * above + calm, edges[cell])
+                bins.fill_edges(2 * std, room * below + calm, room * above + calm, edges[cell])
         return edges
 
 
 def nonlinear_channels(batch: Batch, channels: Channels) -> Iterator[NonlinearChannel]:
-    """`batch` has one case."""
-    (design,), (spectrum,), runs = batch.designs, batch.spectra, runs_of(batch)
+    """`batch` has one case. Each factor of its intensity needs a solution of its own."""
+    runs, (design,) = runs_of(batch), batch.designs
     integrator = Integrator(design.mechanics(), design.pulse, channels)
-    stds = np.full(len(channels), np.nan)
-    rare: list[list[RareResponse] | None] = [None] * runs.size
-    if linearised := linearise(integrator.mechanics, spectrum):
-        modes = linearised.mechanics.modes()
-        shaken = backgrounds(ModeTable.of([modes]), np.zeros(1, int), [spectrum], channels)[:, 0]
-        stds, kick_std = shaken["std"], shaken["kick_std"][0]
-        for n, run in enumerate(runs):
-            eta = Size(
-                run["mean"], max(math.hypot(run["spread"], kick_std), 1e-3 * abs(run["mean"]))
-            )
-            rare[n] = rare_responses(integrator, modes.poles, eta, design.rho_c, stds)
+    factors, shares = batch.loads.intensity.steps(FACTOR_SPACING)
+    order = np.argsort(factors)
+    # A load that is all but still is solved at a small factor, where the springs are linear.
+    found = [_steadies(batch, integrator, channels, max(factor, 1e-3)) for factor in factors[order]]
     for index, (dof, quantity) in enumerate(channels):
-        own = [responses[index] if responses else None for responses in rare]
-        yield NonlinearChannel(batch, runs, dof, quantity, linearised, float(stds[index]), own)
+        own = [steadies[index] for steadies in found] if all(found) else []
+        yield NonlinearChannel(batch, runs, dof, quantity, own, shares[order])
+
+
+def _steadies(
+    batch: Batch, integrator: Integrator, channels: Channels, factor: float
+) -> list[Steady]:
+    check_stop()
+    spectrum = batch.spectra[0].times(factor)
+    if not (linearised := linearise(integrator.mechanics, spectrum)):
+        return []
+    modes, rare = linearised.mechanics.modes(), []
+    shaken = backgrounds(ModeTable.of([modes]), np.zeros(1, int), [spectrum], channels)[:, 0]
+    for run in runs_of(batch):
+        name, mean, spread, largest = batch.loads.law(run["first"])
+        law = SizeLaw(name, factor * mean, factor * spread, factor * largest)
+        rare.append(rare_responses(integrator, modes.poles, law, batch.designs[0].rho_c, shaken))
+    offsets = linearised.mechanics.report @ linearised.offset
+    return [
+        Steady(
+            linearised,
+            std=float(shaken["std"][index]),
+            centre=float(offsets[dof]) if quantity == "displacement" else 0.0,
+            rare=[responses[index] if responses else None for responses in rare],
+        )
+        for index, (dof, quantity) in enumerate(channels)
+    ]

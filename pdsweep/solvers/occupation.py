@@ -323,3 +323,26 @@ def coarsen(nodes: Nodes, width: float) -> Nodes:
         panel = min(half + rank, 2 * half - 1) if h >= 0 else max(half - 1 - rank, 0)
         add_node(panels[panel], h, nodes.time[i], nodes.slope[i], nodes.slope_squared[i])
     return gauss_nodes(panels)
+
+
+@lean_helper
+def top_rung(rungs: Rows) -> float:
+    return max(-rungs[0]["value"], rungs[-1]["value"])
+
+
+@helper
+def times_ladder(nodes: Nodes, rungs: Rows, resolution: Resolution) -> Nodes:
+    """Nodes for h times a size that takes the value of each rung with its weight."""
+    reach = abs(nodes.h[0]) * top_rung(rungs)
+    edges, panels, _, zero = _new_tally(reach, reach, resolution)
+    for j in range(rungs.size):
+        value, weight = rungs[j]["value"], rungs[j]["weight"]
+        rank = zero - 1  # counted outwards from zero; the nodes only fall
+        for i in range(nodes.h.size):
+            h = value * nodes.h[i]
+            while rank and abs(h) < edges[zero + rank]:
+                rank -= 1
+            slope, squared = value * nodes.slope[i], value * value * nodes.slope_squared[i]
+            panel = panels[zero + rank if h >= 0 else zero - 1 - rank]
+            add_node(panel, h, weight * nodes.time[i], weight * slope, weight * squared)
+    return gauss_nodes(panels)

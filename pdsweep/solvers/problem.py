@@ -9,12 +9,14 @@ from numpy.typing import NDArray
 
 from pdsweep.arrays import Floats, Rows
 from pdsweep.dynamics.case import Batch
+from pdsweep.dynamics.sizes import STEADY, Intensity
 
 UPPER, LOWER, BOTH = range(3)  # the sides, in the order of their axis
-# Cells, from `first` to before `stop`, that differ in rate alone.
+# Cells, from `first` to before `stop`, that differ in rate alone. Their size is N(unit, blur^2),
+# times a rung of their ladder if its law is not normal.
 RUN = np.dtype(
-    [(name, np.int64) for name in ("first", "stop", "case", "design")]
-    + [("mean", float), ("spread", float)]
+    [(name, np.int64) for name in ("first", "stop", "case", "design", "rung_first", "rung_stop")]
+    + [(name, float) for name in ("mean", "spread", "unit", "blur")]
 )
 
 
@@ -95,21 +97,40 @@ class Answer(NamedTuple):
             status=np.full(cells, Status.INVALID, np.int8),
         )
 
-    def set_cumulants(self, second: Floats, third: Floats, fourth: Floats) -> None:
-        self.variance[:] = second = np.where(self.status != Status.INVALID, second, np.nan)
-        self.skewness[:] = third / second / np.sqrt(second)
+    def set_cumulants(self, cumulants: Floats, intensity: Intensity = STEADY) -> None:
+        """From the first four (4, cell), under a steady load."""
+        if intensity != STEADY:
+            cumulants = cumulants_of(moments_of(cumulants) * intensity.moments()[:, None])
+        _, second, third, fourth = np.where(self.status != Status.INVALID, cumulants, np.nan)
+        self.variance[:], self.skewness[:] = second, third / second / np.sqrt(second)
         self.kurtosis[:] = 3 + fourth / second / second
+
+
+def moments_of(cumulants: Floats) -> Floats:
+    k1, k2, k3, k4 = cumulants
+    fourth = k4 + 4 * k3 * k1 + 3 * k2**2 + k1**2 * (6 * k2 + k1**2)
+    return np.array([k1, k2 + k1**2, k3 + k1 * (3 * k2 + k1**2), fourth])
+
+
+def cumulants_of(moments: Floats) -> Floats:
+    m1, m2, m3, m4 = moments
+    fourth = m4 - 4 * m3 * m1 - 3 * m2**2 + m1**2 * (12 * m2 - 6 * m1**2)
+    return np.array([m1, m2 - m1**2, m3 - m1 * (3 * m2 - 2 * m1**2), fourth])
 
 
 def runs_of(batch: Batch) -> Rows:
     """The batch's cells as `RUN`s, each of which shares nearly all its work."""
-    loads, keys = batch.loads, np.array([batch.case_of_cell, batch.loads.mean, batch.loads.spread])
-    first = np.flatnonzero(np.diff(keys, prepend=np.nan).any(axis=0))
-    runs = np.empty(first.size, RUN)
+    loads = batch.loads
+    keys = np.array(
+        [batch.case_of_cell, loads.distribution, loads.mean, loads.spread, loads.largest]
+    )
+    first = np.flatnonzero(np.append(True, (keys[:, 1:] != keys[:, :-1]).any(axis=0)))
+    runs = np.zeros(first.size, RUN)
     runs["first"], runs["stop"] = first, np.append(first[1:], loads.rate.size)
     runs["case"] = batch.case_of_cell[first]
     runs["design"] = batch.design_of_case[runs["case"]]
-    runs["mean"], runs["spread"] = loads.mean[first], loads.spread[first]
+    runs["mean"] = runs["unit"] = loads.mean[first]
+    runs["spread"] = runs["blur"] = loads.spread[first]
     return runs
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import erf, ndtr
 
 from pdsweep.arrays import Bools, Floats, Ints, Rows
-from pdsweep.dynamics.pulse import Forced
+from pdsweep.dynamics.forcing import Forced
 from pdsweep.dynamics.response import Response, Responses, local_extremes, with_heads
 from pdsweep.solvers.law import TABLE
 

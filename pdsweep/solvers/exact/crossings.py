@@ -1,4 +1,4 @@
-"""How often |X| starts a fresh excursion above a level, and the largest value in a given time.
+"""How often |X| starts a fresh excursion above a level.
 
 Rice's formula with the velocity taken as Gaussian given X. Upward and downward crossings balance,
 so the downward ones are counted: an impulse that carries X up through r then needs no integral.
@@ -7,12 +7,10 @@ so the downward ones are counted: an impulse that carries X up through r then ne
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from pdsweep.arrays import Row
 from pdsweep.compiling import last_at_most, lean_helper
-from pdsweep.solvers.law import SMALLEST, Law, beyond, halfway, reach, side_rows, tail
-from pdsweep.solvers.problem import BOTH, Answer, Question, Size
+from pdsweep.solvers.law import Law, beyond, side_rows
+from pdsweep.solvers.problem import Size
 
 # Where the background makes the peaks, clumping up to this share is ignored. That keeps the plain
 # Gaussian formula for a broad band, and errs on the safe side.
@@ -108,47 +106,3 @@ def excursions(law: Law, motion: Motion, r: float) -> tuple[float, float]:
         speed = motion.response["creep"] * ringing + rippling * (shaken / r) ** CREEP_POWER
         crossings = min(crossings, density * speed)
     return crossings, min(mass, 1.0)
-
-
-@lean_helper
-def _excess(law: Law, motion: Motion, r: float, time: float, goal: float) -> float:
-    rate, mass = excursions(law, motion, r)
-    # The second term is the chance of starting above r, which matters in a short time.
-    return math.log((time * rate - math.log1p(-min(mass, 1 - 1e-15)) + 1e-300) / goal)
-
-
-@lean_helper
-def _peak(law: Law, motion: Motion, time: float, risk: float) -> float:
-    """The level that |X| passes within `time` with probability `risk`; NaN if it is too rare."""
-    goal, low, high = -math.log1p(-risk), 0.0, reach(law)
-    above, below = math.inf, _excess(law, motion, high, time, goal)
-    if below > 0:
-        return np.nan
-    r, moved = 0.5 * high, 0
-    for attempt in range(100):  # regula falsi, with the Illinois step
-        excess = _excess(law, motion, r, time, goal)
-        if excess > 0:
-            low, above = r, excess
-            below *= 0.5 if moved > 0 else 1.0
-        else:
-            high, below = r, excess
-            above *= 0.5 if moved < 0 else 1.0
-        moved = 1 if excess > 0 else -1
-        if abs(excess) < 1e-5 or high - low < 1e-6 * high:
-            break
-        if math.isinf(above) or below < -40 or attempt % 6 == 5:
-            r = halfway(low, high, law.core)
-        else:
-            r = low + (high - low) * above / (above - below)
-    return r if tail(law, BOTH, r)[0] > 10 * SMALLEST else np.nan
-
-
-@lean_helper
-def read(law: Law, motion: Motion, question: Question, answer: Answer, cell: int) -> None:
-    """Fill a cell's peaks, and its rates of excursions past the thresholds."""
-    for i in range(question.risks.size):
-        answer.peak[cell, i] = _peak(law, motion, question.duration, question.risks[i])
-    for i in range(question.thresholds.shape[1]):
-        if not math.isnan(question.thresholds[cell, i]):
-            rate, mass = excursions(law, motion, question.thresholds[cell, i])
-            answer.excursion_rate[cell, i] = rate if mass > SMALLEST else 0.0

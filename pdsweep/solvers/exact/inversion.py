@@ -15,7 +15,7 @@ from pdsweep.arrays import Complexes, Floats, Row, Rows
 from pdsweep.compiling import helper, lean_helper
 from pdsweep.solvers.exact.fft import LARGEST, Tables, real_pair
 from pdsweep.solvers.generating import SUMS, Contour, on_contour, on_real_axis
-from pdsweep.solvers.law import TABLE
+from pdsweep.solvers.law import TABLE, set_side_rows
 from pdsweep.solvers.occupation import Nodes
 from pdsweep.solvers.problem import Size
 
@@ -80,10 +80,7 @@ def tabulate(
                 centre = sign * made[i]["split"]
                 transforms = _transforms(part, shell, lower, rates[i], variance, centre, held)
                 shelf = _invert(transforms, held, extent, speeds, fft, shelf)
-            if side == 0:
-                made[i]["upper_first"], made[i]["upper_stop"] = first, shelf.used
-            else:
-                made[i]["lower_first"], made[i]["lower_stop"] = first, shelf.used
+            set_side_rows(made[i], side == 0, first, shelf.used)
     return shelf
 
 

@@ -1,17 +1,26 @@
 """Everything that `exact` reports for one channel."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from pdsweep.arrays import Floats, Rows
 from pdsweep.compiling import kernel
 from pdsweep.dynamics.response import Responses, response_at
-from pdsweep.solvers.exact import campbell, crossings
+from pdsweep.solvers.exact import campbell, crossings, peaks
 from pdsweep.solvers.exact.fft import Tables, fft_tables
 from pdsweep.solvers.law import Law, read
 from pdsweep.solvers.linear import LinearChannel
-from pdsweep.solvers.occupation import Resolution, new_nodes, response_nodes, rung
+from pdsweep.solvers.mixing import Mixing, mixed, mixing_of
+from pdsweep.solvers.occupation import (
+    Resolution,
+    new_nodes,
+    response_nodes,
+    rung,
+    times_ladder,
+    top_rung,
+)
 from pdsweep.solvers.problem import Answer, Question, Size, Status
 
 DOUBTFUL_ABOVE = 1000.0  # P_r; errors in h's time at each value add up over this many events
@@ -24,57 +33,70 @@ def solve(channel: LinearChannel, question: Question) -> Answer:
     answer, loads, duration = Answer.blank(question), channel.batch.loads, channel.event_duration()
     asked = question.probabilities.size + question.edges.size + question.risks.size
     if asked or not np.isnan(question.thresholds).all():
-        _solve(
-            channel.runs,
-            loads.rate,
-            channel.responses,
-            channel.backgrounds,
-            fft_tables(),
-            question,
-            answer,
-        )
+        sizes, mixing = channel.sizes, mixing_of(loads.intensity)
+        shared = Shared(channel.runs, loads.rate, channel.responses, channel.backgrounds)
+        _solve(shared, sizes.rungs, mixing, fft_tables(), question, answer)
     else:  # the moments need no inversion
         answer.status[np.isfinite(duration)] = Status.OK
     crowded = loads.rate * duration > DOUBTFUL_ABOVE
     answer.status[crowded & (answer.status == Status.OK)] = Status.DOUBTFUL
-    answer.set_cumulants(*channel.cumulants())
+    answer.set_cumulants(channel.cumulants(), loads.intensity)
     return answer
+
+
+class Shared(NamedTuple):
+    runs: Rows
+    rates: Floats
+    responses: Responses
+    backgrounds: Rows
 
 
 @kernel
 def _solve(
-    runs: Rows,
-    rates: Floats,
-    responses: Responses,
-    backgrounds: Rows,
+    shared: Shared,
+    rungs: Rows | None,
+    mixing: Mixing | None,
     fft: Tables,
     question: Question,
     answer: Answer,
 ) -> None:
-    nodes, design, held = new_nodes(0), -1, Resolution(0.0, 0.0)
+    """Where `rungs` or `mixing` is None, the code that needs it is not even compiled."""
+    runs, rates, responses, backgrounds = shared
+    plain, design, held = new_nodes(0), -1, Resolution(0.0, 0.0)
     for n in range(runs.size):
         run = runs[n]
         response, background = response_at(responses, run["design"]), backgrounds[run["case"]]
-        size, facts, core = Size(run["mean"], run["spread"]), response.facts, background["std"]
+        size, facts, core = Size(run["unit"], run["blur"]), response.facts, background["std"]
         scale = abs(size.mean) + 2 * size.spread
         if scale * facts["size"] >= WIDEST * core:
             continue
         relative = rung(min(max(size.spread / scale, 1e-3), 0.2), 2**0.5) if scale else 0.125
-        absolute = rung(min(core / (2 * scale + 1e-300), facts["size"] / 8), 2.0)
-        if run["design"] != design or relative != held.relative or absolute != held.absolute:
-            design, held = run["design"], Resolution(relative, absolute)
-            nodes = response_nodes(response, held, math.inf)
-        if not nodes.h.size:
+        wanted = resolution = Resolution(
+            relative, rung(min(core / (2 * scale + 1e-300), facts["size"] / 8), 2.0)
+        )
+        if rungs is not None and run["rung_stop"]:
+            top = top_rung(rungs[run["rung_first"] : run["rung_stop"]])
+            wanted = Resolution(min(2 * relative, 0.2), rung(resolution.absolute / top, 2.0))
+        if (
+            run["design"] != design
+            or wanted.relative != held.relative
+            or wanted.absolute != held.absolute
+        ):
+            design, held = run["design"], wanted
+            plain = response_nodes(response, held, math.inf)
+        if not plain.h.size:
             continue
-        own = rates[run["first"] : run["stop"]]
+        nodes, own = plain, rates[run["first"] : run["stop"]]
+        if rungs is not None and run["rung_stop"]:
+            nodes = times_ladder(plain, rungs[run["rung_first"] : run["rung_stop"]], resolution)
         laws = campbell.laws(nodes, size, own, background, question.risks.size > 0, fft)
         at_once = response.head[0]  # h(0)
-        jump = Size(size.mean * at_once, size.spread * abs(at_once))
+        jump = Size(run["mean"] * at_once, run["spread"] * abs(at_once))
         for i in range(own.size):
             if laws.errors[i] < MASS_TOLERANCE:
                 law, cell = Law(laws.parts[i], laws.table, core), run["first"] + i
-                read(law, question, answer, cell)
+                read(law if mixing is None else mixed(law, mixing), question, answer, cell)
                 if question.risks.size:
                     motion = crossings.Motion(own[i], jump, background, facts)
-                    crossings.read(law, motion, question, answer, cell)
+                    peaks.read(law, motion, mixing, question, answer, cell)
                 answer.status[cell] = _OK

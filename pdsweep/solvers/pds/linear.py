@@ -1,6 +1,7 @@
 """`pds` for linear structures, whose event is one response scaled by eta."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,8 +10,10 @@ from pdsweep.compiling import helper, kernel
 from pdsweep.dynamics.response import Response, integrals_after, response_at
 from pdsweep.solvers.bins import eta_spread
 from pdsweep.solvers.linear import LinearChannel
-from pdsweep.solvers.occupation import Nodes, Resolution, new_nodes, response_nodes, rung
+from pdsweep.solvers.mixing import Mixing, mixing_of
+from pdsweep.solvers.occupation import Nodes, Resolution, new_nodes, response_nodes, rung, top_rung
 from pdsweep.solvers.pds import mixture
+from pdsweep.solvers.pds.laddered import rare_sides
 from pdsweep.solvers.pds.moments import finish_linear
 from pdsweep.solvers.problem import Answer, Question, Size
 from pdsweep.solvers.statistics import Counted
@@ -19,29 +22,42 @@ from pdsweep.solvers.statistics import Counted
 def solve(channel: LinearChannel, question: Question) -> Answer:
     answer, rates = Answer.blank(question), channel.batch.loads.rate
     integrals = np.full((4, rates.size), np.nan)
-    _solve(channel.runs, rates, channel.counted, channel.backgrounds, question, answer, integrals)
+    shared = Shared(channel.runs, rates, channel.counted, channel.backgrounds)
+    mixing = mixing_of(channel.batch.loads.intensity)
+    _solve(shared, channel.sizes.rungs, mixing, question, answer, integrals)
     finish_linear(answer, channel, channel.event_duration(), integrals, np.zeros(rates.size, bool))
     return answer
 
 
+class Shared(NamedTuple):
+    runs: Rows
+    rates: Floats
+    counted: Counted
+    backgrounds: Rows
+
+
 @kernel
 def _solve(
-    runs: Rows,
-    rates: Floats,
-    counted: Counted,
-    backgrounds: Rows,
+    shared: Shared,
+    rungs: Rows | None,
+    mixing: Mixing | None,
     question: Question,
     answer: Answer,
     integrals: Floats,
 ) -> None:
+    runs, rates, counted, backgrounds = shared
     nodes, powers, design, held = new_nodes(0), np.zeros(4), -1, Resolution(0.0, 0.0)
     for n in range(runs.size):
         run = runs[n]
         event, background = response_at(counted.events, run["design"]), backgrounds[run["case"]]
-        eta = Size(run["mean"], eta_spread(run, background))
+        eta = Size(run["unit"], eta_spread(run, background))
         finest = mixture.finest_distance(eta, event.facts["size"], background["std"])
         scale = abs(eta.mean) + 2 * eta.spread
         relative = rung(min(eta.spread / scale, 0.2), math.sqrt(2))
+        if rungs is not None and run["rung_stop"]:  # the top rung is the narrowest beside its size
+            top = top_rung(rungs[run["rung_first"] : run["rung_stop"]])
+            width = math.hypot(run["blur"], background["kick_std"] / top)
+            relative = rung(min(2 * width / scale, 0.2), math.sqrt(2))
         resolution = Resolution(relative, relative * rung(finest / scale, 16.0))
         if run["design"] != design:
             powers = _event_integrals(
@@ -60,18 +76,22 @@ def _solve(
         if not nodes.h.size:
             continue
         folded = not counted.two_sided
-        upper = mixture.rare_side(nodes, eta, finest, folded)
-        lower = (
-            upper[:0]
-            if folded
-            else mixture.rare_side(nodes, Size(-eta.mean, eta.spread), finest, False)
-        )
+        if rungs is not None and run["rung_stop"]:
+            ladder, size = (
+                rungs[run["rung_first"] : run["rung_stop"]],
+                Size(run["unit"], run["blur"]),
+            )
+            upper, lower = rare_sides(nodes, ladder, size, background["kick_std"], finest, folded)
+        else:
+            upper = mixture.rare_side(nodes, eta, finest, folded)
+            mirrored = Size(-eta.mean, eta.spread)
+            lower = upper[:0] if folded else mixture.rare_side(nodes, mirrored, finest, False)
         tables = counted.cores.tables
         core = mixture.Core(
             tables[min(run["case"], len(tables) - 1)], 0.0, background["std"], not folded
         )
         rare = mixture.Rare(upper, lower, event.facts["duration"])
-        mixture.read_cells(core, rare, run, rates, question, answer)
+        mixture.read_cells(core, rare, run, rates, mixing, question, answer)
         for cell in range(run["first"], run["stop"]):
             for power in range(4):
                 integrals[power, cell] = powers[power]

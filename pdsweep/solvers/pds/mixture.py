@@ -7,8 +7,9 @@ import numpy as np
 from scipy.special import ndtr
 
 from pdsweep.arrays import Floats, Row, Rows
-from pdsweep.compiling import helper, kernel, vector_helper
+from pdsweep.compiling import helper, kernel, lean_helper, vector_helper
 from pdsweep.solvers.law import PART, TABLE, Law, read
+from pdsweep.solvers.mixing import Mixing, mixed
 from pdsweep.solvers.occupation import Nodes
 from pdsweep.solvers.problem import LOWER, Answer, Question, Size
 
@@ -108,10 +109,8 @@ def rare_side(nodes: Nodes, eta: Size, finest: float, folded: bool) -> Rows:
 
 
 @helper
-def read_cells(
-    core: Core, rare: Rare, run: Row, rates: Floats, question: Question, answer: Answer
-) -> None:
-    """Read the mixture in each of a run's cells for which P_r < 1."""
+def synthesis(core: Core, rare: Rare) -> Law:
+    """A law of two parts, the core and the event, which `weigh` then balances."""
     law = Law(
         np.zeros(2, PART),
         np.zeros(core.table.size + rare.upper.size + rare.lower.size, TABLE),
@@ -131,12 +130,31 @@ def read_cells(
         struck["mass"] += math.exp(side[0]["log_mass"]) if side.size else 0.0
         for i in range(side.size):
             law.table[first + i] = side[i]
+    return law
+
+
+@lean_helper
+def weigh(law: Law, chance: float) -> None:
+    calm, struck = law.parts[0], law.parts[1]
+    calm["weight"], struck["weight"] = 1 - chance, chance / struck["mass"] if chance else 0.0
+
+
+@helper
+def read_cells(
+    core: Core,
+    rare: Rare,
+    run: Row,
+    rates: Floats,
+    mixing: Mixing | None,
+    question: Question,
+    answer: Answer,
+) -> None:
+    """Read the mixture in each of a run's cells for which P_r < 1."""
+    law = synthesis(core, rare)
     for cell in range(run["first"], run["stop"]):
-        chance = rates[cell] * rare.duration
-        if chance < 1:
-            calm["weight"] = 1 - chance
-            struck["weight"] = chance / struck["mass"] if rare.duration else 0.0
-            read(law, question, answer, cell)
+        if rates[cell] * rare.duration < 1:
+            weigh(law, rates[cell] * rare.duration)
+            read(law if mixing is None else mixed(law, mixing), question, answer, cell)
             for i in range(0 if core.two_sided else question.probabilities.size):
                 answer.level[cell, LOWER, i] = np.nan  # an envelope has no lower tail
 
@@ -144,16 +162,24 @@ def read_cells(
 @kernel
 def read_tails(
     core: Core,
-    upper: Rows,
-    lower: Rows,
-    duration: float,
+    tails: Rare,
     run: Row,
     rates: Floats,
+    mixing: Mixing | None,
     question: Question,
     answer: Answer,
 ) -> None:
     """`read_cells` from Python, for an event whose sides are given as `TAIL`s."""
-    read_cells(core, Rare(as_side(upper), as_side(lower), duration), run, rates, question, answer)
+    rare = Rare(as_side(tails.upper), as_side(tails.lower), tails.duration)
+    read_cells(core, rare, run, rates, mixing, question, answer)
+
+
+@kernel
+def law_of(core: Core, tails: Rare, rate: float) -> Law:
+    """The mixture at one rate, for an event whose sides are given as `TAIL`s."""
+    law = synthesis(core, Rare(as_side(tails.upper), as_side(tails.lower), tails.duration))
+    weigh(law, rate * tails.duration)
+    return law
 
 
 @kernel

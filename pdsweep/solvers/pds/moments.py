@@ -7,7 +7,7 @@ from scipy.special import erf
 
 from pdsweep.arrays import Bools, Floats
 from pdsweep.solvers.linear import LinearChannel
-from pdsweep.solvers.problem import Answer, Status, normal_moments
+from pdsweep.solvers.problem import Answer, Status, cumulants_of, normal_moments
 
 DOUBTFUL_ABOVE = 0.1  # P_r
 _POWERS = np.arange(1, 5)[:, None]
@@ -18,30 +18,40 @@ def finish_linear(
 ) -> None:
     """`integrals` (4, cell) are those of the powers of one unit event."""
     counted, loads, cases = channel.counted, channel.batch.loads, channel.batch.case_of_cell
-    eta = np.hypot(loads.spread, channel.backgrounds["kick_std"][cases])
-    moments = normal_moments(loads.mean, eta)
-    if not counted.two_sided:  # an envelope takes eta's modulus, which changes the odd moments
-        z = loads.mean / eta
-        lean, fold = erf(z / math.sqrt(2)), eta * math.sqrt(2 / math.pi) * np.exp(-z * z / 2)
-        moments[0] = moments[0] * lean + fold
-        moments[2] = moments[2] * lean + fold * (loads.mean**2 + 2 * eta**2)
-    core = counted.cores.moments.take(cases, axis=0, mode="clip").T
-    core = core * channel.background_std() ** _POWERS
-    finish(
-        answer, loads.rate, duration, core, moments * integrals, strained | counted.strained[cases]
+    kick = channel.backgrounds["kick_std"][cases]
+    if counted.two_sided:
+        a1, a2, a3, a4 = channel.sizes.moments
+        moments = np.array(
+            [a1, a2 + kick**2, a3 + 3 * a1 * kick**2, a4 + kick**2 * (6 * a2 + 3 * kick**2)]
+        )
+    else:
+        moments = _of_modulus(loads.mean, np.hypot(loads.spread, kick))
+        for run in channel.runs[channel.runs["rung_stop"] > 0]:
+            assert channel.sizes.rungs is not None
+            rungs = channel.sizes.rungs[run["rung_first"] : run["rung_stop"]]
+            widths = np.hypot(rungs["value"] * run["blur"], kick[run["first"]])
+            own = _of_modulus(rungs["value"] * run["unit"], widths) @ rungs["weight"]
+            moments[:, run["first"] : run["stop"]] = own[:, None]
+    core = counted.cores.moments.take(cases, axis=0, mode="clip").T * channel.steady_std**_POWERS
+    chance = loads.rate * duration
+    set_flags(
+        answer, np.where(np.isnan(integrals[1]), np.nan, chance), strained | counted.strained[cases]
     )
-
-
-def finish(
-    answer: Answer, rates: Floats, duration: Floats, core: Floats, rare: Floats, strained: Bools
-) -> None:
-    """`core` (4, cell) has the means of X to X^4, and `rare` their integrals over one event."""
-    chance = rates * duration
-    answer.status[:] = np.where((chance > DOUBTFUL_ABOVE) | strained, Status.DOUBTFUL, Status.OK)
-    answer.status[~(chance < 1) | np.isnan(rare[1])] = Status.INVALID
-    m1, m2, m3, m4 = (1 - chance) * core + rates * rare
     answer.set_cumulants(
-        m2 - m1**2,
-        m3 - m1 * (3 * m2 - 2 * m1**2),
-        m4 - 4 * m3 * m1 - 3 * m2**2 + m1**2 * (12 * m2 - 6 * m1**2),
+        cumulants_of((1 - chance) * core + loads.rate * moments * integrals), loads.intensity
     )
+
+
+def _of_modulus(mean: Floats, spread: Floats) -> Floats:
+    """The first four moments of a normal number's modulus, which is what an envelope takes."""
+    moments, z = normal_moments(mean, spread), mean / spread
+    lean, fold = erf(z / math.sqrt(2)), spread * math.sqrt(2 / math.pi) * np.exp(-z * z / 2)
+    moments[0] = moments[0] * lean + fold
+    moments[2] = moments[2] * lean + fold * (mean**2 + 2 * spread**2)
+    return moments
+
+
+def set_flags(answer: Answer, chance: Floats, strained: Bools) -> None:
+    """`chance` is P_r, or NaN for a cell that was not solved."""
+    answer.status[:] = np.where((chance > DOUBTFUL_ABOVE) | strained, Status.DOUBTFUL, Status.OK)
+    answer.status[~(chance < 1)] = Status.INVALID

@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from pdsweep.solvers.law import joined, read_law
 from pdsweep.solvers.nonlinear import NonlinearChannel
 from pdsweep.solvers.pds import mixture
-from pdsweep.solvers.pds.moments import finish
-from pdsweep.solvers.problem import Answer, Question, normal_moments
+from pdsweep.solvers.pds.moments import set_flags
+from pdsweep.solvers.pds.rare import RareResponse
+from pdsweep.solvers.problem import Answer, Question, cumulants_of, normal_moments
 from pdsweep.solvers.statistics import gaussian_core
 
 # Past this ratio of nonlinear to linear force, simulation finds levels more than 10% away.
@@ -14,22 +16,37 @@ BACKGROUND_REACH = 4.0  # stds of a spring's stretch at which that ratio is take
 
 
 def solve(channel: NonlinearChannel, question: Question) -> Answer:
-    answer, rates = Answer.blank(question), channel.batch.loads.rate
-    if not (linearised := channel.linearised):
+    answer, rates, steadies = Answer.blank(question), channel.batch.loads.rate, channel.steadies
+    if not steadies:
         return answer
-    core = mixture.Core(gaussian_core().tables[0], channel.centre, channel.std, True)
-    integrals, strain = np.full((4, rates.size), np.nan), np.zeros(rates.size)
-    for run, rare in zip(channel.runs, channel.rare, strict=True):
-        if rare:
-            mixture.read_tails(
-                core, rare.upper, rare.lower, rare.duration, run, rates, question, answer
-            )
-            cells = slice(run["first"], run["stop"])
-            integrals[:, cells], strain[cells] = rare.integrals[:, None], rare.strain
-    springs = channel.batch.designs[0].mechanics().springs
-    reaches = zip(springs, BACKGROUND_REACH * linearised.stds, strict=True)
-    shaken = max(spring.strain(-far, far) for spring, far in reaches)
-    strained = (np.maximum(strain * (rates > 0), shaken) > STRAINED) | (linearised.solutions > 1)
-    moments = normal_moments(np.array([core.centre]), np.array([core.std]))
-    finish(answer, rates, channel.event_duration(), moments, integrals, strained)
+    chances = rates * np.array([channel.durations(steady) for steady in steadies])
+    moments, strained = np.full((4, rates.size), np.nan), np.zeros(rates.size, bool)
+    cores = [mixture.Core(gaussian_core().tables[0], s.centre, s.std, True) for s in steadies]
+    calm = normal_moments(*np.array([(core.centre, core.std) for core in cores]).T)
+    for n, run in enumerate(channel.runs):
+        rares = [rare for steady in steadies if (rare := steady.rare[n])]
+        for cell in range(run["first"], run["stop"]):
+            if not chances[:, cell].max() < 1:
+                continue
+            laws = [
+                mixture.law_of(
+                    core, mixture.Rare(rare.upper, rare.lower, rare.duration), rates[cell]
+                )
+                for core, rare in zip(cores, rares, strict=True)
+            ]
+            read_law(joined(laws, channel.shares), question, answer, cell)
+            struck = rates[cell] * np.array([rare.integrals for rare in rares]).T
+            moments[:, cell] = ((1 - chances[:, cell]) * calm + struck) @ channel.shares
+            strained[cell] = _is_strained(channel, rares, rates[cell])
+    set_flags(answer, chances.max(axis=0), strained)
+    answer.set_cumulants(cumulants_of(moments))
     return answer
+
+
+def _is_strained(channel: NonlinearChannel, rares: list[RareResponse], rate: float) -> bool:
+    strongest = channel.steadies[-1].linearised
+    reaches = zip(
+        channel.batch.designs[0].mechanics().springs, BACKGROUND_REACH * strongest.stds, strict=True
+    )
+    shaken = max(spring.strain(-far, far) for spring, far in reaches)
+    return channel.linearisations() > 1 or max(shaken, rares[-1].strain if rate else 0) > STRAINED

@@ -13,9 +13,9 @@ import numpy as np
 from pdsweep.arrays import Complexes, Floats, Rows
 from pdsweep.dynamics.integrator import Escaped, Integrator
 from pdsweep.dynamics.marching import State
+from pdsweep.dynamics.sizes import SizeLaw
 from pdsweep.errors import OutOfReach
 from pdsweep.solvers.pds import events, mixture
-from pdsweep.solvers.problem import Size
 
 MOST_SAMPLES = 1_000_000  # in one trajectory
 ANGLE = 0.15  # radians of the fastest motion from one sample to the next
@@ -44,16 +44,52 @@ class _Trajectory(NamedTuple):
     states: list[Floats]  # the integrator's own samples
 
 
+class _Slices(NamedTuple):
+    """eta as a sum of narrow normal laws."""
+
+    sizes: Floats
+    widths: Floats
+    weights: Floats
+    typical: int  # about one std over the mean
+
+
+def _slices(law: SizeLaw, kick_std: float) -> _Slices:
+    if law.is_plain_normal:
+        eta = max(math.hypot(law.spread, kick_std), 1e-3 * abs(law.mean))
+        sizes, widths, weights = (
+            law.mean + eta * _CENTRES,
+            np.full(_CENTRES.size, eta / 2),
+            _WEIGHTS,
+        )
+    else:  # finer, because the size is far from linear in a normal number
+        z, width = np.arange(-4, 7.3, 0.25), 0.2
+        sizes, first, merged = np.unique(
+            law.at(z).round(14), return_index=True, return_inverse=True
+        )
+        weights = np.bincount(merged, np.exp(-z * z / (2 - 2 * width**2)))
+        own = np.where(
+            np.abs(sizes) < law.largest, (law.at(z + width) - law.at(z - width))[first] / 2, 0
+        )
+        widths, weights = (
+            np.maximum(np.hypot(own, kick_std), 4e-3 * np.abs(sizes)),
+            weights / weights.sum(),
+        )
+    sizes = np.where(np.abs(sizes) < 2e-3 * widths, 2e-3 * widths, sizes)
+    below = np.cumsum(weights) - weights / 2
+    return _Slices(
+        sizes, widths, weights, int(np.abs(below - (0.9 if law.mean > 0 else 0.1)).argmin())
+    )
+
+
 def rare_responses(
-    integrator: Integrator, poles: Complexes, eta: Size, rho_c: float, stds: Floats
+    integrator: Integrator, poles: Complexes, law: SizeLaw, rho_c: float, backgrounds: Rows
 ) -> list[RareResponse] | None:
-    """One for each channel. `poles` and `stds` are those of the linearised background.
+    """One for each channel. `poles` and `backgrounds` are those of the linearised structure.
 
     None if an impulse that is not vanishingly rare frees the mass, or it never settles.
     """
-    sizes = eta.mean + eta.spread * _CENTRES
-    sizes[np.abs(sizes) < 1e-3 * eta.spread] = 1e-3 * eta.spread
-    typical = sizes.size // 2 + (2 if sizes.mean() > 0 else -2)  # about one std over the mean
+    slices = _slices(law, backgrounds["kick_std"][0])
+    sizes, typical, stds = slices.sizes, slices.typical, backgrounds["std"]
     try:
         trajectories = [_trajectory(integrator, poles, size, rho_c) for size in sizes]
         strain = integrator.strain(np.hstack(trajectories[typical].states))
@@ -61,7 +97,7 @@ def rare_responses(
         for channel, std in enumerate(stds):
             paths = [events.cut(t.channels[channel], t.step, rho_c) for t in trajectories]
             finest = min(std, max(paths[typical].above, paths[typical].below)) / 16
-            responses.append(_synthesise(paths, sizes, eta.spread, rho_c, finest, strain))
+            responses.append(_synthesise(paths, slices, rho_c, finest, strain))
     except (Escaped, OutOfReach):
         return None
     return responses
@@ -98,23 +134,26 @@ def _trajectory(integrator: Integrator, poles: Complexes, size: float, rho_c: fl
 
 
 def _synthesise(
-    paths: list[events.Path], sizes: Floats, eta: float, rho_c: float, finest: float, strain: float
+    paths: list[events.Path], slices: _Slices, rho_c: float, finest: float, strain: float
 ) -> RareResponse:
+    sizes, weights = slices.sizes, slices.weights
     extremes = np.array([(path.above, path.below) for path in paths])
     if not (peaks := extremes.max(axis=1)).all():
         raise OutOfReach("the load does not move this dof")
     # How fast each side's extreme grows with eta: a stop on one side holds back that side only.
     growth = np.ones_like(extremes)
-    for same_sign in (sizes > 0.3 * eta, sizes < -0.3 * eta):
+    for same_sign in (sizes > 0.6 * slices.widths, sizes < -0.6 * slices.widths):
         if same_sign.sum() > 1:
             logs = np.log(np.maximum(extremes, rho_c * peaks[:, None])[same_sign])
             growth[same_sign] = np.gradient(logs, np.log(np.abs(sizes[same_sign])), axis=0)
     growth = growth.clip(0.1, 5)
-    widths = growth * eta / 2 / np.abs(sizes)[:, None]  # as a share of each law's centre
-    spacing = min(0.7 * eta / (abs(sizes.mean()) + 2 * eta) * growth.min(), 0.15)
+    widths = growth * (slices.widths / np.abs(sizes))[:, None]  # as a share of each law's centre
+    spacing = min(
+        1.4 * np.median(slices.widths / (np.abs(sizes) + 4 * slices.widths)) * growth.min(), 0.15
+    )
     upper = mixture.blank_tail(finest, spacing, (extremes * (1 + 6 * widths)).max())
     lower, integrals = upper.copy(), np.zeros(4)
-    for path, weight, width in zip(paths, _WEIGHTS, widths, strict=True):
+    for path, weight, width in zip(paths, weights, widths, strict=True):
         events.add(upper, lower, integrals, path, weight, width, finest)
-    duration = _WEIGHTS @ [path.step * (path.samples.size - 1) for path in paths]
+    duration = weights @ [path.step * (path.samples.size - 1) for path in paths]
     return RareResponse(upper, lower, float(duration), integrals, strain)

@@ -1,0 +1,70 @@
+"""A load whose strength varies slowly."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Self
+
+import numpy as np
+from pydantic import PlainValidator, model_validator
+
+from pdsweep.dynamics import sizes
+from pdsweep.errors import InputError
+from pdsweep.model.parameters import NonNegative, Sweepable, every, numbers
+from pdsweep.model.section import Dimensioned, Section
+
+MAX_FACTORS, MAX_VARIATION = 64, 5.0
+LEAST_VARIATION = 1e-3  # under this, a level moves by less than 1e-5
+
+
+def _listed(value: Any) -> tuple[float, ...]:
+    values = np.atleast_1d(numbers(value))
+    if values.ndim > 1 or values.size > MAX_FACTORS or values.min() < 0 or not values.any():
+        raise ValueError(f"give a list of up to {MAX_FACTORS} values of 0 or more, not all 0.")
+    return tuple(values.tolist())
+
+
+class Intensity(Section):
+    """A factor on the whole load, background and impacts alike, that varies slowly.
+
+    Every result is that of the mixture.
+
+    Args:
+        variation: The std of the factor's square, which is gamma-distributed with mean 1. Or give:
+        factors, shares: A mission: each factor, and its share of the time.
+
+    >>> ps.Intensity(factors=[1, 2.5], shares=["70 %", "30 %"]).factors
+    (1.0, 2.5)
+    """
+
+    section: ClassVar[str] = "intensity"
+    alternatives = (("variation", "factors"),)
+    variation: Annotated[NonNegative, Sweepable("variation of the intensity", "1")] = None
+    factors: Annotated[Any, PlainValidator(_listed), Dimensioned("factors", "1")] = None
+    shares: Annotated[Any, PlainValidator(_listed), Dimensioned("shares", "1")] = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if len(self.shares or ()) != len(self.factors or ()):
+            raise InputError(
+                "intensity.shares: give one for each of factors, and none with variation."
+            )
+        if self.shares and abs(sum(self.shares) - 1) > 2e-3:
+            raise InputError(
+                f"intensity.shares: they add up to {sum(self.shares):g}, not 1. Give shares of the "
+                'time, such as 0.7 or "70 %".'
+            )
+        if self.variation is not None and every(self.variation).max() > MAX_VARIATION:
+            raise InputError(
+                f"intensity.variation: give at most {MAX_VARIATION:g}, or use factors and shares."
+            )
+        return self
+
+    def at(self, at: Mapping[str, float]) -> sizes.Intensity:
+        if not self.factors:
+            return (
+                sizes.Intensity(at["variation"])
+                if at["variation"] >= LEAST_VARIATION
+                else sizes.STEADY
+            )
+        shares = np.array(self.shares) / sum(self.shares)
+        factors = np.array(self.factors)[shares > 0]
+        return sizes.Intensity(0.0, tuple(factors.tolist()), tuple(shares[shares > 0].tolist()))
