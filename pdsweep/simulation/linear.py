@@ -9,13 +9,15 @@ import numpy as np
 
 from pdsweep.arrays import Complexes, Floats
 from pdsweep.dynamics.case import Loads
+from pdsweep.dynamics.forcing import force_modes
 from pdsweep.dynamics.modes import Channels, Modes
-from pdsweep.dynamics.pulse import Pulse, force_modes
+from pdsweep.dynamics.pulse import Pulse
+from pdsweep.dynamics.sizes import STEADY
 from pdsweep.dynamics.spectrum import Spectrum
 from pdsweep.simulation import stepping
 from pdsweep.simulation.streams import MARGIN, Shaking, check_length
 from pdsweep.simulation.tally import Series, Tally
-from pdsweep.simulation.train import Train
+from pdsweep.simulation.train import Spells, Train
 from pdsweep.stopping import check_stop
 
 _HALVES = np.arange(stepping.TILE) + 0.5
@@ -79,12 +81,23 @@ class LinearSimulator:
         """One background serves all the cells."""
         tallies = [Tally(own) for own in edges]
         cells = [self._start(seed, member, loads, cell) for cell in range(len(tallies))]
+        spells = self._spells(seed, member, loads)
         if self._statistic == "value":
-            self._values(seed, member, cells, durations, tallies)
+            self._values(seed, member, cells, spells, durations, tallies)
         else:
             for struck, duration, tally in zip(cells, durations, tallies, strict=True):
-                self._features(seed, member, struck, duration, tally)
+                self._features(seed, member, struck, spells, duration, tally)
         return tallies
+
+    def _spells(self, seed: int, member: int, loads: Loads) -> Spells:
+        """The intensity scales the response itself, which is right if it varies slowly."""
+        steps = max(64, math.ceil(5 / -self._poles.real.max() / self.step))
+        return Spells(
+            seed,
+            member,
+            loads.intensity,
+            self.step * (2**40 if loads.intensity == STEADY else steps),
+        )
 
     def _pace(self) -> stepping.Pace:
         shaking, step, poles = self._shaking, self.step, self._poles
@@ -107,24 +120,41 @@ class LinearSimulator:
         )
 
     def _values(
-        self, seed: int, member: int, cells: list[_Struck], durations: Floats, tallies: list[Tally]
+        self,
+        seed: int,
+        member: int,
+        cells: list[_Struck],
+        spells: Spells,
+        durations: Floats,
+        tallies: list[Tally],
     ) -> None:
         shaking, step, pace = self._shaking, self.step, self._pace()
         steps = np.maximum(np.rint(durations / step), 1)
         check_length(steps.max())
         bins, stretches = [tally.bins() for tally in tallies], shaking.stretches(seed, member)
         for first in range(0, int(steps.max()), shaking.hop):
-            samples = next(stretches)
+            samples, spell = next(stretches), round(spells.length / step)
+            met = np.arange(first // spell, (first + shaking.hop) // spell + 1)
+            intensity = spells.at((met + 0.5) * spells.length), spell, first % spell
             for cell in np.flatnonzero(steps > first):
                 check_stop()
                 count = min(shaking.hop, int(steps[cell]) - first)
-                stretch = stepping.Stretch(samples, shaking.std, MARGIN, count, first * step, step)
+                stretch = stepping.Stretch(
+                    samples, shaking.std, MARGIN, count, first * step, step, *intensity
+                )
                 ringing = cells[cell].until((first + count) * step)
                 done = stepping.tally_stretch(stretch, self._ringer, ringing, pace, bins[cell])
                 cells[cell].train.forget(done)
 
     def _pieces(
-        self, seed: int, member: int, struck: _Struck, start: float, step: float, count: int
+        self,
+        seed: int,
+        member: int,
+        struck: _Struck,
+        spells: Spells,
+        start: float,
+        step: float,
+        count: int,
     ) -> Iterator[Complexes]:
         """The analytic signal of each channel at even times."""
         for first in range(0, count, _PIECE):
@@ -134,17 +164,20 @@ class LinearSimulator:
                 struck.until(begin + size * step),
             )
             struck.train.forget(stepping.ring(self._ringer, ringing, 0, begin, step, rung))
-            yield rung + self._shaking.analytic(seed, member, begin, step, size)
+            steady = rung + self._shaking.analytic(seed, member, begin, step, size)
+            yield steady * spells.at(begin + step * np.arange(size))
 
     def _features(
-        self, seed: int, member: int, struck: _Struck, duration: float, tally: Tally
+        self, seed: int, member: int, struck: _Struck, spells: Spells, duration: float, tally: Tally
     ) -> None:
         """Count the envelope or the local extrema."""
         envelope = self._statistic == "envelope"
         step = min(self.step, 1 / self._fastest) / (1 if envelope else 5)
         check_length(20 * duration / step)
         carried = np.empty((len(self._channels), 0))
-        for piece in self._pieces(seed, member, struck, 0.0, step, max(3, round(duration / step))):
+        for piece in self._pieces(
+            seed, member, struck, spells, 0.0, step, max(3, round(duration / step))
+        ):
             values = np.abs(piece) if envelope else np.hstack([carried, piece.real])
             for channel, row in enumerate(values):
                 tally.add(channel, row if envelope else row[1:-1][np.diff(np.diff(row) > 0)])
@@ -163,21 +196,23 @@ class LinearSimulator:
     def series(
         self, seed: int, member: int, loads: Loads, start: float, step: float, count: int
     ) -> Series:
-        struck = self._start(seed, member, loads, 0)
+        struck, spells = self._start(seed, member, loads, 0), self._spells(seed, member, loads)
         for time in np.linspace(0, start, 1 + int(start * loads.rate[0] / 1e5), endpoint=False):
             self._move(struck, time)
         time = start + step * np.arange(count)
         struck.train.reach(time[-1])
         times, sizes = struck.train.times, struck.train.sizes
         shown = (times >= start - self._length) & (times <= time[-1])
-        response = np.hstack(list(self._pieces(seed, member, struck, start, step, count))).real
+        response = np.hstack(
+            list(self._pieces(seed, member, struck, spells, start, step, count))
+        ).real
         load = Shaking(
             self._spectrum, lambda w: np.ones((1, w.size), complex), self.step, self._finest
         )
         return Series(
             time,
-            load.analytic(seed, member, start, step, count)[0].real,
+            load.analytic(seed, member, start, step, count)[0].real * spells.at(time),
             response,
             times[shown],
-            sizes[shown],
+            sizes[shown] * spells.at(times[shown]),
         )

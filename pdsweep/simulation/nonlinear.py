@@ -18,7 +18,7 @@ from pdsweep.errors import InputError
 from pdsweep.simulation.binning import count_samples
 from pdsweep.simulation.streams import MARGIN, Shaking, check_length
 from pdsweep.simulation.tally import Series, Tally
-from pdsweep.simulation.train import Train
+from pdsweep.simulation.train import Spells, Train
 from pdsweep.stopping import check_stop
 
 _PIECE = 4096
@@ -66,23 +66,34 @@ class NonlinearSimulator:
         return min(self._spline_step, 0.3 / fastest)
 
     def _pieces(
-        self, seed: int, member: int, train: Train, start: float, step: float, count: int
+        self,
+        seed: int,
+        member: int,
+        train: Train,
+        loads: Loads,
+        start: float,
+        step: float,
+        count: int,
     ) -> Iterator[Floats]:
         """Samples at start + j step, after the run-in. The background begins with the run-in."""
         integrator, shaking = self._integrator, self._shaking
         check_length(20 * (count + (start + self._run_in) / self._spline_step))
         progress, taken, begin = integrator.at_rest(-self._run_in, step), 0, -self._run_in
+        spells = self._spells(seed, member, loads)
 
         def march(load: Spline, first: float, size: int) -> Floats:
             check_stop()
-            forcing = Forcing(load, integrator.pulse, train.times, train.sizes)
+            forcing = Forcing(
+                load, integrator.pulse, train.times, train.sizes * spells.at(train.times)
+            )
             samples, over = integrator.march(progress, self._scales, forcing, first, step, size)
             train.forget(over)
             return samples
 
         for stretch in shaking.stretches(seed, member):
             end, origin = begin + shaking.hop * shaking.step, begin - MARGIN * shaking.step
-            load = Spline(shaking.std[0] * stretch[0].astype(float), origin, shaking.step)
+            factors = spells.at(origin + shaking.step * np.arange(stretch.shape[1]))
+            load = Spline(shaking.std[0] * factors * stretch[0], origin, shaking.step)
             train.reach(end)
             while (due := min(math.ceil((end - start) / step), count) - taken) > 0:
                 yield march(load, start + taken * step, min(due, _PIECE))
@@ -91,6 +102,9 @@ class NonlinearSimulator:
                 return
             march(load, end, 1)
             begin = end
+
+    def _spells(self, seed: int, member: int, loads: Loads) -> Spells:
+        return Spells(seed, member, loads.intensity, 4 * self._run_in)
 
     def train(self, seed: int, member: int, loads: Loads, cell: int) -> Train:
         return Train(seed, member, loads, cell, -self._run_in)
@@ -105,7 +119,7 @@ class NonlinearSimulator:
             try:
                 step, train = self._sample_step(loads, cell), self.train(seed, member, loads, cell)
                 count = max(1, round(duration / step)) if bins.scales.any() else 0
-                for samples in self._pieces(seed, member, train, 0.0, step, count):
+                for samples in self._pieces(seed, member, train, loads, 0.0, step, count):
                     count_samples(bins, self._integrator.report @ samples)
             except Escaped:
                 tally.sums[:] = np.nan
@@ -116,7 +130,7 @@ class NonlinearSimulator:
     ) -> Series:
         used, copy = (self.train(seed, member, loads, 0) for _ in range(2))
         try:
-            samples = np.hstack(list(self._pieces(seed, member, used, start, step, count)))
+            samples = np.hstack(list(self._pieces(seed, member, used, loads, start, step, count)))
         except Escaped:
             raise InputError(
                 "The mass escapes from its spring in this member. Try a smaller load."
@@ -125,4 +139,5 @@ class NonlinearSimulator:
         copy.reach(time[-1])
         shown = (copy.times >= start - self._integrator.pulse.length) & (copy.times <= time[-1])
         response = self._integrator.report @ samples
-        return Series(time, samples[LOAD], response, copy.times[shown], copy.sizes[shown])
+        sizes = copy.sizes * self._spells(seed, member, loads).at(copy.times)
+        return Series(time, samples[LOAD], response, copy.times[shown], sizes[shown])

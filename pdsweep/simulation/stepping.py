@@ -48,6 +48,9 @@ class Stretch(NamedTuple):
     steps: int
     start: float
     step: float
+    factors: Floats  # of the intensity, for each spell that the stretch meets
+    spell: int  # the steps in a spell
+    spent: int  # and those of the first that went before the stretch
 
 
 class Pace(NamedTuple):
@@ -147,7 +150,7 @@ def tally_stretch(
     stretch: Stretch, ringer: Ringer, ringing: Ringing, pace: Pace, bins: Bins
 ) -> int:
     """Count the stretch's steps into the bins. Returns the kicks applied."""
-    samples, std, margin, steps, start, step = stretch
+    samples, std, margin, steps, start, step, factors, spell, spent = stretch
     state, times = ringing.state, ringing.times
     x, keys = np.empty(MOST_SUBSTEPS), np.empty(MOST_SUBSTEPS, np.int32)
     fine = np.empty((0, 0), np.complex128)
@@ -166,7 +169,8 @@ def tally_stretch(
         if struck:
             parts = pace.substeps[-1]
         split = struck or parts > 1
-        run = 1 if split else int(min(clear, min(TILE, steps - n)))
+        factor, left = factors[(n + spent) // spell], spell - (n + spent) % spell
+        run = 1 if split else int(min(clear, min(min(TILE, left), steps - n)))
         if split:
             fine = _preview(ringer, ringing, done, begin + step / (2 * parts), step / parts, parts)
         for c in range(len(samples)):
@@ -176,13 +180,15 @@ def tally_stretch(
                     x[j] = fine[c, j].real + std[c] * shaken
             else:
                 _tile(x[:run], samples[c, margin + n :], std[c], ringer.gains[c], state, pace)
+            for j in range(0 if factor == 1 else run * parts):
+                x[j] *= factor
             largest, sums = count(bins, c, x[: run * parts], 1 / parts, keys), bins.sums[c]
             if largest < pace.alert[c] * sums["largest"] and not struck:
                 continue
             for j in range(run):
                 if split or abs(x[j]) > pace.alert[c] * sums["largest"]:
                     found = _search(stretch, ringer, ringing, done, c, n + j, max(8, 4 * parts))
-                    sums["largest"] = max(sums["largest"], found)
+                    sums["largest"] = max(sums["largest"], factor * found)
         n += run
     return done
 

@@ -5,12 +5,15 @@ else is simulated, and designs are compared under the same draws.
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
+from pdsweep.arrays import Floats
 from pdsweep.dynamics.case import Loads
+from pdsweep.dynamics.sizes import STEADY, Intensity
 
-BACKGROUND_STREAM, IMPULSE_STREAM = range(2)
+BACKGROUND_STREAM, IMPULSE_STREAM, INTENSITY_STREAM = range(3)
 
 
 def generator(seed: int, *key: int) -> np.random.Generator:
@@ -24,11 +27,7 @@ class Train:
 
     def __init__(self, seed: int, member: int, loads: Loads, cell: int, start: float) -> None:
         self._random = generator(seed, member, IMPULSE_STREAM)
-        self._rate, self._mean, self._spread = (
-            loads.rate[cell],
-            loads.mean[cell],
-            loads.spread[cell],
-        )
+        self._rate, self._law = loads.rate[cell], loads.law(cell)
         self.start, self._last = start, start if self._rate else math.inf
         self.times, self.sizes = np.empty(0), np.empty(0)
 
@@ -39,10 +38,33 @@ class Train:
             times.append(
                 self._last + np.cumsum(self._random.standard_exponential(self.BATCH)) / self._rate
             )
-            sizes.append(self._mean + self._spread * self._random.standard_normal(self.BATCH))
+            sizes.append(self._law.at(self._random.standard_normal(self.BATCH)))
             self._last = times[-1][-1]
         if len(times) > 1:
             self.times, self.sizes = np.concatenate(times), np.concatenate(sizes)
 
     def forget(self, count: int) -> None:
         self.times, self.sizes = self.times[count:], self.sizes[count:]
+
+
+class Spells:
+    """One member's intensity: a fresh factor for each spell of a given length."""
+
+    BATCH = 1024
+
+    def __init__(self, seed: int, member: int, intensity: Intensity, length: float) -> None:
+        self._key, self._intensity, self.length = (seed, member), intensity, length
+        self._batch = lru_cache(maxsize=4)(self._draw)
+
+    def _draw(self, batch: int) -> Floats:
+        random = generator(*self._key, INTENSITY_STREAM, batch)
+        return self._intensity.at(random.standard_normal(self.BATCH))
+
+    def at(self, times: Floats) -> Floats:
+        """The factor at each time. The run-in has that of the first spell."""
+        factors = np.ones(times.size)
+        if self._intensity != STEADY:
+            batches, within = np.divmod((times.clip(0) / self.length).astype(int), self.BATCH)
+            for batch in np.unique(batches):
+                factors[batches == batch] = self._batch(int(batch))[within[batches == batch]]
+        return factors
