@@ -20,6 +20,10 @@ class Spectrum:
     density: Callable[[Floats], Floats]
     knots: Floats
 
+    def times(self, factor: float) -> "Spectrum":
+        """The spectrum of the load multiplied by a factor."""
+        return Spectrum(lambda omega: factor**2 * self.density(omega), self.knots)
+
     def quadrature(self, poles: Complexes | None = None) -> tuple[Floats, Floats]:
         """Frequencies, and the variance at each, graded so as to resolve every resonance."""
         return self.quadratures(np.empty((1, 0), complex) if poles is None else poles[None])[:2]

@@ -1,28 +1,41 @@
 """Random backgrounds. Spectra are one-sided and per rad/s: the variance is their integral."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator, PlainValidator, model_validator
 
 from pdsweep.arrays import Floats
+from pdsweep.dynamics.encounter import driven_over, encountered, through_rao
 from pdsweep.dynamics.spectrum import Spectrum
 from pdsweep.errors import InputError
 from pdsweep.model.parameters import (
     NonNegative,
     Positive,
+    Real,
     Sweepable,
     every,
 )
+from pdsweep.model.rao import rao_table
 from pdsweep.model.section import Section
 from pdsweep.readers.headings import DESCRIBES
 from pdsweep.words import choose
 
 Cutoff = Annotated[Positive, Sweepable("highest frequency of the background", "rad/s")]
 _FOOT = 0.3  # under this share of its peak frequency a sea spectrum is below 1e-50
+
+
+def _road_class(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return [_road_class(item) for item in value]
+    return (
+        16e-6 * 4 ** "ABCDEFGH".index(choose(value, "ABCDEFGH"))
+        if isinstance(value, str)
+        else value
+    )
 
 
 class Background(Section):
@@ -45,9 +58,62 @@ class Background(Section):
         omega, variance = self.load(at).quadrature()
         return math.sqrt(variance @ omega**-2)
 
-    def extra_axes(self) -> dict[str, Any]:
-        """Parameters that are not numeric fields."""
-        return {}
+
+class Sea(Background):
+    """Waves that a vessel may run through. The background is then the motion of its deck."""
+
+    speed: Annotated[NonNegative, Sweepable("speed", "m/s")] = None
+    heading: Annotated[Real, Sweepable("heading (180 is head seas)", "deg")] = None
+    rao: Annotated[Any, PlainValidator(rao_table)] = None
+
+    def waves(self, at: Mapping[str, float]) -> Spectrum:
+        raise NotImplementedError
+
+    def spectrum(self, at: Mapping[str, float]) -> Spectrum:
+        motion = self.waves(at)
+        if self.rao is not None:
+            motion = through_rao(motion, self.rao.frequency, self.rao.amplitude)
+        return encountered(motion, at["speed"], at["heading"]) if at.get("speed") else motion
+
+    def check_vessel(self, cells: Iterable[Mapping[str, float]]) -> None:
+        """`cells` are some of the study's, among them its extremes."""
+        if (self.speed is None) != (self.heading is None):
+            missing = "speed" if self.speed is None else "heading"
+            raise InputError(
+                f"background.{missing} is missing. A vessel has both; 180 is head seas."
+            )
+        if self.describes != "motion" and not (self.speed is None and self.rao is None):
+            raise InputError("background.speed and rao apply to waves. Remove them, or describes.")
+        for at in cells if self.rao is not None else ():
+            self.rao.check_covers(self.waves(at))
+
+
+class Road(Background):
+    """An ISO 8608 road, G = roughness (n / 0.1)^-2 for n from 0.011 to 2.83 cycles a metre.
+
+    Args:
+        roughness: A class from "A" to "H", or G at 0.1 cycles a metre, in m³.
+        speed: In m/s.
+
+    >>> ps.Road(roughness="C", speed="72 km/h").roughness
+    0.000256
+    """
+
+    kind: Literal["road"] = "road"
+    roughness: Annotated[Positive, BeforeValidator(_road_class), Sweepable("roughness", "m³")]
+    speed: Annotated[Positive, Sweepable("speed", "m/s")]
+
+    def spectrum(self, at: Mapping[str, float]) -> Spectrum:
+        turn = 2 * math.pi
+        knots = turn * np.geomspace(0.011, 2.83, 16)
+        surface = Spectrum(lambda k: at["roughness"] / turn * (k / turn / 0.1) ** -2, knots)
+        return driven_over(surface, at["speed"])
+
+    @model_validator(mode="after")
+    def _is_a_surface(self) -> Self:
+        if self.describes != "motion":
+            raise InputError("background.describes: a road is a motion. Remove the key.")
+        return self
 
 
 @lru_cache(maxsize=64)
@@ -56,12 +122,13 @@ def _knots(peak: float, top: float) -> Floats:
     return np.geomspace(_FOOT * peak, top, 4 + int(8 * math.log(top / (_FOOT * peak))))
 
 
-class PiersonMoskowitz(Background):
+class PiersonMoskowitz(Sea):
     """The paper's sea: S = q x^-5 exp(-x^-4), where x = omega - shift.
 
     Args:
         q: The strength, in m² s/rad.
         shift: In rad/s.
+        speed, heading, rao: Of a vessel, as for `Jonswap`.
         cutoff: The highest frequency, in rad/s.
         describes: What it is the spectrum of: the base's "motion" or "acceleration", or a "force".
 
@@ -83,7 +150,7 @@ class PiersonMoskowitz(Background):
             )
         return self
 
-    def spectrum(self, at: Mapping[str, float]) -> Spectrum:
+    def waves(self, at: Mapping[str, float]) -> Spectrum:
         def density(omega: Floats) -> Floats:
             inverse = 1 / (omega - at["shift"])
             fourth = np.square(inverse * inverse)
@@ -106,13 +173,15 @@ def _jonswap_shape(x: Floats, gamma: float) -> Floats:
 _CREST = np.linspace(0.7, 1.3, 13)
 
 
-class Jonswap(Background):
+class Jonswap(Sea):
     """A JONSWAP sea, scaled so that its whole spectrum has the wave height `hs`, then cut off.
 
     Args:
         hs: The significant wave height, in m.
         tp: The peak period, in s.
         gamma: The peak enhancement.
+        speed, heading: Of a vessel under way, in m/s and in degrees; 180 is head seas.
+        rao: Its motion per unit wave: a file, or a table of frequency, amplitude and unit.
         cutoff: The highest frequency, in rad/s.
 
     >>> ps.Jonswap(hs=[1, 2], tp=7).gamma
@@ -134,7 +203,7 @@ class Jonswap(Background):
             )
         return self
 
-    def spectrum(self, at: Mapping[str, float]) -> Spectrum:
+    def waves(self, at: Mapping[str, float]) -> Spectrum:
         peak = 2 * math.pi / at["tp"]
         scale = at["hs"] ** 2 / 16 / (peak * _jonswap_area(at["gamma"]))
         crest = peak * _CREST[peak * _CREST < at["cutoff"]]

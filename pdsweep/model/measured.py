@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
@@ -10,9 +10,10 @@ import numpy as np
 from pydantic import BeforeValidator, PlainValidator, model_validator
 
 from pdsweep.arrays import Floats
+from pdsweep.dynamics.encounter import driven_over
 from pdsweep.dynamics.spectrum import Spectrum
 from pdsweep.errors import InputError
-from pdsweep.model.backgrounds import Background, Cutoff
+from pdsweep.model.backgrounds import Cutoff, Sea
 from pdsweep.model.parameters import Along, as_labels, every, numbers
 from pdsweep.model.section import frozen
 from pdsweep.readers.spectra import MOST_BREAKPOINTS, inline_fields, spectrum_fields
@@ -26,7 +27,7 @@ def _times(value: Any) -> Any:
     return as_labels(times) if times.ndim else times[()]
 
 
-class Measured(Background):
+class Measured(Sea):
     """A tabulated spectrum, which is zero outside its frequencies. It is kept in SI, per rad/s.
 
     Args:
@@ -40,6 +41,8 @@ class Measured(Background):
         column, sheet: The density's name in the file, or its number from 0; and its sheet.
         time: The records to take from a buoy file; by default all.
         cutoff: The highest frequency, in rad/s.
+        speed, heading, rao: Of a vessel, as for `Jonswap`. A road's table, in "cycle/m" or "rad/m",
+            takes just a speed.
         describes: The base's "motion", "velocity" or "acceleration", or a "force".
 
     >>> table = dict(frequency=[10, 40, 500], density=[0.015, 0.015, 0.00015])
@@ -50,7 +53,7 @@ class Measured(Background):
     kind: Literal["measured"] = "measured"
     frequency: Annotated[Any, PlainValidator(numbers)]
     density: Annotated[Any, PlainValidator(numbers)]  # one row for each time, if there are several
-    unit: Literal["rad/s"]
+    unit: Literal["rad/s", "rad/m"]
     interpolation: Interpolation | None = None
     time: Annotated[Any, PlainValidator(_times)] = None
     cutoff: Cutoff = None
@@ -74,6 +77,9 @@ class Measured(Background):
             time: Any = None,
             cutoff: Any = None,
             describes: str | None = None,
+            speed: Any = None,
+            heading: Any = None,
+            rao: Any = None,
             source: str | None = None,
         ) -> None: ...
 
@@ -107,13 +113,11 @@ class Measured(Background):
         order = np.argsort(frequency, kind="stable")
         if frequency[0] > frequency[-1]:
             order = np.argsort(-frequency, kind="stable")[::-1]
-        if data["unit"].endswith("/m"):
-            raise InputError("background: this spectrum is per metre of road, so it needs a speed.")
-        scale = 2 * math.pi if data["unit"] == "Hz" else 1.0
+        scale = 2 * math.pi if data["unit"] in ("Hz", "cycle/m") else 1.0
         return data | {
             "frequency": frequency[order] * scale,
             "density": density[..., order] / scale,
-            "unit": "rad/s",
+            "unit": "rad/m" if data["unit"].endswith("/m") else "rad/s",
         }
 
     @model_validator(mode="after")
@@ -143,6 +147,10 @@ class Measured(Background):
         if not density[..., np.r_[frequency[0], frequency[:-1]] < top].any(axis=-1).all():
             remedy = "." if self.cutoff is None else ", or raise cutoff."
             raise InputError(f"{where}: the spectrum is empty. Give a density above 0{remedy}")
+        if self.unit == "rad/m" and (self.speed is None or not every(self.speed).all()):
+            raise InputError(
+                "background.speed: a spectrum per metre of road needs one above 0. Add it."
+            )
         if doubt := self.doubt():
             warnings.warn(doubt, stacklevel=1)
         return self
@@ -175,7 +183,24 @@ class Measured(Background):
             return {}
         return {"record": Along(frozen(np.arange(self.time.size)), ("time",), {"time": self.time})}
 
+    def check_vessel(self, cells: Iterable[Mapping[str, float]]) -> None:
+        if self.unit == "rad/s":
+            super().check_vessel(cells)
+        elif self.describes != "motion" or not all(
+            key is None for key in (self.heading, self.rao, self.cutoff)
+        ):
+            raise InputError(
+                "background: a road takes no heading, rao, cutoff or describes. Remove it."
+            )
+
     def spectrum(self, at: Mapping[str, float]) -> Spectrum:
+        return (
+            driven_over(self.waves(at), at["speed"])
+            if self.unit == "rad/m"
+            else super().spectrum(at)
+        )
+
+    def waves(self, at: Mapping[str, float]) -> Spectrum:
         density = self.density[int(at["record"])] if self.density.ndim > 1 else self.density
         whole = (_log_log if self.interpolation == "log-log" else _linear)(self.frequency, density)
         if (cutoff := at.get("cutoff", math.inf)) < whole.knots[-1]:

@@ -26,6 +26,11 @@ class Record:
     clipped: int  # samples at the sensor's limit
     warnings: list[str]  # those of the notes that may change an answer
 
+    @property
+    def duration(self) -> float:
+        """In s, without the gaps."""
+        return int((~np.isnan(self.values)).sum()) / self.sample_rate
+
     def spectrum(self, values: Floats | None = None, **options: Any) -> Measured:
         """Welch's estimate for the record, or for other values on its times, as a background."""
         from scipy import signal  # it loads slowly

@@ -251,3 +251,38 @@ def _unit_in_title(preamble: str) -> DensityUnit | None:
     words = re.findall(r"[^\s,;\t=:]*/[^\s,;\t]*", preamble)
     found = {unit for word in words if (unit := _density_unit(word.rstrip(".")))}
     return found.pop() if len(found) == 1 else None
+
+
+def rao_fields(path: Path, unit: str | None, column: str | int | None, sheet: str | None) -> Fields:
+    """A vessel's motion per unit wave, against the wave's frequency or period."""
+    table, wanted = open_columns(read_bytes(path, LIMIT), path, LIMIT, column, sheet)
+    table.remarks |= {i for i, name in enumerate(table.names) if "phase" in name.lower()}
+    columns = _pick_columns(table, wanted)
+    (axis_heading, heading), (x, amplitude) = (
+        (table.names[i] for i in columns),
+        table.read(list(columns)),
+    )
+    _check_rows(x, amplitude, path.name)
+    scale = 1.0
+    if text := headings.looks_like_unit(heading):
+        if not (ratio := headings.parse(text)) or any(ratio.powers):
+            raise InputError(
+                f"background.rao: {text!r} in {path.name} is no motion per wave. Give m/m."
+            )
+        scale = ratio.size
+    if "encounter" in axis_heading.lower():
+        raise InputError(
+            f"background.rao: {path.name} goes by encounter. Give the wave's own frequency."
+        )
+    axis, size = _frequency_unit(axis_heading) or (None, 1.0)
+    if not axis and ("period" in bare(axis_heading) or headings.time_unit(axis_heading) == "s"):
+        if x.min() <= 0:
+            raise InputError(f"{path.name} has a period of {x.min():g}. Remove that row.")
+        unit, x = "Hz", 1 / x
+    if not (unit or axis):
+        raise InputError(f'background.rao.unit: {path.name} does not say "Hz" or "rad/s". Set it.')
+    return {
+        "frequency": x if unit else x * size,
+        "amplitude": scale * amplitude,
+        "unit": unit or axis,
+    }

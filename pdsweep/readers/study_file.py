@@ -20,9 +20,12 @@ def read_study_table(path: Path) -> dict[str, Any]:
             f"{path} is not valid TOML: {error}. Write key = value, with decimal points, and with "
             "text in straight quotes ('single' ones for a path with backslashes)."
         ) from None
-    for section in table.values():
-        for key, value in section.items() if isinstance(section, dict) else ():
-            is_file = key == "file" or key.endswith("_matrix")
+    sections = [section for section in table.values() if isinstance(section, dict)]
+    for section in sections + [
+        part["rao"] for part in sections if isinstance(part.get("rao"), dict)
+    ]:
+        for key, value in section.items():
+            is_file = key in ("file", "rao") or key.endswith("_matrix")
             if isinstance(value, str) and (is_file or (key == "load" and Path(value).suffix)):
                 section[key] = path.parent / Path(value.replace("\\", "/")).expanduser()
     return table
