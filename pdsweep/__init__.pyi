@@ -5,6 +5,7 @@ from .analysis.long_term import long_term as long_term
 from .analysis.measures import Measure as Measure
 from .analysis.optimization import optimize as optimize
 from .analysis.pareto import pareto as pareto
+from .analysis.replay import replay as replay
 from .analysis.sensitivity import sensitivity as sensitivity
 from .archive.describing import info as info
 from .archive.exporting import export as export
@@ -18,7 +19,9 @@ from .errors import InputError as InputError
 from .fitting.fit import fit as fit
 from .model.backgrounds import Jonswap as Jonswap
 from .model.backgrounds import PiersonMoskowitz as PiersonMoskowitz
+from .model.backgrounds import Road as Road
 from .model.impulses import Impulses as Impulses
+from .model.intensity import Intensity as Intensity
 from .model.matrices import Matrices as Matrices
 from .model.measured import Measured as Measured
 from .model.modal import Modal as Modal

@@ -1,0 +1,153 @@
+"""What a measured record really does to each design."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import xarray as xr
+from scipy import signal
+
+from pdsweep.analysis.pareto import as_dataset
+from pdsweep.arrays import Floats
+from pdsweep.dynamics.forcing import drive_modes
+from pdsweep.dynamics.integrator import Escaped, Integrator
+from pdsweep.dynamics.marching import Forcing, Spline, State
+from pdsweep.dynamics.mechanics import Mechanics
+from pdsweep.dynamics.modes import Channels, Modes
+from pdsweep.dynamics.pulse import IMPULSE
+from pdsweep.engine.evaluate import pick_solver
+from pdsweep.engine.layout import Layout
+from pdsweep.engine.provenance import kept
+from pdsweep.engine.selection import cell_parameters, labelled_study, labels_of
+from pdsweep.engine.variables import SIDES
+from pdsweep.errors import InputError
+from pdsweep.model.records import Record
+from pdsweep.model.study import Study
+
+MAX_WORK = 5e10  # samples times designs, channels and modes
+FEWEST_BEYOND = 3  # samples of the record that must lie beyond a level
+
+
+def replay(record: Record, ds: xr.Dataset | Study) -> xr.Dataset:
+    """Each design's actual response to a record, with which to check a model of the load.
+
+    Args:
+        record: From `read_record`: the base's acceleration, or a force if the study's load is one.
+        ds: A dataset or a study. Only its structures, quantities and probabilities are used.
+
+    Returns:
+        The `largest` modulus, the `variance`, and the `level` on each side, in SI. A level that the
+        record is too short to show is NaN, and so is a design whose mass escapes.
+
+    >>> record = ps.read_record(np.random.default_rng(0).normal(size=5000), sample_rate=50)
+    >>> ps.replay(record, study).largest.dims
+    ('damping', 'stiffness', 'quantity')
+    """
+    ds = as_dataset(ds)
+    study, structure = labelled_study(ds), labelled_study(ds).structure
+    if not isinstance(record, Record):
+        raise InputError("replay takes a record. Read it with ps.read_record(file, column).")
+    if record.describes != (wanted := "force" if study.forced else "acceleration"):
+        raise InputError(
+            f"{record.name} describes {record.describes}. This study needs a record of {wanted}."
+        )
+    parameters = {
+        name: values
+        for name, values in cell_parameters(ds, study).items()
+        if study.owner(name) == "structure"
+    }
+    sizes = {dim: ds.sizes[dim] for values in parameters.values() for dim in values.dims}
+    columns = {name: values.set_dims(sizes).values for name, values in parameters.items()}
+    every_dof = structure.dof_labels or [0]
+    labels = {
+        "dof": labels_of(ds, "dof", every_dof),
+        "quantity": labels_of(ds, "quantity", study.output.quantities),
+    }
+    channels = [
+        (every_dof.index(dof), quantity) for dof in labels["dof"] for quantity in labels["quantity"]
+    ]
+    probabilities = np.array(labels_of(ds, "probability", study.output.probabilities))
+    shape, (load, step) = tuple(sizes.values()), _fine_load(record, study.forced)
+    if load.size * np.prod(shape) * len(channels) * structure.size > MAX_WORK:
+        raise InputError("That is too many designs for so long a record. Select fewer, or cut it.")
+    found = np.full((*shape, len(channels), 2 + len(SIDES) * probabilities.size), np.nan)
+    for at in np.ndindex(shape):
+        cell = {name: float(values[at]) for name, values in columns.items()}
+        if structure.nonlinear and (mechanics := structure.mechanics(cell, study.forced)).springs:
+            responses: Iterable[Floats] = _integrated(mechanics, channels, load, step)
+        else:
+            responses = _superposed(structure.modes(cell, study.forced), channels, load, step)
+        for row, response in zip(found[at], responses, strict=False):
+            row[:] = _statistics(response, probabilities)
+    found = found.reshape(*shape, *map(len, labels.values()), -1)
+    dims = (*sizes, *labels)
+    levels = found[..., 2:].reshape(*found.shape[:-1], len(SIDES), -1)
+    levels[..., probabilities * record.values.size < FEWEST_BEYOND] = np.nan
+    result = xr.Dataset(
+        {
+            "largest": (dims, found[..., 0], {"long_name": "largest modulus in the record"}),
+            "variance": (dims, found[..., 1], Layout(study).attrs("variance")),
+            "level": ((*dims, "side", "probability"), levels, Layout(study).attrs("level")),
+        },
+        labels | {"side": list(SIDES), "probability": probabilities},
+        {"duration": record.duration},
+    )
+    present = kept(ds, pick_solver(study, None)).compute()
+    result = result.where(
+        xr.DataArray(present.any([dim for dim in present.dims if dim not in dims]))
+    )
+    own = [
+        name for name in ds.coords if set(ds[name].dims) <= set(sizes) and name not in result.coords
+    ]
+    result = result.assign_coords(
+        {name: ds[name].variable for name in own if ds[name].ndim or name in parameters}
+    )
+    result = result.squeeze(
+        [
+            dim
+            for dim in ("dof", "quantity", "probability")
+            if dim in ds.coords and dim not in ds.dims
+        ]
+    )
+    return result if structure.dof_labels else result.squeeze("dof", drop=True)
+
+
+def _fine_load(record: Record, forced: bool) -> tuple[Floats, float]:
+    """The right-hand side, finely enough that straight lines between its samples lose nothing."""
+    finer = int(np.clip(2**22 // record.values.size, 2, 8))
+    load = signal.resample_poly(record.values[~np.isnan(record.values)], finer, 1)
+    return load if forced else -load, 1 / (finer * record.sample_rate)
+
+
+def _superposed(modes: Modes, channels: Channels, load: Floats, step: float) -> Iterator[Floats]:
+    for dof, quantity in channels:
+        response = np.zeros(load.size)
+        if quantity == "acceleration":  # relative to the base, so with the load's own part
+            response += load * modes.impulse_residues(dof, "velocity").real.sum()
+        for k, residue in enumerate(modes.impulse_residues(dof, quantity)):
+            response += (residue * drive_modes(modes.poles[k : k + 1], load, step)[:, 0]).real
+        yield response
+
+
+def _integrated(mechanics: Mechanics, channels: Channels, load: Floats, step: float) -> Floats:
+    integrator = Integrator(mechanics, IMPULSE, channels)
+    speed = load.std() * step * np.abs(integrator.kick).max()
+    scales = State(speed * step, speed, speed * step, speed)
+    forcing = Forcing(Spline(load, 0.0, step), IMPULSE, np.empty(0), np.empty(0))
+    progress, responses = integrator.at_rest(0.0, step), np.empty((len(channels), load.size - 2))
+    try:
+        for first in range(0, responses.shape[1], 2**16):
+            part = responses[:, first : first + 2**16]
+            samples, _ = integrator.march(
+                progress, scales, forcing, first * step, step, part.shape[1]
+            )
+            part[:] = integrator.report @ samples
+    except Escaped:
+        return responses[:0]
+    return responses
+
+
+def _statistics(response: Floats, probabilities: Floats) -> Floats:
+    """The largest modulus, the variance, and the levels on each side."""
+    ordered, ranks = np.sort(response), (probabilities * response.size).astype(int)
+    sizes = np.sort(np.abs(ordered))
+    return np.r_[sizes[-1], response.var(), ordered[-1 - ranks], -ordered[ranks], sizes[-1 - ranks]]
