@@ -113,7 +113,7 @@ def replay(record: Record, ds: xr.Dataset | Study) -> xr.Dataset:
 
 def _fine_load(record: Record, forced: bool) -> tuple[Floats, float]:
     """The right-hand side, finely enough that straight lines between its samples lose nothing."""
-    finer = int(np.clip(2**22 // record.values.size, 2, 8))
+    finer = int(np.clip(2**21 // record.values.size, 2, 8))
     load = signal.resample_poly(record.values[~np.isnan(record.values)], finer, 1)
     return load if forced else -load, 1 / (finer * record.sample_rate)
 

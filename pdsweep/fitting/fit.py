@@ -1,26 +1,36 @@
 """A study's load, estimated from a record."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import stats
+import xarray as xr
 
 from pdsweep.arrays import Floats
+from pdsweep.dynamics.pulse import unit_area
+from pdsweep.dynamics.sizes import FIXED_SPREADS
 from pdsweep.errors import InputError
+from pdsweep.fitting import doubts
+from pdsweep.fitting.bank import bank_of, in_words
 from pdsweep.fitting.detection import windows
 from pdsweep.fitting.impacts import COHERENT, Separation, separate
+from pdsweep.fitting.size_law import choose_law
+from pdsweep.fitting.steadiness import envelope, samples_per_independent, variation_of
+from pdsweep.fitting.steering import misfit_of, steer
 from pdsweep.model.impulses import Impulses
+from pdsweep.model.intensity import MAX_VARIATION, Intensity
 from pdsweep.model.measured import Measured
 from pdsweep.model.output import Output
 from pdsweep.model.records import Record, quietly_read
 from pdsweep.model.structures import Oscillator, Structure
 from pdsweep.model.study import Study
 
-FEW = 20  # impacts
-BLOCKS = 10  # stretches whose variances are compared
+BLOCKS = 10  # stretches whose variances give the background's standard error
+FEWEST_INDEPENDENT = 30  # samples
+GOOD, POOR = 0.06, 0.2  # typical errors of the check
 
 
 class Estimate(NamedTuple):
@@ -42,6 +52,13 @@ class Fit:
     background: Measured
     impulses: Impulses
     warnings: list[str]  # where the model does not suit the record
+    intensity: Intensity | None = None  # none for a steady load
+    equivalent: bool = False  # whether the impacts were steered by the replay, not counted
+
+    @cached_property
+    def check(self) -> xr.Dataset:
+        """The displacements of oscillators under the record itself, and under the study."""
+        return bank_of(self.record).check(self.study())
 
     def study(self, structure: Structure | None = None) -> Study:
         """The fitted load on a structure; by default, oscillators across the record's band."""
@@ -52,10 +69,12 @@ class Fit:
                 for values in (np.geomspace(0.2 * omega[0], 0.6 * omega[-1], 8), omega**2)
             ]
             structure = Oscillator(damping=rounded[0], stiffness=rounded[1])
+        notes = [f"{self.record.name}: {warning}" for warning in self.warnings]
         return Study(
             structure=structure,
-            background=self.background,
+            background=self.background.replace(notes=notes or None),
             impulses=self.impulses,
+            intensity=self.intensity,
             output=Output(units="SI"),
         )
 
@@ -66,13 +85,17 @@ class Fit:
             f"{record.sample_rate:.4g} Hz"
         ]
         lines += [f"  {note}" for note in record.notes if note not in record.warnings]
-        lines.append(f"{self.separation.starts.size:,} impacts; ± is one standard error")
+        counted = "Equivalent" if self.equivalent else f"{self.separation.starts.size:,}"
+        lines.append(f"{counted} impacts; ± is one standard error")
         sizes = ["magnitude", "spread"] if self.rate.value else []
         lines += [
             f"  {name:<16}{getattr(self, name)}" for name in ["rate", *sizes, "background_std"]
         ]
         if self.impulses.pulse_length:
             lines.append(f"  pulse_length    {self.impulses.pulse_length:.4g}")
+            lines.append(f"  distribution    {self.impulses.distributions[0]}")
+        varying = f"variation {self.intensity.variation:.2g}" if self.intensity else "steady"
+        lines += [f"  intensity       {varying}", *in_words(self.check)]
         return "\n".join(lines + [f"Warning: {doubt}" for doubt in self.warnings])
 
 
@@ -84,7 +107,8 @@ def fit(record: Record | str | Path | Any, column: str | int | None = None, **op
 
     Returns:
         A fit with the estimates `rate`, `magnitude`, `spread` and `background_std` in SI, its
-        `warnings`, and `study(structure)`, which puts the load on a structure.
+        `intensity` and `warnings`; `study(structure)`, which puts the load on a structure; and
+        `check`, which compares that load with the record on a bank of oscillators.
 
     >>> ps.fit(np.random.default_rng(0).standard_normal(5000), sample_rate=100).rate.value
     0.0
@@ -96,111 +120,132 @@ def fit(record: Record | str | Path | Any, column: str | int | None = None, **op
             f"{record.name} is a {record.describes}, in which impacts do not show. Fit an "
             'acceleration, or use this as a background with kind = "record".'
         )
-    found = separate(record.values)
-    count, step = found.starts.size, 1 / record.sample_rate
-    between = ~np.isnan(found.background)  # the samples that were measured, not filled in
+    correlated = samples_per_independent(record.spectrum(), 1 / record.sample_rate)
+    if (independent := record.duration * record.sample_rate / correlated) < FEWEST_INDEPENDENT:
+        raise InputError(
+            f"{record.name} is too short to say anything: it holds about {independent:.0f} "
+            f"independent values, and a fit needs {FEWEST_INDEPENDENT}. Record for longer; or if "
+            "it drifts slowly, filter that out."
+        )
+    result = _separated(record, record.values)
+    remainder = _remainder(result.separation)
+    correlated = samples_per_independent(result.background, 1 / record.sample_rate)
+    if variation := variation_of(remainder, correlated):
+        result = _unsteady(record, envelope(record.values, correlated), variation)
+    if variation or result.separation.coherence < COHERENT:
+        result = _steered(result)
+    return replace(result, warnings=result.warnings + doubts.of_record(record))
+
+
+def _remainder(found: Separation) -> Floats:
+    """The background's samples that were measured, not filled in."""
+    between = ~np.isnan(found.background)
     between[windows(between, found.starts, np.arange(found.shape.size))] = False
-    remainder = found.background[between]
+    return found.background[between] - found.background[between].mean()
+
+
+def _separated(record: Record, values: Floats) -> Fit:
+    """The steady load that has the impacts and the background of `values`."""
+    found = separate(values)
+    count, step = found.starts.size, 1 / record.sample_rate
     # Impacts that fall within another's dead time are not seen.
-    length = int((~np.isnan(record.values)).sum())
-    watched = max(length - count * found.dead_time, length / 2) * step
+    watched = max(record.duration - count * found.dead_time * step, record.duration / 2)
     rate = Estimate(count / watched, math.sqrt(max(count, 1)) / watched)
     magnitude = spread = Estimate(0.0, 0.0)
     impulses = Impulses(rate=0.0, magnitude=0.0)
     if count:
         # A base that accelerates upwards loads the mass, relative to it, downwards.
-        samples = np.pad(found.shape, 1) * (1 if record.describes == "force" else -1) + 0.0
-        pulse = Impulses(rate=0, magnitude=0, pulse=samples, pulse_length=(samples.size - 1) * step)
-        shape = pulse.shape()
-        assert shape is not None
-        area = pulse.pulse_length * np.abs(samples).max() / np.abs(shape).max()
-        sizes, noise = found.sizes * area, found.noise * area
-        count = sizes.size
-        scatter = float(sizes.std(ddof=1)) if count > 1 else abs(float(sizes[0]))
-        std = math.sqrt(max(scatter**2 - noise**2, 0.0)) if count > 1 else 0.0
-        magnitude = Estimate(float(sizes.mean()), scatter / math.sqrt(count))
-        spread = Estimate(std, math.sqrt(std**2 + scatter**2 * math.sqrt(2 / count)) - std)
-        impulses = pulse.replace(rate=rate.value, magnitude=magnitude.value, spread=std)
-    variances = np.array(
-        [block.var() for block in np.array_split(remainder - remainder.mean(), BLOCKS)]
-    )
+        pulse = np.pad(found.shape, 1) * (1 if record.describes == "force" else -1) + 0.0
+        length = (pulse.size - 1) * step
+        area = length * np.abs(pulse).max() / np.abs(unit_area(pulse)).max()
+        magnitude, spread = _sizes(found.sizes * area, found.noise * area)
+        law = choose_law(found.sizes * area, magnitude.value, spread.value, found.noise * area)
+        impulses = Impulses(
+            rate=rate.value,
+            magnitude=magnitude.value,
+            spread=0.0 if law in FIXED_SPREADS else spread.value,
+            distribution=None if law == "normal" else law,
+            pulse=pulse,
+            pulse_length=length,
+        )
+    remainder, background = _remainder(found), record.spectrum(found.background)
+    variances = [np.mean(block**2) for block in np.array_split(remainder, BLOCKS)]
     std = float(remainder.std())
-    background_std = Estimate(std, float(variances.std(ddof=1)) / (2 * std * math.sqrt(BLOCKS)))
-    background = record.spectrum(found.background)
-    warnings = _doubts_of_impacts(found) + _doubts_of_background(
-        remainder, variances, background, step
-    )
-    warnings += record.warnings
-    if record.clipped:
-        warnings.append(
-            f"{record.clipped:,} samples sit at the sensor's limit (clipping), so the largest "
-            "impacts are understated."
-        )
     return Fit(
-        record, found, rate, magnitude, spread, background_std, background, impulses, warnings
+        record,
+        found,
+        rate,
+        magnitude,
+        spread,
+        Estimate(std, float(np.std(variances, ddof=1)) / (2 * std * math.sqrt(BLOCKS))),
+        background,
+        impulses,
+        doubts.of_impacts(found)
+        + doubts.of_background(remainder, samples_per_independent(background, step)),
     )
 
 
-def _doubts_of_impacts(found: Separation) -> list[str]:
-    count, doubts = found.starts.size, []
-    if not count:
-        doubts.append(
-            "No impacts were found, so the rate is 0. Rarer ones than the record shows may exist."
-        )
-    elif count < FEW:
-        doubts.append(
-            f"Too few impacts ({count}) to trust their rate and spread. Record for longer."
-        )
-    if count >= 10:
-        waits = np.maximum(np.diff(np.sort(found.starts)) - found.dead_time, 0)
-        if stats.kstest(waits, "expon", (0, waits.mean() + 1e-9)).pvalue < 0.002:
-            if waits.std() > waits.mean():
-                doubts.append(
-                    "The impacts are clustered, not Poisson, so the far tail is understated."
-                )
-            else:
-                doubts.append(
-                    "The impacts come at regular times, not Poisson; resonance with them is "
-                    "not modelled."
-                )
-    if found.spikes:
-        fate = (
-            "are kept as impulses, being most of the impacts"
-            if found.spikes >= count / 2 > 0
-            else "are left out"
-        )
-        doubts.append(f"{found.spikes:,} lone-sample spikes look like sensor faults. They {fate}.")
-    if found.coherence < COHERENT:
-        doubts.append(
-            "The impacts differ in shape: their mean explains "
-            f"{max(found.coherence, 0):.0%} of their "
-            "energy. The pulse is given their mean energy spectrum."
-        )
-    return doubts
+def _sizes(sizes: Floats, noise: float) -> tuple[Estimate, Estimate]:
+    """Their mean, and their std without the background's noise."""
+    count = sizes.size
+    scatter = float(sizes.std(ddof=1)) if count > 1 else abs(float(sizes[0]))
+    std = math.sqrt(max(scatter**2 - noise**2, 0.0)) if count > 1 else 0.0
+    return (
+        Estimate(float(sizes.mean()), scatter / math.sqrt(count)),
+        Estimate(std, math.sqrt(std**2 + scatter**2 * math.sqrt(2 / count)) - std),
+    )
 
 
-def _doubts_of_background(
-    values: Floats, variances: Floats, spectrum: Measured, step: float
-) -> list[str]:
-    # Correlated samples say less than their number suggests.
-    density, omega = spectrum.density, spectrum.frequency
-    bandwidth = np.trapezoid(density, omega) ** 2 / np.trapezoid(density**2, omega)
-    independent = values.size * step * bandwidth / math.pi
-    doubts = []
-    if variances.std(ddof=1) / variances.mean() > max(
-        0.15, 2.2 * math.sqrt(2 * BLOCKS / independent)
-    ):
-        low, high = np.sqrt([variances.min(), variances.max()])
-        doubts.append(
-            f"The background is not steady: its std runs from {low:.3g} to {high:.3g}. Fit its "
-            "stretches separately."
+def _unsteady(record: Record, factors: Floats, variation: float) -> Fit:
+    steady = _separated(record, record.values / factors)
+    low, high = np.quantile(factors, [0.05, 0.95])
+    warning = (
+        f"The load is not steady: its strength runs from {low:.2g} to {high:.2g} times its r.m.s. "
+        "The study's intensity assumes that service has the same mix."
+    )
+    return replace(
+        steady,
+        separation=replace(steady.separation, background=steady.separation.background * factors),
+        intensity=Intensity(variation=min(variation, MAX_VARIATION)),
+        warnings=[warning, *steady.warnings],
+    )
+
+
+def _steered(separated: Fit) -> Fit:
+    """The load that the replay asks for, if the separated one does clearly worse."""
+    record, bank, start = separated.record, bank_of(separated.record), separated.study()
+    if (misfit := misfit_of(bank, start)) < GOOD:
+        return separated
+    steered, result = steer(record, bank, start), separated
+    if steered.misfit < 0.75 * misfit:
+        impulses, background, error = (
+            steered.load.impulses,
+            steered.load.background,
+            steered.rate_error,
         )
-    kurtosis, skewness = stats.kurtosis(values, fisher=False), stats.skew(values)
-    if abs(kurtosis - 3) > max(0.3, 4 * math.sqrt(24 / independent)) or abs(skewness) > max(
-        0.2, 4 * math.sqrt(6 / independent)
-    ):
-        doubts.append(
-            f"The background is not Gaussian: its kurtosis is {kurtosis:.2f} and its skewness "
-            f"{skewness:.2f}."
+        assert isinstance(background, Measured)
+        # The variance is fixed, so rarer impacts would be larger.
+        mean, spread = impulses.magnitude, impulses.magnitude * FIXED_SPREADS[impulses.distribution]
+        std = math.sqrt(np.trapezoid(background.density, background.frequency))
+        result = replace(
+            separated,
+            rate=Estimate(impulses.rate, impulses.rate * error),
+            magnitude=Estimate(mean, mean * error / 2),
+            spread=Estimate(spread, spread * error / 2),
+            background_std=Estimate(
+                std, std * separated.background_std.error / separated.background_std.value
+            ),
+            background=background,
+            impulses=impulses,
+            intensity=steered.load.intensity,
+            equivalent=True,
+            warnings=[
+                *(doubt for doubt in separated.warnings if "steady" in doubt or "spikes" in doubt),
+                f"The impacts are equivalent ones, fitted to what {record.duration:.3g} s of the "
+                "record do to oscillators. Rarer levels and longer durations are extrapolated.",
+            ],
         )
-    return doubts
+        misfit = steered.misfit
+    if misfit > POOR:
+        result.warnings.append(f"The study misses the record's own response by about {misfit:.0%}.")
+    return result

@@ -1,6 +1,8 @@
 """A figure of a record split into impacts and background."""
 
 import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pdsweep.arrays import Floats
@@ -20,14 +22,16 @@ def _outline(time: Floats, values: Floats) -> tuple[Floats, Floats]:
 
 
 def plot_fit(fit: Fit) -> Figure:
-    """A Matplotlib figure of a `fit`: the record, what remains, and the impacts' shape and sizes.
+    """A Matplotlib figure of a `fit`: the record, its impacts, and the check against a replay.
 
     >>> figure = ps.plot_fit(ps.fit(np.random.default_rng(0).normal(size=5000), sample_rate=100))
     """
     record, found = fit.record, fit.separation
     unit = "m/s²" if record.describes == "acceleration" else "N"
-    figure = Figure(figsize=(11, 6.5), layout="constrained")
-    axes = figure.subplot_mosaic([["record"] * 3, ["spectrum", "shape", "sizes"]])
+    figure = Figure(figsize=(11, 9), layout="constrained")
+    axes = figure.subplot_mosaic(
+        [["record"] * 3, ["spectrum", "shape", "sizes"], ["level", "light", "heavy"]]
+    )
     top = axes["record"]
     top.plot(*_outline(record.time, record.values), color=_RED, lw=0.6, label="impacts")
     top.plot(*_outline(record.time, found.background), color=_BLUE, lw=0.6, label="what remains")
@@ -63,4 +67,32 @@ def plot_fit(fit: Fit) -> Figure:
     )
     axes["sizes"].hist(found.sizes, bins=25, color=_RED)
     axes["sizes"].set(xlabel=f"peak of the pulse ({unit})", ylabel="impacts", title="Sizes")
+    if fit.equivalent:
+        pulse = fit.impulses.pulse * (1 if record.describes == "force" else -1)
+        axes["shape"].clear()
+        axes["shape"].plot(np.linspace(0, fit.impulses.pulse_length, pulse.size), pulse, color=_RED)
+        axes["shape"].set(xlabel="time (s)", ylabel="share of the peak", title="Equivalent pulse")
+        axes["sizes"].set_title("Sizes of the impacts that stand out")
+    _draw_check(fit.check, axes["level"], [axes["light"], axes["heavy"]])
     return figure
+
+
+def _draw_check(check: xr.Dataset, levels: Axes, peaks: list[Axes]) -> None:
+    """Displacements times the stiffness, in which all the oscillators can share an axis."""
+    hertz = check["natural_frequency"]
+    check = check * (2 * np.pi * hertz) ** 2
+    for ratio, axes, dashes in zip(check["damping_ratio"].values, peaks, ("-", "--"), strict=True):
+        own = check.sel(damping_ratio=ratio)
+        levels.plot(hertz, own["level"], dashes, color=_BLUE, label=f"study, damping {ratio:.0%}")
+        levels.plot(hertz, own["record_level"], "o", color=_RED, label="record" * (dashes != "-"))
+        low, median, high = own["peak"].transpose("risk", ...)
+        axes.fill_between(hertz, low, high, color=_BLUE, alpha=0.2, lw=0, label="study, 5 to 95%")
+        axes.plot(hertz, median, color=_BLUE)
+        axes.plot(hertz, own["record_largest"], "o", color=_RED, label="record")
+        axes.set_title(f"Check: largest value, damping {ratio:.0%}")
+    levels.set_title(f"Check: level at {float(check['probability']):g}")
+    for axes in (levels, *peaks):
+        axes.set(
+            xscale="log", yscale="log", xlabel="natural frequency (Hz)", ylabel="ω² x displacement"
+        )
+        axes.legend(fontsize="small")

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from scipy import signal
-from support import solved
 
 import pdsweep as ps
 
@@ -52,6 +51,7 @@ def test_two_hundred_clear_impacts(band, shape):
     )
     assert found.rate.error == pytest.approx(found.rate.value / np.sqrt(200), rel=0.1)
     assert ["lone-sample" in one for one in found.warnings] == [True] * (shape == "one sample")
+    assert found.intensity is None and found.impulses.distribution is None
 
 
 @pytest.mark.parametrize("band", BANDS)
@@ -96,12 +96,51 @@ def test_a_real_car_record_is_predicted_better_than_by_a_gaussian(real_data):
                 [1], [1, 2 * zeta * omega, omega**2], 8 * found.record.sample_rate
             )
             x = signal.lfilter(*taps, fine)
-            ds = solved(
-                2 * zeta * omega, omega**2, background=found.background, **found.impulses.given()
-            )
+            ds = ps.sweep(found.study(ps.Oscillator(damping=2 * zeta * omega, stiffness=omega**2)))
             level = ds.level.sel(
                 solver="exact", quantity="displacement", side="both", probability=1e-3
             )
             errors.append(np.array([level, 3.2905 * x.std()]) / np.quantile(np.abs(x), 0.999) - 1)
     ours, gaussian = np.median(np.abs(errors), axis=0)
     assert ours < gaussian / 2
+
+
+def spells(variation, length=4000):
+    squares = np.random.default_rng(3).gamma(variation**-2, variation**2, SIZE // length)
+    return np.repeat(np.sqrt(squares / squares.mean()), length)
+
+
+def test_an_intensity_is_recovered_and_its_warning_travels(tmp_path):
+    factors = spells(0.6)
+    found = fit(struck(noise())[0] * factors)
+    assert found.intensity.variation == pytest.approx((factors**2).std(), rel=0.15)
+    study = found.study(ps.Oscillator(damping=5, stiffness=400))
+    (tmp_path / "fit.toml").write_text(study.to_toml())
+    ps.run(tmp_path / "fit.toml", tmp_path / "a.zarr", progress=False)
+    assert "not steady" in ps.info(tmp_path / "a.zarr")
+
+
+def test_a_skewed_size_law_is_recognised():
+    x, random = noise(), np.random.default_rng(2)
+    for start in range(900, SIZE - 900, 900):
+        at = start + random.integers(700)
+        x[at : at + 5] += 25 * random.lognormal(0, 0.5) * SHAPES["short half-sine"]
+    assert fit(x).impulses.distribution == "lognormal"
+
+
+def test_a_ride_with_stops_and_two_kinds_of_bump_is_predicted():
+    x = struck(noise(), SHAPES["long half-sine"], np.arange(700, SIZE - 700, 2311), peak=4)[0]
+    x = struck(x, SHAPES["ringing"], np.arange(900, SIZE - 700, 1709), peak=6)[0]
+    x = (x * np.where(np.arange(SIZE) % 24_000 < 7000, 0.05, spells(0.5, 1500)))[:120_000]
+    found = fit(x)
+    real = ps.replay(found.record, found.study(ps.Oscillator(damping=2, stiffness=300)))
+    model = ps.sweep(found.study(ps.Oscillator(damping=2, stiffness=300))).sel(solver="exact")
+    at = {"quantity": "displacement", "side": "both", "probability": 1e-3}
+    assert model.level.sel(at).values.item() == pytest.approx(real.level.sel(at).item(), rel=0.15)
+    assert abs(found.check.level / found.check.record_level - 1).median() < 0.1
+    assert "replayed through oscillators" in str(found)
+
+
+def test_a_record_too_short_to_say_anything_is_refused():
+    with pytest.raises(ps.InputError, match=r"too short.*Record for longer"):
+        fit(noise("narrow")[:1500])
