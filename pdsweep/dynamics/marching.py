@@ -71,7 +71,7 @@ class Forcing(NamedTuple):
 
 
 @lean_helper
-def _tabulated(stretches: Floats, forces: Floats, first: int, stop: int, u: float) -> float:
+def tabulated(stretches: Floats, forces: Floats, first: int, stop: int, u: float) -> float:
     low = last_at_most(stretches, first, stop - 2, u)
     share = (u - stretches[low]) / (stretches[low + 1] - stretches[low])
     return forces[low] + share * (forces[low + 1] - forces[low])
@@ -84,7 +84,7 @@ def _force(machine: Machine, link: Link, u: float, speed: float) -> float:
     force += link.lower_stiffness * min(u + link.lower_gap, 0.0)
     force += link.damping * speed
     if link.table_stop:
-        force += _tabulated(machine.stretches, machine.forces, link.table_first, link.table_stop, u)
+        force += tabulated(machine.stretches, machine.forces, link.table_first, link.table_stop, u)
     return force
 
 

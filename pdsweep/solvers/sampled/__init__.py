@@ -1,0 +1,1 @@
+"""Rare-event sampling: subset simulation of short windows, by the number of impulses in them."""
