@@ -1,0 +1,87 @@
+"""One run of subset simulation (Au and Beck), and the tallies of its stages."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pdsweep.arrays import Bools, Floats
+from pdsweep.compiling import kernel, lean_helper
+from pdsweep.solvers.sampled.chains import ESCAPED, MOVES, Prior, Windows, grow, reseed
+from pdsweep.solvers.sampled.stepping import LANES
+from pdsweep.solvers.sampled.window import Rig
+from pdsweep.stopping import check_stop
+
+PER_OCTAVE, OCTAVES = 32, 22
+HALF = PER_OCTAVE * OCTAVES
+# Bins are even within each octave of 1 + |value| / unit, so that a float's own digits find them.
+_OUTWARD = (
+    np.ldexp(1 + np.arange(HALF + 1) % PER_OCTAVE / PER_OCTAVE, np.arange(HALF + 1) // PER_OCTAVE)
+    - 1
+)
+EDGES = np.r_[-_OUTWARD[:0:-1], _OUTWARD]
+TIME, PASSAGES = range(2)
+
+
+class Run(NamedTuple):
+    """What is known after each stage. An escape counts as beyond every edge."""
+
+    tails: np.ndarray  # (stage, TIME or PASSAGES, edge): the share of the time, and the rate
+    reaches: Floats  # (stage, link, low or high)
+
+
+@lean_helper
+def _bin(value: float) -> int:
+    bits = np.float64(1 + abs(value)).view(np.int64)
+    outward = min((bits >> 47) - 1023 * PER_OCTAVE, HALF - 1)
+    return HALF + outward if value >= 0 else HALF - 1 - outward
+
+
+@kernel
+def _tally(windows: Windows, kept: Bools, scale: float, counts: Floats) -> None:
+    """Count (kept or not, TIME or PASSAGES, bin), such that sums from the top are the tails.
+
+    A passage is the first time that the modulus passes a level since the window began.
+    """
+    for move in range(1, MOVES + 1):
+        for n in range(LANES):
+            own = counts[int(kept[(move - 1) * LANES + n])]
+            if windows.scores[move, n] == ESCAPED:
+                own[TIME, -1] += windows.values.shape[1]
+                own[PASSAGES, -1] += 1
+                continue
+            record = windows.records[move, n] * abs(scale)
+            for i in range(windows.values.shape[1]):
+                value = scale * windows.values[move, i, n]
+                own[TIME, _bin(value)] += 1
+                if value > record:
+                    own[PASSAGES, _bin(value)] += 1
+                    own[PASSAGES, _bin(record)] -= 1
+                record = max(record, abs(value))
+
+
+def run_subsets(
+    rig: Rig, prior: Prior, unit: float, stages: int, random: np.random.Generator
+) -> Run:
+    """A longer run from the same random numbers begins with the same stages."""
+    windows, threshold, pace = Windows.blank(rig, prior), -math.inf, 0.7
+    counts, reaches = np.zeros((stages, 2, 2, EDGES.size)), np.zeros((stages, 2, 2))
+    for stage in range(stages):
+        check_stop()
+        if threshold < ESCAPED:
+            pace = grow(rig, prior, windows, threshold, pace, random, reaches[stage])
+        else:
+            windows.scores[:] = ESCAPED
+        scores = windows.scores[1:].ravel()
+        order, kept = np.argsort(scores, kind="stable"), np.zeros(scores.size, bool)
+        kept[order[-LANES:]] = True
+        _tally(windows, kept, prior.sign / unit, counts[stage])
+        reseed(windows, order[-LANES:])
+        threshold = float(scores[order[-LANES - 1]])
+    counts *= (float(MOVES) ** -np.arange(1, stages + 1) / (LANES * rig.counted))[
+        :, None, None, None
+    ]
+    counts[:, :, PASSAGES] /= rig.step
+    whole = counts[:, 0].cumsum(axis=0) + counts[:, 1]
+    tails = whole[..., ::-1].cumsum(axis=-1)[..., ::-1]
+    return Run(np.maximum(tails, 0).astype(np.float32), reaches)
