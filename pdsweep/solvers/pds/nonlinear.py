@@ -1,13 +1,18 @@
 """`pds` for nonlinear springs: a linearised background, and integrated rare responses."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from pdsweep.arrays import Bools
+from pdsweep.solvers.exact import solver as exact
 from pdsweep.solvers.law import joined, read_law
+from pdsweep.solvers.linear import linear_channels
 from pdsweep.solvers.nonlinear import NonlinearChannel
 from pdsweep.solvers.pds import mixture
 from pdsweep.solvers.pds.moments import set_flags
 from pdsweep.solvers.pds.rare import RareResponse
-from pdsweep.solvers.problem import Answer, Question, cumulants_of, normal_moments
+from pdsweep.solvers.problem import LOWER, UPPER, Answer, Question, cumulants_of, normal_moments
 from pdsweep.solvers.statistics import gaussian_core
 
 # Past this ratio of nonlinear to linear force, simulation finds levels more than 10% away.
@@ -38,6 +43,10 @@ def solve(channel: NonlinearChannel, question: Question) -> Answer:
             struck = rates[cell] * np.array([rare.integrals for rare in rares]).T
             moments[:, cell] = ((1 - chances[:, cell]) * calm + struck) @ channel.shares
             strained[cell] = _is_strained(channel, rares, rates[cell])
+    if not strained.all():
+        strained |= _strained_far_out(
+            channel, question.probabilities.min(initial=_rarest(question))
+        )
     set_flags(answer, chances.max(axis=0), strained)
     answer.set_cumulants(cumulants_of(moments))
     return answer
@@ -50,3 +59,28 @@ def _is_strained(channel: NonlinearChannel, rares: list[RareResponse], rate: flo
     )
     shaken = max(spring.strain(-far, far) for spring, far in reaches)
     return channel.linearisations() > 1 or max(shaken, rares[-1].strain if rate else 0) > STRAINED
+
+
+def _rarest(question: Question) -> float:
+    return 1e-3 if np.isnan(question.thresholds).all() else 1e-9
+
+
+def _strained_far_out(channel: NonlinearChannel, probability: float) -> Bools:
+    """Whether a spring matters at that level of its stretch, where impulses may overlap.
+
+    `pds` cannot tell, so the stretch is that of the exact law of the linear likeness.
+    """
+    batch, cells = channel.batch, channel.batch.loads.rate.size
+    (design,), likeness = batch.designs, channel.steadies[0].linearised.mechanics
+    springs, none = design.mechanics().springs, np.empty((cells, 0))
+    modes = replace(likeness, report=np.array([spring.across for spring in springs])).modes()
+    linear = batch._replace(designs=[design._replace(modes=modes)])
+    stretches = linear_channels(linear, [(n, "displacement") for n in range(len(springs))], "value")
+    question, strained = (
+        Question(np.array([probability]), none, none, np.empty(0), 1.0),
+        np.zeros(cells, bool),
+    )
+    for spring, stretch in zip(springs, stretches, strict=True):
+        levels = exact.solve(stretch, question).level[..., 0]
+        strained |= [not spring.strain(-level[LOWER], level[UPPER]) <= STRAINED for level in levels]
+    return strained
