@@ -20,10 +20,11 @@ from pdsweep.engine.selection import (
     positions,
     study_of,
 )
-from pdsweep.engine.variables import LOW_TAIL
+from pdsweep.engine.variables import low_tail
 from pdsweep.errors import InputError
 from pdsweep.model.output import RISKS, Output
 from pdsweep.model.parameters import locate
+from pdsweep.solvers import SOLVERS
 from pdsweep.solvers.problem import Status
 
 YEAR = 365.25 * 86400
@@ -65,13 +66,15 @@ def long_term(
     gone = gone.all([dim for dim in gone.dims if dim not in dims])
     share = _shares(ds, dims, weights, gone)
     present = kept(ds, solver).compute()
-    survey = resolve(ds, ["level", "background_std"], [solver], probabilities=[1e-13]).compute()
-    top = 1.5 * survey.level.sel(side="both").squeeze(["solver", "probability"]).max(dims)
+    # Sampling to the full depth just to find the range would double the cost.
+    rarest, room = (1e-9, 4.0) if SOLVERS[solver].seconds else (1e-13, 1.5)
+    survey = resolve(ds, ["level", "background_std"], [solver], probabilities=[rarest]).compute()
+    top = room * survey.level.sel(side="both").squeeze(["solver", "probability"]).max(dims)
     low = 0.2 * survey.background_std.min(dims)
     modulus = low.variable * (top.variable / low.variable) ** xr.Variable(
         "threshold", np.linspace(0, 1, POINTS)
     )
-    with_peak = solver == "exact"
+    with_peak = SOLVERS[solver].gives_peak
     solved = resolve(
         ds,
         ["exceedance", "excursion_rate", "status"],
@@ -100,7 +103,7 @@ def long_term(
         rates = -np.log1p(-np.atleast_1d(risks)) / seconds
         out["peak"] = _solve(mixed.excursion_rate, modulus, "risk", np.atleast_1d(risks), rates)
         out["peak"].attrs = {"long_name": "level passed within the duration", "duration": seconds}
-    return out.assign_attrs({} if with_peak else {"note": LOW_TAIL})
+    return out.assign_attrs({} if with_peak else {"note": low_tail(study)})
 
 
 def _shares(ds: xr.Dataset, dims: list[str], weights: Any, gone: xr.Variable) -> xr.DataArray:

@@ -98,7 +98,7 @@ class Measure:
             words.append(
                 f"at p = {self.probability:g}" if self.name == "level" else f"at risk {self.risk:g}"
             )
-        if self.solver not in (None, "exact"):
+        if self.solver not in (None, "exact", "sampled"):
             words.append(f"by {self.solver}")
         return " ".join(words)
 
@@ -146,10 +146,10 @@ class Measure:
         if len(dofs) != 1 and (every or self.dof is not None):
             remedy = f"Add dof= one of {', '.join(map(str, every))}" if every else "Remove dof="
             raise InputError(f"The measure needs one dof that structure.dofs reports. {remedy}.")
-        if self.name == "peak" and (objection := study.objection("exact")):
-            raise InputError(f"peak has no answer for {objection}. Use level.")
-        if self.name == "peak" and self.solver not in (None, "exact"):
-            raise InputError(f"peak comes from exact, not {self.solver}. Remove the solver.")
+        if self.name == "peak" and (fault := study.why_no_peak()):
+            raise InputError(f"peak {fault} use level.")
+        if self.name == "peak" and self.solver not in (None, best := study.best_solver):
+            raise InputError(f"peak comes from {best}, not {self.solver}. Remove the solver.")
         if self.solver == "gaussian" and self.name != "level":
             raise InputError("The solver gaussian gives only a level. Remove it, or use level.")
         solver = self.solver if self.solver == "gaussian" else pick_solver(study, self.solver)

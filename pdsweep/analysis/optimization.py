@@ -15,7 +15,7 @@ from pdsweep.analysis.search import Search, Trial
 from pdsweep.arrays import Floats
 from pdsweep.engine.display import show
 from pdsweep.engine.selection import study_of
-from pdsweep.engine.variables import LOW_TAIL
+from pdsweep.engine.variables import low_tail
 from pdsweep.errors import InputError
 from pdsweep.model.study import Study
 from pdsweep.units import Unit
@@ -87,7 +87,7 @@ def optimize(
             "designs or whole conditions, or use exact."
         )
     search = Search(designs, measures, caps)
-    for start in _starts(designs, table, caps):
+    for start in _starts(designs, table, caps)[: 1 if search.noisy else None]:
         search.refine(start)
     best = _optimum(search, search.best(), int(unusable.sum()))
     shown: dict[Any, Unit] = {name: designs.study.shown_unit(name) for name in best.parameters}
@@ -118,10 +118,15 @@ def _optimum(search: Search, best: Trial, passed_over: int) -> Optimum:
         notes.append(
             f"{passed_over} designs on the grid have flagged or masked cells and were passed over."
         )
+    if search.noisy:
+        notes.append(
+            "Sampled results scatter by about 2%, so the choice is among the grid's points, and "
+            "designs or limits within 5% of this one cannot be told from it."
+        )
     if best.doubtful:
         notes.append("The solver's result at this design is flagged doubtful.")
     if any(measure.solver == "pds" for measure in measures):
-        notes.append(LOW_TAIL)
+        notes.append(low_tail(designs.study))
     return Optimum(
         parameters=designs.row_parameters(best.row) | best.parameters,
         measure=measures[0],

@@ -8,7 +8,7 @@ import xarray as xr
 from pdsweep.analysis.measures import Measure
 from pdsweep.engine.layout import Layout
 from pdsweep.engine.selection import cell_dims, check_over, study_of
-from pdsweep.engine.variables import LOW_TAIL
+from pdsweep.engine.variables import low_tail
 from pdsweep.errors import InputError
 from pdsweep.model.doubts import warn_of
 from pdsweep.model.study import Study
@@ -96,5 +96,9 @@ def pareto(
     result = both.isel(
         {dim: xr.Variable("point", index) for dim, index in zip(dims, at, strict=True)}
     )
-    note = {"note": LOW_TAIL} if any(measure.solver == "pds" for measure in measures) else {}
+    note = (
+        {"note": low_tail(study_of(ds))}
+        if any(measure.solver == "pds" for measure in measures)
+        else {}
+    )
     return result.assign_attrs(flagged=a.size - usable.size, **note)

@@ -11,6 +11,7 @@ from pdsweep.analysis.measures import Measure
 from pdsweep.arrays import Floats
 from pdsweep.engine.solve import Request, solve_cells
 from pdsweep.engine.variables import SIDES
+from pdsweep.solvers import SOLVERS
 from pdsweep.solvers.problem import Status
 
 MARGIN = 1e-4  # the search aims this far inside each limit, so that it ends on the right side
@@ -32,6 +33,10 @@ class Search:
 
     def __init__(self, designs: Designs, measures: list[Measure], caps: Floats) -> None:
         self.designs, self.measures, self.caps = designs, measures, caps
+        # Between the points of a grid, a search would find only the luckiest noise.
+        self.noisy = any(
+            SOLVERS[measure.true_solver(designs.study)].seconds for measure in measures
+        )
         self._trials: dict[tuple[float, ...], Trial] = {}
 
     def _try(self, row: Row, parameters: dict[str, float]) -> Trial:
@@ -64,7 +69,7 @@ class Search:
         }
         scale = abs(self._try(row, first).values[0]) or 1.0
         box = dict(zip(grids, designs.box(start), strict=True))
-        if not (free := [name for name, (low, high) in box.items() if low < high]):
+        if self.noisy or not (free := [name for name, (low, high) in box.items() if low < high]):
             return
 
         def measured(shares: Floats) -> Floats:

@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 
 from pdsweep.analysis.measures import Measure
-from pdsweep.engine.variables import DIMENSIONS, LOW_TAIL
+from pdsweep.engine.selection import study_of
+from pdsweep.engine.variables import DIMENSIONS, low_tail
 from pdsweep.errors import InputError
 from pdsweep.model.parameters import same
 from pdsweep.solvers.problem import Status
@@ -55,7 +56,8 @@ def sensitivity(
     notes = {}
     if isinstance(data, xr.Dataset):
         measure = Measure.parse(measure).settled(data)
-        data, notes = measure.of(data), {"note": LOW_TAIL} if measure.solver == "pds" else {}
+        notes = {"note": low_tail(study_of(data))} if measure.solver == "pds" else {}
+        data = measure.of(data)
     else:  # whole numbers here are values, where in a sweep they only count the rows of a design
         data = data.assign_coords(
             {

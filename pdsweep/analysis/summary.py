@@ -10,7 +10,7 @@ from pdsweep.analysis.measures import Measure
 from pdsweep.analysis.pareto import design_dims, worst_of
 from pdsweep.engine.display import show_label, shown
 from pdsweep.engine.selection import labels_of, study_of
-from pdsweep.engine.variables import LOW_TAIL
+from pdsweep.engine.variables import low_tail
 
 MOST_DOFS = 3
 
@@ -24,7 +24,7 @@ def summary(ds: xr.Dataset) -> str:
     """For each quantity: the range of its level, and the design whose worst case is least."""
     study, p = study_of(ds), headline_probability(ds)
     solvers = labels_of(ds, "solver", study.solvers)
-    solver = "exact" if "exact" in solvers else solvers[0]
+    solver = next(name for name in ("exact", "sampled", solvers[0]) if name in solvers)
     dofs = labels_of(ds, "dof", study.structure.dof_labels or [None])[:MOST_DOFS]
     lines, errors = [f"Level exceeded with probability {p:g}, by {solver}:"], []
     for dof, quantity in itertools.product(
@@ -40,7 +40,7 @@ def summary(ds: xr.Dataset) -> str:
         low, high = np.nanmin(errors) - 1, np.nanmax(errors) - 1
         lines.append(f"pds differs from exact by {low:+.0%} to {high:+.0%}.")
     if solver == "pds":
-        lines.append(LOW_TAIL)
+        lines.append(low_tail(study))
     return "\n".join(lines)
 
 

@@ -10,12 +10,13 @@ from pdsweep.engine.selection import study_of
 from pdsweep.engine.variables import EVERY, SIMULATED
 from pdsweep.model.parameters import locate
 from pdsweep.model.study import Study
+from pdsweep.solvers import SOLVERS
 from pdsweep.solvers.problem import Status
 
 
 def same_bins(old: Study, new: Study) -> bool:
-    """The bins make room for the event of `analytic`, so they change when it is added."""
-    return ("analytic" in old.solvers) == ("analytic" in new.solvers)
+    """The bins make room for some solvers, so they change when one of those is added."""
+    return not any(SOLVERS[name].own_bins for name in set(old.solvers) ^ set(new.solvers))
 
 
 class _Copier:

@@ -14,7 +14,7 @@ from pdsweep.archive.place import Options, Place, failure_key
 from pdsweep.archive.reading import open_stored
 from pdsweep.engine.display import show_label
 from pdsweep.engine.selection import cell_dims, study_of, with_dims
-from pdsweep.engine.variables import LOW_TAIL
+from pdsweep.engine.variables import low_tail
 from pdsweep.errors import printable
 from pdsweep.model.measured import Measured
 from pdsweep.solvers.problem import Status
@@ -66,8 +66,8 @@ def describe(place: Place, ds: xr.Dataset, guarded: Guarded | None) -> str:
             f"  ensembles: {(stored > 0).sum():,} cells stored, with up to {stored.max()} members"
         )
     lines += [f"  {note}" for note in study.notes]
-    if study.structure.nonlinear:
-        lines.append(f"  {LOW_TAIL}")
+    if study.structure.nonlinear and not study.sampled:
+        lines.append(f"  {low_tail(study)}")
     if failed.any() and guarded and guarded.state:
         chunks = [status.encoding["preferred_chunks"][dim] for dim in dims]
         lines += _failures(guarded, chunks, failed.values)

@@ -1,5 +1,7 @@
 """Running a study into an archive: create it, resume it or extend it."""
 
+import math
+import os
 from collections import deque
 from pathlib import Path
 from typing import Any
@@ -31,6 +33,7 @@ from pdsweep.engine.layout import Layout
 from pdsweep.model.doubts import warn_of
 from pdsweep.model.regrid import merged
 from pdsweep.model.study import Study
+from pdsweep.solvers import SOLVERS
 
 
 def run(
@@ -75,10 +78,24 @@ def run(
             crew.say(f"{cells - todo:,} of {cells:,} cells are already there.")
         if tasks:
             place.check_room(todo * layout.cell_bytes)
+            crew.say(*_expected_time(crew, layout, len(tasks)))
             mark_whole(place, False)
             deque(crew.finish(compute_block, tasks), maxlen=0)
         mark_whole(place, True)
     return open_archive(store, storage_options=storage_options)
+
+
+def _expected_time(crew: Crew, layout: Layout, blocks: int) -> list[str]:
+    """Of a sampled sweep, whose blocks are too slow for the bar to tell soon."""
+    study, sizes = layout.study, layout.sizes
+    channel = sum(SOLVERS[name].seconds for name in study.solvers) * (1 + study.structure.nonlinear)
+    channel *= study.structure.size * math.sqrt(math.prod(layout.chunks))
+    threads = sum(crew.client.nthreads().values()) if crew.client else os.cpu_count()
+    seconds = blocks * sizes["quantity"] * sizes.get("dof", 1) * channel / (threads or 1)
+    if seconds < 20:
+        return []
+    roughly = f"{seconds / 3600:.1f} h" if seconds > 7200 else f"{math.ceil(seconds / 60)} min"
+    return [f"Sampling will take roughly {roughly}. An interrupted run resumes where it stopped."]
 
 
 def _prepare(crew: Crew, study: Study, verify: bool) -> Layout:

@@ -17,7 +17,7 @@ from pdsweep.words import choose_for
 def pick_solver(study: Study, solver: str | None) -> str:
     """`exact` unless told otherwise, or unless it has no answer for the study."""
     if solver is None:
-        return "pds" if study.objection("exact") else "exact"
+        return study.best_solver
     solver = choose_for("solver", solver, SOLVERS)
     if objection := study.objection(solver):
         raise InputError(f"solver: {solver} has no answer for {objection}. Use pds.")

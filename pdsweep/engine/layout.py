@@ -45,6 +45,7 @@ class Layout:
         left_out = set() if output.pdf else {"pdf", "value", "width"}
         left_out |= set() if study.risks else {"peak"}
         left_out |= set() if study.structure.nonlinear else {"linearisations"}
+        left_out |= set() if study.sampled else {"level_uncertainty"}
         self.names = [name for name in table.RESULTS if name not in left_out]
         self.cell_bytes = sum(8 * math.prod(self.inner_shape(name)) for name in self.names)
         if self.cell_bytes > MAX_CELL_BYTES:
@@ -74,6 +75,8 @@ class Layout:
         most = 1024 if self.study.output.pdf else 2048
         if structure.nonlinear:
             most = 128
+        if self.study.sampled:
+            most = min(self.space.axes["rate"].size if "rate" in self.dims else 1, 64)
         budget = min(max(self.space.size // 16, 64), most, max(2**25 // self.cell_bytes, 1))
         chunks = dict.fromkeys(self.dims, 1)
         shared = [dim for dim in SHARING if dim in chunks]
@@ -144,7 +147,8 @@ class Layout:
         for dim, labels in self.labels.items():
             coords[dim] = (dim, labels, {"long_name": table.DIMENSIONS[dim]})
         attrs = {"format_version": table.FORMAT_VERSION, "pdsweep_version": __version__}
-        attrs |= {"note": table.LOW_TAIL} if self.study.structure.nonlinear else {}
+        if self.study.structure.nonlinear and not self.study.sampled:
+            attrs["note"] = table.low_tail(self.study)
         return xr.Dataset(coords=coords, attrs=attrs | {"study": self.study.as_json})
 
     def variable(self, name: str, array: Any) -> xr.Variable:

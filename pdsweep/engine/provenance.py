@@ -16,6 +16,7 @@ from pdsweep.engine.selection import cell_dims, labelled_study, labels_of, posit
 from pdsweep.engine.variables import BINS, DIMENSIONS, RESULTS
 from pdsweep.errors import InputError
 from pdsweep.model.study import Study
+from pdsweep.solvers import SOLVERS
 from pdsweep.solvers.problem import Status
 
 MOMENTS = ("variance", "skewness", "kurtosis", "background_std", "rare_probability")
@@ -43,12 +44,18 @@ def kept(
         return xr.Variable((), True)
     ds = _narrowed(ds[held], {"solver": solver, **(channel or {})})
     names = [name for name in MOMENTS if name in held]
-    if "variance" not in held:
+    if any(
+        SOLVERS[name].seconds for name in labels_of(ds, "solver", study.solvers) if name in SOLVERS
+    ):
+        # Sampling again would cost as much as the sweep, so only what solvers share is compared.
+        names, peaks = [name for name in names if "solver" not in RESULTS[name].dims], False
+    elif "variance" not in held:
         names += [name for name in ("level", "peak", "pdf") if _comparable(ds, name)][:1]
     if peaks and _comparable(ds, "peak"):
         names.append("peak")
     fresh = _solved_again(ds, study, names)
-    present = _unmasked(ds, fresh["variance"].variable)
+    due = fresh["variance"].variable if "variance" in fresh else xr.Variable((), 1.0)
+    present = _unmasked(ds, due)
     for name in names:
         agrees = _agrees(name, ds[name].variable, fresh[name].variable, study)
         # Where a label was dropped, the numbers may be those of any of its values.
@@ -90,6 +97,8 @@ def _solved_again(ds: xr.Dataset, study: Study, names: Sequence[str]) -> xr.Data
         raise NotTheStudys(
             f"The dataset's {unknown[0]} results are not its study's. Analyse them apart."
         )
+    if any(SOLVERS[name].seconds for name in solvers):
+        return resolve(ds, ["background_std", "rare_probability"], [])
     fresh = resolve(
         ds,
         list(dict.fromkeys(["variance", *names])),

@@ -127,6 +127,8 @@ def _solve_batch(
 ) -> None:
     arrays, linear = solved.arrays, batch.designs[0].modes is not None
     probabilities, risks = np.array(request.probabilities, float), np.array(request.risks, float)
+    with_peak = [name for name in SOLVERS if SOLVERS[name].gives_peak and name in request.solvers]
+    peak_solver = with_peak[0] if with_peak else None
     for index, channel in enumerate(_channels(study, batch, request.channels)):
         dof, quantity = divmod(index, len(request.quantities))
         here = (rows, dof, quantity)
@@ -144,5 +146,5 @@ def _solve_batch(
             for variable, values in answer._asdict().items():
                 if "solver" in _DESCRIBED[variable].dims:
                     arrays[variable][rows, dof, solver, quantity] = values
-                elif SOLVERS[name].gives_peak:
+                elif name == peak_solver:
                     arrays[variable][here] = values

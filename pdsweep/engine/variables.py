@@ -5,12 +5,20 @@ from typing import Any
 
 import numpy as np
 
+from pdsweep.model.study import Study
 from pdsweep.solvers.problem import Status
 
 FORMAT_VERSION = 1
 BINS = 192
-LOW_TAIL = "These results come from pds, which tends to be low in the far tail."
 SIDES = ("upper", "lower", "both")
+
+
+def low_tail(study: Study) -> str:
+    """What must be said of any answer that rests on `pds`."""
+    note = "These results come from pds, which tends to be low in the far tail."
+    if study.structure.nonlinear:
+        note += ' With nonlinear springs it may be far too low: check with solvers = ["sampled"].'
+    return note
 
 
 @dataclass(frozen=True)
@@ -39,6 +47,9 @@ RESULTS = {
     "width": Variable((*_CHANNEL, "bin"), "width of the bin", "{}", coordinate=True),
     "level": Variable(
         (*_SOLVED, "side", "probability"), "level exceeded with the given probability", "{}"
+    ),
+    "level_uncertainty": Variable(
+        (*_SOLVED, "side", "probability"), "standard error of a sampled level", "{}"
     ),
     "variance": Variable(_SOLVED, "variance", "({})²"),
     "skewness": Variable(_SOLVED, "skewness", "1"),

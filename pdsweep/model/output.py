@@ -73,7 +73,7 @@ class Output(Section):
     """What a study reports.
 
     Args:
-        solvers: Some of "pds", "exact" and "analytic"; by default the usual ones that apply.
+        solvers: Some of "pds", "exact", "analytic" and "sampled"; by default the usual ones.
         quantities: Some of "displacement", "velocity", "acceleration", "absolute-acceleration".
         statistic: "value", "envelope" or "extrema".
         probabilities: The shares of the time at which `level` is given.

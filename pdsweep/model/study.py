@@ -169,6 +169,17 @@ class Study(Section):
         return tuple(name for name in usual if not self.objection(name))
 
     @property
+    def sampled(self) -> bool:
+        """Whether any of its results are noisy, and dear to compute again."""
+        return any(SOLVERS[name].seconds for name in self.solvers)
+
+    @property
+    def best_solver(self) -> str:
+        if not self.objection("exact"):
+            return "exact"
+        return "sampled" if self.sampled else "pds"
+
+    @property
     def risks(self) -> tuple[float, ...]:
         """The risks of `peak`; none if the study has no `peak`."""
         has_peak = any(SOLVERS[name].gives_peak for name in self.solvers)
@@ -265,6 +276,13 @@ class Study(Section):
             return f'kind = "{self.structure.kind}"'
         return None
 
+    def why_no_peak(self) -> str | None:
+        """The start of a message, which ends where the last remedy belongs."""
+        if SOLVERS[self.best_solver].gives_peak:
+            return None
+        remedy = "So" if self.objection("sampled") else 'Add "sampled" to output.solvers, or'
+        return f"has no answer for {self.objection('exact')}. {remedy}"
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         for name in self.solvers:
@@ -272,20 +290,20 @@ class Study(Section):
                 raise InputError(
                     f"output.solvers: {name} has no answer for {objection}. Remove it."
                 )
-        if (self.output.duration or self.output.risks) and (objection := self.objection("exact")):
+        if (self.output.duration or self.output.risks) and (fault := self.why_no_peak()):
             raise InputError(
-                f"output.duration and output.risks set peak, which has no answer for {objection}. "
-                "Remove them."
+                f"output.duration and output.risks set peak, which {fault} remove them."
             )
         if self.structure.nonlinear and self.output.statistic != "value":
             raise InputError(
                 'output.statistic: nonlinear springs allow only "value". Remove the key.'
             )
+        first = self.cell_at([0] * len(self.space.axes))  # which also checks the axes
         self._check_units()
         if self.impulses.relative:
             self._check_base_velocity()
         if isinstance(self.structure, Matrices):  # an undamped mode is so in every cell
-            self.structure.modes(self.cell_at([0] * len(self.space.axes)))
+            self.structure.modes(first)
         if isinstance(self.background, Sea):
             self.background.check_vessel(self._extreme_seas())
         return self

@@ -21,6 +21,8 @@ class Solver:
     usual_for: tuple[str, ...] = ()  # the statistics for which it runs unless told otherwise
     gives_peak: bool = False
     any_size_law: bool = True
+    own_bins: bool = False  # whether the bins are widened for it
+    seconds: float = 0.0  # that a channel takes, if it is too slow and noisy to solve at will
 
     def function(self, linear: bool) -> Callable[..., Any]:
         return resolve_name(str(self.linear if linear else self.nonlinear))
@@ -42,5 +44,14 @@ SOLVERS = {
         structures=("oscillator",),
         usual_for=("envelope",),
         any_size_law=False,
+        own_bins=True,
+    ),
+    "sampled": Solver(
+        linear="pdsweep.solvers.sampled.solver:solve",
+        nonlinear="pdsweep.solvers.sampled.solver:solve",
+        structures=("oscillator", "two-mass"),
+        gives_peak=True,
+        own_bins=True,
+        seconds=1.0,
     ),
 }

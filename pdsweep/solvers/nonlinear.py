@@ -68,9 +68,11 @@ class NonlinearChannel:
                 continue
             below, above = rare.reach(upper=False), rare.reach(upper=True)
             calm = 9 * self.steadies[-1].std + abs(self.steadies[-1].centre)
+            calm *= 8 if "sampled" in solvers else 1
             for cell in range(run["first"], run["stop"]):
                 # Simulation goes further than `pds`, because its impulses overlap.
                 room = 1.5 + math.sqrt(rates[cell] * rare.duration) if rates[cell] else 0
+                room *= 8 if "sampled" in solvers else 1  # which finds the stops that they reach
                 bins.fill_edges(2 * std, room * below + calm, room * above + calm, edges[cell])
         return edges
 

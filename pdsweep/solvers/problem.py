@@ -73,6 +73,7 @@ class Answer(NamedTuple):
     """One solver's results for one channel. Whatever it does not fill in stays NaN, and invalid."""
 
     level: Floats  # (cell, side, probability)
+    level_uncertainty: Floats
     pdf: Floats  # (cell, bin)
     exceedance: Floats  # (cell, side, threshold)
     excursion_rate: Floats  # (cell, threshold)
@@ -87,6 +88,7 @@ class Answer(NamedTuple):
         cells, thresholds = question.thresholds.shape
         return cls(
             level=np.full((cells, 3, question.probabilities.size), np.nan),
+            level_uncertainty=np.full((cells, 3, question.probabilities.size), np.nan),
             pdf=np.full((cells, max(question.edges.shape[1] - 1, 0)), np.nan),
             exceedance=np.full((cells, 3, thresholds), np.nan),
             excursion_rate=np.full((cells, thresholds), np.nan),

@@ -13,7 +13,7 @@ from pdsweep.analysis.sensitivity import sensitivity
 from pdsweep.archive.reading import open_archive
 from pdsweep.engine.display import shown
 from pdsweep.engine.tables import to_csv, with_shown_labels
-from pdsweep.engine.variables import LOW_TAIL
+from pdsweep.engine.variables import low_tail
 from pdsweep.errors import InputError, noting
 from pdsweep.solvers.problem import Status
 from pdsweep.views import plots
@@ -189,7 +189,7 @@ class Explorer:
         if self._pinned is not None:
             lines.append(escaped(f"Pinned: {cell_label(self._pinned)}"))
         if session.state["solver"] == "pds":
-            lines.append(LOW_TAIL)
+            lines.append(low_tail(session.study))
         self.caption.object = "<br>".join(lines)
 
     def _fill_tab(self) -> None:

@@ -20,7 +20,7 @@ from bokeh.resources import INLINE
 from pdsweep.analysis.sensitivity import sensitivity
 from pdsweep.analysis.summary import summary
 from pdsweep.archive.reading import open_archive
-from pdsweep.engine.variables import LOW_TAIL
+from pdsweep.engine.variables import low_tail
 from pdsweep.errors import InputError, noting
 from pdsweep.solvers.problem import Status
 from pdsweep.views import plots
@@ -128,7 +128,7 @@ def _warnings(session: Session) -> list[str]:
             for flag, advice in _ADVICE.items()
             if (count := int((flags == flag).sum()))
         ]
-    return [*notes, LOW_TAIL] if session.state["solver"] == "pds" else notes
+    return [*notes, low_tail(session.study)] if session.state["solver"] == "pds" else notes
 
 
 def _html(markup: str) -> Div:

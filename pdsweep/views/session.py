@@ -83,7 +83,7 @@ class Session:
         self.state |= {"y": axes[min(1, len(axes) - 1)], "probability": headline_probability(ds)}
         self.state |= {
             name: usual
-            for name, usual in (("solver", "exact"), ("side", "both"))
+            for name, usual in (("solver", study.best_solver), ("side", "both"))
             if usual in self.choices[name]
         }
         self.state |= {dim: ds.sizes[dim] // 2 for dim in self.dims}

@@ -12,6 +12,7 @@ from pdsweep.engine.selection import study_of
 # Okabe and Ito's colours, which colour-blind readers can tell apart. The dashes differ as well.
 LINES = {
     "exact": ("#0072B2", "solid"),
+    "sampled": ("#000000", "solid"),
     "pds": ("#D55E00", "dashed"),
     "analytic": ("#CC79A7", "dashdot"),
     "Gaussian": ("#777777", "dotted"),

@@ -56,7 +56,7 @@ def _curves(cell: xr.Dataset, side: str | None) -> dict[str, tuple[np.ndarray, n
     sizes, beyond = tails(pdfs * width, value, width)
     x, rows = (value, pdfs) if side is None else (sizes, beyond[:, SIDES.index(side)])
     curves = {solver: (x, row) for solver, row in zip(solvers, rows, strict=True)}
-    best = solvers.index("exact") if "exact" in solvers else 0
+    best = next(solvers.index(name) for name in ("exact", "sampled", *solvers) if name in solvers)
     mean, std = (pdfs[best] * width) @ value, np.sqrt(cell["variance"].values[best])
     if study_of(cell).output.statistic != "value":
         return curves

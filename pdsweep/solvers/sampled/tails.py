@@ -1,0 +1,92 @@
+"""Reading levels, peaks and a pdf from sampled tails."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pdsweep.arrays import Floats
+from pdsweep.solvers.problem import BOTH, LOWER, UPPER
+from pdsweep.solvers.sampled.subset import PASSAGES, TIME
+
+FEW_RUNS = 1.2  # widens a standard error that few, skewed runs gave
+STEPPING = 0.008  # the relative error from the time step and the bins
+_TINY = 1e-300
+
+
+@dataclass(frozen=True)
+class Tails:
+    """The upper side is of the response, and the lower of minus the response."""
+
+    edges: Floats  # symmetric about zero
+    mean: Floats  # (side, TIME or PASSAGES, edge)
+    variance: Floats  # (side, edge), of the share of the time
+
+    @property
+    def escape(self) -> float:
+        """The chance that the mass escapes in one window."""
+        return float(self.mean[:, TIME, -1].max())
+
+    def _side(self, both: Floats, side: int) -> Floats:
+        return (
+            both[side]
+            if side != BOTH
+            else np.where(self.edges < 0, both.sum(axis=0)[self.edges == 0], both.sum(axis=0))
+        )
+
+    def _at(self, curve: Floats, values: Floats) -> Floats:
+        found = np.exp(np.interp(values, self.edges, np.log(curve + _TINY)))
+        return np.where(found < 1e-40, 0.0, found)
+
+    def _where(self, curve: Floats, goals: Floats) -> Floats:
+        """Where a curve last falls through each goal."""
+        falling = np.maximum.accumulate(curve[::-1])[::-1]
+        after = np.searchsorted(-falling, -goals, "right")
+        i = after.clip(1, curve.size - 1)
+        high, low = falling[i - 1] + _TINY, np.maximum(falling[i], 1e-3 * goals)
+        share = np.log(high / goals) / np.maximum(np.log(high / low), 1e-12)
+        return np.where(after == i, self.edges[i - 1] + share * np.diff(self.edges)[i - 1], np.nan)
+
+    def exceedance(self, side: int, values: Floats) -> Floats:
+        return self._at(self._side(self.mean[:, TIME], side), values).clip(max=1)
+
+    def passages(self, values: Floats) -> Floats:
+        return self._at(self._side(self.mean[:, PASSAGES], BOTH), values)
+
+    def levels(self, side: int, probabilities: Floats) -> tuple[Floats, Floats]:
+        """And their standard errors."""
+        curve = self._side(self.mean[:, TIME], side)
+        level = self._where(curve, probabilities)
+        relative = np.sqrt(self._side(self.variance, side)) / (curve + _TINY)
+        error = np.interp(level, self.edges[1:], np.maximum(relative[:-1], relative[1:]))
+        factor = np.exp(2 * FEW_RUNS * np.nan_to_num(error).clip(1e-3, 1))
+        common = np.minimum(probabilities * factor, 0.999)
+        spread = (self._where(curve, probabilities / factor) - self._where(curve, common)) / 4
+        return level, np.hypot(spread, STEPPING * level)
+
+    def worst_error(self, probabilities: Floats) -> float:
+        """Relative. A side that hardly goes anywhere is judged against a share of the other."""
+        found = np.array([self.levels(side, probabilities) for side in (UPPER, LOWER, BOTH)])
+        level, error = found[:, 0], found[:, 1]
+        return float(
+            np.nan_to_num(error / np.maximum(np.abs(level), level[BOTH] / 3)).max(initial=0)
+        )
+
+    def peaks(self, duration: float, risks: Floats) -> Floats:
+        beyond = self._side(self.mean[:, TIME], BOTH).clip(max=1 - 1e-12)
+        expected = duration * self._side(self.mean[:, PASSAGES], BOTH) - np.log1p(-beyond)
+        return self._where(expected, -np.log1p(-risks))
+
+    def masses(self, edges: Floats) -> Floats:
+        """Between edges. Each side of the median comes from its own runs."""
+        half = np.array([0.5])
+        upper, lower = (self._where(self.mean[side, TIME], half) for side in (UPPER, LOWER))
+        median = (upper - lower) / 2
+        above = self.exceedance(UPPER, np.maximum(edges, median)) / self.exceedance(UPPER, median)
+        below = self.exceedance(LOWER, np.maximum(-edges, -median)) / self.exceedance(
+            LOWER, -median
+        )
+        return np.maximum(np.diff(below) - np.diff(above), 0) / 2
+
+    def moments(self) -> Floats:
+        centres = (self.edges[1:] + self.edges[:-1]) / 2
+        return centres ** np.arange(1, 5)[:, None] @ self.masses(self.edges)
