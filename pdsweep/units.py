@@ -18,7 +18,7 @@ GRAVITY = 9.80665
 _WRITTEN = re.compile(r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)(?![\d.,eE])\s*(\S.*?)\s*")
 # Words, and one-digit powers: pint would evaluate any sum, however long it took.
 _PLAIN_UNIT = re.compile(
-    r"(1(?= */))?([^\W\d]|[ /*·()%°]|(?<=[^\W\d]|\))(\^| ?\*\* ?)?-?\d(?!\d))+"
+    r"(1(?= */))?([^\W\d]|[ /*·()%°]|(?<=[^\W\d]|\))(\^| ?\*\* ?)?-?\d(\.\d\d?)?(?!\d))+"
 )
 _SPELLINGS = {
     "g": "standard_gravity",
@@ -44,7 +44,8 @@ class Unit(NamedTuple):
 
     def show(self, value: float, digits: int = 6) -> str:
         text = self.text.removeprefix("1") if self.text.startswith("1/") else f" {self.text}"
-        return f"{value / self.size:.{digits}g}{text}".strip()
+        rounded = float(f"{value / self.size:.{digits}g}")  # so that 1200 is not shown as 1.2e+03
+        return f"{rounded:.{max(digits, 6)}g}{text}".strip()
 
 
 class WrongDimension(ValueError):
@@ -192,3 +193,10 @@ def argument(name: str, value: Any, si: str) -> Any:
         plain = "could not convert" in str(error)
         reason = f"{value!r} is not a number. Give one, with or without a unit." if plain else error
         raise InputError(f"{name}: {reason}") from None
+
+
+def time_in_words(seconds: float) -> str:
+    for name, size, least in (("years", 31_557_600, 2), ("h", 3600, 1), ("min", 60, 2)):
+        if seconds >= least * size:
+            return f"{float(f'{seconds / size:.4g}'):,g} {name}"
+    return f"{seconds:.3g} s"

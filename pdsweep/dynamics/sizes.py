@@ -97,13 +97,15 @@ class Intensity(NamedTuple):
         passed = np.searchsorted(np.cumsum(np.take(self.shares, order))[:-1], special.ndtr(z))
         return np.take(self.factors, order)[passed]
 
-    def moments(self) -> Floats:
-        """The means of the factor's first four powers."""
-        powers = np.arange(1, 5)
+    def mean_power(self, power: float) -> float:
         if self.variation:
             shape = self.variation**-2
-            return special.poch(shape, powers / 2) / shape ** (powers / 2)
-        return np.power(self.factors, powers[:, None]) @ self.shares
+            return float(special.poch(shape, power / 2) / shape ** (power / 2))
+        return float(np.power(self.factors, power) @ self.shares)
+
+    def moments(self) -> Floats:
+        """The means of the factor's first four powers."""
+        return np.array([self.mean_power(power) for power in range(1, 5)])
 
     def steps(self, spacing: float) -> tuple[Floats, Floats]:
         """Factors and their shares. A gamma law is taken at even steps of a normal number."""

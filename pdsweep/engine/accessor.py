@@ -5,12 +5,16 @@ from typing import Any
 
 import xarray as xr
 
+from pdsweep.notebooks import in_notebook
+
 
 class _OnFirstUse:
     def __get__(self, instance: Any, owner: type) -> Any:
         if instance is None:  # so that hvplot finds the name free, and takes it without a warning
             raise AttributeError("hvplot")
-        import_module("hvplot.xarray")
+        holoviews = import_module("hvplot.xarray") and import_module("holoviews")
+        if in_notebook():
+            holoviews.extension("bokeh", inline=True, logo=False)
         return instance.hvplot
 
 

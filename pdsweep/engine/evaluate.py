@@ -7,21 +7,7 @@ import xarray as xr
 
 from pdsweep.engine.provenance import kept, removed
 from pdsweep.engine.resolve import resolve
-from pdsweep.errors import InputError
-from pdsweep.model.study import Study
-from pdsweep.solvers import SOLVERS
 from pdsweep.solvers.problem import Status
-from pdsweep.words import choose_for
-
-
-def pick_solver(study: Study, solver: str | None) -> str:
-    """`exact` unless told otherwise, or unless it has no answer for the study."""
-    if solver is None:
-        return study.best_solver
-    solver = choose_for("solver", solver, SOLVERS)
-    if objection := study.objection(solver):
-        raise InputError(f"solver: {solver} has no answer for {objection}. Use pds.")
-    return solver
 
 
 def evaluate(

@@ -13,7 +13,7 @@ from pdsweep.engine import variables as table
 from pdsweep.engine.accessor import offer_hvplot
 from pdsweep.engine.display import display_attrs
 from pdsweep.errors import InputError
-from pdsweep.model.output import QUANTITY_UNITS
+from pdsweep.model.output import QUANTITY_UNITS, SIDES
 from pdsweep.model.study import Study
 from pdsweep.version import __version__
 
@@ -35,7 +35,7 @@ class Layout:
             "dof": study.structure.dof_labels,
             "solver": study.solvers,
             "quantity": output.quantities,
-            "side": table.SIDES,
+            "side": SIDES,
             "probability": output.probabilities,
             "risk": study.risks,
             "member": range(study.ensemble.members) if study.ensemble else None,

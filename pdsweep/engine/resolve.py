@@ -9,9 +9,9 @@ import xarray as xr
 
 from pdsweep.engine.layout import Layout
 from pdsweep.engine.selection import cell_dims, labelled_study, labels_of, positions
-from pdsweep.engine.variables import BINS, EVERY, SIDES
+from pdsweep.engine.variables import BINS, EVERY
 from pdsweep.errors import InputError
-from pdsweep.model.output import QUANTITY_UNITS
+from pdsweep.model.output import QUANTITY_UNITS, SIDES
 from pdsweep.model.study import Study
 
 _INPUT_DIMS = ["dof", "quantity", "threshold"]
@@ -26,11 +26,12 @@ def resolve(
     risks: Sequence[float] = (),
     thresholds: xr.DataArray | None = None,
     channel: Mapping[str, Any] | None = None,
+    **options: Any,
 ) -> xr.Dataset:
     """The variables `names`, lazily, at the dataset's cells.
 
     They are for its dofs and quantities, unless `channel` names one of each. `thresholds` may vary
-    along any of those, and has its own dimension `threshold`.
+    along any of those, and has its own dimension `threshold`. `options` go to the `Request`.
     """
     from pdsweep.engine.solve import Request  # building a dataset should not wait for the compiler
 
@@ -53,6 +54,7 @@ def resolve(
         probabilities=probabilities,
         risks=risks,
         bins=any("bin" in EVERY[name].dims for name in names),
+        **options,
     )
     thresholds = xr.DataArray([np.nan], dims="threshold") if thresholds is None else thresholds
     sizes = {dim: len(values) for dim, values in labels.items()}

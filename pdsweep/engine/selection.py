@@ -176,3 +176,13 @@ def _nearest(dim: str, labels: np.ndarray, value: Any) -> int:
 def _match(labels: np.ndarray, at: int, value: Any, unit: Unit | None) -> str:
     exact = labels.dtype == object or same(labels[at], _convert(labels, value))
     return "an exact label" if exact else f"the nearest label is {show(labels[at], unit)}"
+
+
+def in_written_order(ds: xr.Dataset, study: Study) -> xr.Dataset:
+    """With each dimension of text labels in the order in which the study lists them."""
+    orders = {}
+    for dim, written in study.space.written.items():
+        if dim in ds.indexes and written.dtype.kind in "OU":
+            place = {label: n for n, label in enumerate(written.tolist())}
+            orders[dim] = np.argsort([place.get(label, -1) for label in ds[dim].values.tolist()])
+    return ds.isel(orders) if orders else ds

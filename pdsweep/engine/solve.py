@@ -9,9 +9,11 @@ import numpy as np
 from pdsweep.arrays import Floats, Ints
 from pdsweep.dynamics.case import Batch
 from pdsweep.dynamics.modes import Channels
+from pdsweep.dynamics.weighting import weighted
 from pdsweep.engine.batches import Batcher
 from pdsweep.engine.blas import one_blas_thread
-from pdsweep.engine.variables import AT_THRESHOLDS, BINS, RESULTS, SIDES
+from pdsweep.engine.variables import BINS, ON_DEMAND, RESULTS
+from pdsweep.model.output import SIDES
 from pdsweep.model.space import Cells
 from pdsweep.model.study import Study
 from pdsweep.solvers import SOLVERS
@@ -19,7 +21,7 @@ from pdsweep.solvers.linear import linear_channels
 from pdsweep.solvers.problem import Answer, Channel, Question, Status
 from pdsweep.stopping import check_stop
 
-_DESCRIBED = RESULTS | AT_THRESHOLDS
+_DESCRIBED = RESULTS | ON_DEMAND
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,9 @@ class Request:
     probabilities: Sequence[float] = ()
     risks: Sequence[float] = ()
     bins: bool = False
+    side: str = "both"  # of the excursions
+    weighting: str | None = None  # of each quantity
+    exponent: float = 0.0  # of the fatigue damage
 
     @classmethod
     def of(cls, study: Study) -> Self:
@@ -114,7 +119,18 @@ def solve_cells(
     return solved
 
 
-def _channels(study: Study, batch: Batch, channels: Channels) -> Iterator[Channel]:
+def _weighted(batch: Batch, dof: int, quantity: str, weighting: str) -> Channel:
+    designs = [
+        design._replace(modes=design.modes and weighted(design.modes, dof, quantity, weighting))
+        for design in batch.designs
+    ]
+    return next(linear_channels(batch._replace(designs=designs), [(0, "displacement")], "value"))
+
+
+def _channels(study: Study, batch: Batch, request: Request) -> Iterator[Channel]:
+    channels = request.channels
+    if weighting := request.weighting:
+        return (_weighted(batch, *channel, weighting) for channel in channels)
     if batch.designs[0].modes:
         return linear_channels(batch, channels, study.output.statistic)
     from pdsweep.solvers.nonlinear import nonlinear_channels  # SciPy's root finders load slowly
@@ -128,8 +144,8 @@ def _solve_batch(
     arrays, linear = solved.arrays, batch.designs[0].modes is not None
     probabilities, risks = np.array(request.probabilities, float), np.array(request.risks, float)
     with_peak = [name for name in SOLVERS if SOLVERS[name].gives_peak and name in request.solvers]
-    peak_solver = with_peak[0] if with_peak else None
-    for index, channel in enumerate(_channels(study, batch, request.channels)):
+    peak_solver, side = with_peak[0] if with_peak else None, SIDES.index(request.side)
+    for index, channel in enumerate(_channels(study, batch, request)):
         dof, quantity = divmod(index, len(request.quantities))
         here = (rows, dof, quantity)
         arrays["linearisations"][rows] = channel.linearisations()
@@ -139,7 +155,9 @@ def _solve_batch(
         edges = np.empty((rows.size, 0))
         if request.bins:
             solved.edges[here] = edges = channel.edges(BINS, study.solvers)
-        question = Question(probabilities, edges, thresholds[here], risks, study.duration)
+        question = Question(
+            probabilities, edges, thresholds[here], risks, study.duration, side, request.exponent
+        )
         for solver, name in enumerate(request.solvers):
             check_stop()
             answer: Answer = SOLVERS[name].function(linear)(channel, question)

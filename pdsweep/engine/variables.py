@@ -10,7 +10,6 @@ from pdsweep.solvers.problem import Status
 
 FORMAT_VERSION = 1
 BINS = 192
-SIDES = ("upper", "lower", "both")
 
 
 def low_tail(study: Study) -> str:
@@ -66,7 +65,9 @@ RESULTS = {
     "status": Variable(_SOLVED, "how far the result can be trusted", dtype=np.int8),
 }
 # Asked for by the analyses, and never stored.
-AT_THRESHOLDS = {
+ON_DEMAND = {
+    "mean": Variable(_SOLVED, "mean", "{}"),
+    "damage_rate": Variable(_SOLVED, "sum of a power of the rainflow amplitudes, in a second"),
     "exceedance": Variable(
         (*_SOLVED, "side", "threshold"), "probability of exceeding the threshold", "1"
     ),
@@ -81,7 +82,7 @@ SIMULATED = {
     "ensemble_max": Variable(_MEMBER, "largest modulus in the member", "{}"),
 }
 STORED_MEMBERS = {"stored_members": Variable((), "members held in the archive", "1", np.int16)}
-EVERY = RESULTS | AT_THRESHOLDS | SIMULATED | STORED_MEMBERS
+EVERY = RESULTS | ON_DEMAND | SIMULATED | STORED_MEMBERS
 
 DIMENSIONS = {
     "dof": "degree of freedom",

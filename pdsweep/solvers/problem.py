@@ -67,6 +67,8 @@ class Question(NamedTuple):
     thresholds: Floats  # (cell, threshold)
     risks: Floats
     duration: float
+    side: int = BOTH  # of the excursions
+    exponent: float = 0.0  # of the fatigue damage, if that is wanted
 
 
 class Answer(NamedTuple):
@@ -78,6 +80,8 @@ class Answer(NamedTuple):
     exceedance: Floats  # (cell, side, threshold)
     excursion_rate: Floats  # (cell, threshold)
     peak: Floats  # (cell, risk)
+    damage_rate: Floats
+    mean: Floats
     variance: Floats
     skewness: Floats
     kurtosis: Floats
@@ -93,6 +97,8 @@ class Answer(NamedTuple):
             exceedance=np.full((cells, 3, thresholds), np.nan),
             excursion_rate=np.full((cells, thresholds), np.nan),
             peak=np.full((cells, question.risks.size), np.nan),
+            damage_rate=np.full(cells, np.nan),
+            mean=np.full(cells, np.nan),
             variance=np.full(cells, np.nan),
             skewness=np.full(cells, np.nan),
             kurtosis=np.full(cells, np.nan),
@@ -103,7 +109,9 @@ class Answer(NamedTuple):
         """From the first four (4, cell), under a steady load."""
         if intensity != STEADY:
             cumulants = cumulants_of(moments_of(cumulants) * intensity.moments()[:, None])
-        _, second, third, fourth = np.where(self.status != Status.INVALID, cumulants, np.nan)
+        self.mean[:], second, third, fourth = np.where(
+            self.status != Status.INVALID, cumulants, np.nan
+        )
         self.variance[:], self.skewness[:] = second, third / second / np.sqrt(second)
         self.kurtosis[:] = 3 + fourth / second / second
 

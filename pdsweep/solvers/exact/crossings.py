@@ -10,7 +10,7 @@ from typing import NamedTuple
 from pdsweep.arrays import Row
 from pdsweep.compiling import last_at_most, lean_helper
 from pdsweep.solvers.law import Law, beyond, side_rows
-from pdsweep.solvers.problem import Size
+from pdsweep.solvers.problem import BOTH, LOWER, UPPER, Size
 
 # Where the background makes the peaks, clumping up to this share is ignored. That keeps the plain
 # Gaussian formula for a broad band, and errs on the safe side.
@@ -21,6 +21,7 @@ LIFT, CREEP_POWER = 0.1, 0.85  # fitted to simulated maxima
 class Motion(NamedTuple):
     """What the law of X does not say about how X moves."""
 
+    side: int  # whose excursions are counted
     rate: float
     jump: Size  # what an impulse adds to X itself, at once
     background: Row  # a `BACKGROUND`
@@ -79,16 +80,27 @@ def crossing_rate(law: Law, motion: Motion, sign: float, r: float) -> tuple[floa
 
 @lean_helper
 def excursions(law: Law, motion: Motion, r: float) -> tuple[float, float]:
-    """The rate of clumps of crossings of r by |X|, and P(|X| > r)."""
+    """The rate of clumps of crossings of r, and the probability of being past it."""
+    rate, mass = _clumps(law, motion, BOTH, r)
+    if motion.side == BOTH:
+        return rate, mass
+    own_rate, own_mass = _clumps(law, motion, motion.side, r)
+    return min(own_rate, rate), own_mass
+
+
+@lean_helper
+def _clumps(law: Law, motion: Motion, side: int, r: float) -> tuple[float, float]:
     crossings = mass = density = 0.0
-    for sign in (1.0, -1.0):
-        side_rate, side_mass, side_density = crossing_rate(law, motion, sign, r)
+    for one_side in range(UPPER if side == BOTH else side, LOWER + 1 if side == BOTH else side + 1):
+        side_rate, side_mass, side_density = crossing_rate(law, motion, 1.0 - 2 * one_side, r)
         crossings, mass, density = crossings + side_rate, mass + side_mass, density + side_density
     if density <= 0 or r <= 0:
         return crossings, min(mass, 1.0)
     # A peak above r is the last of its clump if the next one falls short. Of r, the background
     # supplies core^2 hazard and the ringing the rest; each fades by its own ratio.
     memory, echo = motion.background["memory"], motion.response["echo"]
+    if side != BOTH:  # the next peak of one sign is a whole period later
+        memory, echo = memory * memory, echo * echo
     hazard, core = density / mass, motion.background["std"]
     shaken = min(r, core * core * hazard)
     ringing = r - shaken

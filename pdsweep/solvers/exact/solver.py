@@ -8,7 +8,7 @@ import numpy as np
 from pdsweep.arrays import Floats, Rows
 from pdsweep.compiling import kernel
 from pdsweep.dynamics.response import Responses, response_at
-from pdsweep.solvers.exact import campbell, crossings, peaks
+from pdsweep.solvers.exact import campbell, crossings, damage, peaks
 from pdsweep.solvers.exact.fft import Tables, fft_tables
 from pdsweep.solvers.law import Law, read
 from pdsweep.solvers.linear import LinearChannel
@@ -32,10 +32,16 @@ _OK = int(Status.OK)
 def solve(channel: LinearChannel, question: Question) -> Answer:
     answer, loads, duration = Answer.blank(question), channel.batch.loads, channel.event_duration()
     asked = question.probabilities.size + question.edges.size + question.risks.size
-    if asked or not np.isnan(question.thresholds).all():
+    if asked or question.exponent or not np.isnan(question.thresholds).all():
         sizes, mixing = channel.sizes, mixing_of(loads.intensity)
         shared = Shared(channel.runs, loads.rate, channel.responses, channel.backgrounds)
-        _solve(shared, sizes.rungs, mixing, fft_tables(), question, answer)
+        curves = np.full((loads.rate.size if question.exponent else 0, 2, damage.POINTS), np.nan)
+        _solve(shared, sizes.rungs, mixing, fft_tables(), question, answer, curves)
+        if question.exponent:
+            steady = damage.damage_rates(curves, question.exponent)
+            answer.damage_rate[:] = steady * loads.intensity.mean_power(question.exponent)
+            loose = damage.is_loose(channel, steady, question.exponent)
+            answer.status[loose & (answer.status == Status.OK)] = Status.DOUBTFUL
     else:  # the moments need no inversion
         answer.status[np.isfinite(duration)] = Status.OK
     crowded = loads.rate * duration > DOUBTFUL_ABOVE
@@ -59,6 +65,7 @@ def _solve(
     fft: Tables,
     question: Question,
     answer: Answer,
+    curves: Floats,
 ) -> None:
     """Where `rungs` or `mixing` is None, the code that needs it is not even compiled."""
     runs, rates, responses, backgrounds = shared
@@ -89,14 +96,17 @@ def _solve(
         nodes, own = plain, rates[run["first"] : run["stop"]]
         if rungs is not None and run["rung_stop"]:
             nodes = times_ladder(plain, rungs[run["rung_first"] : run["rung_stop"]], resolution)
-        laws = campbell.laws(nodes, size, own, background, question.risks.size > 0, fft)
+        speeds = question.risks.size + curves.size > 0
+        laws = campbell.laws(nodes, size, own, background, speeds, fft)
         at_once = response.head[0]  # h(0)
         jump = Size(run["mean"] * at_once, run["spread"] * abs(at_once))
         for i in range(own.size):
             if laws.errors[i] < MASS_TOLERANCE:
                 law, cell = Law(laws.parts[i], laws.table, core), run["first"] + i
                 read(law if mixing is None else mixed(law, mixing), question, answer, cell)
+                motion = crossings.Motion(question.side, own[i], jump, background, facts)
+                if curves.size:
+                    damage.tabulate(law, motion, curves[cell])
                 if question.risks.size:
-                    motion = crossings.Motion(own[i], jump, background, facts)
                     peaks.read(law, motion, mixing, question, answer, cell)
                 answer.status[cell] = _OK

@@ -32,7 +32,7 @@ class Run(NamedTuple):
 
 @lean_helper
 def _bin(value: float) -> int:
-    bits = np.float64(1 + abs(value)).view(np.int64)
+    bits = int(np.float64(1 + abs(value)).view(np.int64))
     outward = min((bits >> 47) - 1023 * PER_OCTAVE, HALF - 1)
     return HALF + outward if value >= 0 else HALF - 1 - outward
 
