@@ -16,6 +16,7 @@ from pdsweep.errors import InputError
 from pdsweep.model.parameters import locate, same
 from pdsweep.model.space import Cells
 from pdsweep.model.study import Study
+from pdsweep.solvers import SOLVERS
 from pdsweep.units import argument
 
 SEED_POINTS = 7  # along a parameter that the study hardly sweeps within its bounds
@@ -34,6 +35,8 @@ class Designs:
     def __init__(self, ds: xr.Dataset, over: Over | None, measures: Sequence[Measure]) -> None:
         study = labelled_study(ds)
         self._parameters = cell_parameters(ds, study)
+        # Between the points of a grid, a search would find only the luckiest noise.
+        self.noisy = any(SOLVERS[measure.true_solver(study)].seconds for measure in measures)
         self.rows: list[str] = []
         self.grids: dict[str, Floats] = {}
         wanted = design_dims(ds) if over is None else [over] if isinstance(over, str) else over
@@ -83,7 +86,7 @@ class Designs:
             raise InputError(f"over: {name} has the bounds {bounds.tolist()}. Give (low, high).")
         low, high = bounds
         inside = labels[(labels > low + 1e-6 * abs(low)) & (labels < high - 1e-6 * abs(high))]
-        if inside.size >= 3:
+        if inside.size >= 3 or (self.noisy and labels.size > 1):
             return np.r_[low, inside, high]
         return (np.geomspace if low > 0 else np.linspace)(low, high, SEED_POINTS)
 

@@ -5,14 +5,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pdsweep.engine.evaluate import evaluate, pick_solver
+from pdsweep.engine.evaluate import evaluate
 from pdsweep.engine.selection import as_stored, labels_of, study_of
-from pdsweep.engine.variables import SIDES
 from pdsweep.errors import InputError
-from pdsweep.model.output import QUANTITY_UNITS
+from pdsweep.model.output import QUANTITY_UNITS, SIDES, Output
 from pdsweep.model.parameters import locate, numbers
 from pdsweep.units import fits, to_si
-from pdsweep.words import choose
+from pdsweep.words import choose, choose_for
 
 
 def exceedance(
@@ -35,18 +34,59 @@ def exceedance(
     >>> f"{float(ps.exceedance(cell, 0.078)):.0e}"
     '1e-06'
     """
-    solver = pick_solver(study_of(ds), solver)
+    return _at_thresholds(ds, threshold, side, study_of(ds).pick_solver(solver))["exceedance"]
+
+
+def risk(
+    ds: xr.Dataset, threshold: Any, duration: float | str | None = None, side: str = "both"
+) -> xr.DataArray:
+    """The chance that the response passes a threshold at least once: the inverse of `peak`.
+
+    Args:
+        ds, threshold, side: As for `exceedance`.
+        duration: In s, or with a unit; by default the study's.
+
+    >>> round(float(ps.risk(cell, cell.peak.sel(risk=0.1))), 3)
+    0.1
+    """
+    study = study_of(ds)
+    if fault := study.why_no_peak():
+        raise InputError(f"risk {fault} use exceedance.")
+    if study.best_solver == "sampled" and choose_for("side", side, SIDES) != "both":
+        raise InputError('side: sampled counts the passages of the modulus alone. Use "both".')
+    seconds = Output(duration=duration).duration or study.duration
+    found = _at_thresholds(ds, threshold, side, study.best_solver, rates=True)
+    expected = seconds * found["excursion_rate"] - np.log1p(
+        -found["exceedance"].clip(max=1 - 1e-16)
+    )
+    attrs = {
+        "long_name": "chance of passing the threshold within the duration",
+        "units": "1",
+        "duration": seconds,
+    }
+    return (
+        xr.DataArray(-np.expm1(-expected)).rename("risk").drop_attrs(deep=False).assign_attrs(attrs)
+    )
+
+
+def _at_thresholds(
+    ds: xr.Dataset, threshold: Any, side: str, solver: str, rates: bool = False
+) -> xr.Dataset:
     quantities = labels_of(ds, "quantity", study_of(ds).output.quantities)
     threshold = in_units_of(quantities, threshold)
+    if isinstance(threshold, xr.DataArray):  # a flagged cell's peak, say, has no answer
+        threshold = threshold.compute()
     try:
-        side, values = choose(side, SIDES), numbers(threshold)
+        known = threshold.fillna(0) if isinstance(threshold, xr.DataArray) and rates else threshold
+        side, values = choose(side, SIDES), numbers(known)
     except ValueError as error:
-        raise InputError(f"exceedance: {error}") from None
+        raise InputError(f"{'risk' if rates else 'exceedance'}: {error}") from None
     if not isinstance(threshold, xr.DataArray):
         threshold = xr.DataArray(values, {"threshold": values} if values.ndim == 1 else None)
     threshold = matched(threshold, ds, "threshold", extra="threshold")
     listed = threshold if "threshold" in threshold.dims else threshold.expand_dims("threshold")
-    result = evaluate(ds, ["exceedance"], [solver], thresholds=listed)["exceedance"]
+    names, risks = (["exceedance", "excursion_rate"], [0.5]) if rates else (["exceedance"], [])
+    result = evaluate(ds, names, [solver], thresholds=listed, risks=risks, side=side)
     result = result.sel(side=side).squeeze("solver")
     if "threshold" not in threshold.dims:
         return result.squeeze("threshold")

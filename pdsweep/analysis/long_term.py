@@ -2,15 +2,16 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from pdsweep.analysis.exceedance import matched
+from pdsweep.analysis.measures import Measure
 from pdsweep.arrays import Floats
 from pdsweep.engine.display import show
-from pdsweep.engine.evaluate import pick_solver
 from pdsweep.engine.provenance import kept, removed
 from pdsweep.engine.resolve import resolve
 from pdsweep.engine.selection import (
@@ -39,6 +40,7 @@ def long_term(
     duration: float | str = YEAR,
     risks: Sequence[float] = RISKS,
     solver: str | None = None,
+    measures: Sequence[Measure | str] = (),
 ) -> xr.Dataset:
     """Combine conditions, each with its share of the time, into one lifetime.
 
@@ -49,6 +51,7 @@ def long_term(
         duration: The lifetime, in s.
         risks: The chances for which `peak` is given.
         solver: By default the best that applies.
+        measures: Any of "rms", "dose" and "damage" to mix as well, each under its own name.
 
     Returns:
         The `exceedance` curve at each `modulus`, its `level`s, and the `peak` within `duration`.
@@ -59,7 +62,7 @@ def long_term(
     False
     """
     study, dims = study_of(ds), [over] if isinstance(over, str) else list(over)
-    solver = pick_solver(study, solver)
+    solver = study.pick_solver(solver)
     seconds = Output(duration=duration, risks=risks).duration
     check_over(ds, dims)
     gone = removed(ds, solver).compute()
@@ -103,7 +106,22 @@ def long_term(
         rates = -np.log1p(-np.atleast_1d(risks)) / seconds
         out["peak"] = _solve(mixed.excursion_rate, modulus, "risk", np.atleast_1d(risks), rates)
         out["peak"].attrs = {"long_name": "level passed within the duration", "duration": seconds}
+    for text in [measures] if isinstance(measures, str | Measure) else measures:
+        values = _worn(ds, Measure.parse(text), share, seconds)
+        if values.name in out:
+            raise InputError(f"measures: there are two of {values.name}. Ask for one at a time.")
+        out[values.name] = values
     return out.assign_attrs({} if with_peak else {"note": low_tail(study)})
+
+
+def _worn(ds: xr.Dataset, measure: Measure, share: xr.DataArray, seconds: float) -> xr.DataArray:
+    """Squares of an r.m.s., fourth powers of a dose, and damages add up."""
+    if not (power := {"rms": 2, "dose": 4, "damage": 1}.get(measure.name)):
+        raise InputError(f"measures: a {measure.name} does not add up. Use rms, dose or damage.")
+    values = (measure if power == 2 else replace(measure, duration=seconds)).of(ds).compute()
+    values = values.drop_vars("status").where(share > 0, 0)
+    mixed = (values**power * share.variable).sum(share.dims, skipna=False) ** (1 / power)
+    return mixed.rename(measure.name).assign_attrs(values.attrs)
 
 
 def _shares(ds: xr.Dataset, dims: list[str], weights: Any, gone: xr.Variable) -> xr.DataArray:

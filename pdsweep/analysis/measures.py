@@ -1,48 +1,34 @@
 """One number for each cell: a level, a peak or a moment of one quantity."""
 
-import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 import xarray as xr
 from scipy.special import ndtri
 
-from pdsweep.dynamics.modes import ORDER
 from pdsweep.engine.display import display_attrs
-from pdsweep.engine.evaluate import evaluate, pick_solver
+from pdsweep.engine.evaluate import evaluate
 from pdsweep.engine.selection import labels_of, study_of
-from pdsweep.engine.variables import DIMENSIONS, SIDES
-from pdsweep.errors import InputError
-from pdsweep.model.output import QUANTITY_UNITS, Output
+from pdsweep.engine.variables import DIMENSIONS
+from pdsweep.model.measure import SOURCES, BareMeasure
 from pdsweep.model.parameters import same
 from pdsweep.model.study import Study
-from pdsweep.solvers import SOLVERS
-from pdsweep.units import Unit, to_si, unit_for
-from pdsweep.words import choose_for, suggest
-
-# Each measure, and the variables that it is made of.
-SOURCES = {
-    "level": ("level",),
-    "peak": ("peak",),
-    "variance": ("variance",),
-    "fourth_moment": ("variance", "kurtosis"),
-    "kurtosis": ("kurtosis",),
-    "rare_probability": ("rare_probability",),
-}
-_POWERS = {"level": 1, "peak": 1, "variance": 2, "fourth_moment": 4}  # of the quantity's unit
-_WORDS = {"quantity": list(ORDER), "side": SIDES, "solver": (*SOLVERS, "gaussian")}
 
 
 @dataclass(frozen=True)
-class Measure:
+class Measure(BareMeasure):
     """One number for each cell. It can also be written as text: "level acceleration 1e-6 dof=1".
 
     Args:
-        name: "level", "peak", "variance", "fourth_moment", "kurtosis" or "rare_probability".
+        name: "level", "peak", "rms", "dose", "damage", "variance", "fourth_moment", "kurtosis" or
+            "rare_probability".
         quantity, dof: They may be left out where the dataset has only one.
         probability, side: Of a level.
         risk: Of a peak.
+        weighting: Of an rms or a dose: "wk", "wd" or "wb".
+        exponent: Of a damage, which is the sum of that power of the rainflow amplitudes.
+        duration: Of a dose or a damage, if it is not the study's.
         solver: By default the best. "gaussian" gives the level of a Gaussian of the same variance.
 
     `of(ds)` gives its values, in the quantity's units.
@@ -51,114 +37,22 @@ class Measure:
     peak of displacement at risk 0.1
     """
 
-    name: str = "level"
-    quantity: str | None = None
-    probability: float = 1e-6
-    side: str = "both"
-    risk: float = 0.01
-    dof: int | str | None = None
-    solver: str | None = None
-
-    def __post_init__(self) -> None:
-        for key, options in {"name": SOURCES, **_WORDS}.items():
-            if (value := getattr(self, key)) is not None:
-                object.__setattr__(self, key, choose_for(f"measure {key}", value, options))
-        Output(probabilities=self.probability, risks=self.risk)
-
-    @classmethod
-    def parse(cls, text: "str | Measure") -> "Measure":
-        if isinstance(text, Measure):
-            return text
-        name, *words = re.split(r"[\s:,]+", str(text).strip())
-        fields: dict[str, Any] = {}
-        for word in words:
-            key, _, value = word.rpartition("=")
-            chance = "risk" if name.lower() == "peak" else "probability"
-            spelt = [kind for kind, options in _WORDS.items() if value.lower() in options]
-            key = key.lower() or (
-                spelt[0] if spelt else chance if re.match(r"[\d.]", value) else "quantity"
-            )
-            if key not in (keys := [*_WORDS, "probability", "risk", "dof"]):
-                raise InputError(f"measure {text!r}: {key} is not a key. {suggest(key, keys)}")
-            try:
-                fields[key] = float(value) if key in ("probability", "risk") else value
-            except ValueError:
-                raise InputError(
-                    f"measure {text!r}: {value} is not a number. Write it as 1e-6."
-                ) from None
-        return cls(name, **fields)
-
-    def __str__(self) -> str:
-        words = [self.name.replace("_", " "), "of", self.quantity or "the response"]
-        if self.dof is not None:
-            words.append(f"at dof {self.dof}")
-        if self.name == "level" and self.side != "both":
-            words.append(f"({self.side})")
-        if self.name in ("level", "peak"):
-            words.append(
-                f"at p = {self.probability:g}" if self.name == "level" else f"at risk {self.risk:g}"
-            )
-        if self.solver not in (None, "exact", "sampled"):
-            words.append(f"by {self.solver}")
-        return " ".join(words)
-
-    def _of_quantity(self, unit: Unit) -> Unit:
-        """The measure's unit, given its quantity's."""
-        power = _POWERS.get(self.name, 0)
-        if not (power and unit.text):
-            return Unit("")
-        return (
-            unit
-            if power == 1
-            else Unit(f"({unit.text}){'²' if power == 2 else '⁴'}", unit.size**power)
-        )
-
-    def si_unit(self) -> str:
-        return self._of_quantity(Unit(QUANTITY_UNITS.get(str(self.quantity), ""))).text or "1"
-
-    def units(self, study: Study) -> str:
-        return self.si_unit() if study.si and self.si_unit() != "1" else ""
-
-    def shown_unit(self, study: Study) -> Unit:
-        return self._of_quantity(study.shown_unit(str(self.quantity)))
-
-    def limit(self, most: Any, study: Study) -> tuple[float, Unit]:
-        """A limit on this measure in SI, and the unit in which to speak of it."""
-        try:
-            value, written = to_si(most, [self.si_unit()])
-            if np.ndim(value) or not 0 < float(value) < np.inf:
-                raise ValueError("it must be one number above 0. Correct it.")
-        except (TypeError, ValueError) as error:
-            raise InputError(f"limits: {self}: {error}") from None
-        return float(value), unit_for(written, [self.si_unit()]) if written else self.shown_unit(
-            study
-        )
-
     def settled(self, ds: xr.Dataset) -> Self:
-        """The measure with its quantity, dof and solver filled in for a dataset."""
+        """The measure with what was left out filled in for a dataset."""
         study = study_of(ds)
         quantities = labels_of(ds, "quantity", study.output.quantities)
-        if self.quantity is None and len(quantities) > 1:
-            raise InputError(f"The measure needs a quantity. Add one of: {', '.join(quantities)}.")
-        every = study.structure.dof_labels or []
-        named = [dof for dof in every if str(dof) == str(self.dof)]
-        dofs = labels_of(ds, "dof", every) if self.dof is None else named
-        if len(dofs) != 1 and (every or self.dof is not None):
-            remedy = f"Add dof= one of {', '.join(map(str, every))}" if every else "Remove dof="
-            raise InputError(f"The measure needs one dof that structure.dofs reports. {remedy}.")
-        if self.name == "peak" and (fault := study.why_no_peak()):
-            raise InputError(f"peak {fault} use level.")
-        if self.name == "peak" and self.solver not in (None, best := study.best_solver):
-            raise InputError(f"peak comes from {best}, not {self.solver}. Remove the solver.")
-        if self.solver == "gaussian" and self.name != "level":
-            raise InputError("The solver gaussian gives only a level. Remove it, or use level.")
-        solver = self.solver if self.solver == "gaussian" else pick_solver(study, self.solver)
-        return replace(
-            self,
-            quantity=self.quantity or quantities[0],
-            dof=dofs[0] if dofs else None,
-            solver=solver,
+        return self.settled_in(
+            study, quantities, labels_of(ds, "dof", study.structure.dof_labels or [])
         )
+
+    def question(self) -> dict[str, Any]:
+        """What the solver is asked."""
+        return {
+            "probabilities": [self.probability] if "level" in self.sources() else [],
+            "risks": [self.risk] if self.name == "peak" else [],
+            "weighting": self.weighting,
+            "exponent": float(self.exponent or 0),
+        }
 
     @property
     def channel(self) -> dict[str, Any]:
@@ -168,12 +62,20 @@ class Measure:
         return ("variance",) if self.solver == "gaussian" else SOURCES[self.name]
 
     def true_solver(self, study: Study) -> str:
-        return pick_solver(study, None if self.solver == "gaussian" else self.solver)
+        return study.pick_solver(None if self.solver == "gaussian" else self.solver)
 
     def combine(self, *arrays: Any) -> Any:
         """The measure from its `sources`."""
         if self.solver == "gaussian":
             return np.sqrt(arrays[0]) * -ndtri(self.probability / (2 if self.side == "both" else 1))
+        if self.name == "rms":
+            return np.sqrt(arrays[0] ** 2 + arrays[1])
+        if self.name == "dose":
+            mean, variance, skewness, kurtosis = arrays
+            fourth = kurtosis * variance**2 + 4 * mean * skewness * variance**1.5
+            return (self.duration * (fourth + mean**2 * (6 * variance + mean**2))) ** 0.25
+        if self.name == "damage":
+            return self.duration * arrays[0]
         return arrays[0] ** 2 * arrays[1] if self.name == "fourth_moment" else arrays[0]
 
     def of(self, ds: xr.Dataset) -> xr.DataArray:
@@ -183,14 +85,7 @@ class Measure:
         labels = measure.channel | {"solver": solver, "side": self.side}
         labels |= {"probability": self.probability, "risk": self.risk}
         if (found := _select(ds, names, labels)) is None:
-            fresh = evaluate(
-                ds,
-                names,
-                [solver],
-                channel=measure.channel,
-                probabilities=[self.probability] if "level" in names else [],
-                risks=[self.risk] if "peak" in names else [],
-            )
+            fresh = evaluate(ds, names, [solver], channel=measure.channel, **measure.question())
             found = _select(fresh, names, labels)
         assert found is not None
         values = measure.combine(*(found[name] for name in names[:-1]))

@@ -18,13 +18,14 @@ from pdsweep.engine.selection import study_of
 from pdsweep.engine.variables import low_tail
 from pdsweep.errors import InputError
 from pdsweep.model.study import Study
+from pdsweep.notebooks import ShownAsText
 from pdsweep.units import Unit
 
 STARTS = 3  # the grid's best local minima that are refined
 
 
 @dataclass(frozen=True)
-class Optimum:
+class Optimum(ShownAsText):
     """If nothing is `feasible`, this is the design that misses the limits by least."""
 
     parameters: dict[str, float]
@@ -40,7 +41,7 @@ class Optimum:
     def __str__(self) -> str:
         chosen, values = (
             self.choice | self.parameters,
-            [(self.measure, self.value), *self.limited.items()],
+            ({self.measure: self.value} | self.limited).items(),
         )
         lines = [f"{name} = {show(value, self.units.get(name))}" for name, value in chosen.items()]
         lines += [f"{measure}: {show(value, self.units.get(measure))}" for measure, value in values]
@@ -49,7 +50,7 @@ class Optimum:
 
 def optimize(
     data: Study | xr.Dataset,
-    measure: Measure | str,
+    measure: Measure | str | None = None,
     over: Over | None = None,
     limits: Mapping[Any, Any] | None = None,
 ) -> Optimum:
@@ -57,7 +58,7 @@ def optimize(
 
     Args:
         data: A study or a dataset. The search starts from its grid, and refines between the points.
-        measure: A `Measure`, or its text.
+        measure: A `Measure`, or its text. Without one, the study's goal gives all the arguments.
         over: The parameters to vary, by default the structure's swept ones; or a map from each to
             its (low, high). Without bounds, its range in the data is used.
         limits: A map from measures to the most that they may be, such as 0.025 or "25 mm".
@@ -69,6 +70,15 @@ def optimize(
     True
     """
     ds = as_dataset(data)
+    if measure is None:
+        if not ((goal := study_of(ds).goal) and (goal.minimize or goal.limits)):
+            raise InputError(
+                "There is nothing to minimise. Give a measure, or add [goal] to the study."
+            )
+        measure = goal.minimize or next(iter(goal.limits))
+        over, limits = over or goal.over, goal.limits if limits is None else limits
+    if isinstance(over, Mapping):  # a study file has no None
+        over = {name: bounds if np.size(bounds) else None for name, bounds in over.items()}
     measures = [Measure.parse(text).settled(ds) for text in (measure, *(limits or {}))]
     study = study_of(ds)
     given = [
@@ -87,7 +97,7 @@ def optimize(
             "designs or whole conditions, or use exact."
         )
     search = Search(designs, measures, caps)
-    for start in _starts(designs, table, caps)[: 1 if search.noisy else None]:
+    for start in _starts(designs, table, caps)[: 1 if designs.noisy else None]:
         search.refine(start)
     best = _optimum(search, search.best(), int(unusable.sum()))
     shown: dict[Any, Unit] = {name: designs.study.shown_unit(name) for name in best.parameters}
@@ -112,13 +122,19 @@ def _optimum(search: Search, best: Trial, passed_over: int) -> Optimum:
     notes = []
     if not feasible:
         notes.append("Nothing within the bounds meets the limits. This design comes closest.")
+        stopping = (
+            int(np.nan_to_num(best.values[1:] / search.caps).argmax()) if search.caps.size else None
+        )
+        if stopping is not None:
+            over = best.values[1 + stopping] / search.caps[stopping] - 1
+            notes.append(f"The {measures[1 + stopping]} stops it, by {over:.0%}.")
     for name, side in on_bound.items():
         notes.append(f"{name} lies on its {side} bound; a better design may lie beyond it.")
     if passed_over:
         notes.append(
             f"{passed_over} designs on the grid have flagged or masked cells and were passed over."
         )
-    if search.noisy:
+    if designs.noisy:
         notes.append(
             "Sampled results scatter by about 2%, so the choice is among the grid's points, and "
             "designs or limits within 5% of this one cannot be told from it."

@@ -34,6 +34,18 @@ def design_dims(ds: xr.Dataset) -> list[str]:
     return [dim for dim in cell_dims(ds) if dim in varied and ds.sizes[dim] > 1]
 
 
+def dims_behind(ds: xr.Dataset, over: str | Sequence[str]) -> list[str]:
+    """The dimensions that are named, or along which the named parameters vary."""
+    dims = [
+        str(dim)
+        for name in ([over] if isinstance(over, str) else over)
+        for dim in (ds[name].dims if name in ds.coords and ds[name].ndim else [name])
+    ]
+    if dims:
+        check_over(ds, list(dict.fromkeys(dims)))
+    return list(dict.fromkeys(dims))
+
+
 def worst_case(ds: xr.Dataset, measure: Measure, over: Sequence[str]) -> xr.DataArray:
     """The measure's largest value over every dimension but `over`.
 

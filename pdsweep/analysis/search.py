@@ -10,8 +10,7 @@ from pdsweep.analysis.designs import Designs, Row
 from pdsweep.analysis.measures import Measure
 from pdsweep.arrays import Floats
 from pdsweep.engine.solve import Request, solve_cells
-from pdsweep.engine.variables import SIDES
-from pdsweep.solvers import SOLVERS
+from pdsweep.model.output import SIDES
 from pdsweep.solvers.problem import Status
 
 MARGIN = 1e-4  # the search aims this far inside each limit, so that it ends on the right side
@@ -33,10 +32,6 @@ class Search:
 
     def __init__(self, designs: Designs, measures: list[Measure], caps: Floats) -> None:
         self.designs, self.measures, self.caps = designs, measures, caps
-        # Between the points of a grid, a search would find only the luckiest noise.
-        self.noisy = any(
-            SOLVERS[measure.true_solver(designs.study)].seconds for measure in measures
-        )
         self._trials: dict[tuple[float, ...], Trial] = {}
 
     def _try(self, row: Row, parameters: dict[str, float]) -> Trial:
@@ -50,8 +45,7 @@ class Search:
                 solvers=[measure.true_solver(study)],
                 dofs=[dofs.index(measure.dof)],
                 quantities=[str(measure.quantity)],
-                probabilities=[measure.probability] if "level" in names else [],
-                risks=[measure.risk] if "peak" in names else [],
+                **measure.question(),
             )
             arrays = solve_cells(study, cells, request).arrays
             arrays["level"] = arrays["level"][..., SIDES.index(measure.side), :]
@@ -69,7 +63,7 @@ class Search:
         }
         scale = abs(self._try(row, first).values[0]) or 1.0
         box = dict(zip(grids, designs.box(start), strict=True))
-        if self.noisy or not (free := [name for name, (low, high) in box.items() if low < high]):
+        if designs.noisy or not (free := [name for name, (low, high) in box.items() if low < high]):
             return
 
         def measured(shares: Floats) -> Floats:

@@ -14,6 +14,7 @@ from pdsweep.solvers import SOLVERS
 from pdsweep.units import unit_for
 from pdsweep.words import choose
 
+SIDES = ("upper", "lower", "both")
 STATISTICS = ("value", "envelope", "extrema")
 DURATION, RISKS = 10800.0, (0.63, 0.1, 0.01)
 MAX_MEMBERS = 4096

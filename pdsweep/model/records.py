@@ -10,11 +10,12 @@ import numpy as np
 from pdsweep.arrays import Floats
 from pdsweep.errors import InputError
 from pdsweep.model.measured import Measured
+from pdsweep.notebooks import ShownAsText
 from pdsweep.words import suggest
 
 
 @dataclass(frozen=True, eq=False)
-class Record:
+class Record(ShownAsText):
     """`values` have zero mean. Each gap is one NaN, and `time` jumps there."""
 
     name: str
@@ -25,6 +26,10 @@ class Record:
     notes: list[str]  # what was done to the file's numbers
     clipped: int  # samples at the sensor's limit
     warnings: list[str]  # those of the notes that may change an answer
+
+    def __str__(self) -> str:
+        size = f"{self.values.size:,} samples of {self.describes} at {self.sample_rate:.4g} Hz"
+        return "\n  ".join([f"{self.name}: {size}", *self.notes])
 
     @property
     def duration(self) -> float:

@@ -56,7 +56,7 @@ def merged(stored: Study, new: Study) -> Study:
         if shown := getattr(new, part).shown_in:
             section = getattr(union, part)
             parts[part] = section.replace(shown_in=(section.shown_in or {}) | shown)
-    return union.replace(**parts, output=_merged_output(stored, new))
+    return union.replace(**parts, output=_merged_output(stored, new), goal=new.goal or stored.goal)
 
 
 def _union(stored: np.ndarray, new: np.ndarray) -> np.ndarray:

@@ -13,9 +13,11 @@ from pydantic import PlainValidator, model_validator
 
 from pdsweep.errors import InputError
 from pdsweep.model.backgrounds import Background, Jonswap, PiersonMoskowitz, Road, Sea
+from pdsweep.model.goal import Goal
 from pdsweep.model.impulses import Impulses
 from pdsweep.model.intensity import Intensity
 from pdsweep.model.matrices import Matrices
+from pdsweep.model.measure import BareMeasure
 from pdsweep.model.measured import Measured
 from pdsweep.model.modal import Modal
 from pdsweep.model.output import DURATION, QUANTITY_UNITS, RISKS, Ensemble, Output
@@ -27,7 +29,7 @@ from pdsweep.model.structures import Oscillator, Structure, TwoMass
 from pdsweep.readers.study_file import read_study_table
 from pdsweep.solvers import SOLVERS
 from pdsweep.units import Unit, fits, unit_for
-from pdsweep.words import suggest
+from pdsweep.words import choose_for, suggest
 
 STRUCTURES = {"oscillator": Oscillator, "two-mass": TwoMass, "matrices": Matrices, "modal": Modal}
 BACKGROUNDS = {
@@ -58,6 +60,7 @@ class Study(Section):
         intensity: An `Intensity`, if the load's strength varies.
         output: An `Output`, which says what to report.
         ensemble: An `Ensemble`, if the study is to be simulated as well.
+        goal: A `Goal`, for a verdict on each design.
 
     >>> ps.Study(
     ...     structure=ps.Oscillator(damping=[2, 4], stiffness=40),
@@ -78,6 +81,8 @@ class Study(Section):
         None
     )
 
+    goal: Annotated[Goal | None, _part("goal", {"goal": Goal}, "goal")] = None
+
     if TYPE_CHECKING:
 
         def __init__(
@@ -89,6 +94,7 @@ class Study(Section):
             intensity: Intensity | Table | None = None,
             output: Output | Table | None = None,
             ensemble: Ensemble | Table | None = None,
+            goal: Goal | Table | None = None,
         ) -> None: ...
 
     @classmethod
@@ -120,6 +126,11 @@ class Study(Section):
         text = tomli_w.dumps(self.to_dict())
         return re.sub(r"[^\x00-\x7f]", lambda found: f"\\U{ord(found[0]):08x}", text)
 
+    def _repr_pretty_(self, printer: Any, _cycle: bool) -> None:
+        axes = " x ".join(f"{labels.size} {dim}" for dim, labels in self.space.axes.items())
+        kinds = f"{self.structure.kind} under a {self.background.kind} {self.background.describes}"
+        printer.text(f"Study: {kinds}, over {axes}, by {' and '.join(self.solvers)}")
+
     def with_values(self, **values: Any) -> Self:
         """A copy with other values for some parameters."""
         changes: dict[str, dict[str, Any]] = {}
@@ -133,7 +144,7 @@ class Study(Section):
         """The study without the settings that change no solver's result."""
         parts = {name: part.replace(shown_in=None) for name, part in self.swept.items()}
         output = self.output.replace(units=None, shown_in=None)
-        return self.replace(**parts, output=output, ensemble=None)
+        return self.replace(**parts, output=output, ensemble=None, goal=None)
 
     @property
     def swept(self) -> dict[str, Section]:
@@ -179,6 +190,15 @@ class Study(Section):
             return "exact"
         return "sampled" if self.sampled else "pds"
 
+    def pick_solver(self, solver: str | None) -> str:
+        """The best, unless another is named that has an answer."""
+        solver = choose_for("solver", solver or self.best_solver, SOLVERS)
+        if objection := self.objection(solver):
+            raise InputError(
+                f"solver: {solver} has no answer for {objection}. Use {self.best_solver}."
+            )
+        return solver
+
     @property
     def risks(self) -> tuple[float, ...]:
         """The risks of `peak`; none if the study has no `peak`."""
@@ -193,7 +213,8 @@ class Study(Section):
     def si(self) -> bool:
         """Whether the numbers are known to be in metres and seconds, as a buoy's are."""
         buoy = isinstance(self.background, Measured) and self.background.time is not None
-        return buoy or bool(self.output.units) or self.has_units
+        limited = bool(self.goal and self.goal.written_units())
+        return buoy or limited or bool(self.output.units) or self.has_units
 
     @cached_property
     def has_units(self) -> bool:
@@ -256,7 +277,8 @@ class Study(Section):
         """The one that was asked for; or else that of a like quantity, or of a like input."""
         asked = self.output.units if isinstance(self.output.units, dict) else {}
         inputs = {**(self.structure.shown_in or {}), **(self.impulses.shown_in or {})}
-        written = [asked.get(quantity), *asked.values(), *inputs.values()]
+        limits = self.goal.written_units() if self.goal else []
+        written = [asked.get(quantity), *asked.values(), *limits, *inputs.values()]
         written.append((self.background.shown_in or {}).get("signal"))
         return next(
             (unit for unit in written if unit and fits(unit, QUANTITY_UNITS[quantity])), None
@@ -306,7 +328,20 @@ class Study(Section):
             self.structure.modes(first)
         if isinstance(self.background, Sea):
             self.background.check_vessel(self._extreme_seas())
+        if self.goal:
+            self._check_goal(self.goal)
         return self
+
+    def _check_goal(self, goal: Goal) -> None:
+        limits, dofs = goal.limits or {}, self.structure.dof_labels or []
+        for text in [*limits, *filter(None, [goal.minimize])]:
+            try:
+                measure = BareMeasure.parse(text).settled_in(self, self.output.quantities, dofs)
+                measure.limit(limits.get(text, 1.0), self)
+            except InputError as error:
+                raise InputError(f"goal: {error}") from None
+        for name in set(goal.over or ()) - set(self.space.axes):
+            self.owner(name)
 
     def cell_at(self, positions: Sequence[int]) -> dict[str, float]:
         cell = self.space.points([np.array(position) for position in positions])
