@@ -1,6 +1,8 @@
+from .analysis.assessment import assess as assess
 from .analysis.comparison import compare as compare
 from .analysis.comparison import time_series as time_series
 from .analysis.exceedance import exceedance as exceedance
+from .analysis.exceedance import risk as risk
 from .analysis.long_term import long_term as long_term
 from .analysis.measures import Measure as Measure
 from .analysis.optimization import optimize as optimize
@@ -20,6 +22,7 @@ from .fitting.fit import fit as fit
 from .model.backgrounds import Jonswap as Jonswap
 from .model.backgrounds import PiersonMoskowitz as PiersonMoskowitz
 from .model.backgrounds import Road as Road
+from .model.goal import Goal as Goal
 from .model.impulses import Impulses as Impulses
 from .model.intensity import Intensity as Intensity
 from .model.matrices import Matrices as Matrices

@@ -115,7 +115,8 @@ def run(
     ds, guarded = open_stored(place := Place(output))
     ds = ds.drop_dims(["bin", "member"], errors="ignore")
     ds.variables["status"].load()
-    ds.variables["level"].load()
+    for name in {"level", "peak"} & set(ds.variables):
+        ds.variables[name].load()
     _say(describe(place, ds, guarded), summary(ds))
     if (ds["status"] == ps.Status.FAILED).any():
         raise typer.Exit(1)
@@ -182,8 +183,11 @@ def export(
 def optimize(
     study: Annotated[str, typer.Argument(metavar="STUDY", help="A study file or an archive.")],
     minimize: Annotated[
-        str, _option('A measure, such as "level acceleration 1e-6".', metavar="MEASURE")
-    ] = "level",
+        str | None,
+        _option(
+            'A measure, such as "peak displacement 0.1"; by default the goal\'s.', metavar="MEASURE"
+        ),
+    ] = None,
     over: Annotated[
         list[str] | None, _option("A parameter to vary. Repeatable.", metavar="NAME[=LOW:HIGH]")
     ] = None,
@@ -208,7 +212,7 @@ def optimize(
         from pdsweep.engine.display import heading, shown
         from pdsweep.engine.tables import with_shown_labels
 
-        front = ps.pareto(data, minimize, pareto, list(bounds))
+        front = ps.pareto(data, minimize or "level", pareto, list(bounds))
         columns = {heading(values): shown(values) for values in front.values()}
         table = with_shown_labels(front.drop_vars(front.data_vars).assign(columns)).to_dataframe()
         _say(
@@ -221,7 +225,10 @@ def optimize(
         if not most:
             raise InputError(f'--limit {measure} has no value. Write it as "MEASURE < MOST".')
         limits[measure] = _number(most.lstrip("=").strip())
-    best = ps.optimize(data, minimize, bounds or None, limits)
+    has_goal = (data if isinstance(data, ps.Study) else ps.study_of(data)).goal
+    best = ps.optimize(
+        data, minimize or (None if has_goal else "level"), bounds or None, limits or None
+    )
     _say(best)
     raise typer.Exit(0 if best.feasible else 1)
 

@@ -10,15 +10,15 @@ from scipy.special import stdtrit
 from pdsweep.analysis.binned import tails, whole_bins
 from pdsweep.arrays import Floats
 from pdsweep.engine.batches import Batcher
-from pdsweep.engine.evaluate import evaluate, pick_solver
+from pdsweep.engine.evaluate import evaluate
 from pdsweep.engine.layout import Layout
 from pdsweep.engine.members import simulator
 from pdsweep.engine.provenance import kept
 from pdsweep.engine.selection import labelled_study, labels_of, one_cell, study_of
 from pdsweep.engine.solve import Request
-from pdsweep.engine.variables import SIDES, SIMULATED
+from pdsweep.engine.variables import SIMULATED
 from pdsweep.errors import InputError
-from pdsweep.model.output import Ensemble
+from pdsweep.model.output import SIDES, Ensemble
 from pdsweep.units import argument
 
 MAX_SAMPLES, MAX_STEPS, MAX_IMPULSES = 5_000_000, 100_000_000, 10_000_000  # in a time series
@@ -178,7 +178,7 @@ def time_series(
     (21,)
     """
     study, cell = labelled_study(ds), one_cell(ds)
-    if not kept(ds, pick_solver(study, None)).any():
+    if not kept(ds, study.pick_solver(None)).any():
         raise InputError("This cell is masked. Select it before the mask is applied.")
     at = {name: float(values[0]) for name, values in cell.items()}
     times = {"start": start, "duration": duration, "step": step}

@@ -14,12 +14,11 @@ from pdsweep.dynamics.marching import Forcing, Spline, State
 from pdsweep.dynamics.mechanics import Mechanics
 from pdsweep.dynamics.modes import Channels, Modes
 from pdsweep.dynamics.pulse import IMPULSE
-from pdsweep.engine.evaluate import pick_solver
 from pdsweep.engine.layout import Layout
 from pdsweep.engine.provenance import kept
 from pdsweep.engine.selection import cell_parameters, labelled_study, labels_of
-from pdsweep.engine.variables import SIDES
 from pdsweep.errors import InputError
+from pdsweep.model.output import SIDES
 from pdsweep.model.records import Record
 from pdsweep.model.study import Study
 
@@ -91,7 +90,7 @@ def replay(record: Record, ds: xr.Dataset | Study) -> xr.Dataset:
         labels | {"side": list(SIDES), "probability": probabilities},
         {"duration": record.duration},
     )
-    present = kept(ds, pick_solver(study, None)).compute()
+    present = kept(ds, study.pick_solver(None)).compute()
     result = result.where(
         xr.DataArray(present.any([dim for dim in present.dims if dim not in dims]))
     )

@@ -1,16 +1,18 @@
 """What a sweep found, in a few lines."""
 
-import itertools
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from pdsweep.analysis.measures import Measure
 from pdsweep.analysis.pareto import design_dims, worst_of
-from pdsweep.engine.display import show_label, shown
+from pdsweep.analysis.verdict import Verdict, chance_in_words, subject_of
+from pdsweep.engine.display import show_label, shown, unit_of
 from pdsweep.engine.selection import labels_of, study_of
 from pdsweep.engine.variables import low_tail
+from pdsweep.units import time_in_words
 
 MOST_DOFS = 3
 
@@ -20,20 +22,67 @@ def headline_probability(ds: xr.Dataset) -> float:
     return float(probabilities[np.abs(np.log(probabilities / 1e-6)).argmin()])
 
 
+def headline_risk(ds: xr.Dataset) -> float:
+    """That of the goal's first limit on a peak; or else the stored one that is nearest to 10%."""
+    study = study_of(ds)
+    limited = [Measure.parse(text) for text in (study.goal and study.goal.limits) or ()]
+    risks = np.array(labels_of(ds, "risk", study.risks) or [0.1])
+    usual = float(risks[np.abs(np.log(risks / 0.1)).argmin()])
+    return next((measure.risk for measure in limited if measure.name == "peak"), usual)
+
+
+def channels_of(ds: xr.Dataset) -> list[dict[str, Any]]:
+    study = study_of(ds)
+    dofs = labels_of(ds, "dof", study.structure.dof_labels or [None])
+    quantities = labels_of(ds, "quantity", study.output.quantities)
+    return [
+        {"dof": dof, "quantity": quantity} for dof in dofs[:MOST_DOFS] for quantity in quantities
+    ]
+
+
+def peaks_in_words(ds: xr.Dataset) -> list[str]:
+    """For each quantity, the peak of the design whose worst case is least, and of the worst."""
+    study, risk, designs, lines = study_of(ds), headline_risk(ds), design_dims(ds), []
+    for channel in channels_of(ds) if study.risks else ():
+        measure = Measure("peak", risk=risk, **channel)
+        peak = measure.of(ds).compute()
+        worst, unit = worst_of(peak, designs), unit_of(peak)
+        if worst.isnull().all():
+            lines.append(f"{subject_of(measure)}: no design has a peak in every condition")
+            continue
+        line = (
+            f"in {time_in_words(study.duration)}, {chance_in_words(risk)} of passing "
+            f"{unit.show(float(worst.min()), 3)}"
+        )
+        if designs:
+            line += (
+                f" at best ({_where(worst, designs)}), and {unit.show(float(worst.max()), 3)} "
+                "at worst"
+            )
+        lines.append(f"{subject_of(measure)}: {line}")
+    return lines
+
+
 def summary(ds: xr.Dataset) -> str:
-    """For each quantity: the range of its level, and the design whose worst case is least."""
+    """The peaks, the levels, and last the verdict."""
+    peaks, verdict = peaks_in_words(ds), Verdict.of(ds)
+    lines = ["Largest values:"] * bool(peaks) + [f"  {line}" for line in peaks] + _levels(ds)
+    lines += ["", *verdict.lines()] if verdict else []
+    return "\n".join(line.replace("\n", " ") for line in lines)
+
+
+def _levels(ds: xr.Dataset) -> list[str]:
     study, p = study_of(ds), headline_probability(ds)
     solvers = labels_of(ds, "solver", study.solvers)
     solver = next(name for name in ("exact", "sampled", solvers[0]) if name in solvers)
-    dofs = labels_of(ds, "dof", study.structure.dof_labels or [None])[:MOST_DOFS]
-    lines, errors = [f"Level exceeded with probability {p:g}, by {solver}:"], []
-    for dof, quantity in itertools.product(
-        dofs, labels_of(ds, "quantity", study.output.quantities)
-    ):
-        measure = Measure("level", quantity, p, dof=dof, solver=solver)
+    lines, errors = (
+        [f"Level exceeded with probability {p:g} (a share of the time), by {solver}:"],
+        [],
+    )
+    for channel in channels_of(ds):
+        measure = Measure("level", probability=p, solver=solver, **channel)
         level = measure.of(ds).compute()
-        name = quantity if dof is None else f"{quantity} of dof {dof}"
-        lines.append(f"  {name}: {_range_and_best(shown(level), design_dims(ds))}")
+        lines.append(f"  {subject_of(measure)}: {_range_and_best(shown(level), design_dims(ds))}")
         if {"pds", "exact"} <= set(solvers):
             errors.append((replace(measure, solver="pds").of(ds).variable / level.variable).values)
     if np.isfinite(errors).any():
@@ -41,7 +90,7 @@ def summary(ds: xr.Dataset) -> str:
         lines.append(f"pds differs from exact by {low:+.0%} to {high:+.0%}.")
     if solver == "pds":
         lines.append(low_tail(study))
-    return "\n".join(lines)
+    return lines
 
 
 def _range_and_best(level: xr.DataArray, designs: list[str]) -> str:
@@ -51,6 +100,10 @@ def _range_and_best(level: xr.DataArray, designs: list[str]) -> str:
     worst = worst_of(level, designs)
     if not designs or worst.isnull().all():
         return text.strip()
+    least = f"{float(worst.min()):.3g}, at {_where(worst, designs)}"
+    return f"{text.strip()}; the least worst case is {least}"
+
+
+def _where(worst: xr.DataArray, designs: list[str]) -> str:
     best = worst.isel(worst.argmin(designs))
-    where = ", ".join(f"{dim} = {show_label(best[dim])}" for dim in designs if dim in best.coords)
-    return f"{text.strip()}; the least worst case is {float(best):.3g}, at {where}"
+    return ", ".join(f"{dim} = {show_label(best[dim], 3)}" for dim in designs if dim in best.coords)
