@@ -16,6 +16,7 @@ from pdsweep.views.drawing import Drawing, Layer
 from pdsweep.views.style import geometric, log_ticks, plain, short, titled
 from pdsweep.words import suggest
 
+LIMIT = "#E6194B"
 MOST_MARKS = 2500  # flags on one map; more are thinned, since they would only blot it out
 
 
@@ -63,14 +64,13 @@ class Axis:
                 log,
                 log_ticks(values.min(), values.max()) if log else None,
             )
-        ticked = np.unique(
-            np.linspace(0, values.size - 1, 4 if values.dtype.kind == "M" else 8).astype(int)
-        )
+        most = {"M": 4, "O": 16, "U": 16}.get(values.dtype.kind, 8)
+        ticked = np.unique(np.linspace(0, values.size - 1, most).astype(int))
         return cls(
             titled(labels),
             np.arange(values.size, dtype=float),
             False,
-            [(int(i), plain(short(values[i]))) for i in ticked],
+            [(int(i), plain(short(values[i]))[:32]) for i in ticked],
         )
 
     @property
@@ -118,7 +118,40 @@ class MapFrame:
         known = values.values[np.isfinite(values.values)]
         return bool(known.size and values.name != "error" and 0 < 10 * known.min() < known.max())
 
-    def draw(self, values: xr.DataArray, chosen: dict[str, int] | None = None) -> Drawing:
+    def _outline(self, within: xr.DataArray) -> Layer:
+        """The border of the cells that are within a limit; or rings around such points."""
+        inside = within.transpose(*self.dims).values
+        if self.scattered:
+            x, y = (np.append(axis.at[inside], np.nan) for axis in (self.x, self.y))
+            look = {
+                "color": "none",
+                "fill_alpha": 0,
+                "line_color": LIMIT,
+                "line_width": 3,
+                "size": 24,
+            }
+            return Layer(hv.Points, "within the limit", {"x": x, "y": y}, look)
+        across, up, padded = self.x.edges(), self.y.edges(), np.pad(inside, 1)
+        (row, column), (floor, bay) = (
+            np.nonzero(np.diff(padded[1:-1], axis=1)),
+            np.nonzero(np.diff(padded[:, 1:-1], axis=0)),
+        )
+        xs = np.r_[across[column], across[bay]], np.r_[across[column], across[bay + 1]]
+        ys = np.r_[up[row], up[floor]], np.r_[up[row + 1], up[floor]]
+        x, y = (
+            np.append(np.c_[first, last, np.nan * first].ravel(), np.nan)
+            for first, last in (xs, ys)
+        )
+        return Layer(
+            hv.Curve, "within the limit", {"x": x, "y": y}, {"color": LIMIT, "line_width": 3}
+        )
+
+    def draw(
+        self,
+        values: xr.DataArray,
+        chosen: dict[str, int] | None = None,
+        within: xr.DataArray | None = None,
+    ) -> Drawing:
         values = shown(values).transpose(*self.dims)
         z, status = values.values.astype(float), values["status"].values
         known = z[np.isfinite(z)]
@@ -176,6 +209,8 @@ class MapFrame:
             marks("no result", np.nonzero(~np.isfinite(z)), marker="x", color="#555555", size=size),
             marks("least", best, marker="star", color="white", line_color="black", size=17),
         ]
+        if within is not None:
+            layers.append(self._outline(within))
         if chosen is not None:
             where = [np.array([chosen[dim]]) for dim in self.dims]
             layers.append(
@@ -200,5 +235,7 @@ class MapFrame:
             "xticks": self.x.ticks,
             "yticks": self.y.ticks,
         }
+        crowded = sum(len(text) + 2 for _, text in self.x.ticks or []) > 45
+        options |= {"xrotation": 35} if crowded else {}
         options |= {"height": 430, "toolbar": None, **limits}
         return Drawing(layers, options, titled(values), (self.x.title, self.y.title))

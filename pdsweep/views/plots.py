@@ -4,10 +4,11 @@ import holoviews as hv
 import numpy as np
 import xarray as xr
 
+from pdsweep.analysis.assessment import limits_of
 from pdsweep.analysis.measures import Measure
-from pdsweep.engine.selection import cell_dims, study_of
-from pdsweep.engine.variables import SIDES
+from pdsweep.engine.selection import cell_dims, in_written_order, study_of
 from pdsweep.errors import InputError
+from pdsweep.model.output import SIDES
 from pdsweep.views.drawing import Drawing, Layer
 from pdsweep.views.maps import MapFrame, axis_options, pds_error
 from pdsweep.views.style import FRAME, LINES, PANEL, plain, response_label, response_size
@@ -23,7 +24,7 @@ def plot_map(
     *,
     error: bool = False,
 ) -> hv.Overlay:
-    """A HoloViews map of a measure over two axes, with flagged cells and the least one marked.
+    """A HoloViews map of a measure over two axes, with flagged cells, the least and any limit.
 
     Args:
         ds: A dataset with one value of every other swept dimension.
@@ -33,12 +34,18 @@ def plot_map(
 
     >>> figure = ps.plot_map(ps.sweep(study), "peak displacement", x="stiffness", y="damping")
     """
+    ds = in_written_order(ds, study_of(ds))
     options = [name for name in axis_options(ds) if name not in (x, y)] or [str(x or y)]
     x = x or str(options.pop(0))
     frame = MapFrame(ds, x, y or str((options or [x])[0]))
     ds = single(ds, set(cell_dims(ds)) - set(frame.dims))
     measure = Measure.parse(measure).settled(ds)
-    return frame.draw(pds_error(ds, measure) if error else measure.of(ds).compute()).overlay()
+    if error:
+        return frame.draw(pds_error(ds, measure)).overlay()
+    values = measure.of(ds).compute()
+    limits = [limit.most for limit in limits_of(ds) if str(limit.measure) == str(measure)]
+    within = values <= min(limits) if limits else None
+    return frame.draw(values, within=within).overlay()
 
 
 def plot_pdf(
@@ -113,10 +120,17 @@ def draw_elasticities(values: dict[str, float]) -> Drawing:
     amounts = np.array(list(values.values()), float)
     low, high = np.nanmin(amounts, initial=0), np.nanmax(amounts, initial=0)
     pad = 0.08 * (high - low) or 1.0
+    title = "Change in the measure for +1% in each parameter"
+    if not np.isfinite(amounts).any():
+        title = (
+            "This cell or its neighbours have no result"
+            if values
+            else "No number is swept, so there is no slope"
+        )
     return Drawing(
         [_bars("", list(values), amounts, color=LINES["exact"][0])],
         _SIDEWAYS,
-        "Change in the measure for +1% in each parameter",
+        title,
         ("", "elasticity (%)"),
         {"ylim": (low - pad, high + pad)},
     )
@@ -136,11 +150,13 @@ def plot_sensitivity(result: xr.Dataset, *, elasticity: bool = False) -> hv.Over
             np.median(row[np.isfinite(row)]) if np.isfinite(row).any() else np.nan for row in rows
         ]
         return draw_elasticities(dict(zip(names, medians, strict=True))).overlay()
+    return draw_shares(result).overlay()
+
+
+def draw_shares(result: xr.Dataset, title: str = "What drives it over the whole grid") -> Drawing:
+    names = [str(label) for label in result["parameter"].values]
     layers = [
         _bars("with interactions", names, result["total"].values, color="#56B4E9"),
         _bars("alone", names, result["first_order"].values, color=LINES["exact"][0], bar_width=0.4),
     ]
-    labels = ("", "share of the variance")
-    return Drawing(
-        layers, _SIDEWAYS, "What drives it over the whole grid", labels, {"ylim": (0, 1)}
-    ).overlay()
+    return Drawing(layers, _SIDEWAYS, title, ("", "share of the variance"), {"ylim": (0, 1)})

@@ -1,48 +1,64 @@
-"""One HTML file that opens offline.
-
-It is laid out with Bokeh alone: a page saved by Panel still fetches its styles from the network.
-"""
+"""One HTML file from which a decision can be taken. It has no script, so it opens at once."""
 
 import math
-import re
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
 
-import holoviews as hv
 import numpy as np
 import xarray as xr
-from bokeh.embed import file_html
-from bokeh.layouts import column, row
-from bokeh.models.callbacks import CustomJS
-from bokeh.models.widgets import Div, RadioButtonGroup
-from bokeh.resources import INLINE
 
+from pdsweep.analysis.measures import Measure
 from pdsweep.analysis.sensitivity import sensitivity
-from pdsweep.analysis.summary import summary
+from pdsweep.analysis.summary import channels_of, peaks_in_words
+from pdsweep.analysis.verdict import Verdict, limit_in_words, subject_of
 from pdsweep.archive.reading import open_archive
 from pdsweep.engine.variables import low_tail
 from pdsweep.errors import InputError, noting
 from pdsweep.solvers.problem import Status
-from pdsweep.views import plots
+from pdsweep.version import __version__
+from pdsweep.views.drawing import Drawing
+from pdsweep.views.inputs import assumptions, draw_inputs, inputs_in_words
 from pdsweep.views.maps import MapFrame
-from pdsweep.views.session import MEASURES, Session
-from pdsweep.views.style import WIDE, cell_label, escaped, plain
+from pdsweep.views.plots import draw_shares
+from pdsweep.views.printing import picture
+from pdsweep.views.session import Session
+from pdsweep.views.style import cell_label, escaped
+from pdsweep.views.tails import draw_tails
 
-MOST_CHANNELS = 6
-MOST_LABELS = 48  # along one axis of a map, which keeps the file to a few MB
+MOST_MEASURES, MOST_ROWS = 6, 20
+MOST_LABELS = 64  # along one axis of a map
 _SIGNATURE = "<!-- pdsweep report -->\n"
 _ADVICE = {
     Status.PENDING: "have not been computed; run the study again",
-    Status.DOUBTFUL: "are doubtful: the solver's assumptions are strained",
+    Status.DOUBTFUL: "are doubtful: the method's assumptions are strained",
     Status.INVALID: "are invalid and have no result",
     Status.FAILED: "failed; pdsweep info says why",
 }
+_STYLE = """
+body { font: 15px/1.45 system-ui, sans-serif; max-width: 62em; margin: auto; padding: 1em }
+h2 { border-bottom: 1px solid #ccc; margin-top: 1.5em; break-after: avoid }
+h1, li, td, p { overflow-wrap: break-word }
+table { border-collapse: collapse; width: 100%; font-size: 90% }
+th, td { text-align: left; vertical-align: top; padding: .25em .6em; border-bottom: 1px solid #ddd }
+tr.passes td, tr.fails td { white-space: nowrap }
+tr, figure { break-inside: avoid }
+figure { margin: 0 } img { width: 100% } figcaption, footer { font-size: 85%; color: #444 }
+.wide { overflow-x: auto }
+.figures { display: grid; gap: 1em; grid-template-columns: repeat(auto-fill, minmax(19em, 1fr)) }
+.two { grid-template-columns: repeat(auto-fill, minmax(min(21em, 100%), 1fr)) }
+.verdict { border-left: 6px solid #D55E00; padding: .1em 1em; background: #f5f5f5 }
+.verdict.passes { border-color: #009E73 }
+.verdict p:first-child { font-size: 130%; font-weight: 600 }
+tr.passes { background: #e6f5ef }
+@media print { body { font-size: 10pt; max-width: none; print-color-adjust: exact }
+  tr.passes td, tr.fails td { white-space: normal } .two { grid-template-columns: 1fr 1fr } }
+"""
 
 
 def report(data: xr.Dataset | str | Path, file: str | Path) -> None:
-    """Write a dataset's or an archive's maps, tails, sensitivities and warnings to one HTML `file`.
+    """Write the verdict, inputs, maps, tails and warnings of a dataset or an archive to one `file`.
 
-    It opens offline, and replaces only an earlier report.
+    It is HTML that opens offline and prints, and replaces only an earlier report.
 
     >>> ps.report(ps.open_archive("tails.zarr").sel(quantity=["velocity"]), "report.html")
     """
@@ -54,69 +70,73 @@ def report(data: xr.Dataset | str | Path, file: str | Path) -> None:
     ):
         raise InputError(f"{file} exists and is not a pdsweep report. Choose another name.")
     session = Session(data if isinstance(data, xr.Dataset) else open_archive(data, dask=False))
-    channels = [
-        (dof, quantity)
-        for dof in session.choices.get("dof", [None])
-        for quantity in session.choices["quantity"]
-    ]
-    notes = _warnings(session)
-    if len(channels) > MOST_CHANNELS:
-        notes.append(
-            f"Only the first {MOST_CHANNELS} of {len(channels)} responses are drawn; explore "
-            "shows them all."
-        )
-    tabs = []
-    for dof, quantity in channels[:MOST_CHANNELS]:
-        session.state |= {"quantity": quantity} | ({} if dof is None else {"dof": dof})
-        tabs.append(
-            (plain(quantity + ("" if dof is None else f", dof {dof}")), _channel(session, notes))
-        )
-    listed = (
-        "".join(f"<li>{escaped(note)}</li>" for note in dict.fromkeys(notes)) or "<li>None.</li>"
-    )
-    page = column(
-        _html(f"<h1>pdsweep report</h1>{_block(summary(session.small))}"),
-        _html(f"<h2>Warnings</h2><ul>{listed}</ul><h2>Maps and tails</h2>"),
-        _switch(tabs),
-        _html(f"<h2>The study</h2>{_block(_study_text(session))}"),
-        max_width=1300,
-        margin=15,
-        **WIDE,
-    )
-    # Bokeh links the script of every extension that has been imported; this page uses none.
-    html = re.sub(
-        r'<script[^>]* src="[^"]*"></script>', "", file_html(page, INLINE, "pdsweep report")
-    )
+    study, verdict, notes = session.study, Verdict.of(session.small), _warnings(session)
+    title = escaped((study.goal and study.goal.title) or "pdsweep report")
+    peaks = peaks_in_words(session.small)
+    inputs = [_figure(drawing) for drawing in draw_inputs(study)]
+    parts = [f"<h1>{title}</h1>", *(_verdict(verdict) if verdict else [])]
+    parts += ["<h2>The largest values</h2>", _list(peaks)] if peaks else []
+    parts += ["<h2>The inputs, as they were understood</h2>", _table([], inputs_in_words(study))]
+    parts += [_figures(inputs, ""), *_results(session, verdict, notes)]
+    parts += ["<h2>Warnings</h2>", _list(dict.fromkeys(notes) or ["None."])]
+    parts += ["<h2>Assumptions</h2>", _list(assumptions(study))]
     target.parent.mkdir(parents=True, exist_ok=True)
     target.write_text(
-        html.replace("<head>", '<head><link rel="icon" href="data:,">', 1) + _SIGNATURE,
+        '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f'<link rel="icon" href="data:,"><title>{title}</title><style>{_STYLE}</style></head><body>'
+        + "\n".join(parts)
+        + f"<footer>Made by pdsweep {__version__}.</footer></body></html>\n{_SIGNATURE}",
         "utf-8",
         newline="\n",
     )
 
 
-def _block(text: str) -> str:
-    return f"<pre style='white-space:pre-wrap'>{escaped(text)}</pre>"
+def _list(lines: Iterable[str]) -> str:
+    return "<ul>" + "".join(f"<li>{escaped(line)}</li>" for line in lines) + "</ul>"
 
 
-def _study_text(session: Session) -> str:
-    def brief(value: Any) -> str:
-        if isinstance(value, dict):
-            return "{" + ", ".join(f"{key} = {brief(entry)}" for key, entry in value.items()) + "}"
-        if isinstance(value, list):
-            shown = (
-                value
-                if len(value) <= 8
-                else [*value[:2], f"... {len(value):,} in all ...", value[-1]]
-            )
-            return "[" + ", ".join(map(brief, shown)) + "]"
-        return f"{value:.6g}" if isinstance(value, float) else str(value)
+def _figure(drawing: Drawing, caption: str = "") -> str:
+    return f"<figure>{picture(drawing)}<figcaption>{escaped(caption)}</figcaption></figure>"
 
-    return "\n".join(
-        line
-        for part, table in session.study.to_dict().items()
-        for line in (f"[{part}]", *(f"  {key} = {brief(value)}" for key, value in table.items()))
+
+def _figures(figures: Iterable[str], style: str = "two") -> str:
+    return f'<div class="figures {style}">{"".join(figures)}</div>'
+
+
+def _table(heads: Sequence[str], rows: Iterable[Sequence[str]], kinds: Sequence[str] = ()) -> str:
+    head = "".join(f"<th>{escaped(text)}</th>" for text in heads)
+    body = "".join(
+        f'<tr class="{kinds[n] if kinds else ""}">'
+        + "".join(f"<td>{escaped(text)}</td>" for text in row)
+        + "</tr>"
+        for n, row in enumerate(rows)
     )
+    return f'<div class="wide"><table><thead><tr>{head}</tr></thead>{body}</table></div>'
+
+
+def _verdict(verdict: Verdict) -> list[str]:
+    count = verdict.designs.sizes["rank"]
+    sentences = "".join(f"<p>{escaped(line)}</p>" for line in verdict.sentences())
+    heads = [
+        "design",
+        "verdict",
+        *(limit_in_words(limit, verdict.study) for limit in verdict.limits),
+    ]
+    rows = [
+        [verdict.name(n), verdict.outcome(n), *verdict.usages(n)]
+        for n in range(min(count, MOST_ROWS))
+    ]
+    rest = f" These are the best {MOST_ROWS} of {count:,}." if count > MOST_ROWS else ""
+    return [
+        f'<div class="verdict {"passes" * bool(verdict.passing)}">{sentences}</div>',
+        "<h2>The designs</h2>",
+        "<p>Under each limit is the design's own value, and the share of the limit that it "
+        f"uses.{rest}</p>",
+        _table(
+            heads, rows, ["passes" if n < verdict.passing else "fails" for n in range(len(rows))]
+        ),
+    ]
 
 
 def _warnings(session: Session) -> list[str]:
@@ -131,78 +151,85 @@ def _warnings(session: Session) -> list[str]:
     return [*notes, low_tail(session.study)] if session.state["solver"] == "pds" else notes
 
 
-def _html(markup: str) -> Div:
-    return Div(text=markup, disable_math=True, **WIDE)
+def _results(session: Session, verdict: Verdict | None, notes: list[str]) -> list[str]:
+    """A map, a tail and a sensitivity for each limit; or without a goal, for each quantity."""
+    ds, state = session.small, session.state
+    wanted: list[tuple[Measure, float | None]] = [
+        (limit.measure, limit.most) for limit in session.limits
+    ]
+    if not wanted:
+        for channel in channels_of(ds):
+            state |= {key: value for key, value in channel.items() if value is not None}
+            wanted.append((session.measure, None))
+    if len(wanted) > MOST_MEASURES:
+        notes.append(f"Only the first {MOST_MEASURES} of {len(wanted)} responses are drawn.")
+    maps, tails, shares = [], [], []
+    swept = any(ds.sizes[dim] > 1 for dim in session.dims)
+    for measure, most in wanted[:MOST_MEASURES]:
+        values = measure.of(ds).compute()
+        if values.isnull().all():
+            continue
+        tails.append(_tail(session, measure, values, verdict))
+        if swept:
+            maps.append(_map(session, values, most, notes))
+            with noting(notes):
+                shares.append(_figure(draw_shares(sensitivity(values), str(values.long_name))))
+    explained = {
+        "Maps": (maps, "Darker is smaller." + " The red line is the limit." * bool(verdict)),
+        "Tails": (
+            tails,
+            "For what share of the time the response is past each size. A Gaussian of the "
+            "same r.m.s. shows what an analysis without impacts would say.",
+        ),
+        "What matters most": (
+            shares,
+            "How much of the variation over the study comes from each parameter.",
+        ),
+    }
+    return [
+        f"<h2>{name}</h2><p>{words}</p>{_figures(figures)}"
+        for name, (figures, words) in explained.items()
+        if figures
+    ]
 
 
-def _pane(plot: Any) -> Any:
-    figure = hv.render(plot, backend="bokeh")
-    figure.sizing_mode = "stretch_width"
-    return figure
-
-
-def _switch(views: list[tuple[str, Any]]) -> Any:
-    """Buttons that show one of several views."""
-    parts = [view for _, view in views]
-    for part in parts[1:]:
-        part.visible = False
-    buttons = RadioButtonGroup(labels=[label for label, _ in views], active=0 if views else None)
-    code = "parts.forEach((part, i) => { part.visible = i === cb_obj.active })"
-    buttons.js_on_change("active", CustomJS(args={"parts": parts}, code=code))
-    return column(buttons, *parts, **WIDE)
-
-
-def _channel(session: Session, notes: list[str]) -> Any:
-    state, shown = session.state, session.map_frame.dims
+def _map(session: Session, values: xr.DataArray, most: float | None, notes: list[str]) -> str:
+    shown = session.map_frame.dims
     rest = [dim for dim in session.dims if dim not in shown]
     thin = {
-        dim: slice(None, None, math.ceil(session.ds.sizes[dim] / (MOST_LABELS ** (3 - len(shown)))))
+        dim: slice(None, None, math.ceil(values.sizes[dim] / MOST_LABELS ** (3 - len(shown))))
         for dim in shown
     }
     if any(part.step > 1 for part in thin.values()):
-        notes.append(
-            f"The maps are thinned to {MOST_LABELS} labels an axis; explore shows every cell."
-        )
-    frame, maps = MapFrame(session.small.isel(thin), state["x"], state["y"]), []
-    for word, name in MEASURES.items():
-        if name in session.choices["measure"]:
-            state["measure"] = name
-            values = session.values()
-            worst = values.isel(abs(values).fillna(np.inf).argmax(rest)) if rest else values
-            maps.append((word, _pane(frame.draw(worst.isel(thin)).overlay())))
-    state["measure"] = "level"
-    levels = session.values()
-    worst = levels.max(rest, skipna=False)
-    tails = []
-    if worst.notnull().any():
-        for word, at in (
-            ("Best on the map", worst.argmin(shown)),
-            ("Worst on the map", worst.argmax(shown)),
-        ):
-            state |= {str(dim): int(index) for dim, index in at.items()}
-            if rest:
-                state |= {
-                    str(dim): int(index) for dim, index in levels.isel(at).argmax(rest).items()
-                }
-            cell, comparison = session.curves(), session.simulation()[0]
-            drawn = [
-                _pane(plot(cell, comparison)) for plot in (plots.plot_exceedance, plots.plot_pdf)
-            ]
-            tails.append((word, column(_html(escaped(cell_label(cell))), *drawn, **WIDE)))
-    over = ", ".join(dim for dim in rest if session.ds.sizes[dim] > 1)
-    left: list[Any] = [
-        _switch(maps),
-        _html(escaped(f"Each point is its worst case over {over}." if over else "")),
-    ]
-    if any(session.ds.sizes[dim] > 1 for dim in session.dims) and levels.notnull().any():
-        with noting(notes):
-            result = sensitivity(levels)
-        left.append(
-            _switch(
-                [
-                    ("Shares of variance", _pane(plots.plot_sensitivity(result))),
-                    ("Median elasticities", _pane(plots.plot_sensitivity(result, elasticity=True))),
-                ]
-            )
-        )
-    return row(column(*left, **WIDE), _switch(tails), **WIDE)
+        notes.append(f"The maps are thinned to {MOST_LABELS} labels an axis.")
+    frame = MapFrame(session.small.isel(thin), session.state["x"], session.state["y"])
+    worst = (values.isel(values.fillna(np.inf).argmax(rest)) if rest else values).isel(thin)
+    drawing = frame.draw(worst, within=None if most is None else worst <= most)
+    over = ", ".join(dim.replace("_", " ") for dim in rest if values.sizes[dim] > 1)
+    caption = f"Each point is at its worst {over}." if over else ""
+    return _figure(drawing, caption)
+
+
+def _tail(session: Session, measure: Measure, values: xr.DataArray, verdict: Verdict | None) -> str:
+    """Of the verdict's first design, or else the best on the map, in its worst condition."""
+    state = session.state
+    if verdict:
+        best = verdict.designs.isel(rank=0)
+        at = {dim: int(np.argmax(values[dim].values == best[dim].values)) for dim in verdict.names}
+    else:
+        shown = session.map_frame.dims
+        at = _least(values.max([dim for dim in values.dims if dim not in shown]))
+    state |= at | _least(-values.isel(at))
+    if measure.quantity not in session.choices["quantity"]:
+        return ""
+    state |= {key: value for key, value in measure.channel.items() if key in state}
+    cell = session.curves()
+    cell = cell.sel(solver=[state["solver"]])
+    drawing = draw_tails(cell, "both", session.simulation()[0])
+    caption = f"The {subject_of(measure)} at {cell_label(cell).replace('_', ' ')}."
+    return _figure(drawing, caption)
+
+
+def _least(values: xr.DataArray) -> dict[str, int]:
+    at = np.unravel_index(values.fillna(np.inf).values.argmin(), values.shape)
+    return {str(dim): int(index) for dim, index in zip(values.dims, at, strict=True)}

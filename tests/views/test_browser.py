@@ -138,19 +138,11 @@ def test_the_explorer(page, store):
         assert shows(page, "pdf", -2, "y", cell.pdf.sel(solver="exact").values)
 
 
-def test_the_report_works_offline(page, store, tmp_path):
+def test_the_report_works_offline_and_fits_a_phone(page, store, tmp_path):
     ps.report(store, file := tmp_path / "report.html")
     assert file.stat().st_size < 5e6
+    page.set_viewport_size({"width": 390, "height": 800})
     page.goto(file.as_uri())
-    page.wait_for_selector("canvas")
-    expect(page.get_by_text(MARKUP).first).to_be_visible()
-    page.get_by_role("button", name="acceleration").click()
-    page.get_by_role("button", name="kurtosis").locator("visible=true").click()
-    visible_map = """() => [...Bokeh.index.query(view => view.model.type == "Figure")]
-        .filter(view => view.el.checkVisibility())
-        .map(view => view.model.renderers[0].data_source.data.value)
-        .filter(Boolean).map(values => Array.from(values))"""
-    kurtosis = ps.open_archive(store).kurtosis.sel(solver="exact", quantity="acceleration")
-    np.testing.assert_array_equal(
-        page.evaluate(visible_map), [kurtosis.max(["rate", "case"]).values.ravel()]
-    )
+    expect(page.get_by_role("heading", name="Maps")).to_be_visible()
+    assert page.evaluate("[...document.images].filter(image => image.naturalWidth).length") >= 9
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
