@@ -22,6 +22,9 @@ SCRIPTS = {
     "absorber": r"In truth the deck moves 7\.0\d mm and the absorber 13\.0 mm",
     "boat_seat": r"past its travel for 1\.0e-06[\s\S]*past its travel for 2\.\de-04",
     "cubic_attachment": r"(so pds is [+-]\d\.\d% off[\s\S]*){2}",
+    "end_stops": r"gap = 0\.12[\s\S]*median peak is 5\d\.\d m/s²; simulation gives 5\d",
+    "seat_dose": r"in 3 h: 2(0\.9\d*|1) m/s\^1\.75",
+    "truck_mounts": r"Passing: \['silicone'\]",
     "far_tail": r"by exact: 0\.078\d \([+-][0-2]\.\d%\)\s+by pds: 0\.058\d \(-2\d\.\d%\)",
     "paper": r"sdof3 \| P_r velocity \| 0\.0075 \| 0\.0075[\s\S]*tdof extrema",
     "slurm": r"#SBATCH",
@@ -42,7 +45,8 @@ def test_workflow_scripts(script, tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", [str(script)])
     runpy.run_path(script, run_name="__main__")
     assert re.search(SCRIPTS[script.stem], capsys.readouterr().out)
-    assert len(list(tmp_path.glob("results/*.png"))) == {"paper": 5, "slurm": 0}.get(script.stem, 1)
+    made = [*tmp_path.glob("results/*.png"), *tmp_path.glob("results/*.html")]
+    assert len(made) == {"paper": 5, "slurm": 0}.get(script.stem, 1)
     if script.stem == "paper":
         assert (tmp_path / "results/paper_tables.md").read_text("utf-8") in (
             ROOT / "docs/paper.md"

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from pdsweep.engine.evaluate import pick_solver
 from pdsweep.engine.layout import Layout
 from pdsweep.engine.lazy import Arrays, lazy_bins, lazy_ensemble, simulate_cell
 from pdsweep.engine.provenance import kept
@@ -90,5 +89,5 @@ def _is_masked(cell: xr.Dataset) -> bool:
     """Raises if the cell is another study's, or its bins were reordered."""
     if "value" in cell.coords and (cell["value"].diff("bin") < 0).any():
         raise InputError("The archive was saved with its bins reordered. Sort them to simulate.")
-    present = kept(cell, pick_solver(study_of(cell), None)).compute(scheduler="synchronous")
+    present = kept(cell(study_of(cell), None)).compute(scheduler="synchronous")
     return not present.any()

@@ -21,6 +21,7 @@ from pdsweep.archive.cluster import check_cluster, cluster
 from pdsweep.archive.format import Arrays, stored_layout
 from pdsweep.archive.place import ROOT, ROOT_COPY, Place
 from pdsweep.errors import InputError, printable
+from pdsweep.notebooks import in_notebook
 from pdsweep.stopping import Stopped, stopping_when
 from pdsweep.version import __version__
 
@@ -117,7 +118,13 @@ def writing(
 ) -> Iterator[Crew]:
     """Claim an archive. The crew reports in plain text on stderr, or nowhere."""
     console = Console(
-        stderr=True, quiet=not progress, markup=False, highlight=False, soft_wrap=True
+        stderr=not in_notebook(),
+        quiet=not progress,
+        markup=False,
+        highlight=False,
+        soft_wrap=True,
+        force_jupyter=False,  # its own bar needs ipywidgets; a notebook redraws a terminal's
+        force_terminal=in_notebook() or None,
     )
     with place.explained(), cluster(workers, scheduler) as client, claim(place) as token:
         yield Crew(place, token, client, console)

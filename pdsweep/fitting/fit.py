@@ -27,9 +27,10 @@ from pdsweep.model.output import Output
 from pdsweep.model.records import Record, quietly_read
 from pdsweep.model.structures import Oscillator, Structure
 from pdsweep.model.study import Study
+from pdsweep.notebooks import ShownAsText
 
 BLOCKS = 10  # stretches whose variances give the background's standard error
-FEWEST_INDEPENDENT = 30  # samples
+FEWEST_INDEPENDENT = 50  # samples
 GOOD, POOR = 0.06, 0.2  # typical errors of the check
 
 
@@ -42,7 +43,7 @@ class Estimate(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class Fit(ShownAsText):
     record: Record
     separation: Separation
     rate: Estimate

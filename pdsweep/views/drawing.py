@@ -11,7 +11,11 @@ import panel as pn
 from bokeh.events import Tap
 from bokeh.models.annotations import ColorBar
 
+from pdsweep.notebooks import in_notebook
 from pdsweep.views.style import FRAME, LEGEND
+
+if in_notebook():  # which would otherwise fetch its scripts, and be blank without the internet
+    hv.extension("bokeh", inline=True, logo=False)
 
 
 @dataclass(frozen=True)

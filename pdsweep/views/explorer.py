@@ -3,6 +3,8 @@
 import asyncio
 import io
 import math
+import time
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +12,15 @@ import panel as pn
 import xarray as xr
 
 from pdsweep.analysis.sensitivity import sensitivity
+from pdsweep.analysis.verdict import chance_in_words
 from pdsweep.archive.reading import open_archive
-from pdsweep.engine.display import shown
+from pdsweep.engine.display import shown, unit_of
 from pdsweep.engine.tables import to_csv, with_shown_labels
 from pdsweep.engine.variables import low_tail
 from pdsweep.errors import InputError, noting
 from pdsweep.solvers.problem import Status
+from pdsweep.stopping import Stopped, stopping_when
+from pdsweep.units import time_in_words
 from pdsweep.views import plots
 from pdsweep.views.drawing import Live
 from pdsweep.views.session import MEASURES, Session
@@ -32,7 +37,7 @@ def explore(data: xr.Dataset | str | Path) -> pn.viewable.Viewable:
     """
     ds = data if isinstance(data, xr.Dataset) else open_archive(data, dask=False)
     if pn.state.curdoc is None:
-        pn.extension()
+        pn.extension(inline=True)
     return Explorer(ds).page
 
 
@@ -62,6 +67,8 @@ class Explorer:
         self.simulate = pn.widgets.Button(
             label="Simulate this cell", color="primary", on_click=self._simulate
         )
+        self._simulating = self._cancelled = False
+        self.limits = [self._limit(n) for n in range(len(session.limits))]
         self.pin = pn.widgets.Toggle(label="Pin for comparison")
         self.pin.param.watch(self._pin, "value")
         self.progress = pn.indicators.Progress(
@@ -78,23 +85,43 @@ class Explorer:
         )
         self.tabs.param.watch(lambda _: self._fill_tab(), "active")
         self.refresh()
+        title = (session.study.goal and session.study.goal.title) or "pdsweep"
         heading = pn.pane.HTML(
-            f"<h2 style='margin:0'>pdsweep</h2>{escaped(session.study.structure.kind)}, "
+            f"<h2 style='margin:0'>{escaped(title)}</h2>{escaped(session.study.structure.kind)}, "
             f"{math.prod(session.ds.sizes[dim] for dim in session.dims):,} cells"
         )
-        self.page = pn.Row(
-            pn.Column(heading, *self.controls.values(), download, width=225),
-            pn.Column(self.map.pane, self.tabs, **WIDE),
+        buttons = pn.FlexBox(self.simulate, self.pin, self.progress)
+        growing: dict[str, Any] = {"styles": {"flex": "1 1 340px", "min-width": "0"}, **WIDE}
+        # The three columns wrap on a narrow screen.
+        self.page = pn.FlexBox(
+            pn.Column(heading, *self.controls.values(), *self.limits, download, width=225),
+            pn.Column(self.map.pane, self.tabs, **growing),
             pn.Column(
-                self.caption,
-                pn.Row(self.simulate, self.pin, self.progress),
-                self.message,
-                self.exceedance.pane,
-                self.pdf.pane,
-                **WIDE,
+                self.caption, buttons, self.message, self.exceedance.pane, self.pdf.pane, **growing
             ),
             **WIDE,
         )
+
+    def _limit(self, n: int) -> Any:
+        limit = self.session.limits[n]
+
+        def change(event: Any) -> None:
+            if event.new and event.new > 0:
+                self.session.limits[n] = limit._replace(most=event.new * limit.unit.size)
+                self.refresh()
+
+        unit = f" ({limit.unit.text})" if limit.unit.text else ""
+        most = float(f"{limit.most / limit.unit.size:.6g}")
+        box = pn.widgets.FloatInput(
+            label=plain(f"limit: {limit.text}{unit}"),
+            value=most,
+            step=most / 20,
+            width=200,
+            margin=(2, 10),
+            stylesheets=["label { white-space: normal }"],
+        )
+        box.param.watch(change, "value")
+        return box
 
     def _select(self, name: str) -> Any:
         choices = self.session.choices[name]
@@ -145,7 +172,7 @@ class Explorer:
         unused = {
             "risk": measure != "peak",
             "probability": measure not in ("level", "error"),
-            "solver": measure in ("peak", "error", "rare_probability"),
+            "solver": measure not in ("level", "kurtosis"),
         }
         for name, control in self.controls.items():
             count = len(session.choices.get(name) or session.ds[name])
@@ -162,7 +189,8 @@ class Explorer:
 
     def _draw(self) -> None:
         session, state = self.session, self.session.state
-        self.map.show(session.map_frame.draw(session.slice(), state), (state["x"], state["y"]))
+        drawing = session.map_frame.draw(session.slice(), state, session.passing())
+        self.map.show(drawing, (state["x"], state["y"]))
         comparable = (
             self._pinned is not None and self._pinned["quantity"].values == state["quantity"]
         )
@@ -175,17 +203,26 @@ class Explorer:
     def _describe(self) -> None:
         session = self.session
         cell = session.curves()
-        value = float(
-            shown(session.slice()).isel({dim: session.state[dim] for dim in session.map_frame.dims})
-        )
+        here = {dim: session.state[dim] for dim in session.map_frame.dims}
+        value, measure = float(session.slice().isel(here)), session.measure
+        words = "no result" if math.isnan(value) else unit_of(session.slice()).show(value, 4)
+        if measure.name == "peak" and not math.isnan(value):
+            within = time_in_words(session.study.duration)
+            words = f"in {within}, {chance_in_words(measure.risk)} of passing {words}"
         flags = ", ".join(
             f"{solver} {'masked' if math.isnan(flag) else Status(int(flag)).name.lower()}"
             for solver, flag in zip(cell["solver"].values, cell["status"].values, strict=True)
         )
         lines = [
             f"<b>{escaped(cell_label(cell))}</b>",
-            escaped(f"On the map: {value:.4g}. Status: {flags}. Click the map to choose a cell."),
+            escaped(f"On the map: {words}. Status: {flags}. Click the map to choose a cell."),
         ]
+        if (passing := session.passing()) is not None:
+            lines.append(
+                f"This cell {'meets' if passing.isel(here) else 'does not meet'} the limits. "
+                "The red line "
+                f"encloses the {int(passing.sum()):,} that do, under the sliders' conditions."
+            )
         if self._pinned is not None:
             lines.append(escaped(f"Pinned: {cell_label(self._pinned)}"))
         if session.state["solver"] == "pds":
@@ -221,23 +258,46 @@ class Explorer:
         self.refresh()
 
     async def _simulate(self, _: Any) -> None:
-        done = [0.0]
-        self.simulate.disabled, self.message.object = True, ""
+        """While it runs, the same button cancels it."""
+        if self._simulating:
+            self._cancelled = True
+            return
+        self._simulating, self._cancelled = True, False
+        self.simulate.label, self.message.object = "Cancel", "Starting..."
         self.progress.param.update(visible=True, value=0)
+        ticks: list[tuple[float, float]] = []  # the share that is done, and when
+
+        def simulate() -> None:
+            with suppress(Stopped), stopping_when(lambda: self._cancelled):
+                self.session.simulate(
+                    self.session.cell, lambda done: ticks.append((done, time.monotonic()))
+                )
+
         # The kernels release the GIL, so the page answers while this thread runs.
-        work = asyncio.ensure_future(
-            asyncio.to_thread(self.session.simulate, self.session.cell, done.append)
-        )
+        work, start = asyncio.ensure_future(asyncio.to_thread(simulate)), time.monotonic()
         try:
             while not (await asyncio.wait([work], timeout=0.2))[0]:
-                self.progress.value = int(100 * done[-1])
+                if ticks:  # the first member may have waited for the compiler
+                    (done, now), (before, then) = (
+                        ticks[-1],
+                        ticks[0] if len(ticks) > 1 else (0, start),
+                    )
+                    self.progress.value = int(100 * done)
+                    left = math.ceil((now - then) * (1 - done) / (done - before))
+                    self.message.object = f"About {time_in_words(left)} left."
             work.result()
-            self.tabs.active = 2
-            self.refresh()
+            self.message.object = "Cancelled." if self._cancelled else ""
+            if not self._cancelled:
+                self.tabs.active = 2
+                self.refresh()
         except InputError as error:
             self.message.object = escaped(error)
         finally:
-            self.simulate.disabled, self.progress.visible = False, False
+            self._simulating, self.simulate.label, self.progress.visible = (
+                False,
+                "Simulate this cell",
+                False,
+            )
 
     def csv(self) -> io.StringIO:
         """The slice on the map."""

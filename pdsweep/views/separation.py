@@ -1,5 +1,8 @@
 """A figure of a record split into impacts and background."""
 
+import io
+from functools import partial
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -74,7 +77,14 @@ def plot_fit(fit: Fit) -> Figure:
         axes["shape"].set(xlabel="time (s)", ylabel="share of the peak", title="Equivalent pulse")
         axes["sizes"].set_title("Sizes of the impacts that stand out")
     _draw_check(fit.check, axes["level"], [axes["light"], axes["heavy"]])
+    # A notebook shows a bare figure only if pyplot has been used in it.
+    vars(figure)["_repr_png_"] = partial(_png, figure)
     return figure
+
+
+def _png(figure: Figure) -> bytes:
+    figure.savefig(file := io.BytesIO(), format="png")
+    return file.getvalue()
 
 
 def _draw_check(check: xr.Dataset, levels: Axes, peaks: list[Axes]) -> None:

@@ -8,14 +8,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from pdsweep.analysis.assessment import limits_of
 from pdsweep.analysis.measures import Measure
 from pdsweep.analysis.sensitivity import elasticity
-from pdsweep.analysis.summary import headline_probability
+from pdsweep.analysis.summary import headline_probability, headline_risk
 from pdsweep.engine.display import show
 from pdsweep.engine.layout import Layout
 from pdsweep.engine.selection import (
     as_stored,
     cell_dims,
+    in_written_order,
     labels_of,
     nearest,
     one_cell,
@@ -24,13 +26,15 @@ from pdsweep.engine.selection import (
 )
 from pdsweep.engine.variables import SIMULATED
 from pdsweep.errors import InputError
+from pdsweep.model.measure import WEARING
 from pdsweep.model.output import Ensemble
+from pdsweep.solvers.problem import Status
 from pdsweep.views.maps import MapFrame, axis_options, pds_error
 from pdsweep.views.tails import binned
 
 MEASURES = {
-    "level": "level",
     "peak": "peak",
+    "level": "level",
     "kurtosis": "kurtosis",
     "rare probability P_r": "rare_probability",
     "error of pds against exact": "error",
@@ -51,7 +55,7 @@ def _on_a_grid(ds: xr.Dataset) -> xr.Dataset:
     if lost := needed - set(ds.variables):
         raise InputError(f"The dataset has lost its {min(lost)}. Select without dropping it.")
     shuffled = [dim for dim in cell_dims(ds) if not ds.indexes[dim].is_monotonic_increasing]
-    return ds.sortby(shuffled) if shuffled else ds
+    return in_written_order(ds.sortby(shuffled) if shuffled else ds, study_of(ds))
 
 
 class Session:
@@ -79,6 +83,14 @@ class Session:
             "x": axes,
             "y": axes,
         }
+        self.limits = limits_of(ds)
+        if "risk" in self.choices:
+            self.choices["risk"] = list(dict.fromkeys([*self.choices["risk"], headline_risk(ds)]))
+        # A limit that no control can spell is a measure of its own.
+        self._limited = {
+            limit.text: limit.measure for limit in self.limits if limit.measure.name in WEARING
+        }
+        self.choices["measure"] += self._limited
         self.state = {name: options[0] for name, options in self.choices.items()}
         self.state |= {"y": axes[min(1, len(axes) - 1)], "probability": headline_probability(ds)}
         self.state |= {
@@ -86,6 +98,7 @@ class Session:
             for name, usual in (("solver", study.best_solver), ("side", "both"))
             if usual in self.choices[name]
         }
+        self.state |= {"risk": headline_risk(ds)} if "risk" in self.state else {}
         self.state |= {dim: ds.sizes[dim] // 2 for dim in self.dims}
         self.simulations: dict[Key, tuple[xr.Dataset, xr.Dataset | None]] = {}
         self.frame = lru_cache(maxsize=8)(lambda x, y: MapFrame(self.small, x, y))
@@ -105,7 +118,8 @@ class Session:
 
     @property
     def measure(self) -> Measure:
-        name = self.state["measure"]
+        if (name := self.state["measure"]) in self._limited:
+            return self._limited[name]
         fields = {
             key: self.state[key]
             for key in ("quantity", "dof", "side", "probability", "risk")
@@ -134,17 +148,29 @@ class Session:
             within[dim] = (
                 slice(first - start, stop - start) if isinstance(at, tuple) else at - start
             )
-        part = self._slab((*measure.sources(), "status"), tuple(region.items())).isel(within)
+        names = [name for name in (*measure.sources(), "status") if name in self.small]
+        part = self._slab(tuple(names), tuple(region.items())).isel(within)
         return pds_error(part, measure) if error else measure.of(part).compute()
 
     def values(self, where: Key = ()) -> xr.DataArray:
         """The measure on view. Only the chunks that hold `where` are read."""
         return self._values(self.measure, self.state["measure"] == "error", where)
 
+    @property
+    def _off_the_map(self) -> Key:
+        return tuple(place for place in self.cell if place[0] not in self.map_frame.dims)
+
     def slice(self) -> xr.DataArray:
-        return self.values(
-            tuple(place for place in self.cell if place[0] not in self.map_frame.dims)
-        )
+        return self.values(self._off_the_map)
+
+    def passing(self) -> xr.DataArray | None:
+        """Which cells of the slice meet every limit, if there are any."""
+        passes = None
+        for limit in self.limits:
+            values = self._values(limit.measure, False, self._off_the_map)
+            within = (values <= limit.most) & (values["status"].variable == Status.OK)
+            passes = within if passes is None else passes & within.variable
+        return passes
 
     def curves(self) -> xr.Dataset:
         return self._binned(

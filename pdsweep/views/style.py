@@ -31,11 +31,17 @@ def _tidy(plot: Any, _: Any) -> None:
     figure.min_border_bottom = 0
 
 
-FRAME = {"responsive": True, "fontsize": FONTS, "active_tools": [], "hooks": [_tidy]}
+FRAME = {
+    "responsive": True,
+    "shared_axes": False,
+    "fontsize": FONTS,
+    "active_tools": [],
+    "hooks": [_tidy],
+}
 PANEL = {"height": 330, "toolbar": "right", "show_grid": True}
 LEGEND = {
     "legend_position": "bottom",
-    "legend_cols": 6,
+    "legend_cols": 3,
     "legend_opts": {
         "border_line_alpha": 0,
         "padding": 0,

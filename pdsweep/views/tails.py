@@ -10,8 +10,8 @@ from scipy.special import ndtr
 from pdsweep.analysis.binned import tails, whole_bins
 from pdsweep.engine.evaluate import evaluate
 from pdsweep.engine.selection import cell_dims, labels_of, study_of
-from pdsweep.engine.variables import SIDES
 from pdsweep.errors import InputError
+from pdsweep.model.output import SIDES
 from pdsweep.views.drawing import Drawing, Layer
 from pdsweep.views.style import LINES, PANEL, response_label, response_size
 

@@ -100,7 +100,10 @@ def test_a_real_car_record_is_predicted_better_than_by_a_gaussian(real_data):
             level = ds.level.sel(
                 solver="exact", quantity="displacement", side="both", probability=1e-3
             )
-            errors.append(np.array([level, 3.2905 * x.std()]) / np.quantile(np.abs(x), 0.999) - 1)
+            errors.append(
+                np.array([level.values.item(), 3.2905 * x.std()]) / np.quantile(np.abs(x), 0.999)
+                - 1
+            )
     ours, gaussian = np.median(np.abs(errors), axis=0)
     assert ours < gaussian / 2
 
@@ -131,7 +134,7 @@ def test_a_skewed_size_law_is_recognised():
 def test_a_ride_with_stops_and_two_kinds_of_bump_is_predicted():
     x = struck(noise(), SHAPES["long half-sine"], np.arange(700, SIZE - 700, 2311), peak=4)[0]
     x = struck(x, SHAPES["ringing"], np.arange(900, SIZE - 700, 1709), peak=6)[0]
-    x = (x * np.where(np.arange(SIZE) % 24_000 < 7000, 0.05, spells(0.5, 1500)))[:120_000]
+    x = (x * np.where(np.arange(SIZE) % 24_000 < 7000, 0.05, spells(0.5, 1600)))[:120_000]
     found = fit(x)
     real = ps.replay(found.record, found.study(ps.Oscillator(damping=2, stiffness=300)))
     model = ps.sweep(found.study(ps.Oscillator(damping=2, stiffness=300))).sel(solver="exact")

@@ -1,0 +1,33 @@
+"""Results in a real Jupyter kernel."""
+
+import json
+
+import nbformat
+from nbclient import NotebookClient
+
+CELLS = [
+    """import numpy as np, pdsweep as ps
+study = ps.Study(
+    structure=ps.Oscillator(damping=[1, 2], stiffness=[20, 40]),
+    background=ps.Jonswap(hs=1, tp=6),
+    impulses=ps.Impulses(rate=0.01, magnitude=1.5, spread=0.4),
+)
+study""",
+    "ds = ps.run(study, 'a.zarr')",
+    "ps.plot_map(ds, 'peak displacement')",
+    "ds.pdf.where(ds.pdf > 0).hvplot.line(x='value', by='solver', logy=True)",
+    "ps.optimize(ds, 'level velocity')",
+    "ps.plot_fit(ps.fit(np.random.default_rng(0).normal(size=5000), sample_rate=100))",
+]
+
+
+def test_a_notebook_shows_everything_once_and_offline(tmp_path):
+    book = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(code) for code in CELLS])
+    NotebookClient(book, resources={"metadata": {"path": str(tmp_path)}}).execute()
+    study, run, plot, sliced, best, fit = (json.dumps(cell.outputs) for cell in book.cells)
+    assert "Study: oscillator" in study
+    assert "4/4" in run and "ipywidgets" not in run
+    assert "Copyright (c) Anaconda, Inc., and Bokeh Contributors" in plot  # Bokeh itself is inline
+    assert "LogScale" in sliced and "Slider" in sliced
+    assert "damping = " in best
+    assert fit.count("image/png") == 1
