@@ -9,7 +9,7 @@ import xarray as xr
 
 import pdsweep as ps
 
-gaps = xr.DataArray([0.06, 0.09, 0.12], {"gap": [0.06, 0.09, 0.12]})
+gaps = xr.DataArray([0.06, 0.12], {"gap": [0.06, 0.12]})
 study = ps.Study(
     structure=ps.Oscillator(
         natural_frequency="1.6 Hz",
@@ -26,7 +26,7 @@ study = ps.Study(
     ),
     ensemble=ps.Ensemble(members=30, duration="1 h"),
 )
-ds = ps.run(study, "end_stops.zarr").squeeze()
+ds = ps.run(study, "results/end_stops.zarr").squeeze()
 print(
     "Level (m/s²) at p = 1e-9:", ds.level.sel(side="both", probability=1e-9).to_pandas(), sep="\n"
 )
@@ -36,6 +36,5 @@ print(best)
 
 tight = ds.sel(gap=0.06, damping_ratio=0.3)
 sampled, simulated = float(tight.peak.sel(risk=0.5)), float(np.median(tight.ensemble_max))
-print(
-    f"The tightest seat's median peak is {sampled:.3g} m/s²; 30 simulated hours give {simulated:.3g}."
-)
+print(f"The tightest seat's median peak is {sampled:.3g} m/s²; simulation gives {simulated:.3g}.")
+ps.report(ds, "results/end_stops.html")
