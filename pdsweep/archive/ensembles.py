@@ -89,5 +89,5 @@ def _is_masked(cell: xr.Dataset) -> bool:
     """Raises if the cell is another study's, or its bins were reordered."""
     if "value" in cell.coords and (cell["value"].diff("bin") < 0).any():
         raise InputError("The archive was saved with its bins reordered. Sort them to simulate.")
-    present = kept(cell(study_of(cell), None)).compute(scheduler="synchronous")
+    present = kept(cell, study_of(cell).best_solver).compute(scheduler="synchronous")
     return not present.any()
