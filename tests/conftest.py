@@ -7,7 +7,7 @@ import pytest
 
 # Numba's cache misses an edit to a helper in another file, so key it by all the kernels.
 SOURCES = sorted((Path(__file__).parents[1] / "pdsweep").rglob("*.py"))
-COMPILED = {"compiling.py", "dynamics", "solvers", "simulation"}
+COMPILED = {"compiling.py", "pipelines.py", "dynamics", "solvers", "simulation"}
 KERNELS = [path for path in SOURCES if COMPILED & set(path.parts[-3:])]
 DIGEST = hashlib.sha1(b"".join(path.read_bytes() for path in KERNELS)).hexdigest()[:12]
 os.environ.setdefault(
