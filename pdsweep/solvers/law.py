@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdsweep.arrays import Floats, Row, Rows
-from pdsweep.compiling import kernel, last_at_most, lean_helper
+from pdsweep.compiling import helper, kernel, last_at_most, lean_helper
 from pdsweep.solvers.problem import BOTH, LOWER, UPPER, Answer, Question
 
 SMALLEST = 1e-17  # the least tail probability that any solver resolves
@@ -35,6 +35,23 @@ class Law(NamedTuple):
     parts: Rows
     table: Rows  # the sides of all the parts, end to end
     core: float  # the background's std: the scale under which searches are linear, not logarithmic
+
+
+class Shelf(NamedTuple):
+    """Tables end to end, with room for more."""
+
+    table: Rows
+    used: int
+
+
+@helper
+def with_room(shelf: Shelf, rows: int) -> Rows:
+    if shelf.used + rows <= shelf.table.size:
+        return shelf.table
+    table = np.empty(2 * (shelf.used + rows), TABLE)
+    for i in range(shelf.used):
+        table[i] = shelf.table[i]
+    return table
 
 
 @lean_helper

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdsweep.arrays import Complexes, Floats, Ints
-from pdsweep.compiling import vector_helper
+from pdsweep.compiling import helper, lean_helper, lean_vector_helper
 
 LARGEST = 2**17
 
@@ -26,26 +26,66 @@ def fft_tables() -> Tables:
     return Tables(np.cos(np.pi * turns), -np.sin(np.pi * turns), order)
 
 
-@vector_helper
+@lean_helper
+def size_for(least: float) -> int:
+    size = 64
+    while size < least:
+        size *= 2
+    return size
+
+
+@lean_helper
+def _shift(size: int) -> int:
+    shift = 0
+    while size << shift < LARGEST:
+        shift += 1
+    return shift
+
+
+@helper
 def real_pair(
     first: Complexes, second: Complexes, size: int, tables: Tables
 ) -> tuple[Floats, Floats]:
     """Two real series of length `size` from the non-negative halves of their spectra.
 
     Each is the sum over k of spectrum[k] exp(-2 pi i k n / size), with its conjugate for -k. They
-    are the real and imaginary parts of one radix-2 transform.
+    are the real and imaginary parts of one transform.
     """
-    re, im = np.zeros(size), np.zeros(size)
-    cos, sin, order = tables
-    shift = 0
-    while size << shift < LARGEST:
-        shift += 1
+    re, im, order, shift = np.zeros(size), np.zeros(size), tables.order, _shift(size)
     re[0], im[0] = first[0].real, second[0].real
     for k in range(1, first.size):
         a, b = first[k], second[k]
         up, down = order[k] >> shift, order[size - k] >> shift
         re[up], im[up] = a.real - b.imag, a.imag + b.real
         re[down], im[down] = a.real + b.imag, b.real - a.imag
+    _butterflies(re, im, tables)
+    return re, im
+
+
+@lean_helper
+def transform(re: Floats, im: Floats, tables: Tables) -> None:
+    """Transform two real series together and in place. `spectra_at` then parts them."""
+    shift = _shift(re.size)
+    for i in range(re.size):
+        j = tables.order[i] >> shift
+        if j > i:
+            re[i], re[j], im[i], im[j] = re[j], re[i], im[j], im[i]
+    _butterflies(re, im, tables)
+
+
+@lean_helper
+def spectra_at(re: Floats, im: Floats, k: int) -> tuple[complex, complex]:
+    """For each of the two series, the sum over n of series[n] exp(2 pi i k n / size)."""
+    return (
+        0.5 * complex(re[k] + re[-k], im[-k] - im[k]),
+        0.5 * complex(im[k] + im[-k], re[k] - re[-k]),
+    )
+
+
+@lean_vector_helper
+def _butterflies(re: Floats, im: Floats, tables: Tables) -> None:
+    """The radix-2 transform of an input in bit-reversed order."""
+    size, cos, sin = re.size, tables.cos, tables.sin
     for i in range(0, size, 4):  # the first two stages need no multiplications
         ar, ai, br, bi = re[i] + re[i + 1], im[i] + im[i + 1], re[i] - re[i + 1], im[i] - im[i + 1]
         cr, ci = re[i + 2] + re[i + 3], im[i + 2] + im[i + 3]
@@ -64,4 +104,3 @@ def real_pair(
                 re[low + j], im[low + j] = xr + tr, xi + ti
                 re[high + j], im[high + j] = xr - tr, xi - ti
         m *= 2
-    return re, im

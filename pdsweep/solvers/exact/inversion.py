@@ -13,9 +13,10 @@ import numpy as np
 
 from pdsweep.arrays import Complexes, Floats, Row, Rows
 from pdsweep.compiling import helper, lean_helper
-from pdsweep.solvers.exact.fft import LARGEST, Tables, real_pair
-from pdsweep.solvers.generating import SUMS, Contour, on_contour, on_real_axis
-from pdsweep.solvers.law import TABLE, set_side_rows
+from pdsweep.solvers.exact.fft import LARGEST, Tables, real_pair, size_for
+from pdsweep.solvers.exact.gridding import contour_sums
+from pdsweep.solvers.generating import SUMS, Contour, on_real_axis
+from pdsweep.solvers.law import Shelf, set_side_rows, with_room
 from pdsweep.solvers.occupation import Nodes
 from pdsweep.solvers.problem import Size
 
@@ -36,13 +37,7 @@ class Part(NamedTuple):
     std: float  # of the Gaussian that they are added to
     smooth: float  # the std of the narrowest feature of the sum
     slope_std: float  # of the Gaussian's derivative
-
-
-class Shelf(NamedTuple):
-    """Tables end to end, with room for more."""
-
-    table: Rows
-    used: int
+    several: bool  # whether one impulse with no other is left out
 
 
 class Transforms(NamedTuple):
@@ -52,6 +47,8 @@ class Transforms(NamedTuple):
     density: Complexes
     speed: Complexes
     speed_squared: Complexes
+    mass: float  # under 1 if a lone impulse is left out
+    noise: float  # the round-off in the tail
 
 
 @helper
@@ -72,16 +69,27 @@ def tabulate(
                 step = 2 * math.pi / math.exp(RUNG * math.ceil(math.log(span) / RUNG))
                 # A part too wide for the largest FFT is so wide that more blur is invisible.
                 width = max(part.smooth, BANDWIDTH / (step * (LARGEST // 4 - 2)))
+                variance = part.std * part.std + (width - part.smooth) * (width + part.smooth)
                 if c != held.c or step != held.step:
                     held = Contour(c, step, int(BANDWIDTH / (width * step)) + 2)
-                    shell = on_contour(part.shell, signed, held, speeds)
-                    lower = on_contour(part.lower, signed, held, speeds)
-                variance = part.std * part.std + (width - part.smooth) * (width + part.smooth)
+                    shell = contour_sums(
+                        part.shell, signed, held, (variance / 2) ** 0.5, speeds, fft
+                    )
+                    lower = contour_sums(part.lower, signed, held, width / 2**0.5, speeds, fft)
                 centre = sign * made[i]["split"]
                 transforms = _transforms(part, shell, lower, rates[i], variance, centre, held)
                 shelf = _invert(transforms, held, extent, speeds, fft, shelf)
             set_side_rows(made[i], side == 0, first, shelf.used)
     return shelf
+
+
+@lean_helper
+def mass_of(part: Part, rate: float) -> float:
+    """The chance of what a part holds, given an impulse in its shell."""
+    if not part.several:
+        return 1.0
+    count = rate * part.shell_time
+    return 1 - count * math.exp(-rate * part.lower_time) / math.expm1(count)
 
 
 @lean_helper
@@ -157,10 +165,11 @@ def _transforms(
     contour: Contour,
 ) -> Transforms:
     rows = np.empty((4, contour.points), np.complex128)
-    out, c = Transforms(rows[0], rows[1], rows[2], rows[3]), contour.c
-    chance = -math.expm1(-rate * part.shell_time)
+    tail, density, speed, speed_squared = rows[0], rows[1], rows[2], rows[3]
+    c, chance, noise = contour.c, -math.expm1(-rate * part.shell_time), 0.0
     for k in range(contour.points):
         s = complex(c, k * contour.step)
+        calm = s * (0.5 * variance * s - centre) - rate * part.lower_time
         exponent = s * (0.5 * variance * s - centre) + rate * (lower[k]["time"] - part.lower_time)
         # `some` has at least one impulse in the shell; `whole` has any number.
         whole = some = 0j
@@ -182,21 +191,17 @@ def _transforms(
         # The velocity's cumulants: k1 and k2 from all but the shell, and j1 and j2 from it.
         k1, k2 = rate * lower[k]["speed"], part.slope_std**2 + rate * lower[k]["speed_squared"]
         j1, j2 = rate * shell[k]["speed"], rate * shell[k]["speed_squared"]
-        out.tail[k] = some * s.conjugate() * (4 * c / (c * c + s.imag * s.imag))  # 4 c / s
-        out.density[k] = some
-        out.speed[k] = some * k1 + whole * j1
-        out.speed_squared[k] = some * (k2 + k1 * k1) + whole * (j2 + j1 * (2 * k1 + j1))
-    return out
-
-
-@helper
-def _with_room(shelf: Shelf, rows: int) -> Rows:
-    if shelf.used + rows <= shelf.table.size:
-        return shelf.table
-    table = np.empty(2 * (shelf.used + rows), TABLE)
-    for i in range(shelf.used):
-        table[i] = shelf.table[i]
-    return table
+        density[k], speed[k] = some, some * k1 + whole * j1
+        speed_squared[k] = some * (k2 + k1 * k1) + whole * (j2 + j1 * (2 * k1 + j1))
+        if part.several:
+            alone = cmath.exp(calm - rate * part.shell_time) * (1 / chance)
+            density[k] -= alone * rate * shell[k]["time"]
+            speed[k] -= alone * j1
+            speed_squared[k] -= alone * (rate * shell[k]["time"] * part.slope_std**2 + j2)
+        tail[k] = density[k] * s.conjugate() * (4 * c / (c * c + s.imag * s.imag))  # 4 c / s
+        if k == 0:
+            noise = 4e-14 * some.real
+    return Transforms(tail, density, speed, speed_squared, mass_of(part, rate), noise)
 
 
 @helper
@@ -204,9 +209,8 @@ def _invert(
     transforms: Transforms, contour: Contour, extent: float, speeds: bool, fft: Tables, shelf: Shelf
 ) -> Shelf:
     """Shelve one side's table, out to `extent` or to where round-off would show."""
-    c, period, size = contour.c, 2 * math.pi / contour.step, 64
-    while size < 4 * contour.points:  # twice the Nyquist rate, for the sake of interpolation
-        size *= 2
+    c, period, noise = contour.c, 2 * math.pi / contour.step, transforms.noise
+    size = size_for(4.0 * contour.points)  # twice the Nyquist rate, for the sake of interpolation
     tails, densities = real_pair(transforms.tail, transforms.density, size, fft)
     firsts, seconds, scale = tails, densities, 0.0
     if speeds:
@@ -216,9 +220,9 @@ def _invert(
         firsts, seconds = real_pair(transforms.speed, transforms.speed_squared, size, fft)
     step = period / size
     most = min(int(extent / step) + 2, size)
-    table, used = _with_room(shelf, most), shelf.used
-    noise = 1e-14 * transforms.tail[0].real
-    wrapped = 4 * c * period / math.expm1(min(c * period, 700.0))  # the mass far on the other side
+    table, used = with_room(shelf, most), shelf.used
+    # The mass far on the other side.
+    wrapped = transforms.mass * 4 * c * period / math.expm1(min(c * period, 700.0))
     grow, offset, least = math.exp(c * step), -math.log(4 * c * period), math.inf
     for i in range(most):
         mass, density, row = tails[i] - wrapped, max(densities[i], 0.0), table[used]

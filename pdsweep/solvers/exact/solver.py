@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdsweep.arrays import Floats, Rows
-from pdsweep.compiling import kernel
+from pdsweep.compiling import helper, kernel
 from pdsweep.dynamics.response import Responses, response_at
 from pdsweep.solvers.exact import campbell, crossings, damage, peaks
 from pdsweep.solvers.exact.fft import Tables, fft_tables
@@ -70,12 +70,19 @@ def _solve(
     """Where `rungs` or `mixing` is None, the code that needs it is not even compiled."""
     runs, rates, responses, backgrounds = shared
     plain, design, held = new_nodes(0), -1, Resolution(0.0, 0.0)
+    speeds = question.risks.size + curves.size > 0
     for n in range(runs.size):
         run = runs[n]
         response, background = response_at(responses, run["design"]), backgrounds[run["case"]]
         size, facts, core = Size(run["unit"], run["blur"]), response.facts, background["std"]
+        at_once = response.head[0]  # h(0)
+        jump, first = Size(run["mean"] * at_once, run["spread"] * abs(at_once)), run["first"]
+        while first < run["stop"] and rates[first] == 0:  # the rates rise
+            motion = crossings.Motion(question.side, 0.0, jump, background, facts)
+            _read(campbell.gaussian(background), motion, mixing, question, answer, curves, first)
+            first += 1
         scale = abs(size.mean) + 2 * size.spread
-        if scale * facts["size"] >= WIDEST * core:
+        if first == run["stop"] or scale * facts["size"] >= WIDEST * core:
             continue
         relative = rung(min(max(size.spread / scale, 1e-3), 0.2), 2**0.5) if scale else 0.125
         wanted = resolution = Resolution(
@@ -93,20 +100,30 @@ def _solve(
             plain = response_nodes(response, held, math.inf)
         if not plain.h.size:
             continue
-        nodes, own = plain, rates[run["first"] : run["stop"]]
+        nodes, own = plain, rates[first : run["stop"]]
         if rungs is not None and run["rung_stop"]:
             nodes = times_ladder(plain, rungs[run["rung_first"] : run["rung_stop"]], resolution)
-        speeds = question.risks.size + curves.size > 0
         laws = campbell.laws(nodes, size, own, background, speeds, fft)
-        at_once = response.head[0]  # h(0)
-        jump = Size(run["mean"] * at_once, run["spread"] * abs(at_once))
         for i in range(own.size):
             if laws.errors[i] < MASS_TOLERANCE:
-                law, cell = Law(laws.parts[i], laws.table, core), run["first"] + i
-                read(law if mixing is None else mixed(law, mixing), question, answer, cell)
+                law = Law(laws.parts[i], laws.table, core)
                 motion = crossings.Motion(question.side, own[i], jump, background, facts)
-                if curves.size:
-                    damage.tabulate(law, motion, curves[cell])
-                if question.risks.size:
-                    peaks.read(law, motion, mixing, question, answer, cell)
-                answer.status[cell] = _OK
+                _read(law, motion, mixing, question, answer, curves, first + i)
+
+
+@helper
+def _read(
+    law: Law,
+    motion: crossings.Motion,
+    mixing: Mixing | None,
+    question: Question,
+    answer: Answer,
+    curves: Floats,
+    cell: int,
+) -> None:
+    read(law if mixing is None else mixed(law, mixing), question, answer, cell)
+    if curves.size:
+        damage.tabulate(law, motion, curves[cell])
+    if question.risks.size:
+        peaks.read(law, motion, mixing, question, answer, cell)
+    answer.status[cell] = _OK

@@ -7,14 +7,17 @@ import numpy as np
 from scipy.special import ndtr
 
 from pdsweep.arrays import Floats, Row, Rows
-from pdsweep.compiling import helper, kernel, lean_helper, vector_helper
+from pdsweep.compiling import helper, kernel, last_at_most, lean_helper, vector_helper
 from pdsweep.solvers.law import PART, TABLE, Law, read
 from pdsweep.solvers.mixing import Mixing, mixed
-from pdsweep.solvers.occupation import Nodes
+from pdsweep.solvers.occupation import Nodes, between
 from pdsweep.solvers.problem import LOWER, Answer, Question, Size
 
 # The time for which one event stays beyond each distance, and its density there.
 TAIL = np.dtype([("distance", float), ("time", float), ("density", float)])
+# An eta of nearly one size is followed closely only past `EDGE` of the extreme, where a level may
+# sit on a cliff. Elsewhere its spread is at least this share, which moves a level by under 0.1%.
+EDGE, INNER_SPREAD = 0.98, 7e-4
 # The normal law is looked up and continued by its Taylor series: `erfc` is ten times slower.
 _LOWEST, _HIGHEST, _PER_UNIT = -12.0, 8.5, 64
 _Z = _LOWEST + np.arange(int((_HIGHEST - _LOWEST) * _PER_UNIT) + 2) / _PER_UNIT
@@ -102,10 +105,28 @@ def rare_side(nodes: Nodes, eta: Size, finest: float, folded: bool) -> Rows:
     far, mean = 0.0, abs(eta.mean) if folded else eta.mean
     for k in range(nodes.h.size):
         far = max(far, mean * nodes.h[k] + 9.5 * eta.spread * abs(nodes.h[k]))
-    tail = new_tail(finest, min(0.7 * eta.spread / (abs(mean) + 2 * eta.spread), 0.15), far)
-    accumulate(tail, nodes, 1.0, eta)
-    accumulate(tail, nodes, 1.0 if folded else -1.0, Size(-eta.mean, eta.spread))
+    inner = Size(eta.mean, max(eta.spread, INNER_SPREAD * abs(eta.mean)))
+    tail = new_tail(finest, min(0.7 * inner.spread / (abs(mean) + 2 * inner.spread), 0.15), far)
+    edge = 0
+    if inner.spread > eta.spread and far > 0:
+        tail = _sharpened(tail, 0.7 * eta.spread / abs(mean), far)
+        while edge < nodes.h.size and abs(mean * nodes.h[edge]) > EDGE * far:
+            edge += 1
+    for part, size in ((between(nodes, 0, edge), eta), (between(nodes, edge, nodes.h.size), inner)):
+        accumulate(tail, part, 1.0, size)
+        accumulate(tail, part, 1.0 if folded else -1.0, Size(-size.mean, size.spread))
     return as_side(tail)
+
+
+@helper
+def _sharpened(tail: Rows, step: float, far: float) -> Rows:
+    """A blank `TAIL` with closer rows from `EDGE` of the way to `far`."""
+    kept = last_at_most(tail["distance"], 0, tail.size - 1, EDGE * far) + 1
+    closer = np.zeros(kept + int((1 - EDGE) / step) + 2, TAIL)
+    for i in range(closer.size):
+        after = far * (EDGE + (i + 1 - kept) * step)
+        closer[i]["distance"] = tail[i]["distance"] if i < kept else after
+    return closer
 
 
 @helper
