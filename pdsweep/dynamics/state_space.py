@@ -1,10 +1,22 @@
 """The modes of any M, D and K, through their first-order form."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pdsweep.arrays import Complexes, Floats
-from pdsweep.dynamics.modes import Modes, oscillator_modes
+from pdsweep.dynamics.modes import Modes, oscillator_modes, superposed
 from pdsweep.errors import InputError
+
+
+class Reduced(NamedTuple):
+    """The equations in undamped modal coordinates, and then the damped dofs that have no mass."""
+
+    stiffness: Floats
+    damping: Floats
+    load: Floats
+    seen: Floats  # the reported dofs, and last load.x
+    frequencies: Floats  # of the coordinates that have mass
 
 
 def matrix_modes(
@@ -22,7 +34,10 @@ def matrix_modes(
         unit = oscillator_modes(damping[0, 0] / mass[0, 0], stiffness[0, 0] / mass[0, 0])
         gain = load[0] / mass[0, 0]
         return Modes(unit.poles, report * gain * unit.residues, unit.drive)
-    system, push, seen = _state_space(mass, damping, stiffness, load, report)
+    reduced = _undamped_coordinates(mass, damping, stiffness, load, report)
+    if isinstance(damping, float) and (independent := _independent_modes(reduced, damping)):
+        return independent
+    system, push, seen = _state_space(reduced)
     poles, vectors = _diagonalise(system)
     excitation = np.linalg.solve(vectors, push)
     excited = np.abs(excitation) > 1e-9 * np.linalg.norm(push)
@@ -39,6 +54,19 @@ def matrix_modes(
     )
     residues[still] = 0
     return Modes(np.ascontiguousarray(poles), np.ascontiguousarray(residues[:-1]), drive)
+
+
+def _independent_modes(reduced: Reduced, ratio: float) -> Modes | None:
+    """Modal damping needs no second eigenproblem, provided that every mode settles by itself."""
+    stiffness, participation, shapes = reduced.stiffness, reduced.load, reduced.seen[:-1]
+    squares = stiffness.diagonal()
+    coupling = np.abs(stiffness - np.diag(squares)).max()
+    if ratio < 1e-6 or squares.min() < 1e-12 * squares.max() or coupling > 1e-12 * squares.max():
+        return None
+    moved = np.abs(shapes * participation).max(axis=1)
+    still = moved < 1e-13 * np.abs(shapes).max(axis=1) * np.abs(participation).max()
+    ratios = np.full(squares.size, ratio)
+    return superposed(np.sqrt(squares), ratios, participation, shapes * ~still[:, None])
 
 
 def _never_settles(pole: complex, fastest: float) -> str:
@@ -74,10 +102,9 @@ def _split(matrix: Floats, scale: float) -> tuple[Floats, Floats, Floats]:
     return values[present], vectors[:, present], vectors[:, ~present]
 
 
-def _state_space(
+def _undamped_coordinates(
     mass: Floats, damping: Floats | float, stiffness: Floats, load: Floats, report: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """A, B and C of z' = A z + B f, y = C z. The last row of C reads load.x."""
+) -> Reduced:
     dashpots = np.zeros_like(mass) if isinstance(damping, float) else damping
     masses, heavy, massless = _split(mass, np.abs(mass).max())
     _, creeping, static = _split(massless.T @ dashpots @ massless, np.abs(dashpots).max())
@@ -122,8 +149,13 @@ def _state_space(
         raise InputError(_never_settles(0, 1))
     adrift = rigid & (np.abs(d[:n]).max(axis=1) <= 1e-12 * np.abs(d).max())
     keep = np.r_[~adrift, np.ones(len(b) - n, bool)]
-    k, d, b, seen = k[keep][:, keep], d[keep][:, keep], b[keep], seen[:, keep]
     scale = np.where(rigid, frequencies.max(), frequencies)[~adrift]
+    return Reduced(k[keep][:, keep], d[keep][:, keep], b[keep], seen[:, keep], scale)
+
+
+def _state_space(reduced: Reduced) -> tuple[Floats, Floats, Floats]:
+    """A, B and C of z' = A z + B f, y = C z."""
+    k, d, b, seen, scale = reduced
     n, size = scale.size, len(b)
 
     # State: (coordinates, velocities of those with mass).
