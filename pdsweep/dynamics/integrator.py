@@ -12,7 +12,7 @@ from pdsweep.dynamics.mechanics import Mechanics, Spring
 from pdsweep.dynamics.modes import Channels
 from pdsweep.dynamics.pulse import Pulse
 
-CALM = Spline(np.zeros(4), 0.0, 1e300)
+CALM = Spline(np.zeros(0), 0.0, 1.0)
 _SAMPLE_ROWS = {
     "displacement": [marching.X, marching.Y],
     "velocity": [marching.X_SPEED, marching.Y_SPEED],
@@ -61,6 +61,7 @@ class Integrator:
         self.mechanics, self.pulse, self.machine = mechanics, pulse, machine_of(mechanics)
         size = len(mechanics.load)
         self.kick = mechanics.load / mechanics.mass.diagonal()  # each mass's gain in velocity
+        self.largest_kick = float(np.abs(self.kick).max())
         self.report = np.zeros((len(channels), marching.LOAD + 1))
         for row, (dof, quantity) in zip(self.report, channels, strict=True):
             row[_SAMPLE_ROWS[quantity][:size]] = mechanics.report[dof]

@@ -1,6 +1,8 @@
 """Statistical linearisation: each spring is replaced by its mean slope under a Gaussian stretch."""
 
 import math
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +11,8 @@ from scipy.special import ndtr
 
 from pdsweep.arrays import Floats
 from pdsweep.dynamics.mechanics import Mechanics, Spring
+from pdsweep.dynamics.modes import ModeTable
+from pdsweep.dynamics.shaking import first_dof_stds
 from pdsweep.dynamics.spectrum import Spectrum
 from pdsweep.errors import InputError
 
@@ -61,29 +65,36 @@ def _stable_stds(
     probe = replace(mechanics, report=spring.across[None, :])
     least = 1e-9 * float(np.abs(mechanics.stiffness).max())
 
-    def response(stiffness: float) -> float:
-        trial = added.copy()
-        trial[which] = stiffness if spring.linear else max(stiffness, least)
-        modes = _stiffened(probe, trial).modes()
-        omega, variance = spectrum.quadrature(modes.poles)
-        return math.sqrt(np.abs(modes.transfer(omega, [(0, "displacement")])[0]) ** 2 @ variance)
+    def responses(stiffnesses: list[float]) -> Floats:
+        """The log of the stretch's std with each added stiffness; NaN where it never settles."""
+        settling, logs = {}, np.full(len(stiffnesses), math.nan)
+        for n, stiffness in enumerate(stiffnesses):
+            trial = added.copy()
+            trial[which] = stiffness if spring.linear else max(stiffness, least)
+            with suppress(InputError):
+                if not math.isnan(stiffness):
+                    settling[n] = _stiffened(probe, trial).modes()
+        if settling:
+            stds = first_dof_stds(ModeTable.of(list(settling.values())), spectrum)
+            logs[list(settling)] = np.log(stds)
+        return logs
 
-    def excess(log_std: float) -> float:
-        stiffness = _balance(spring, math.exp(log_std))[1]
-        try:
-            return math.nan if math.isnan(stiffness) else math.log(response(stiffness)) - log_std
-        except InputError:  # the trial stiffness leaves a mode that never settles
-            return math.nan
+    def excesses(rungs: Sequence[float]) -> Floats:
+        log_stds = centre + step * np.array(rungs)
+        return responses([_balance(spring, std)[1] for std in np.exp(log_stds)]) - log_stds
 
-    step, centre = math.log(SCAN), math.log(response(0.0))
-    found = {n: excess(centre + n * step) for n in range(-2, 9)}
+    def excess(rung: float) -> float:
+        return found[rung] if rung in found else excesses([rung])[0]
+
+    step, centre = math.log(SCAN), responses([0.0])[0]
+    found: dict[float, float] = dict(zip(range(-2, 9), excesses(range(-2, 9)), strict=True))
     while not found[low := min(found)] > 1 and low > -60:
-        found[low - 1] = excess(centre + (low - 1) * step)
+        found[low - 1] = excess(low - 1)
     while found[high := max(found)] > -1 and high < 60:
-        found[high + 1] = excess(centre + (high + 1) * step)
+        found[high + 1] = excess(high + 1)
     return [
-        math.exp(brentq(excess, centre + n * step, centre + (n + 1) * step, xtol=1e-7))
-        for n in range(low, high)
+        math.exp(centre + step * brentq(excess, n, n + 1, xtol=1e-7 / step))
+        for n in range(int(low), int(high))
         if found[n] > 0 >= found[n + 1]
     ]
 

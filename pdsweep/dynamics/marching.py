@@ -184,7 +184,7 @@ def march(
     )
     z = State(progress["x"], progress["x_speed"], progress["y"], progress["y_speed"])
     t, h, over, begun = progress["time"], progress["step"], 0, progress["begun"]
-    loads = np.empty(len(_STAGE_TIMES))
+    loads, shaken = np.empty(len(_STAGE_TIMES)), background.coefficients.size > 0
     for j in range(out.shape[1]):
         goal = start + j * step
         while True:
@@ -203,7 +203,8 @@ def march(
             if lands:
                 size = end - t
             for stage in range(len(_STAGE_TIMES)):
-                loads[stage] = _background(background, t + size * _STAGE_TIMES[stage])
+                when = t + size * _STAGE_TIMES[stage]
+                loads[stage] = _background(background, when) if shaken else 0.0
             for stage in range(len(_STAGE_TIMES) if over < begun else 0):
                 when = t + size * _STAGE_TIMES[stage]
                 loads[stage] += _pulses(pulse, times, sizes, over, begun, when)
@@ -223,7 +224,7 @@ def march(
         felt = _slopes(machine, z, 0.0)
         out[X, j], out[X_SPEED, j], out[Y, j], out[Y_SPEED, j] = z
         out[X_FELT, j], out[Y_FELT, j] = felt.x_speed, felt.y_speed
-        out[LOAD, j] = _background(background, t)
+        out[LOAD, j] = _background(background, t) if shaken else 0.0
     progress["x"], progress["x_speed"], progress["y"], progress["y_speed"] = z
     progress["time"], progress["step"], progress["begun"] = t, h, begun - over
     return over

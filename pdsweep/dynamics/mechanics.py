@@ -9,6 +9,9 @@ from pdsweep.arrays import Floats
 from pdsweep.dynamics.modes import Modes
 from pdsweep.dynamics.state_space import matrix_modes
 
+# Where a spring's force is tried, as shares of a table's end, or of a stretch beyond all reason.
+_NEAR, _FAR = np.geomspace(1e-6, 1, 3000), np.geomspace(1e-60, 1, 3000)
+
 
 @dataclass(frozen=True)
 class Spring:
@@ -37,7 +40,7 @@ class Spring:
         return offset, slope, corners, changes
 
     def force(self, u: Floats) -> Floats:
-        force = self.cubic * u**3 + self.upper_stiffness * np.maximum(u - self.upper_gap, 0)
+        force = self.cubic * u * u * u + self.upper_stiffness * np.maximum(u - self.upper_gap, 0)
         force += self.lower_stiffness * np.minimum(u + self.lower_gap, 0)
         return force + np.interp(u, *self.table) if self.table.size else force
 
@@ -65,7 +68,7 @@ class Spring:
         limits = []
         for sign in (-1, 1):
             end = float(self.table[0, 0 if sign < 0 else -1]) if self.table.size else sign * 1e30
-            u = end * np.geomspace(1e-60 if not self.table.size else 1e-6, 1, 3000)
+            u = end * (_NEAR if self.table.size else _FAR)
             pulls = np.flatnonzero((self.linear * u + self.force(u)) * sign > 0)
             limits.append(float(u[min(pulls[-1] + 1, u.size - 1)]) if pulls.size else 0.0)
         return limits[0], limits[1]

@@ -49,6 +49,12 @@ def backgrounds(
     return found[:-1]
 
 
+def first_dof_stds(modes: ModeTable, spectrum: Spectrum) -> Floats:
+    """Of the first reported dof's displacement, in each of a few structures."""
+    residues, power = np.ascontiguousarray(modes.residues[:, :1]), np.zeros(1, int)
+    return _integrate(modes.poles, residues, power, *spectrum.quadratures(modes.poles))["std"][0]
+
+
 @vector_kernel
 def _integrate(
     poles: Complexes,
@@ -101,7 +107,17 @@ def _describe(power: Floats, order: int, omega: Floats, variance: Floats, found:
         m0, m2, m4 = m0 + power[i], m2 + power[i] * square, m4 + power[i] * square * square
     half_period, covariance = math.pi * math.sqrt(m0 / m2), 0.0
     for i in range(omega.size):
-        covariance += power[i] * math.cos(half_period * omega[i])
+        covariance += power[i] * _cos(half_period * omega[i])
     found["std"], found["slope_std"] = math.sqrt(m0), math.sqrt(m2)
     found["bandwidth"] = math.sqrt(max(1 - (m2 / m0) * (m2 / m4), 0.0))
     found["memory"] = max(-covariance / m0, 0.0)
+
+
+@lean_vector_helper
+def _cos(angle: float) -> float:
+    """To 1e-11, in a form that vectorises: Taylor's series for the half angle's sine."""
+    x = 0.5 * angle - math.pi * np.rint(angle * (0.5 / math.pi))
+    series = 1.0
+    for n in range(16, 0, -2):
+        series = 1 - series * (x * x) * (1 / (n * (n + 1)))
+    return 1 - 2 * (x * series) ** 2

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdsweep.arrays import Floats, Rows
+from pdsweep.arrays import Bools, Floats, Rows
 from pdsweep.dynamics.case import Batch
 from pdsweep.dynamics.integrator import Integrator
 from pdsweep.dynamics.linearisation import Linearised, linearise
@@ -41,6 +41,7 @@ class NonlinearChannel:
     quantity: str
     steadies: list[Steady]  # none if the background has no stable linearisation at some factor
     shares: Floats  # of the time, for each
+    far_strains: dict[float, Bools]  # kept by `pds` for all the channels, by probability
 
     def background_std(self) -> Floats:
         variance = (
@@ -85,9 +86,10 @@ def nonlinear_channels(batch: Batch, channels: Channels) -> Iterator[NonlinearCh
     order = np.argsort(factors)
     # A load that is all but still is solved at a small factor, where the springs are linear.
     found = [_steadies(batch, integrator, channels, max(factor, 1e-3)) for factor in factors[order]]
+    far_strains: dict[float, Bools] = {}
     for index, (dof, quantity) in enumerate(channels):
         own = [steadies[index] for steadies in found] if all(found) else []
-        yield NonlinearChannel(batch, runs, dof, quantity, own, shares[order])
+        yield NonlinearChannel(batch, runs, dof, quantity, own, shares[order], far_strains)
 
 
 def _steadies(

@@ -21,6 +21,19 @@ class Path(NamedTuple):
 
 
 @kernel
+def last_above(channels: Floats, share: float) -> int:
+    """The last sample at which any channel is over a share of its own largest size."""
+    last = 0
+    for row in range(len(channels)):
+        largest = 0.0
+        for i in range(channels.shape[1]):
+            largest = max(largest, abs(channels[row, i]))
+            if abs(channels[row, i]) > share * largest:
+                last = max(last, i)
+    return last
+
+
+@kernel
 def cut(samples: Floats, step: float, rho_c: float) -> Path:
     """The samples up to tau_e."""
     top = 1

@@ -44,9 +44,10 @@ def solve(channel: NonlinearChannel, question: Question) -> Answer:
             moments[:, cell] = ((1 - chances[:, cell]) * calm + struck) @ channel.shares
             strained[cell] = _is_strained(channel, rares, rates[cell])
     if not strained.all():
-        strained |= _strained_far_out(
-            channel, question.probabilities.min(initial=_rarest(question))
-        )
+        rarest = question.probabilities.min(initial=_rarest(question))
+        if rarest not in channel.far_strains:
+            channel.far_strains[rarest] = _strained_far_out(channel, rarest)
+        strained |= channel.far_strains[rarest]
     set_flags(answer, chances.max(axis=0), strained)
     answer.set_cumulants(cumulants_of(moments))
     return answer

@@ -41,7 +41,8 @@ class RareResponse(NamedTuple):
 class _Trajectory(NamedTuple):
     channels: Floats  # even samples
     step: float
-    states: list[Floats]  # the integrator's own samples
+    states: Floats  # the integrator's own samples
+    settled: float  # the time by which that could be seen
 
 
 class _Slices(NamedTuple):
@@ -91,8 +92,8 @@ def rare_responses(
     slices = _slices(law, backgrounds["kick_std"][0])
     sizes, typical, stds = slices.sizes, slices.typical, backgrounds["std"]
     try:
-        trajectories = [_trajectory(integrator, poles, size, rho_c) for size in sizes]
-        strain = integrator.strain(np.hstack(trajectories[typical].states))
+        trajectories = _trajectories(integrator, poles, sizes, rho_c)
+        strain = integrator.strain(trajectories[typical].states)
         responses = []
         for channel, std in enumerate(stds):
             paths = [events.cut(t.channels[channel], t.step, rho_c) for t in trajectories]
@@ -103,34 +104,62 @@ def rare_responses(
     return responses
 
 
-def _trajectory(integrator: Integrator, poles: Complexes, size: float, rho_c: float) -> _Trajectory:
-    """Even samples of each channel after one impact, until all have settled."""
+def _trajectories(
+    integrator: Integrator, poles: Complexes, sizes: Floats, rho_c: float
+) -> list[_Trajectory]:
+    """One for each size. Each tells the next smaller of its sign what step and time it needs."""
     fastest, slowest, length = np.abs(poles).max(), np.abs(poles).min(), integrator.pulse.length
     if length:
         fastest = max(fastest, min(4 / length, 8 * fastest))
-    speed = 1e-2 * abs(size) * np.abs(integrator.kick).max()
-    scales = State(speed / fastest, speed, speed / fastest, speed)
-    period = 2 * math.pi / max(poles.imag.max(), slowest) + length
-    while True:  # again with a shorter step, if the spring proves much stiffer than its likeness
-        step, pieces, states, taken = ANGLE / fastest, [], [], 0
-        forcing, progress = integrator.one_impact(size), integrator.at_rest(0.0, step)
-        largest = np.zeros(len(integrator.report))
-        while True:
-            count = int(max(2 * period / step, 0.7 * taken, 400))
-            if taken + count > MOST_SAMPLES:
-                raise OutOfReach("the response does not settle")
-            samples, over = integrator.march(progress, scales, forcing, taken * step, step, count)
-            if not taken and (needed := integrator.fastest(samples)) > 2 * fastest:
-                fastest = needed
+    period, found = 2 * math.pi / max(poles.imag.max(), slowest) + length, {}
+    for same_sign in (sizes[sizes > 0][::-1], sizes[sizes <= 0]):
+        likely, rate = 0.0, fastest
+        while same_sign.size:  # a shorter step, if the spring proves much stiffer than its likeness
+            trial = _Impact(integrator, same_sign[0], fastest, ANGLE / rate)
+            needed = integrator.fastest(trial.march(int(max(2 * period / trial.step, 400))))
+            if needed <= 2 * rate:
                 break
-            forcing = forcing._replace(times=forcing.times[over:], sizes=forcing.sizes[over:])
-            states.append(samples)
-            pieces.append(integrator.report @ samples)
-            recent = np.abs(pieces[-1][:, count // 2 :]).max(axis=1)
-            largest = np.maximum(largest, np.abs(pieces[-1]).max(axis=1))
-            taken += count
-            if (recent <= 0.7 * rho_c * largest).all():
-                return _Trajectory(np.hstack(pieces), step, states)
+            rate = needed
+        for size in same_sign:
+            impact = _Impact(integrator, size, fastest, ANGLE / rate)
+            found[size] = last = impact.until_settled(period, likely, rho_c)
+            likely = last.settled
+            if rate > fastest:
+                needed = integrator.fastest(last.states)
+                rate = min(rate, needed) if needed > 2 * fastest else fastest
+    return [found[size] for size in sizes]
+
+
+class _Impact:
+    """The motion after one impact, a piece at a time."""
+
+    def __init__(self, integrator: Integrator, size: float, fastest: float, step: float) -> None:
+        self.integrator, self.step, self.taken = integrator, step, 0
+        self.forcing, self.progress = integrator.one_impact(size), integrator.at_rest(0.0, step)
+        speed = 1e-2 * abs(size) * integrator.largest_kick
+        self.scales = State(speed / fastest, speed, speed / fastest, speed)
+
+    def march(self, count: int) -> Floats:
+        if self.taken + count > MOST_SAMPLES:
+            raise OutOfReach("the response does not settle")
+        forcing, start = self.forcing, self.taken * self.step
+        samples, over = self.integrator.march(
+            self.progress, self.scales, forcing, start, self.step, count
+        )
+        self.forcing = forcing._replace(times=forcing.times[over:], sizes=forcing.sizes[over:])
+        self.taken += count
+        return samples
+
+    def until_settled(self, period: float, likely: float, rho_c: float) -> _Trajectory:
+        """Until every channel has been quiet for a period, and for a fifth of the whole time."""
+        states = self.march(int(max(2 * period, 1.03 * likely) / self.step))
+        while True:
+            channels = self.integrator.report @ states
+            loud = self.step * events.last_above(channels, 0.7 * rho_c)
+            settled = max(loud + period, 1.25 * loud)
+            if settled <= self.taken * self.step:
+                return _Trajectory(channels, self.step, states, settled)
+            states = np.hstack([states, self.march(max(int(0.4 * self.taken), 64))])
 
 
 def _synthesise(
