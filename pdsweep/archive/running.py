@@ -3,6 +3,7 @@
 import math
 import os
 from collections import deque
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -80,9 +81,18 @@ def run(
             place.check_room(todo * layout.cell_bytes)
             crew.say(*_expected_time(crew, layout, len(tasks)))
             mark_whole(place, False)
-            deque(crew.finish(compute_block, tasks), maxlen=0)
+            with _noting_a_first_run(crew, layout.study):
+                deque(crew.finish(compute_block, tasks), maxlen=0)
         mark_whole(place, True)
     return open_archive(store, storage_options=storage_options)
+
+
+def _noting_a_first_run(crew: Crew, study: Study) -> AbstractContextManager[None]:
+    if crew.client:
+        return nullcontext()
+    from pdsweep.archive.first_run import compiling_ahead  # a finished run never loads the compiler
+
+    return compiling_ahead(study, crew.say)
 
 
 def _expected_time(crew: Crew, layout: Layout, blocks: int) -> list[str]:

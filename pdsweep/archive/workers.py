@@ -88,9 +88,8 @@ class Crew:
             pool = _Cluster(self, stack, flying) if self.client else _Threads(stack)
             progress = stack.enter_context(self._progress())
             total = sum(cells for _, cells in tasks)
-            bar = progress.add_task(
-                "starting (a first run compiles for half a minute)", total=total
-            )
+            starting = "starting (new workers compile first)" if self.client else "starting"
+            bar = progress.add_task(starting, total=total)
             while True:
                 for task in itertools.islice(waiting, max(pool.room() - len(flying), 0)):
                     flying[pool.submit(function, job, task[0])] = task

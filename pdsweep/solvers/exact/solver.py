@@ -7,9 +7,11 @@ import numpy as np
 
 from pdsweep.arrays import Floats, Rows
 from pdsweep.compiling import helper, kernel
-from pdsweep.dynamics.response import Responses, response_at
+from pdsweep.dynamics.response import FACTS, Responses, response_at
+from pdsweep.dynamics.shaking import BACKGROUND
 from pdsweep.solvers.exact import campbell, crossings, damage, peaks
 from pdsweep.solvers.exact.fft import Tables, fft_tables
+from pdsweep.solvers.ladder import RUNG
 from pdsweep.solvers.law import Law, read
 from pdsweep.solvers.linear import LinearChannel
 from pdsweep.solvers.mixing import Mixing, mixed, mixing_of
@@ -21,7 +23,7 @@ from pdsweep.solvers.occupation import (
     times_ladder,
     top_rung,
 )
-from pdsweep.solvers.problem import Answer, Question, Size, Status
+from pdsweep.solvers.problem import RUN, Answer, Question, Size, Status
 
 DOUBTFUL_ABOVE = 1000.0  # P_r; errors in h's time at each value add up over this many events
 WIDEST = 1e24  # the largest ratio of an event to the background that is followed
@@ -48,6 +50,18 @@ def solve(channel: LinearChannel, question: Question) -> Answer:
     answer.status[crowded & (answer.status == Status.OK)] = Status.DOUBTFUL
     answer.set_cumulants(channel.cumulants(), loads.intensity)
     return answer
+
+
+def compile_for(*, laddered: bool, steady: bool) -> None:
+    """Put the kernel in the cache, by solving no cells."""
+    none, no_rows, no_modes = np.empty(0), np.empty((0, 0)), np.empty((0, 0), complex)
+    responses = Responses(no_modes, no_modes, none, np.empty(0, FACTS), no_rows)
+    shared = Shared(np.empty(0, RUN), none, responses, np.empty(0, BACKGROUND))
+    rungs = np.empty(0, RUNG) if laddered else None
+    mixing = None if steady else Mixing(none, none, 0.0, 1)
+    question = Question(none, no_rows, no_rows, none, 1.0)
+    curves = np.empty((0, 2, damage.POINTS))
+    _solve(shared, rungs, mixing, fft_tables(), question, Answer.blank(question), curves)
 
 
 class Shared(NamedTuple):

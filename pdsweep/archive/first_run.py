@@ -1,0 +1,56 @@
+"""A first run compiles. It says so, and has a second core compile `exact` meanwhile."""
+
+import os
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+import dask.system
+from numba.core import event
+
+from pdsweep.model.study import Study
+
+
+class _OnFirstCompile(event.Listener):
+    def __init__(self, act: Callable[[], None]) -> None:
+        self._waiting = [act]
+
+    def on_start(self, _event: event.Event) -> None:
+        while self._waiting:
+            self._waiting.pop()()
+
+    def on_end(self, _event: event.Event) -> None:
+        pass
+
+
+@contextmanager
+def compiling_ahead(study: Study, say: Callable[[str], None]) -> Iterator[None]:
+    """Nothing happens if the cache already has all that the study needs."""
+    with ExitStack() as stack:
+
+        def begin() -> None:
+            say("Compiling the solvers for this machine. That is done once, in under a minute.")
+            if "exact" in study.solvers and dask.system.CPU_COUNT > 1:
+                with suppress(OSError):  # this process will then compile it
+                    stack.callback(stack.enter_context(_compiler_of_exact(study)).kill)
+
+        stack.enter_context(event.install_listener("numba:compile", _OnFirstCompile(begin)))
+        yield
+
+
+def _compiler_of_exact(study: Study) -> subprocess.Popen[bytes]:
+    impulses = study.impulses
+    laddered = set(impulses.distributions) != {"normal"} or impulses.largest is not None
+    code = (
+        "from pdsweep.solvers.exact.solver import compile_for;"
+        f"compile_for(laddered={laddered}, steady={not study.intensity})"
+    )
+    folders = [str(Path(__file__).parents[2]), *filter(None, [os.environ.get("PYTHONPATH")])]
+    return subprocess.Popen(
+        [sys.executable, "-P", "-c", code],
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(folders)},
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+    )
