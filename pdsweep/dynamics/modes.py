@@ -66,8 +66,8 @@ def oscillator_modes(damping: float, stiffness: float, gain: float = 1.0) -> Mod
         root = math.sqrt(max(gap, 1e-10 * stiffness))
         slow = stiffness / (half + root) if gap > 1e-10 * stiffness else half - root
         poles, residues = [complex(-slow), complex(-half - root)], [0.5 / root, -0.5 / root]
-    row = np.array(residues, complex)
-    return Modes(np.array(poles), gain * row[None, :], row)
+    rows = np.array([poles, residues, [gain * residue for residue in residues]], complex)
+    return Modes(rows[0], rows[2:], rows[1])
 
 
 def superposed(frequencies: Floats, ratios: Floats, participation: Floats, shapes: Floats) -> Modes:

@@ -26,11 +26,16 @@ def derivatives(poles: Complexes, z: Complexes, t: float) -> tuple[float, float,
 
 
 @lean_helper
+def _modulus(z: complex) -> float:
+    return math.sqrt(z.real * z.real + z.imag * z.imag)  # `abs` is several times slower
+
+
+@lean_helper
 def survey(poles: Complexes, z: Complexes) -> tuple[float, float, int]:
     """A bound on all later |h|, the fastest rate that matters now, and the lone live mode or -1."""
     bound, total, largest, lone = 0.0, 0j, 0.0, 0
     for k in range(poles.size):
-        size = abs(z[k])
+        size = _modulus(z[k])
         bound += size
         total += z[k]
         if size > largest:
@@ -39,7 +44,8 @@ def survey(poles: Complexes, z: Complexes) -> tuple[float, float, int]:
     speed = 0.0
     alone = bound - largest < 1e-7 * largest
     for k in range(poles.size):
-        speed = max(speed, abs(poles[k]) * math.sqrt(math.sqrt(min(1.0, abs(z[k]) / scale))))
+        share = min(1.0, _modulus(z[k]) / scale)
+        speed = max(speed, _modulus(poles[k]) * math.sqrt(math.sqrt(share)))
         if z[k] != 0 and poles[k].real > poles[lone].real:
             alone = False  # a slower mode will outlive it
     return bound, speed, lone if alone else -1
@@ -119,13 +125,17 @@ def turning_points(poles: Complexes, start: Complexes, fraction: float) -> Rows:
 @lean_helper
 def fall_time(poles: Complexes, z: Complexes, low: float, high: float, level: float) -> float:
     """When h, which is monotonic from `low` to `high`, falls through `level`."""
-    for _ in range(50):
-        middle = 0.5 * (low + high)
-        if derivatives(poles, z, middle)[0] / level > 1:
-            low = middle
-        else:
-            high = middle
-    return low
+    t = 0.5 * (low + high)
+    for _ in range(50):  # Newton's method, kept within the bracket
+        h, slope, _bend = derivatives(poles, z, t)
+        low, high = (t, high) if h / level > 1 else (low, t)
+        better = t - (h - level) / slope
+        if not low <= better <= high:
+            better = 0.5 * (low + high)
+        if abs(better - t) <= 1e-13 * t:
+            break
+        t = better
+    return t
 
 
 @helper

@@ -12,7 +12,7 @@ from pdsweep.dynamics.spectrum import Spectrum
 from pdsweep.model.space import Cells
 from pdsweep.model.study import Study
 
-MOST_CASES = 128  # in a batch
+MOST_CASES = 256  # in a batch
 
 
 class Batcher:

@@ -50,9 +50,9 @@ class Background(Section):
     def load(self, at: Mapping[str, float]) -> Spectrum:
         """The spectrum of the right-hand side of the equation of motion."""
         given = self.spectrum(at)
-        if not (power := {"motion": 4, "velocity": 2}.get(self.describes)):
+        if not (order := {"motion": 2, "velocity": 1}.get(self.describes)):
             return given
-        return Spectrum(lambda omega: omega**power * given.density(omega), given.knots)
+        return Spectrum(lambda omega: np.square(omega**order) * given.density(omega), given.knots)
 
     def base_velocity_std(self, at: Mapping[str, float]) -> float:
         omega, variance = self.load(at).quadrature()

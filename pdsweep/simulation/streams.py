@@ -80,13 +80,14 @@ class Shaking:
         )
         rising = self._weight(np.arange(self.fade, dtype=float)).astype(np.float32)
         falling = np.sqrt(1 - rising**2)
-        lines = np.zeros((len(unit), self.size // 2 + 1), np.complex64)
-        band = lines[:, self._first : self._first + self.omega.size]
+        rows = len(unit) + (len(unit) % 4 == 3)  # SciPy transforms four rows faster than three
+        lines = np.zeros((rows, self.size // 2 + 1), np.complex64)
+        band = lines[: len(unit), self._first : self._first + self.omega.size]
         previous, segment = None, 0
         while True:
             check_stop()
             np.multiply(unit, self._draw(seed, member, segment), out=band)
-            samples = scipy.fft.irfft(lines, norm="forward")
+            samples = scipy.fft.irfft(lines, norm="forward")[: len(unit)]
             if previous is not None:
                 samples[:, : self.fade] *= rising
                 samples[:, : self.fade] += falling * previous[:, self.hop :]

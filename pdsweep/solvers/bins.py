@@ -57,14 +57,18 @@ def _reaches(nodes: Nodes, size: Size, eta: Size, rates: Floats, core: float, ev
     far, time = np.empty(rates.size), total_time(nodes)
     for i in range(rates.size):
         far[i] = math.inf
-    c = 1 / (64 * max(event["size"] * (abs(eta.mean) + size.spread), core))
-    while c * core < 10:
+    least = 1 / (64 * max(event["size"] * (abs(eta.mean) + size.spread), core))
+    # The bound has one minimum in c, which is nearer the top of this ladder than its foot.
+    for rung in range(math.ceil(4 * math.log2(10 / (least * core))) - 1, -1, -1):
+        c, falling = least * 2 ** (rung / 4), False
         growth = on_real_axis(nodes, size, c) - time
         if math.isinf(growth):
-            break
+            continue
         for i in range(rates.size):
-            far[i] = min(far[i], (0.5 * (core * c) ** 2 + rates[i] * growth + DEPTH) / c)
-        c *= 2**0.25
+            bound = (0.5 * (core * c) ** 2 + rates[i] * growth + DEPTH) / c
+            far[i], falling = min(far[i], bound), falling or bound < far[i]
+        if not falling:
+            break
     for i in range(rates.size):
         chance = rates[i] * event["duration"]
         if chance == 0:

@@ -19,7 +19,7 @@ from pdsweep.arrays import Floats, Row, Rows
 from pdsweep.compiling import helper, lean_helper
 from pdsweep.solvers.exact.fft import Tables
 from pdsweep.solvers.exact.gridding import tabulate_lone
-from pdsweep.solvers.exact.inversion import Part, mass_of, tabulate
+from pdsweep.solvers.exact.inversion import SHALLOW, Part, mass_of, tabulate
 from pdsweep.solvers.law import PART, SMALLEST, TABLE, Law, Shelf, side_rows
 from pdsweep.solvers.occupation import Nodes, between, coarsen, total_time
 from pdsweep.solvers.problem import Size
@@ -34,7 +34,11 @@ MOST_OTHERS = 0.12  # impulses beside it, on average, for which a lone one is se
 NEARLY_ONE_SIZE = 1e-3  # the spread, as a share of the mean
 MOST_SHELLS = 127
 _GAUSSIAN = gaussian_core().tables[0]
-_SHELL = np.dtype([("first", np.int64), ("stop", np.int64), ("blur", float), ("rest_blur", float)])
+# A shell is `covered` if larger ones have nodes of both signs.
+_SHELL = np.dtype(
+    [(name, np.int64) for name in ("first", "stop", "covered")]
+    + [("blur", float), ("rest_blur", float)]
+)
 
 
 class Laws(NamedTuple):
@@ -69,7 +73,7 @@ def _shells(h: Floats, size: Size, core: float) -> Rows:
             stop += 1
         edge, extent = first == 0 or first <= other < stop, top * abs(size.mean)
         natural, shell = math.hypot(core, size.spread * h[stop - 1]), found[count]
-        shell["first"], shell["stop"] = first, stop
+        shell["first"], shell["stop"], shell["covered"] = first, stop, first > other
         shell["blur"] = _widening(natural, extent * (EDGE_BLUR if edge else INNER_BLUR))
         if size.spread <= NEARLY_ONE_SIZE * abs(size.mean):
             shell["rest_blur"] = _widening(natural, extent * (EDGE_REST if edge else INNER_REST))
@@ -79,17 +83,25 @@ def _shells(h: Floats, size: Size, core: float) -> Rows:
 
 
 @helper
-def _part(
-    own: Nodes, lower: Nodes, blur: float, size: Size, background: Row, several: bool
-) -> Part:
+def _part(own: Nodes, lower: Nodes, shell: Row, size: Size, background: Row, several: bool) -> Part:
+    blur = shell["rest_blur"] if several else shell["blur"]
     blurred = smooth = math.hypot(background["std"], blur)
     if own.h.size:
         smooth = math.hypot(blurred, size.spread * own.h[-1])
         # Narrow panels cost little when there is spread, and save most when there is none.
         panel = smooth / (abs(size.mean) + 2 * size.spread) * (2 if blur else 1)
         own, lower = coarsen(own, panel) if several else own, coarsen(lower, panel)
-    slope_std = background["slope_std"]
-    return Part(own, lower, total_time(own), total_time(lower), blurred, smooth, slope_std, several)
+    return Part(
+        shell=own,
+        lower=lower,
+        shell_time=total_time(own),
+        lower_time=total_time(lower),
+        std=blurred,
+        smooth=smooth,
+        slope_std=background["slope_std"],
+        several=several,
+        deepest=SHALLOW if several and shell["covered"] else math.inf,
+    )
 
 
 @lean_helper
@@ -139,9 +151,8 @@ def laws(
                 if weight > 1e-3 * SMALLEST and (rates[i] < lone_under) == several:
                     parts[i, column]["weight"], wanted = weight, True
             if wanted:
-                blur = shell["rest_blur"] if several else shell["blur"]
                 under = between(lower, 0, felt) if several else lower
-                part = _part(own, under, blur, size, background, several == 1)
+                part = _part(own, under, shell, size, background, several == 1)
                 if several:
                     shelf = _lone(
                         own, part, size, sharpest, rates, parts[:, column : column + 2], shelf

@@ -21,6 +21,7 @@ from pdsweep.solvers.occupation import Nodes
 from pdsweep.solvers.problem import Size
 
 DEPTH = 39.0  # each part is followed out to exp(-DEPTH)
+SHALLOW = 16.0  # which is enough where a far heavier tail lies over it
 BANDWIDTH = 8.5  # a Gaussian of std w has no spectrum left at BANDWIDTH / w
 RUNG = 0.5 * math.log(2)
 # At s = c: the sum of time M over the shell, and that of time (M - 1) over the lower nodes.
@@ -38,6 +39,7 @@ class Part(NamedTuple):
     smooth: float  # the std of the narrowest feature of the sum
     slope_std: float  # of the Gaussian's derivative
     several: bool  # whether one impulse with no other is left out
+    deepest: float  # the log of the least share of it that can matter, negated
 
 
 class Transforms(NamedTuple):
@@ -65,7 +67,7 @@ def tabulate(
             extent, first = extents[side, i], shelf.used
             span = max(extents[0, i] + extents[1, i], 1.5 * extent)
             if made[i]["weight"] > 0 and math.isfinite(span):
-                c = math.exp(RUNG * math.floor(math.log(_depth(made[i]) / 3 / extent) / RUNG))
+                c = math.exp(RUNG * math.floor(math.log(_depth(part, made[i]) / 3 / extent) / RUNG))
                 step = 2 * math.pi / math.exp(RUNG * math.ceil(math.log(span) / RUNG))
                 # A part too wide for the largest FFT is so wide that more blur is invisible.
                 width = max(part.smooth, BANDWIDTH / (step * (LARGEST // 4 - 2)))
@@ -93,9 +95,9 @@ def mass_of(part: Part, rate: float) -> float:
 
 
 @lean_helper
-def _depth(made: Row) -> float:
+def _depth(part: Part, made: Row) -> float:
     """How far a part of this weight is followed, taken with unit mass."""
-    return max(DEPTH + math.log(made["weight"]), 16.0)
+    return min(max(DEPTH + math.log(made["weight"]), SHALLOW), part.deepest)
 
 
 @lean_helper
@@ -118,7 +120,7 @@ def _extents(part: Part, size: Size, rates: Floats, made: Rows) -> Floats:
             if made[i]["weight"] > 0:
                 share = 1 / -math.expm1(-rates[i] * part.shell_time) if part.shell_time else 0.0
                 made[i]["split"] = rates[i] * (lower_mean + shell_mean * share)
-                far = _chernoff(part, ladder, rates[i], _depth(made[i]))
+                far = _chernoff(part, ladder, rates[i], _depth(part, made[i]))
                 extents[side, i] = far - sign * made[i]["split"]
     return extents
 
@@ -129,10 +131,13 @@ def _ladder(part: Part, size: Size) -> Rows:
     top = abs(largest.h[0]) if largest.h.size else 0.0
     rungs, count = np.empty(96, _RUNG), 0
     c = 1 / (32 * max(top * (abs(size.mean) + size.spread), part.smooth))
+    most = math.inf
+    if part.several:  # such impulses are neither crowded nor vanishingly rare
+        c, most = 16 * c, 1e15 * part.shell_time
     while count < rungs.size and c * part.smooth < 13:
         shell = on_real_axis(part.shell, size, c)
         lower = on_real_axis(part.lower, size, c) - part.lower_time
-        if math.isinf(shell + lower) or (part.shell.h.size and shell < 1e-150):
+        if not shell + lower < most or (part.shell.h.size and shell < 1e-150):
             break
         rungs[count]["c"], rungs[count]["shell"], rungs[count]["lower"] = c, shell, lower
         count += 1
@@ -210,7 +215,8 @@ def _invert(
 ) -> Shelf:
     """Shelve one side's table, out to `extent` or to where round-off would show."""
     c, period, noise = contour.c, 2 * math.pi / contour.step, transforms.noise
-    size = size_for(4.0 * contour.points)  # twice the Nyquist rate, for the sake of interpolation
+    # Twice the Nyquist rate helps interpolation, unless the rows are already very close.
+    size = size_for(contour.points * (4.0 if contour.points < 1024 else 2.0))
     tails, densities = real_pair(transforms.tail, transforms.density, size, fft)
     firsts, seconds, scale = tails, densities, 0.0
     if speeds:

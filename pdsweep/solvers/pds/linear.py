@@ -53,7 +53,7 @@ def _solve(
         eta = Size(run["unit"], eta_spread(run, background))
         finest = mixture.finest_distance(eta, event.facts["size"], background["std"])
         scale = abs(eta.mean) + 2 * eta.spread
-        relative = rung(min(max(eta.spread / scale, 1.5 * mixture.INNER_SPREAD), 0.2), math.sqrt(2))
+        relative = rung(min(max(eta.spread / scale, 3 * mixture.INNER_SPREAD), 0.2), math.sqrt(2))
         if rungs is not None and run["rung_stop"]:  # the top rung is the narrowest beside its size
             top = top_rung(rungs[run["rung_first"] : run["rung_stop"]])
             width = math.hypot(run["blur"], background["kick_std"] / top)

@@ -106,9 +106,10 @@ def rare_side(nodes: Nodes, eta: Size, finest: float, folded: bool) -> Rows:
     for k in range(nodes.h.size):
         far = max(far, mean * nodes.h[k] + 9.5 * eta.spread * abs(nodes.h[k]))
     inner = Size(eta.mean, max(eta.spread, INNER_SPREAD * abs(eta.mean)))
-    tail = new_tail(finest, min(0.7 * inner.spread / (abs(mean) + 2 * inner.spread), 0.15), far)
+    step = max(0.7 * eta.spread / (abs(mean) + 2 * eta.spread), 1.5 * INNER_SPREAD)
+    tail = new_tail(finest, min(step, 0.15), far)
     edge = 0
-    if inner.spread > eta.spread and far > 0:
+    if step == 1.5 * INNER_SPREAD and far > 0:
         tail = _sharpened(tail, 0.7 * eta.spread / abs(mean), far)
         while edge < nodes.h.size and abs(mean * nodes.h[edge]) > EDGE * far:
             edge += 1
