@@ -42,6 +42,9 @@ class _HelperCompiler(_KernelCompiler):
 
 
 class _OnlyForLinking(JITCodeLibrary):
+    def _optimize_functions(self, ll_module: Any) -> None:
+        ll_module.data_layout = self._codegen._data_layout
+
     def _optimize_final_module(self) -> None:
         pass
 

@@ -24,6 +24,8 @@ class Motion(NamedTuple):
     side: int  # whose excursions are counted
     rate: float
     jump: Size  # what an impulse adds to X itself, at once
+    alike: Size  # impulses of nearly one size
+    alike_share: float  # of all the impulses
     background: Row  # a `BACKGROUND`
     response: Row  # the `FACTS` of h
 
@@ -82,10 +84,24 @@ def crossing_rate(law: Law, motion: Motion, sign: float, r: float) -> tuple[floa
 def excursions(law: Law, motion: Motion, r: float) -> tuple[float, float]:
     """The rate of clumps of crossings of r, and the probability of being past it."""
     rate, mass = _clumps(law, motion, BOTH, r)
-    if motion.side == BOTH:
-        return rate, mass
-    own_rate, own_mass = _clumps(law, motion, motion.side, r)
-    return min(own_rate, rate), own_mass
+    if motion.side != BOTH:
+        own_rate, mass = _clumps(law, motion, motion.side, r)
+        rate = min(own_rate, rate)
+    return max(rate, _lone_passages(motion, r)) if motion.alike_share else rate, mass
+
+
+@lean_helper
+def _lone_passages(motion: Motion, r: float) -> float:
+    """The rate of impulses that pass r by themselves, which is a floor under that of clumps.
+
+    Impulses of one size leave a density full of spikes, between which Rice's count can fall short.
+    """
+    h, size = motion.response, motion.alike
+    extreme = h["top"] if (size.mean > 0) == (motion.side == UPPER) else h["bottom"]
+    extreme = h["size"] if motion.side == BOTH else extreme
+    width = math.hypot(motion.background["std"], size.spread * extreme)
+    apart = motion.rate * motion.alike_share * math.exp(-2 * motion.rate * h["duration"])
+    return apart * _normal((abs(size.mean) * extreme - r) / width)
 
 
 @lean_helper
