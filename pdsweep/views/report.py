@@ -12,6 +12,7 @@ from pdsweep.analysis.sensitivity import sensitivity
 from pdsweep.analysis.summary import channels_of, peaks_in_words
 from pdsweep.analysis.verdict import Verdict, limit_in_words, subject_of
 from pdsweep.archive.reading import open_archive
+from pdsweep.engine.display import unit_of
 from pdsweep.engine.variables import low_tail
 from pdsweep.errors import InputError, noting
 from pdsweep.solvers.problem import Status
@@ -206,7 +207,9 @@ def _map(session: Session, values: xr.DataArray, most: float | None, notes: list
     worst = (values.isel(values.fillna(np.inf).argmax(rest)) if rest else values).isel(thin)
     drawing = frame.draw(worst, within=None if most is None else worst <= most)
     over = ", ".join(dim.replace("_", " ") for dim in rest if values.sizes[dim] > 1)
-    caption = f"Each point is at its worst {over}." if over else ""
+    caption = f"Each point is at its worst {over}. " if over else ""
+    if math.isfinite(least := float(values.max(rest, skipna=False).fillna(np.inf).min())):
+        caption += f"The least worst case is {unit_of(values).show(least, 3)}."
     return _figure(drawing, caption)
 
 

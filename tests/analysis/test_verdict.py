@@ -51,8 +51,9 @@ def test_risk_is_the_inverse_of_peak_and_compounds_over_time(ds):
     peak = stroke.peak.sel(risk=0.1)
     np.testing.assert_allclose(ps.risk(stroke, peak), 0.1, rtol=1e-3)
     np.testing.assert_allclose(ps.risk(stroke, peak, "1000 h"), 0.19, rtol=1e-3)
-    np.testing.assert_allclose(ps.risk(stroke, peak, side="lower"), 0.1, rtol=0.05)
-    assert (ps.risk(stroke, peak, side="upper") < 1e-3).all()
+    lower, upper = (ps.risk(stroke, peak, side=side) for side in ("lower", "upper"))
+    assert (upper <= lower).all()  # the base is struck upwards, so the mass first goes down
+    assert (lower <= 0.1001).all() and (lower + upper >= 0.0999).all()
 
 
 def test_the_risk_of_one_impact_is_poissons():

@@ -22,7 +22,7 @@ def swept(zeta=0.2, background=BAND, more=None, **impulses):
         ps.Study(
             structure=ps.Oscillator(natural_frequency=2, damping_ratio=zeta),
             background=background,
-            impulses={"rate": 0, "magnitude": 0} | impulses,
+            impulses=impulses or {"rate": 0, "magnitude": 0},
             output={"quantities": "absolute-acceleration", "duration": SIZE * STEP},
             **(more or {}),
         )

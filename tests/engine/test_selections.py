@@ -256,7 +256,7 @@ def test_an_ensemble_keeps_its_labels_when_saved_in_another_order(archive, tmp_p
 def test_views_of_a_cut_and_masked_dataset(archive, tmp_path):
     ds = ps.open_archive(archive).sel(quantity=["velocity"], damping=[2, 0.1, 0.5])
     ps.report(ds.where(ds.stiffness < 4), tmp_path / "a.html")
-    left = ps.Measure().of(ds.sel(stiffness=[0.5, 1])).max(["rate", "magnitude"])
+    left = ps.Measure("peak", risk=0.1).of(ds.sel(stiffness=[0.5, 1])).max(["rate", "magnitude"])
     assert f"least worst case is {float(left.min()):.3g}" in (tmp_path / "a.html").read_text(
         "utf-8"
     )

@@ -91,6 +91,9 @@ def test_the_explorer(page, store):
         }
         page.goto(f"http://127.0.0.1:{port}/")
         page.wait_for_selector("canvas")
+        opening = ds.peak.sel(risk=0.1, quantity="displacement", rate=4e-3, case="heavy")
+        assert shows(page, "map", 0, "value", opening.values)
+        page.get_by_label("measure").select_option("level")
         assert shows(
             page,
             "map",

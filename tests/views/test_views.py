@@ -135,9 +135,9 @@ def test_only_the_chunks_on_view_are_read(tmp_path):
             name: {path for path in asked if f"/{name}/c/" in path}
             for name in ("pdf", "peak", "kurtosis")
         }
-        assert [len(one) for one in chunks.values()] == [1, 0, 0]
+        assert [len(one) for one in chunks.values()] == [1, 8, 0]  # one cell, one map
         asked.clear()
-        explorer.controls["probability"].value = 1e-9
+        explorer.controls["risk"].value = 0.01
         assert asked == []
 
 
