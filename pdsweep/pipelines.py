@@ -53,7 +53,8 @@ class _OnlyForLinking(JITCodeLibrary):
 
     def get_pointer_to_function(self, name: str) -> int:
         self._ensure_finalized()
-        self._codegen = SimpleNamespace(set_env=lambda name, env: None)  # it is never run here
+        never_run: Any = SimpleNamespace(set_env=lambda name, env: None)
+        self._codegen = never_run
         return 0
 
 

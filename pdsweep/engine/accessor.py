@@ -1,20 +1,17 @@
 """`.hvplot` on results without an import. It is slow to load, so it waits for first use."""
 
-from importlib import import_module
 from typing import Any
 
 import xarray as xr
 
-from pdsweep.notebooks import in_notebook
+from pdsweep.notebooks import load_plotting
 
 
 class _OnFirstUse:
     def __get__(self, instance: Any, owner: type) -> Any:
         if instance is None:  # so that hvplot finds the name free, and takes it without a warning
             raise AttributeError("hvplot")
-        holoviews = import_module("hvplot.xarray") and import_module("holoviews")
-        if in_notebook():
-            holoviews.extension("bokeh", inline=True, logo=False)
+        load_plotting()
         return instance.hvplot
 
 

@@ -39,7 +39,7 @@ def show(label: Any, unit: Unit | None = None, digits: int = 6) -> str:
 
 def show_label(label: xr.DataArray, digits: int = 6) -> str:
     """A single label, with its unit if the user wrote one."""
-    written = "shown_in" in label.attrs or label.attrs.get("units") == "Hz"
+    written = "shown_in" in label.attrs or label.attrs.get("units") in ("Hz", "kg")
     return show(label.values[()], unit_of(label) if written else None, digits)
 
 

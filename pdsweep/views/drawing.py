@@ -5,17 +5,15 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import holoviews as hv
-import hvplot.xarray  # noqa: F401 (loads the Bokeh backend, and gives datasets `.hvplot`)
 import numpy as np
 import panel as pn
 from bokeh.events import Tap
 from bokeh.models.annotations import ColorBar
 
-from pdsweep.notebooks import in_notebook
+from pdsweep.notebooks import load_plotting
 from pdsweep.views.style import FRAME, LEGEND
 
-if in_notebook():  # which would otherwise fetch its scripts, and be blank without the internet
-    hv.extension("bokeh", inline=True, logo=False)
+load_plotting()
 
 
 @dataclass(frozen=True)

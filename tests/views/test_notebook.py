@@ -15,7 +15,8 @@ study = ps.Study(
 study""",
     "ds = ps.run(study, 'a.zarr')",
     "ps.plot_map(ds, 'peak displacement')",
-    "ds.pdf.where(ds.pdf > 0).hvplot.line(x='value', by='solver', logy=True)",
+    "ds.pdf.where(ds.pdf > 0).hvplot.line('value', by='solver', logy=True,"
+    " groupby=['damping', 'stiffness', 'quantity'])",
     "ps.optimize(ds, 'level velocity')",
     "ps.plot_fit(ps.fit(np.random.default_rng(0).normal(size=5000), sample_rate=100))",
 ]
@@ -27,7 +28,7 @@ def test_a_notebook_shows_everything_once_and_offline(tmp_path):
     study, run, plot, sliced, best, fit = (json.dumps(cell.outputs) for cell in book.cells)
     assert "Study: oscillator" in study
     assert "4/4" in run and "ipywidgets" not in run
-    assert "Copyright (c) Anaconda, Inc., and Bokeh Contributors" in plot  # Bokeh itself is inline
-    assert "LogScale" in sliced and "Slider" in sliced
+    assert "Anaconda, Inc., and Bokeh Contributors" in plot  # Bokeh itself is inline
+    assert "LogScale" in sliced and "damping: <b>1</b>" in sliced  # a slider's title
     assert "damping = " in best
     assert fit.count("image/png") == 1
