@@ -62,9 +62,9 @@ def wk():
     )
 
 
-def slams(count, amplitude):
+def slams(count, amplitude, seed=1):
     hits = np.zeros(SIZE)
-    np.add.at(hits, np.random.default_rng(1).integers(0, SIZE, count), amplitude)
+    np.add.at(hits, np.random.default_rng(seed).integers(0, SIZE, count), amplitude)
     return signal.lfilter(np.sin(np.linspace(0, np.pi, 33)), 1, hits)
 
 
@@ -94,13 +94,16 @@ def test_rms_and_dose_agree_with_filtering_a_record():
 @pytest.mark.parametrize(("zeta", "count"), [(0.05, 0), (0.05, 200), (0.2, 200)])
 def test_damage_agrees_with_rainflow_counting(zeta, count):
     ds = swept(zeta, rate=count / (SIZE * STEP), amplitude=10, pulse_length=32 * STEP)
-    x = felt(shaking() + slams(count, 10), zeta)
+    records = 12 if count else 1  # at exponent 8, the few impacts that coincide do much of it
+    x = np.hstack([felt(shaking() + slams(count, 10, seed), zeta) for seed in range(records)])
     turns = x[1:-1][np.diff(np.sign(np.diff(x))) != 0]
     ranges, counts = np.array(rainflow.count_cycles(turns.tolist())).T
     for exponent in (3, 8):
         damage = measured(f"damage exponent={exponent}", ds)
         assert damage.status == ps.Status.OK
-        assert 0.97 < (damage / (counts @ (ranges / 2) ** exponent)) ** (1 / exponent) < 1.1
+        assert (
+            0.97 < (records * damage / (counts @ (ranges / 2) ** exponent)) ** (1 / exponent) < 1.1
+        )
 
 
 def test_a_lifetime_of_conditions_is_a_mission():

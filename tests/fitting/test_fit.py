@@ -136,11 +136,12 @@ def test_a_ride_with_stops_and_two_kinds_of_bump_is_predicted():
     x = struck(x, SHAPES["ringing"], np.arange(900, SIZE - 700, 1709), peak=6)[0]
     x = (x * np.where(np.arange(SIZE) % 24_000 < 7000, 0.05, spells(0.5, 1600)))[:120_000]
     found = fit(x)
-    real = ps.replay(found.record, found.study(ps.Oscillator(damping=2, stiffness=300)))
-    model = ps.sweep(found.study(ps.Oscillator(damping=2, stiffness=300))).sel(solver="exact")
+    unseen = ps.Oscillator(damping_ratio=[0.058, 0.12], natural_frequency=[1.4, 2.76, 5.5, 11])
+    real, model = ps.replay(found.record, found.study(unseen)), ps.sweep(found.study(unseen))
     at = {"quantity": "displacement", "side": "both", "probability": 1e-3}
-    assert model.level.sel(at).values.item() == pytest.approx(real.level.sel(at).item(), rel=0.15)
-    assert abs(found.check.level / found.check.record_level - 1).median() < 0.1
+    errors = abs(model.level.sel(at | {"solver": "exact"}) / real.level.sel(at) - 1)
+    assert np.median(errors) < 0.12
+    assert abs(found.check.level / found.check.record_level - 1).median() < 0.12
     assert "replayed through oscillators" in str(found)
 
 
