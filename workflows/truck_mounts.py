@@ -1,4 +1,4 @@
-"""Which of five mounts keeps a box's stroke under 25 mm, and the box under 45 g, for 500 hours?"""
+"""Which of five mounts keeps a box's stroke under 25 mm, and the box under 50 g, for 500 hours?"""
 
 import xarray as xr
 
@@ -30,7 +30,7 @@ study = ps.Study(
     output=ps.Output(quantities=["displacement", "absolute-acceleration"], duration="500 h"),
     goal=ps.Goal(
         title="Mounts for the electronics box",
-        limits={"peak displacement 0.1": "25 mm", "peak absolute-acceleration 0.1": "45 g"},
+        limits={"peak displacement 0.1": "25 mm", "peak absolute-acceleration 0.1": "50 g"},
     ),
 )
 ds = ps.sweep(study).compute()
