@@ -52,8 +52,10 @@ def describe(place: Place, ds: xr.Dataset, guarded: Guarded | None) -> str:
     ]
     for dim in [*dims, *(dim for dim in ("dof", "quantity", "probability") if dim in ds.dims)]:
         size = ds.sizes[dim]
-        labels = [show_label(ds[dim][i]) for i in (range(size) if size <= 4 else (0, -1))]
-        listed = ", ".join(labels) if size <= 4 else f"{labels[0]} to {labels[-1]}"
+        names = ds[dim].dtype.kind in "OUT"  # which have no range
+        whole = size <= (12 if names else 4)
+        labels = [show_label(ds[dim][i]) for i in (range(size) if whole else (0, -1))]
+        listed = (", " if whole else " to ").join(labels)
         lines.append(f"  {dim:<22}{size:>6}  {listed}")
     for solver, flags in status.groupby("solver") if "solver" in status.dims else [("all", status)]:
         counts = {flag.name.lower(): int((flags == flag).sum()) for flag in Status}

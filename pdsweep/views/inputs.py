@@ -15,6 +15,7 @@ from pdsweep.views.drawing import Drawing, Layer
 from pdsweep.views.style import LINES, PANEL
 
 _LOOK = {"color": LINES["exact"][0]}
+_MOST_VALUES, _MOST_ROWS = 5, 20  # that are listed: of a range, and of a catalogue
 
 
 def draw_inputs(study: Study) -> Iterator[Drawing]:
@@ -57,10 +58,8 @@ def _sizes(study: Study, at: dict[str, float]) -> Drawing:
     impulses, z = study.impulses, np.linspace(-3, 4.5, 200)
     name, mean = impulses.distributions[0], at[impulses.size_key]
     spread = FIXED_SPREADS[name] * abs(mean) if name in FIXED_SPREADS else at["spread"]
-    law, unit = (
-        SizeLaw(name, abs(mean), spread, at.get("largest", math.inf)),
-        study.shown_unit(impulses.size_key),
-    )
+    law = SizeLaw(name, abs(mean), spread, at.get("largest", math.inf))
+    unit = study.shown_unit(impulses.size_key)
     rate, per = (3600 * at["rate"], "an hour") if study.si else (at["rate"], "in unit time")
     line = {
         "x": law.at(z) / unit.size,
@@ -80,16 +79,7 @@ def inputs_in_words(study: Study) -> list[tuple[str, str]]:
 
     def brief(name: str, value: Any) -> str:
         if name in study.described:
-            values, unit = (
-                np.unique(study.space.parameters[name].values).tolist(),
-                study.shown_unit(name),
-            )
-            if len(values) > 5:
-                return (
-                    f"{len(values):,} values from {unit.show(values[0], 4)} to "
-                    f"{unit.show(values[-1], 4)}"
-                )
-            return ", ".join(unit.show(one, 4) for one in values)
+            return _parameter_in_words(study, name)
         if isinstance(value, dict) or np.size(value) > 6:
             return "a table"
         return ", ".join(map(show, np.ravel(value).tolist()))
@@ -107,6 +97,20 @@ def inputs_in_words(study: Study) -> list[tuple[str, str]]:
         )
         for part, section in study.swept.items()
     ]
+
+
+def _parameter_in_words(study: Study, name: str) -> str:
+    along, unit = study.space.parameters[name], study.shown_unit(name)
+    if along.values.ndim == 1 and along.dims != (name,) and along.values.size <= _MOST_ROWS:
+        (dim,) = along.dims
+        rows = dict(zip(along.labels[dim].tolist(), along.values.tolist(), strict=True))
+        written = study.space.written[dim].tolist()
+        return ", ".join(f"{unit.show(rows[label], 4)} ({show(label)})" for label in written)
+    values = np.unique(along.values)
+    if values.size > _MOST_VALUES:
+        least, most = unit.show(float(values[0]), 4), unit.show(float(values[-1]), 4)
+        return f"{values.size:,} values from {least} to {most}"
+    return ", ".join(unit.show(value, 4) for value in values.tolist())
 
 
 def assumptions(study: Study) -> list[str]:

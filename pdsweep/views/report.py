@@ -44,7 +44,7 @@ th, td { text-align: left; vertical-align: top; padding: .25em .6em; border-bott
 tr.passes td, tr.fails td { white-space: nowrap }
 tr, figure { break-inside: avoid }
 figure { margin: 0 } img { width: 100% } figcaption, footer { font-size: 85%; color: #444 }
-.wide { overflow-x: auto }
+.wide { overflow-x: auto; margin-bottom: 1em }
 .figures { display: grid; gap: 1em; grid-template-columns: repeat(auto-fill, minmax(19em, 1fr)) }
 .two { grid-template-columns: repeat(auto-fill, minmax(min(21em, 100%), 1fr)) }
 .verdict { border-left: 6px solid #D55E00; padding: .1em 1em; background: #f5f5f5 }
@@ -130,7 +130,7 @@ def _verdict(verdict: Verdict) -> list[str]:
     ]
     rest = f" These are the best {MOST_ROWS} of {count:,}." if count > MOST_ROWS else ""
     return [
-        f'<div class="verdict {"passes" * bool(verdict.passing)}">{sentences}</div>',
+        f'<div class="verdict {"passes" if verdict.passing else ""}">{sentences}</div>',
         "<h2>The designs</h2>",
         "<p>Under each limit is the design's own value, and the share of the limit that it "
         f"uses.{rest}</p>",
@@ -176,7 +176,7 @@ def _results(session: Session, verdict: Verdict | None, notes: list[str]) -> lis
             with noting(notes):
                 shares.append(_figure(draw_shares(sensitivity(values), str(values.long_name))))
     explained = {
-        "Maps": (maps, "Darker is smaller." + " The red line is the limit." * bool(verdict)),
+        "Maps": (maps, "Darker is smaller." + (" Red marks the limit." if verdict else "")),
         "Tails": (
             tails,
             "For what share of the time the response is past each size. A Gaussian of the "

@@ -1,5 +1,7 @@
 """Goals, risks and verdicts."""
 
+import re
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -80,6 +82,9 @@ def test_an_archive_takes_a_new_goal_and_says_what_comes_closest(tmp_path, capsy
     ps.report(store, page)
     text = page.read_text("utf-8")
     assert "No design passes" in text and "<script>" not in text and "<b>" not in text
+    assert re.search(
+        r"natural frequency: 6[^,]*\(soft\), 12[^,]*medium[^,]*, 24[^,]*\(hard\)", text
+    )
 
 
 @pytest.mark.parametrize(
