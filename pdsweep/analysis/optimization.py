@@ -39,10 +39,8 @@ class Optimum(ShownAsText):
     units: dict[Any, Unit] = field(default_factory=dict, repr=False)  # in which each is shown
 
     def __str__(self) -> str:
-        chosen, values = (
-            self.choice | self.parameters,
-            ({self.measure: self.value} | self.limited).items(),
-        )
+        chosen = self.choice | self.parameters
+        values = ({self.measure: self.value} | self.limited).items()
         lines = [f"{name} = {show(value, self.units.get(name))}" for name, value in chosen.items()]
         lines += [f"{measure}: {show(value, self.units.get(measure))}" for measure, value in values]
         return "\n".join([*lines, *self.notes])
@@ -85,10 +83,8 @@ def optimize(
         limited.limit(most, study)
         for limited, most in zip(measures[1:], (limits or {}).values(), strict=True)
     ]
-    caps, units = (
-        np.array([cap for cap, _ in given]),
-        [measures[0].shown_unit(study), *(unit for _, unit in given)],
-    )
+    caps = np.array([cap for cap, _ in given])
+    units = [measures[0].shown_unit(study), *(unit for _, unit in given)]
     designs = Designs(ds, over, measures)
     table = np.array([designs.worst(measure) for measure in measures])
     if (unusable := np.isnan(table).any(axis=0)).all():

@@ -103,8 +103,6 @@ def sensitivity(
         out[name].attrs = {"long_name": long_name, "units": "1"}
     out["flagged"] = (~usable).sum(dims)
     out["doubtful"] = (status == Status.DOUBTFUL).sum(dims)
-    out["flagged"].attrs, out["doubtful"].attrs = (
-        {"long_name": "cells left out"},
-        {"long_name": "doubtful cells kept"},
-    )
+    out["flagged"].attrs = {"long_name": "cells left out"}
+    out["doubtful"].attrs = {"long_name": "doubtful cells kept"}
     return out

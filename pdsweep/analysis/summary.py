@@ -66,7 +66,8 @@ def peaks_in_words(ds: xr.Dataset) -> list[str]:
 def summary(ds: xr.Dataset) -> str:
     """The peaks, the levels, and last the verdict."""
     peaks, verdict = peaks_in_words(ds), Verdict.of(ds)
-    lines = ["Largest values:"] * bool(peaks) + [f"  {line}" for line in peaks] + _levels(ds)
+    lines = ["Largest values:", *(f"  {line}" for line in peaks)] if peaks else []
+    lines += _levels(ds)
     lines += ["", *verdict.lines()] if verdict else []
     return "\n".join(line.replace("\n", " ") for line in lines)
 
@@ -75,10 +76,8 @@ def _levels(ds: xr.Dataset) -> list[str]:
     study, p = study_of(ds), headline_probability(ds)
     solvers = labels_of(ds, "solver", study.solvers)
     solver = next(name for name in ("exact", "sampled", solvers[0]) if name in solvers)
-    lines, errors = (
-        [f"Level exceeded with probability {p:g} (a share of the time), by {solver}:"],
-        [],
-    )
+    lines = [f"Level exceeded with probability {p:g} (a share of the time), by {solver}:"]
+    errors = []
     for channel in channels_of(ds):
         measure = Measure("level", probability=p, solver=solver, **channel)
         level = measure.of(ds).compute()

@@ -64,10 +64,8 @@ class Verdict:
             least = in_written_order(
                 worst_of(measure.of(ds).compute(), names).to_dataset(name="cost"), study
             )
-            cost, ranked_by = (
-                np.where(passes, least["cost"].values.ravel(), cost),
-                f"The least {measure}",
-            )
+            cost = np.where(passes, least["cost"].values.ravel(), cost)
+            ranked_by = f"The least {measure}"
         at = np.unravel_index(np.lexsort((cost, ~passes)), result["passes"].shape or (1,))
         places = {dim: xr.Variable("rank", index) for dim, index in zip(names, at, strict=False)}
         designs = result.isel(places) if names else result.expand_dims("rank")

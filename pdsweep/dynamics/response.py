@@ -169,11 +169,9 @@ def _duration(response: Response, free: Rows) -> float:
     head, level = response.head, response.facts["rho_c"] * response.facts["size"]
     for i in range(free.size - 2, -1, -1):
         if abs(free[i]["value"]) >= level:
-            low, high, signed = (
-                free[i]["time"],
-                free[i + 1]["time"],
-                math.copysign(level, free[i]["value"]),
-            )
+            low = free[i]["time"]
+            high = free[i + 1]["time"]
+            signed = math.copysign(level, free[i]["value"])
             after = ringing.fall_time(response.poles, response.start, low, high, signed)
             return response.facts["pulse_length"] + after
     last = head.size - 2

@@ -57,10 +57,8 @@ def simulate_cells(
             ).all():
                 continue
             batch = batcher.batch(rows)
-            machine, durations = (
-                simulator(study, batch, request.channels),
-                ensemble.member_time(batch.loads.rate),
-            )
+            machine = simulator(study, batch, request.channels)
+            durations = ensemble.member_time(batch.loads.rate)
             for position, member in enumerate(members):
                 tallies = machine.member(ensemble.seed, member, batch.loads, durations, edges)
                 for row, tally in zip(rows, tallies, strict=True):

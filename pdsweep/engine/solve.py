@@ -99,10 +99,8 @@ def solve_cells(
     """`thresholds` has the axes (cell, dof, quantity, threshold)."""
     if thresholds is None:
         thresholds = np.empty((cells["rate"].size, len(request.dofs), len(request.quantities), 0))
-    solved, batcher = (
-        Solved.blank(request, len(thresholds), thresholds.shape[-1]),
-        Batcher(study, cells),
-    )
+    solved = Solved.blank(request, len(thresholds), thresholds.shape[-1])
+    batcher = Batcher(study, cells)
     waiting = batcher.groups()[::-1]
     with one_blas_thread():
         while waiting:

@@ -60,10 +60,8 @@ class Bank:
 
     def check(self, load: Study) -> xr.Dataset:
         levels, peaks = self.predict(load)
-        dims, rarest = (
-            ("damping_ratio", "natural_frequency"),
-            np.isfinite(self.levels[0, 0]).sum() - 1,
-        )
+        dims = ("damping_ratio", "natural_frequency")
+        rarest = np.isfinite(self.levels[0, 0]).sum() - 1
         return xr.Dataset(
             {
                 "record_level": (dims, self.levels[..., rarest]),

@@ -67,4 +67,4 @@ def of_record(record: Record) -> list[str]:
         f"{record.clipped:,} samples sit at the sensor's limit (clipping), so the largest "
         "impacts are understated."
     )
-    return record.warnings + [clipping] * bool(record.clipped)
+    return [*record.warnings, clipping] if record.clipped else list(record.warnings)

@@ -219,11 +219,9 @@ def _steered(separated: Fit) -> Fit:
         return separated
     steered, result = steer(record, bank, start), separated
     if steered.misfit < 0.75 * misfit:
-        impulses, background, error = (
-            steered.load.impulses,
-            steered.load.background,
-            steered.rate_error,
-        )
+        impulses = steered.load.impulses
+        background = steered.load.background
+        error = steered.rate_error
         assert isinstance(background, Measured)
         # The variance is fixed, so rarer impacts would be larger.
         mean, spread = impulses.magnitude, impulses.magnitude * FIXED_SPREADS[impulses.distribution]

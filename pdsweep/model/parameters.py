@@ -124,10 +124,8 @@ def parse(value: Any) -> float | tuple[float, ...] | Along:
         labels = {dim: value[dim].values for dim in value.dims if dim in value.coords}
         value = Along(value.values, tuple(value.dims), labels)
     if isinstance(value, Along):
-        values, sizes = (
-            numbers(value.values),
-            dict(zip(value.dims, np.shape(value.values), strict=False)),
-        )
+        values = numbers(value.values)
+        sizes = dict(zip(value.dims, np.shape(value.values), strict=False))
         labels = {dim: as_labels(given) for dim, given in value.labels.items()}
         if not values.ndim == len(sizes) == len(value.dims) or any(
             given.shape != (sizes.get(dim),) for dim, given in labels.items()

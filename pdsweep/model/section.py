@@ -131,10 +131,8 @@ class Section(BaseModel, metaclass=_Brief):
         keys.remove("shown_in")
         misspelt = []
         for fault in error.errors():
-            name, cause = (
-                str(fault["loc"][0]) if fault["loc"] else "",
-                fault.get("ctx", {}).get("error"),
-            )
+            name = str(fault["loc"][0]) if fault["loc"] else ""
+            cause = fault.get("ctx", {}).get("error")
             if isinstance(cause, InputError):
                 line = str(cause)
             elif fault["type"] == "extra_forbidden":

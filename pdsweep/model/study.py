@@ -263,10 +263,8 @@ class Study(Section):
         if name in QUANTITY_UNITS:
             si, written = QUANTITY_UNITS[name], self._unit_written_for(name)
         elif name in self.described:
-            si, written = (
-                self.si_unit(name),
-                (getattr(self, self.owner(name)).shown_in or {}).get(name),
-            )
+            si = self.si_unit(name)
+            written = (getattr(self, self.owner(name)).shown_in or {}).get(name)
         else:
             return Unit("")
         if written:

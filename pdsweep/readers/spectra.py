@@ -258,10 +258,8 @@ def rao_fields(path: Path, unit: str | None, column: str | int | None, sheet: st
     table, wanted = open_columns(read_bytes(path, LIMIT), path, LIMIT, column, sheet)
     table.remarks |= {i for i, name in enumerate(table.names) if "phase" in name.lower()}
     columns = _pick_columns(table, wanted)
-    (axis_heading, heading), (x, amplitude) = (
-        (table.names[i] for i in columns),
-        table.read(list(columns)),
-    )
+    (axis_heading, heading) = (table.names[i] for i in columns)
+    (x, amplitude) = table.read(list(columns))
     _check_rows(x, amplitude, path.name)
     scale = 1.0
     if text := headings.looks_like_unit(heading):

@@ -159,10 +159,8 @@ class LinearSimulator:
         """The analytic signal of each channel at even times."""
         for first in range(0, count, _PIECE):
             size, begin = min(_PIECE, count - first), start + first * step
-            rung, ringing = (
-                np.empty((len(self._channels), size), complex),
-                struck.until(begin + size * step),
-            )
+            rung = np.empty((len(self._channels), size), complex)
+            ringing = struck.until(begin + size * step)
             struck.train.forget(stepping.ring(self._ringer, ringing, 0, begin, step, rung))
             steady = rung + self._shaking.analytic(seed, member, begin, step, size)
             yield steady * spells.at(begin + step * np.arange(size))

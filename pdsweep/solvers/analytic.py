@@ -59,11 +59,9 @@ def _scales(run: Row, background: Row, size: float) -> tuple[float, float]:
 
 
 def solve(channel: LinearChannel, question: Question) -> Answer:
-    answer, rates, two_sided = (
-        Answer.blank(question),
-        channel.batch.loads.rate,
-        channel.counted.two_sided,
-    )
+    answer = Answer.blank(question)
+    rates = channel.batch.loads.rate
+    two_sided = channel.counted.two_sided
     durations, integrals = np.full(rates.size, np.nan), np.full((4, rates.size), np.nan)
     strained = np.zeros(rates.size, bool)
     for run in channel.runs:
@@ -76,10 +74,8 @@ def solve(channel: LinearChannel, question: Question) -> Answer:
             upper = _tail([centre] if two_sided else [centre, -centre], width, rho_c, finest)
             lower = _tail([-centre], width, rho_c, finest) if two_sided else upper[:0]
             core = mixture.Core(channel.counted.cores.tables[0], 0.0, background["std"], two_sided)
-            tails, mixing = (
-                mixture.Rare(upper, lower, event.duration),
-                mixing_of(channel.batch.loads.intensity),
-            )
+            tails = mixture.Rare(upper, lower, event.duration)
+            mixing = mixing_of(channel.batch.loads.intensity)
             mixture.read_tails(core, tails, run, rates, mixing, question, answer)
             fall = (1 - rho_c**_POWERS) / (_POWERS * -math.log(rho_c))
             integrals[:, cells] = (event.duration * event.amplitude**_POWERS * fall)[:, None]

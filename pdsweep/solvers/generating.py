@@ -61,12 +61,10 @@ def on_contour(nodes: Nodes, size: Size, contour: Contour, speeds: bool) -> Rows
                 exponent = x * (mean + 0.5 * variance * x)
                 m = cmath.exp(exponent) if exponent.real > -500 else 0j
                 ratio = cmath.exp(dx * (mean + variance * (x + 0.5 * dx)))
-                real[i], imag[i], ratio_real[i], ratio_imag[i] = (
-                    m.real,
-                    m.imag,
-                    ratio.real,
-                    ratio.imag,
-                )
+                real[i] = m.real
+                imag[i] = m.imag
+                ratio_real[i] = ratio.real
+                ratio_imag[i] = ratio.imag
                 shrink[i] = math.exp(-variance * dx.imag * dx.imag)
         if speeds:
             sums[k]["speed"], sums[k]["speed_squared"] = _speeds(nodes, size, s, real, imag, live)

@@ -64,10 +64,8 @@ class LinearChannel:
         for design in np.unique(self.runs["design"]) if "analytic" in solvers else ():
             with suppress(OutOfReach):  # its event can be larger than the true one
                 event, amplitude = events[design], self.decay(design).amplitude
-                event["top"], event["bottom"] = (
-                    max(event["top"], amplitude),
-                    max(event["bottom"], -amplitude),
-                )
+                event["top"] = max(event["top"], amplitude)
+                event["bottom"] = max(event["bottom"], -amplitude)
                 event["size"] = max(event["top"], event["bottom"])
         edges = np.full((rates.size, count + 1), np.nan)
         room, intensity = bins.Room(self.counted.two_sided, 1.0, 1.0), self.batch.loads.intensity

@@ -278,10 +278,8 @@ class Explorer:
         try:
             while not (await asyncio.wait([work], timeout=0.2))[0]:
                 if ticks:  # the first member may have waited for the compiler
-                    (done, now), (before, then) = (
-                        ticks[-1],
-                        ticks[0] if len(ticks) > 1 else (0, start),
-                    )
+                    (done, now) = ticks[-1]
+                    (before, then) = ticks[0] if len(ticks) > 1 else (0, start)
                     self.progress.value = int(100 * done)
                     left = math.ceil((now - then) * (1 - done) / (done - before))
                     self.message.object = f"About {time_in_words(left)} left."
@@ -293,11 +291,9 @@ class Explorer:
         except InputError as error:
             self.message.object = escaped(error)
         finally:
-            self._simulating, self.simulate.label, self.progress.visible = (
-                False,
-                "Simulate this cell",
-                False,
-            )
+            self._simulating = False
+            self.simulate.label = "Simulate this cell"
+            self.progress.visible = False
 
     def csv(self) -> io.StringIO:
         """The slice on the map."""

@@ -132,10 +132,8 @@ class MapFrame:
             }
             return Layer(hv.Points, "within the limit", {"x": x, "y": y}, look)
         across, up, padded = self.x.edges(), self.y.edges(), np.pad(inside, 1)
-        (row, column), (floor, bay) = (
-            np.nonzero(np.diff(padded[1:-1], axis=1)),
-            np.nonzero(np.diff(padded[:, 1:-1], axis=0)),
-        )
+        (row, column) = np.nonzero(np.diff(padded[1:-1], axis=1))
+        (floor, bay) = np.nonzero(np.diff(padded[:, 1:-1], axis=0))
         xs = np.r_[across[column], across[bay]], np.r_[across[column], across[bay + 1]]
         ys = np.r_[up[row], up[floor]], np.r_[up[row + 1], up[floor]]
         x, y = (

@@ -68,19 +68,15 @@ def _solve(
             or relative != held.relative
             or resolution.absolute != held.absolute
         ):
-            nodes, design, held = (
-                _event_nodes(event, resolution, counted.discrete),
-                run["design"],
-                resolution,
-            )
+            nodes = _event_nodes(event, resolution, counted.discrete)
+            design = run["design"]
+            held = resolution
         if not nodes.h.size:
             continue
         folded = not counted.two_sided
         if rungs is not None and run["rung_stop"]:
-            ladder, size = (
-                rungs[run["rung_first"] : run["rung_stop"]],
-                Size(run["unit"], run["blur"]),
-            )
+            ladder = rungs[run["rung_first"] : run["rung_stop"]]
+            size = Size(run["unit"], run["blur"])
             upper, lower = rare_sides(nodes, ladder, size, background["kick_std"], finest, folded)
         else:
             upper = mixture.rare_side(nodes, eta, finest, folded)

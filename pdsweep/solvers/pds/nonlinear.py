@@ -77,10 +77,8 @@ def _strained_far_out(channel: NonlinearChannel, probability: float) -> Bools:
     modes = replace(likeness, report=np.array([spring.across for spring in springs])).modes()
     linear = batch._replace(designs=[design._replace(modes=modes)])
     stretches = linear_channels(linear, [(n, "displacement") for n in range(len(springs))], "value")
-    question, strained = (
-        Question(np.array([probability]), none, none, np.empty(0), 1.0),
-        np.zeros(cells, bool),
-    )
+    question = Question(np.array([probability]), none, none, np.empty(0), 1.0)
+    strained = np.zeros(cells, bool)
     for spring, stretch in zip(springs, stretches, strict=True):
         levels = exact.solve(stretch, question).level[..., 0]
         strained |= [not spring.strain(-level[LOWER], level[UPPER]) <= STRAINED for level in levels]

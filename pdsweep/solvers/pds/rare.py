@@ -57,11 +57,9 @@ class _Slices(NamedTuple):
 def _slices(law: SizeLaw, kick_std: float) -> _Slices:
     if law.is_plain_normal:
         eta = max(math.hypot(law.spread, kick_std), 1e-3 * abs(law.mean))
-        sizes, widths, weights = (
-            law.mean + eta * _CENTRES,
-            np.full(_CENTRES.size, eta / 2),
-            _WEIGHTS,
-        )
+        sizes = law.mean + eta * _CENTRES
+        widths = np.full(_CENTRES.size, eta / 2)
+        weights = _WEIGHTS
     else:  # finer, because the size is far from linear in a normal number
         z, width = np.arange(-4, 7.3, 0.25), 0.2
         sizes, first, merged = np.unique(
@@ -71,10 +69,8 @@ def _slices(law: SizeLaw, kick_std: float) -> _Slices:
         own = np.where(
             np.abs(sizes) < law.largest, (law.at(z + width) - law.at(z - width))[first] / 2, 0
         )
-        widths, weights = (
-            np.maximum(np.hypot(own, kick_std), 4e-3 * np.abs(sizes)),
-            weights / weights.sum(),
-        )
+        widths = np.maximum(np.hypot(own, kick_std), 4e-3 * np.abs(sizes))
+        weights = weights / weights.sum()
     sizes = np.where(np.abs(sizes) < 2e-3 * widths, 2e-3 * widths, sizes)
     below = np.cumsum(weights) - weights / 2
     return _Slices(

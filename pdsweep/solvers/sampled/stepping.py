@@ -60,25 +60,19 @@ def _step_two(rig: Rig, z: Floats) -> None:
     ground, attachment, h = rig.machine.ground, rig.machine.attachment, rig.step
     xx, xy, yy = rig.settling[0, 0], rig.settling[0, 1], rig.settling[1, 1]
     x_kick, y_kick, report = rig.kick[0], rig.kick[1], rig.report
-    of_x, of_x_speed, of_x_felt = (
-        report[marching.X],
-        report[marching.X_SPEED],
-        report[marching.X_FELT],
-    )
-    of_y, of_y_speed, of_y_felt = (
-        report[marching.Y],
-        report[marching.Y_SPEED],
-        report[marching.Y_FELT],
-    )
+    of_x = report[marching.X]
+    of_x_speed = report[marching.X_SPEED]
+    of_x_felt = report[marching.X_FELT]
+    of_y = report[marching.Y]
+    of_y_speed = report[marching.Y_SPEED]
+    of_y_felt = report[marching.Y_FELT]
     of_load = report[marching.LOAD]
     for n in range(LANES):
-        x, x_speed, y, y_speed, load = (
-            z[X + n],
-            z[X_SPEED + n],
-            z[Y + n],
-            z[Y_SPEED + n],
-            z[LOAD + n],
-        )
+        x = z[X + n]
+        x_speed = z[X_SPEED + n]
+        y = z[Y + n]
+        y_speed = z[Y_SPEED + n]
+        load = z[LOAD + n]
         pulling = _force(attachment, y - x, y_speed - x_speed) + z[Y_TABLE + n]
         on_x = ground.load * load + pulling - _force(ground, x, x_speed) - z[X_TABLE + n]
         on_y = attachment.load * load - pulling
@@ -122,10 +116,8 @@ def _add_pulses(rig: Rig, inputs: Inputs, struck: np.ndarray) -> None:
         for k in range(inputs.counts[n]):
             start, size = inputs.times[n, k], inputs.sizes[n, k] * inputs.factors[n] / (h * h)
             first = max(int(start / h), 0)
-            before, here = (
-                _travelled(rig, (first - 1) * h - start),
-                _travelled(rig, first * h - start),
-            )
+            before = _travelled(rig, (first - 1) * h - start)
+            here = _travelled(rig, first * h - start)
             for i in range(first, min(int((start + rig.pulse_length) / h) + 2, len(struck))):
                 after = _travelled(rig, (i + 1) * h - start)
                 struck[i, n] += size * (after - 2 * here + before)
