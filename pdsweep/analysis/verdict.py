@@ -8,7 +8,7 @@ import xarray as xr
 from pdsweep.analysis.assessment import Limit, assess, limits_of
 from pdsweep.analysis.measures import Measure
 from pdsweep.analysis.pareto import worst_of
-from pdsweep.engine.display import show_label
+from pdsweep.engine.display import show_label, unit_of
 from pdsweep.engine.selection import cell_dims, in_written_order, study_of
 from pdsweep.model.study import Study
 from pdsweep.units import time_in_words
@@ -48,7 +48,7 @@ class Verdict:
     designs: xr.Dataset  # the assessment along one dimension, `rank`, with the best first
     names: list[str]  # the dimensions of a design
     conditions: list[str]
-    ranked_by: str
+    minimised: Measure | None  # which ranks the designs that pass; its worst value is their `cost`
 
     @classmethod
     def of(cls, ds: xr.Dataset) -> "Verdict | None":
@@ -56,21 +56,20 @@ class Verdict:
         study = study_of(ds)
         if not (study.goal and (limits := limits_of(ds))):
             return None
-        result, ranked_by = assess(ds), "The widest margin"
+        result, minimised = assess(ds), None
         names = [str(dim) for dim in result["passes"].dims]
         passes, cost = result["passes"].values.ravel(), -result["margin"].values.ravel()
         if study.goal.minimize:
-            measure = Measure.parse(study.goal.minimize).settled(ds)
-            least = in_written_order(
-                worst_of(measure.of(ds).compute(), names).to_dataset(name="cost"), study
-            )
-            cost = np.where(passes, least["cost"].values.ravel(), cost)
-            ranked_by = f"The least {measure}"
+            minimised = Measure.parse(study.goal.minimize).settled(ds)
+            values = minimised.of(ds).compute()
+            worst = worst_of(values, names).assign_attrs(values.attrs).to_dataset(name="cost")
+            result["cost"] = in_written_order(worst, study)["cost"].variable
+            cost = np.where(passes, result["cost"].transpose(*names).values.ravel(), cost)
         at = np.unravel_index(np.lexsort((cost, ~passes)), result["passes"].shape or (1,))
         places = {dim: xr.Variable("rank", index) for dim, index in zip(names, at, strict=False)}
         designs = result.isel(places) if names else result.expand_dims("rank")
         conditions = [dim for dim in cell_dims(ds) if dim not in names and ds.sizes[dim] > 1]
-        return cls(study, limits, designs, names, conditions, ranked_by)
+        return cls(study, limits, designs, names, conditions, minimised)
 
     @property
     def passing(self) -> int:
@@ -102,15 +101,22 @@ class Verdict:
             for limit, value in zip(self.limits, design["value"].values, strict=True)
         ]
 
+    def cost(self, rank: int) -> str:
+        cost = self.designs["cost"].isel(rank=rank)
+        return "no result" if cost.isnull() else unit_of(cost).show(float(cost), 3)
+
     def sentences(self) -> list[str]:
         """How many pass; then the best, or what comes closest and which limit stops it."""
         count, best = self.designs.sizes["rank"], self.designs.isel(rank=0)
         if self.passing:
+            lead = "The widest margin"
+            if self.minimised:
+                lead = f"The least {self.minimised}, {self.cost(0)}"
             lines = [
                 f"{self.passing:,} of {count:,} designs {'pass' if self.passing > 1 else 'passes'}."
                 if count > 1
                 else "The design passes.",
-                f"{self.ranked_by}: {self.name(0)}, which {self.outcome(0)}.",
+                f"{lead}: {self.name(0)}, which {self.outcome(0)}.",
             ]
         elif np.isnan(best["margin"]):
             lines = ["No design passes: each has a cell with no result."]
@@ -146,9 +152,12 @@ class Verdict:
         ]
         rows = [["", "", *(f"limit {n + 1}" for n in range(len(self.limits)))]]
         rows += [[self.name(n), self.outcome(n), *self.usages(n)] for n in range(min(count, most))]
+        if self.minimised:
+            costs = ["to minimise", *map(self.cost, range(min(count, most)))]
+            rows = [[*row, cost] for row, cost in zip(rows, costs, strict=True)]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines += ["  " + "   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-        return lines + [f"  and {count - most:,} more"] * (count > most)
+        return [*lines, f"  and {count - most:,} more"] if count > most else lines
 
 
 def _percent(share: float) -> str:

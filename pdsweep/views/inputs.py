@@ -85,6 +85,8 @@ def inputs_in_words(study: Study) -> list[tuple[str, str]]:
         return ", ".join(map(show, np.ravel(value).tolist()))
 
     hidden = {"shown_in", "unit", "notes", "skipped", "rho_c", "frequency", "time"}
+    if FIXED_SPREADS.keys() >= set(study.impulses.distributions):
+        hidden.add("spread")
     return [
         (
             part,
@@ -105,7 +107,10 @@ def _parameter_in_words(study: Study, name: str) -> str:
         (dim,) = along.dims
         rows = dict(zip(along.labels[dim].tolist(), along.values.tolist(), strict=True))
         written = study.space.written[dim].tolist()
-        return ", ".join(f"{unit.show(rows[label], 4)} ({show(label)})" for label in written)
+        return ", ".join(
+            unit.show(rows[label], 4) + (f" ({label})" if isinstance(label, str) else "")
+            for label in written
+        )
     values = np.unique(along.values)
     if values.size > _MOST_VALUES:
         least, most = unit.show(float(values[0]), 4), unit.show(float(values[-1]), 4)

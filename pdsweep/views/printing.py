@@ -10,6 +10,7 @@ from matplotlib import colormaps, rc_context
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from pdsweep.views.drawing import Drawing, Layer
 from pdsweep.views.style import escaped
@@ -40,6 +41,9 @@ def _draw(axes: Axes, drawing: Drawing) -> None:
         if options.get(f"log{name}"):
             axes.set(**{f"{name}scale": "log"})
             axis.set_major_formatter("{x:g}")
+            low, high = axis.get_data_interval()
+            if high < 100 * low:
+                axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
             axes.minorticks_off()
         if ticks := options.get(f"{name}ticks"):
             axis.set_ticks([at for at, _ in ticks], [text for _, text in ticks])

@@ -128,6 +128,9 @@ def _verdict(verdict: Verdict) -> list[str]:
         [verdict.name(n), verdict.outcome(n), *verdict.usages(n)]
         for n in range(min(count, MOST_ROWS))
     ]
+    if verdict.minimised:
+        heads.append(f"to minimise: {verdict.minimised}")
+        rows = [[*row, verdict.cost(rank)] for rank, row in enumerate(rows)]
     rest = f" These are the best {MOST_ROWS} of {count:,}." if count > MOST_ROWS else ""
     return [
         f'<div class="verdict {"passes" if verdict.passing else ""}">{sentences}</div>',
@@ -158,6 +161,8 @@ def _results(session: Session, verdict: Verdict | None, notes: list[str]) -> lis
     wanted: list[tuple[Measure, float | None]] = [
         (limit.measure, limit.most) for limit in session.limits
     ]
+    if verdict and verdict.minimised and verdict.minimised not in dict(wanted):
+        wanted.append((verdict.minimised, None))
     if not wanted:
         for channel in channels_of(ds):
             state |= {key: value for key, value in channel.items() if value is not None}

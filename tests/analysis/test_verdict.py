@@ -100,3 +100,12 @@ def test_an_archive_takes_a_new_goal_and_says_what_comes_closest(tmp_path, capsy
 def test_a_bad_goal_is_refused_before_any_work(goal, message):
     with pytest.raises(ps.InputError, match=message):
         study(**goal)
+
+
+def test_the_report_shows_what_is_minimised(tmp_path):
+    ds = ps.sweep(study(stroke="1 m", felt="90 g", minimize="rms displacement")).compute()
+    least = float(ps.Measure.parse("rms displacement").of(ds).sel(mount="hard").max())
+    ps.report(ds, tmp_path / "a.html")
+    text = (tmp_path / "a.html").read_text("utf-8")
+    shown = re.search(r"The least [^,]*, ([\d.]+) m: mount hard", text)
+    assert "to minimise" in text and float(shown[1]) == pytest.approx(least, rel=0.01)
