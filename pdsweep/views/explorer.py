@@ -218,10 +218,12 @@ class Explorer:
             escaped(f"On the map: {words}. Status: {flags}. Click the map to choose a cell."),
         ]
         if (passing := session.passing()) is not None:
+            when = ", under the sliders' conditions only" if session.conditions() else ""
+            if over := session.judged_over():
+                when = escaped(f" at its worst {' and '.join(over).replace('_', ' ')}")
             lines.append(
-                f"This cell {'meets' if passing.isel(here) else 'does not meet'} the limits. "
-                "The red line "
-                f"encloses the {int(passing.sum()):,} that do, under the sliders' conditions."
+                f"This design {'meets' if passing.isel(here) else 'does not meet'} the limits"
+                f"{when}. Red marks the {int(passing.sum()):,} that do."
             )
         if self._pinned is not None:
             lines.append(escaped(f"Pinned: {cell_label(self._pinned)}"))

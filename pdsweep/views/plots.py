@@ -120,7 +120,7 @@ def draw_elasticities(values: dict[str, float]) -> Drawing:
     amounts = np.array(list(values.values()), float)
     low, high = np.nanmin(amounts, initial=0), np.nanmax(amounts, initial=0)
     pad = 0.08 * (high - low) or 1.0
-    title = "Change in the measure for +1% in each parameter"
+    title = "The effect of +1% in each parameter"
     if not np.isfinite(amounts).any():
         title = (
             "This cell or its neighbours have no result"

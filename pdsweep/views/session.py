@@ -1,5 +1,6 @@
 """What one visitor of the explorer is looking at, and the data behind it. No widgets here."""
 
+import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import lru_cache
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pdsweep.analysis.assessment import limits_of
+from pdsweep.analysis.assessment import designs_of, limits_of
 from pdsweep.analysis.measures import Measure
 from pdsweep.analysis.sensitivity import elasticity
 from pdsweep.analysis.summary import headline_probability, headline_risk
@@ -40,6 +41,7 @@ MEASURES = {
     "error of pds against exact": "error",
 }
 SLAB_BYTES = 2**27  # the most that is kept in memory of the chunks on view, for each measure
+MOST_JUDGED = 50_000  # cells that are read to judge a map's designs in every condition
 Key = tuple[tuple[str, Any], ...]
 
 
@@ -163,12 +165,26 @@ class Session:
     def slice(self) -> xr.DataArray:
         return self.values(self._off_the_map)
 
+    def conditions(self) -> list[str]:
+        """The axes off the map that are no part of a design."""
+        fixed = {*designs_of(self.small), *self.map_frame.dims}
+        return [dim for dim in self.dims if dim not in fixed and self.ds.sizes[dim] > 1]
+
+    def judged_over(self) -> list[str]:
+        """The conditions, unless they are too many to read for each map."""
+        conditions = self.conditions()
+        cells = math.prod(self.ds.sizes[dim] for dim in (*conditions, *self.map_frame.dims))
+        return conditions if cells <= MOST_JUDGED else []
+
     def passing(self) -> xr.DataArray | None:
-        """Which cells of the slice meet every limit, if there are any."""
-        passes = None
+        """Which points of the map meet every limit, if there are any."""
+        if not self.limits:
+            return None
+        over, passes = self.judged_over(), None
+        where = tuple(place for place in self._off_the_map if place[0] not in over)
         for limit in self.limits:
-            values = self._values(limit.measure, False, self._off_the_map)
-            within = (values <= limit.most) & (values["status"].variable == Status.OK)
+            values = self._values(limit.measure, False, where)
+            within = ((values <= limit.most) & (values["status"].variable == Status.OK)).all(over)
             passes = within if passes is None else passes & within.variable
         return passes
 

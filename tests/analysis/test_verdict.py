@@ -9,6 +9,7 @@ from scipy import stats
 from support import in_process
 
 import pdsweep as ps
+from pdsweep.views.session import Session
 
 MOUNTS = {"mount": ["soft", "<b>medium</b>", "hard"]}
 STROKE, FELT = "peak displacement 0.1", "peak absolute-acceleration 0.1"
@@ -109,3 +110,14 @@ def test_the_report_shows_what_is_minimised(tmp_path):
     text = (tmp_path / "a.html").read_text("utf-8")
     shown = re.search(r"The least [^,]*, ([\d.]+) m: mount hard", text)
     assert "to minimise" in text and float(shown[1]) == pytest.approx(least, rel=0.01)
+
+
+def test_the_explorer_passes_a_design_only_in_every_condition():
+    payloads = ps.Oscillator(mass=[1, 4], damping=[10, 20, 40], stiffness=[1e3, 3e3, 9e3])
+    ds = ps.sweep(study(stroke="60 mm", felt="90 g").replace(structure=payloads)).compute()
+    session = Session(ds)
+    session.state |= {"mass": 0, "rate": 0}
+    stroke = ds.peak.sel(quantity="displacement", risk=0.1).squeeze()
+    expected = (stroke.max(["mass", "rate"]) <= 0.06).transpose(*session.passing().dims)
+    assert 0 < expected.sum() < (stroke.isel(mass=0, rate=0) <= 0.06).sum()
+    np.testing.assert_array_equal(session.passing(), expected)
