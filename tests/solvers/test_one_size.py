@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import optimize
 
 import pdsweep as ps
 
@@ -11,7 +12,7 @@ DAMPING, STIFFNESS = 20.0, 10_000.0
 def swept(rate, **output):
     study = ps.Study(
         structure=ps.Oscillator(damping=DAMPING, stiffness=STIFFNESS),
-        background=ps.Jonswap(hs=0.01, tp=6),
+        background=ps.Jonswap(hs=0.01, tp=6, cutoff=7),
         impulses=ps.Impulses(rate=rate, magnitude=1),
         output=ps.Output(quantities="displacement", **output),
     )
@@ -41,3 +42,21 @@ def test_a_peak_is_the_impact_itself_once_one_impact_is_likely_enough():
     rates = -np.log(1 - np.array([0.101, 0.11, 0.13, 0.2])) / hour
     peaks = swept(rates, duration=hour).peak.sel(risk=0.1)
     np.testing.assert_allclose(peaks, top, rtol=2e-3)
+
+
+@pytest.mark.parametrize("side", ["upper", "lower"])
+def test_pds_follows_a_law_with_a_hard_edge(side):
+    rate, probabilities = 0.01, np.geomspace(3e-4, 1e-8, 16)
+    study = ps.study_of(swept(rate, probabilities=probabilities, solvers="pds"))
+    bounded = study.replace(impulses=study.impulses.replace(distribution="rayleigh", largest=2))
+    cell = ps.sweep(bounded).squeeze()
+    times, dt = np.linspace(0, float(cell.event_duration), 200_001, retstep=True)
+    h = response(times) * (1 if side == "upper" else -1)
+
+    def excess(level, probability):
+        needed = level / h[2 * h > level]
+        return rate * dt * np.exp(-np.pi / 4 * needed**2).sum() - probability
+
+    expected = [optimize.brentq(excess, 1e-9, 1, args=(p,)) for p in probabilities]
+    found = cell.level.sel(side=side, probability=probabilities)
+    np.testing.assert_allclose(np.abs(found), expected, rtol=3e-3)

@@ -1,14 +1,24 @@
 """The rare response when the size is a ladder. On a log scale, eta times h is a convolution."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from pdsweep.arrays import Floats, Rows
-from pdsweep.compiling import helper, lean_vector_helper
-from pdsweep.solvers.occupation import Nodes, top_rung
-from pdsweep.solvers.pds.mixture import TAIL, as_side
+from pdsweep.compiling import helper, last_at_most, lean_vector_helper
+from pdsweep.solvers.occupation import Nodes, between, new_nodes, top_rung
+from pdsweep.solvers.pds.mixture import TAIL, as_side, normal_at
 from pdsweep.solvers.problem import Size
+
+# A law with an edge is followed closely only past `_EDGE` of a side's extreme. Nearer in, each rung
+# is blurred by this share, which moves a level by about 0.1%.
+_EDGE, _INNER_BLUR = 0.88, 6e-3
+
+
+class _Span(NamedTuple):
+    nearest: float
+    farthest: float
 
 
 @helper
@@ -28,13 +38,16 @@ def _eta_tail(
             z = (u[m] - centre) / width
             if z > 9:
                 break
-            table[0, m] += weight * 0.5 * math.erfc(z / math.sqrt(2))
-            table[1, m] -= weight * u[m] / width * math.exp(-z * z / 2) / math.sqrt(2 * math.pi)
+            beyond, density = normal_at(min(-z, 8.0))
+            table[0, m] += weight * beyond
+            table[1, m] -= weight * u[m] / width * density
     total = 0.0
     for m in range(count - 1, -1, -1):
         total += certain[m + 1]
         table[0, m] += total
-    return table
+    while count > 1 and table[0, count - 2] == 0:
+        count -= 1
+    return table[:, :count].copy()
 
 
 @lean_vector_helper
@@ -53,18 +66,19 @@ def _add_node(
 
 
 @helper
-def rare_sides(
-    nodes: Nodes, rungs: Rows, size: Size, kick: float, finest: float, folded: bool
-) -> tuple[Rows, Rows]:
-    """As `mixture.rare_side`, for both sides. `kick` is the std that the background adds to eta."""
-    top, largest = top_rung(rungs), abs(nodes.h[0])
+def _tails(nodes: Nodes, rungs: Rows, size: Size, kick: float, span: _Span, folded: bool) -> Rows:
+    """A `TAIL` for each side: a row for the distance 0, and then geometric ones over the span."""
+    top, largest = top_rung(rungs), 0.0
+    for k in range(nodes.h.size):
+        largest = max(largest, abs(nodes.h[k]))
     width = math.hypot(top * size.spread, kick)
     step = min(0.45 * width / (top * abs(size.mean) + 2 * width), 0.1)
-    lowest = finest / 2 / largest
+    lowest = span.nearest / largest
     count = int(math.log(max((top * abs(size.mean) + 9 * width) / lowest, 1.0)) / step) + 2
     rising = _eta_tail(rungs, size, kick, lowest, step, count)
     falling = _eta_tail(rungs, Size(-size.mean, size.spread), kick, lowest, step, count)
-    times, slopes, at_zero = np.zeros((2, count)), np.zeros((2, count)), np.zeros(2)
+    rows = int(min(count, math.log(span.farthest / span.nearest) / step + 2))
+    times, slopes, at_zero = np.zeros((2, rows)), np.zeros((2, rows)), np.zeros(2)
     upward = 0.0  # P(eta > 0)
     for j in range(rungs.size):
         z = rungs[j]["value"] * size.mean / math.hypot(rungs[j]["value"] * size.spread, kick)
@@ -77,12 +91,72 @@ def rare_sides(
                 times[side], slopes[side], rising if eta_rises else falling, at, step, nodes.time[k]
             )
             at_zero[side] += nodes.time[k] * (upward if eta_rises else 1 - upward)
-    tails = np.zeros((2, count + 1), TAIL)
+    tails = np.zeros((2, rows + 1), TAIL)
     for side in range(2):
-        for i in range(count):
+        for i in range(rows):
             row = tails[side, i + 1]
-            row["distance"], row["time"] = finest / 2 * math.exp(i * step), times[side, i]
+            row["distance"], row["time"] = span.nearest * math.exp(i * step), times[side, i]
             row["density"] = -slopes[side, i] / row["distance"]
         tails[side, 0]["time"] = max(at_zero[side], times[side, 0])
-        tails[side, 0]["density"] = (tails[side, 0]["time"] - times[side, 0]) / (finest / 2)
-    return as_side(tails[0]), as_side(tails[1])
+        tails[side, 0]["density"] = (tails[side, 0]["time"] - times[side, 0]) / span.nearest
+    return tails
+
+
+@helper
+def _merged(nodes: Nodes, share: float) -> Nodes:
+    """Nodes of one sign that lie within a `share` of each other, as one at their mean."""
+    merged, count = new_nodes(nodes.h.size), 0
+    for sign in (1.0, -1.0):
+        least = math.inf  # of those that join the last merged node
+        for k in range(nodes.h.size):
+            h, time = nodes.h[k], nodes.time[k]
+            if h * sign < 0 or (h == 0 and sign < 0) or time == 0:
+                continue
+            if abs(h) < least:
+                least, count = (1 - share) * abs(h), count + 1
+            merged.time[count - 1] += time
+            merged.h[count - 1] += (h - merged.h[count - 1]) * time / merged.time[count - 1]
+    return between(merged, 0, count)
+
+
+@helper
+def _reach(nodes: Nodes, rungs: Rows, unit: float, folded: bool) -> float:
+    """The highest that any rung takes the response."""
+    reach = 0.0
+    for k in range(nodes.h.size):
+        for end in (0, rungs.size - 1):
+            value = unit * rungs[end]["value"] * nodes.h[k]
+            reach = max(reach, abs(value) if folded else value)
+    return reach
+
+
+@helper
+def _joined(inner: Rows, outer: Rows) -> Rows:
+    """The `TAIL` that is `inner` as far as the span of `outer`."""
+    kept = last_at_most(inner["distance"], 0, inner.size - 1, 0.999 * outer[1]["distance"]) + 1
+    tail = np.zeros(kept + outer.size - 1, TAIL)
+    for i in range(tail.size):
+        tail[i] = inner[i] if i < kept else outer[i - kept + 1]
+    return tail
+
+
+@helper
+def rare_sides(
+    nodes: Nodes, rungs: Rows, size: Size, kick: float, finest: float, folded: bool
+) -> tuple[Rows, Rows]:
+    """As `mixture.rare_side`, for both sides. `kick` is the std that the background adds to eta."""
+    whole, top = _Span(finest / 2, math.inf), top_rung(rungs)
+    blur = math.hypot(size.spread, kick / top) / abs(size.mean)
+    if blur > _INNER_BLUR / 2:
+        tails = _tails(nodes, rungs, size, kick, whole, folded)
+        return as_side(tails[0]), as_side(tails[1])
+    blurred = Size(size.mean, _INNER_BLUR * abs(size.mean))
+    tails = _tails(_merged(nodes, _INNER_BLUR / 2), rungs, blurred, kick, whole, folded)
+    upper, lower = tails[0], tails[1]
+    for side in range(1 if folded else 2):
+        reach = _reach(nodes, rungs, -size.mean if side else size.mean, folded)
+        if _EDGE * reach > finest:
+            span = _Span(_EDGE * reach, (1 + 9 * blur) * reach)
+            tail = _joined(tails[side], _tails(nodes, rungs, size, kick, span, folded)[side])
+            upper, lower = (upper, tail) if side else (tail, lower)
+    return as_side(upper), as_side(lower)

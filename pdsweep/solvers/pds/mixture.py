@@ -7,7 +7,14 @@ import numpy as np
 from scipy.special import ndtr
 
 from pdsweep.arrays import Floats, Row, Rows
-from pdsweep.compiling import helper, kernel, last_at_most, lean_helper, vector_helper
+from pdsweep.compiling import (
+    helper,
+    inline_helper,
+    kernel,
+    last_at_most,
+    lean_helper,
+    vector_helper,
+)
 from pdsweep.solvers.law import PART, TABLE, Law, read
 from pdsweep.solvers.mixing import Mixing, mixed
 from pdsweep.solvers.occupation import Nodes, between
@@ -55,6 +62,16 @@ def new_tail(finest: float, step: float, far: float) -> Rows:
     return tail
 
 
+@inline_helper
+def normal_at(z: float) -> tuple[float, float]:
+    """The standard normal cdf and pdf, for a z from `_LOWEST` to `_HIGHEST`."""
+    at = np.uint64((z - _LOWEST) * _PER_UNIT + 0.5)
+    z0 = _LOWEST + at / _PER_UNIT
+    d = z - z0
+    a, b, c = -z0 * d, 0.5 * (z0 * z0 - 1) * d * d, z0 * (3 - z0 * z0) * d * d * d / 6
+    return _CDF[at] + _PDF[at] * d * (1 + a / 2 + b / 3 + c / 4), _PDF[at] * (1 + a + b + c)
+
+
 @vector_helper
 def accumulate(tail: Rows, nodes: Nodes, sign: float, eta: Size) -> None:
     """Add time P(eta |h| > r) and its density, for the nodes of one sign."""
@@ -75,13 +92,9 @@ def accumulate(tail: Rows, nodes: Nodes, sign: float, eta: Size) -> None:
             first += 1
         mass = density = 0.0
         for j in range(np.uint64(first), np.uint64(stop)):
-            z = ratio - r * inverse[j]
-            at = np.uint64((z - _LOWEST) * _PER_UNIT + 0.5)
-            z0 = _LOWEST + at / _PER_UNIT
-            d = z - z0
-            a, b, c = -z0 * d, 0.5 * (z0 * z0 - 1) * d * d, z0 * (3 - z0 * z0) * d * d * d / 6
-            mass += time[j] * (_CDF[at] + _PDF[at] * d * (1 + a / 2 + b / 3 + c / 4))
-            density += time[j] * inverse[j] * _PDF[at] * (1 + a + b + c)
+            cdf, pdf = normal_at(ratio - r * inverse[j])
+            mass += time[j] * cdf
+            density += time[j] * inverse[j] * pdf
         tail[i]["time"] += certain + mass
         tail[i]["density"] += density
 
