@@ -45,6 +45,11 @@ def seconds(function, repeats=3):
     return min(times)
 
 
+def side_by_side(*timers, rounds=7):
+    """The least that each timer returns. They take turns, to meet the same disturbances."""
+    return np.min([[timer() for timer in timers] for _ in range(rounds)], axis=0)
+
+
 def show(name, value, target=""):
     print(f"{name:<66}{value:>16}   {target}", flush=True)
 

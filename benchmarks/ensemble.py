@@ -65,7 +65,7 @@ def main():
     show(
         "one cell: times the paper's procedure, at a tolerance of 1e-6",
         f"{paper / ours:,.0f}",
-        ">= 10,000 (aim 50,000)",
+        ">= 15,000 (aim 50,000)",
     )
     show("  the same at SciPy's default tolerance, 1e-3", f"{loose / ours:,.0f}")
     show("one cell: times plain SciPy", f"{scipy / ours:.1f}", ">= 3")

@@ -68,7 +68,7 @@ def main():
                         ("quantity", one) for one in ("velocity", "acceleration", "displacement")
                     ],
                     "the measure, which reads other chunks": [
-                        ("measure", "peak"),
+                        ("measure", "level"),
                         ("measure", "kurtosis"),
                     ],
                 }

@@ -55,7 +55,6 @@ def main():
 
     hardening = ps.Oscillator(damping=np.geomspace(0.05, 2, 4), stiffness=[0.5, 2], cubic=[10, 300])
     alone = ps.Study(structure=hardening, background=SEA, impulses=impulses)
-    show("nonlinear pds, each cell a structure of its own", f"{per_cell(alone) * 1e3:.1f} ms")
     shared = alone.replace(impulses=grid(rates=4, magnitudes=4).impulses)
     show(
         "nonlinear pds, 4 rates by 4 magnitudes on each structure",

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import dask
 import numpy as np
-from common import grid, in_fresh_process, paper_load, seconds, show
+from common import grid, in_fresh_process, paper_load, seconds, show, side_by_side
 from threadpoolctl import threadpool_limits
 
 import pdsweep as ps
@@ -45,35 +45,44 @@ def stored(study, threads):
 
 
 def solving(study, **changes):
-    """Seconds to solve every block on one core, with nothing written."""
+    """Seconds a cell to solve every block on one core, with nothing written."""
     layout, request = Layout(study), replace(Request.of(study), **changes)
     blocks = [study.space.cells(layout.positions(block)) for block in layout.blocks()]
-    return seconds(lambda: [solve_cells(study, cells, request) and None for cells in blocks])
+    taken = seconds(lambda: [solve_cells(study, cells, request) and None for cells in blocks], 1)
+    return taken / study.space.size
+
+
+def recipe_seconds(count=20):
+    """A cell of the standard grid."""
+    study = grid()
+    cells = study.space.cells([np.arange(size) for size in study.space.shape])
+    sample = np.random.default_rng(0).choice(study.space.size, count)
+    names = ("damping", "stiffness", "rate", "magnitude")
+    with threadpool_limits(1):
+        return seconds(lambda: [recipe(*(cells[n][i] for n in names)) for i in sample], 1) / count
+
+
+def against_recipe(name, study, target):
+    baseline, each = side_by_side(recipe_seconds, lambda: solving(study))
+    times = f"{each * 1e3:.3g} ms; recipe {baseline * 1e3:.0f} ms"
+    show(f"{name} ({times})", f"{baseline / each:,.1f}", f">= {target}")
+    return each
+
+
+def two_threads(study):
+    one, two = side_by_side(lambda: stored(study, 1), lambda: stored(study, 2), rounds=5)
+    show(f"two threads over one ({two:.2f} s and {one:.2f} s)", f"{one / two:.2f}", ">= 1.7")
+    return one
 
 
 def main():
     study = grid()
-    cells = study.space.cells([np.arange(size) for size in study.space.shape])
-    sample = np.random.default_rng(0).choice(study.space.size, 40)
-    names = ("damping", "stiffness", "rate", "magnitude")
-    with threadpool_limits(1):
-        baseline = seconds(lambda: [recipe(*(cells[n][i] for n in names)) for i in sample]) / 40
-    show("baseline: the paper's recipe, per cell", f"{baseline * 1e3:.1f} ms")
-    stored(grid(2, 2), 1)
-    for solver, target in (("pds", "150 (aim 1,000)"), ("exact", "50 (aim 300)")):
-        each = solving(grid(solvers=[solver])) / study.space.size
-        show(
-            f"{solver}: {each * 1e6:.0f} us a cell; times the baseline",
-            f"{baseline / each:.0f}",
-            f">= {target}",
-        )
-    both = solving(study)
-    show("a sweep with peak over one without", f"{both / solving(study, risks=()):.2f}", "<= 2")
-    one, two = (min(stored(study, threads) for _ in range(3)) for threads in (1, 2))
-    show(f"two cores over one ({two:.1f} s and {one:.1f} s, stored)", f"{one / two:.2f}", ">= 1.7")
-    show(
-        "share of the run that is not solving (writing, mostly)", f"{1 - both / one:.2f}", "<= 0.33"
-    )
+    against_recipe("pds", grid(solvers=["pds"]), 600)
+    against_recipe("exact with peak", grid(solvers=["exact"]), 250)
+    both, plain = side_by_side(lambda: solving(study), lambda: solving(study, risks=()), rounds=3)
+    show("a sweep with peak over one without", f"{both / plain:.2f}", "<= 2")
+    idle = 1 - both * study.space.size / two_threads(study)
+    show("share of the run that is not solving (writing, mostly)", f"{idle:.2f}", "<= 0.33")
     (small, small_memory), (large, large_memory) = (
         in_fresh_process(__file__, n) for n in (16, 160)
     )
@@ -89,7 +98,7 @@ def main():
     show(
         "pdsweep --help",
         f"{seconds(lambda: subprocess.run(command, capture_output=True)):.2f} s",
-        "< 0.5",
+        "< 0.3",
     )
 
 
