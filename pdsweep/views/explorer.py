@@ -179,18 +179,22 @@ class Explorer:
             # Hiding one would lay the whole page out again, which is slow.
             control.param.update(visible=count > 1, disabled=unused.get(name, False))
         try:
-            with pn.io.hold():
-                self._draw()
+            for draw in (self._draw_map, self._draw_cell):  # the map need not wait for the rest
+                with pn.io.hold():
+                    draw()
         except InputError as error:
             self.message.object = escaped(error)
         if self._location:
             query: dict[str, Any] = dict(session.query())
             self._location.update_query(**query)
 
-    def _draw(self) -> None:
+    def _draw_map(self) -> None:
         session, state = self.session, self.session.state
         drawing = session.map_frame.draw(session.slice(), state, session.passing())
         self.map.show(drawing, (state["x"], state["y"]))
+
+    def _draw_cell(self) -> None:
+        session, state = self.session, self.session.state
         comparable = (
             self._pinned is not None and self._pinned["quantity"].values == state["quantity"]
         )
