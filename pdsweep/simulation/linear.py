@@ -45,7 +45,7 @@ class LinearSimulator:
         self, modes: Modes, pulse: Pulse, spectrum: Spectrum, channels: Channels, statistic: str
     ) -> None:
         forced = force_modes(modes.poles, pulse)
-        self._modes, self._spectrum, self._channels = modes, spectrum, channels
+        self._spectrum, self._channels = spectrum, channels
         self._statistic, self._length = statistic, forced.length
         residues = np.array([modes.impulse_residues(*channel) for channel in channels])
         present = (np.abs(residues) > 1e-9 * np.abs(residues).max(axis=1, keepdims=True)).any(
