@@ -1,4 +1,4 @@
-"""A program written against the release gets the release's answers."""
+"""A program written against a release gets that release's answers."""
 
 import json
 import runpy
@@ -8,7 +8,8 @@ import pytest
 
 HERE = Path(__file__).parent
 # The solvers promise 0.2%. A fit is an estimate, and may improve within its own error.
-TOLERANCES = {"fitting: fit": 0.05}
+# Sampled results have a standard error of 2%, and two samplings differ by more.
+TOLERANCES = {"fitting: fit": 0.05, "sampling: stops": 0.07}
 
 
 def assert_kept(found, released, where, tolerance):
@@ -34,16 +35,18 @@ def assert_still_callable(found, released, where):
     assert released.get("defaults", {}).items() <= found.get("defaults", {}).items(), where
 
 
-def test_the_released_program_keeps_its_answers(tmp_path, monkeypatch):
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("release", ["", "_6b01736"], ids=["3fa7ee4", "6b01736"])
+def test_the_released_program_keeps_its_answers(release, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    program = runpy.run_path(HERE / "program.py")
+    program = runpy.run_path(HERE / f"program{release}.py")
     Path("study.toml").write_text(program["STUDY_FILE"])
     found = {
         f"{part.__name__}: {key}": value
         for part in program["PARTS"]
         for key, value in part().items()
     }
-    for key, released in json.loads((HERE / "answers.json").read_text()).items():
+    for key, released in json.loads((HERE / f"answers{release}.json").read_text()).items():
         if key.startswith("interface"):
             assert_still_callable(found[key], released, key)
         else:
