@@ -5,6 +5,7 @@ the wrapper that Python would need, which takes as long to compile as a small fu
 """
 
 import gc
+import hashlib
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import partial
@@ -29,7 +30,21 @@ _UNCACHED: dict[str, Any] = {"cache": False}
 _REORDERED = {"reassoc", "contract", "nsz", "arcp"}
 
 
+def _digest_of_sources() -> str:
+    """Of every file that a kernel can import, which the import contracts confine to these."""
+    package = Path(__file__).parent
+    patterns = ("*.py", "dynamics/**/*.py", "solvers/**/*.py", "simulation/**/*.py")
+    files = sorted(file for pattern in patterns for file in package.glob(pattern))
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:12]
+
+
+_DIGEST = _digest_of_sources()
+
+
 def _compile(function: F, *, fastmath: Any = False, **options: Any) -> F:
+    # Numba's cache notices a change only in a kernel's own file, not in the helpers that it calls,
+    # and pip leaves the cache behind on an upgrade. Its entries go by the qualified name.
+    function.__qualname__ += f"_{_DIGEST}"
     settings: dict[str, Any] = _ALWAYS | {"fastmath": fastmath} | options
     try:
         compiled: Any = numba.njit(**settings)(function)

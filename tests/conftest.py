@@ -1,18 +1,8 @@
-import hashlib
 import os
-import tempfile
 from pathlib import Path
 
 import pytest
 
-# Numba's cache misses an edit to a helper in another file, so key it by all the kernels.
-SOURCES = sorted((Path(__file__).parents[1] / "pdsweep").rglob("*.py"))
-COMPILED = {"compiling.py", "pipelines.py", "dynamics", "solvers", "simulation"}
-KERNELS = [path for path in SOURCES if COMPILED & set(path.parts[-3:])]
-DIGEST = hashlib.sha1(b"".join(path.read_bytes() for path in KERNELS)).hexdigest()[:12]
-os.environ.setdefault(
-    "NUMBA_CACHE_DIR", os.path.join(tempfile.gettempdir(), f"pdsweep-numba-{DIGEST}")
-)
 os.environ.update(
     AWS_ACCESS_KEY_ID="testing",
     AWS_SECRET_ACCESS_KEY="testing",
