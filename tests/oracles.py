@@ -3,7 +3,7 @@
 from itertools import pairwise
 
 import numpy as np
-from scipy import integrate, interpolate, optimize
+from scipy import integrate, interpolate, optimize, signal, stats
 from scipy.special import ndtr
 
 POINTS, WEIGHTS = np.polynomial.legendre.leggauss(10)
@@ -171,3 +171,59 @@ def replay(series, slopes, start, kick, pulse_length=0.0):
             out[:, inside] = found.sol(t[inside])
         state = found.y[:, -1]
     return out
+
+
+PULSES = {
+    "half-sine": lambda u: np.sin(np.pi * u),
+    "triangle": lambda u: 1 - np.abs(2 * u - 1),
+    "sawtooth": lambda u: u,
+    "rectangle": np.ones_like,
+}
+
+
+def size_law(distribution, mean, spread):
+    if distribution == "lognormal":
+        variance = np.log1p((spread / mean) ** 2)
+        return stats.lognorm(np.sqrt(variance), scale=mean * np.exp(-variance / 2))
+    if distribution == "gamma":
+        return stats.gamma((mean / spread) ** 2, scale=spread**2 / mean)
+    return stats.norm(mean, spread)
+
+
+def peaks_of_lone_impacts(cell, risks, random, stretches=1500):
+    """Of an oscillator under a flat PSD from 1 to 200 Hz and pulses of mean peak 10 g, far apart.
+
+    `cell` is like a row of `reference/peaks.csv`. Each simulated stretch of the background gives
+    the least size of impact that passes a level on it, and the size law gives the chance of that.
+    Also returns the std of the background, whose own peaks between the impacts are left out.
+    """
+    omega, ratio, length = 2 * np.pi * cell.frequency_hz, cell.damping_ratio, cell.pulse_length_s
+    top = [1.0] if cell.quantity == "displacement" else [2 * ratio * omega, omega**2]
+    system = signal.lti(top, [1, 2 * ratio * omega, omega**2])
+    steps = max(int(8 * omega * length), 100)
+    time = length / steps * np.arange(steps + 1)
+    _, during, states = signal.lsim(system, PULSES[cell.pulse](time / length), time)
+    time = np.arange(0, (7 + 0.7 / ratio) / omega, 1 / (8 * omega))
+    h = np.r_[during, signal.lsim(system, 0 * time, time, X0=states[-1])[1]]
+    time = np.r_[np.linspace(0, length, steps + 1), length + time]
+    time, h = (values[np.abs(h) > 0.3 * np.abs(h).max()] for values in (time, h))
+    hertz = np.unique(np.r_[np.geomspace(1, 200, 400), cell.frequency_hz * (1 + ratio * _NEAR)])
+    hertz = hertz[(hertz >= 1) & (hertz <= 200)]
+    gain = np.abs(system.freqresp(2 * np.pi * hertz)[1])
+    lines = gain * np.sqrt(cell.density_g2_hz * np.gradient(hertz)) * 9.80665
+    phases = 2 * np.pi * np.outer(hertz, time)
+    background = (lines * random.standard_normal((stretches, hertz.size))) @ np.cos(phases)
+    background += (lines * random.standard_normal((stretches, hertz.size))) @ np.sin(phases)
+    background = np.vstack([background, -background]) * np.sign(h)
+    law = size_law(cell.distribution, 98.0665, 9.80665 * cell.spread_g)
+
+    def risk(level):
+        least = ((level - background) / np.abs(h)).min(axis=1)
+        return -np.expm1(-cell.impacts * (law.sf(least) + law.cdf(-least)).mean())
+
+    high = 1e4 * np.abs(h).max() + background.max()
+    peaks = [optimize.brentq(lambda r, p=p: risk(r) - p, 0, high, rtol=1e-4) for p in risks]
+    return np.array(peaks), np.linalg.norm(lines)
+
+
+_NEAR = np.linspace(-6, 6, 61)

@@ -190,11 +190,12 @@ def time_series(
             "step above 0."
         )
     seed, request = (study.ensemble or Ensemble()).seed, Request.of(study)
+    channels = study.channels(request.dofs, request.quantities)
     batch = Batcher(study, cell).batch(np.zeros(1, int))
-    machine, loads = simulator(study, batch, request.channels), batch.loads
+    machine, loads = simulator(study, batch, channels), batch.loads
     step = step or machine.plot_step
     duration = duration or 3000 * machine.plot_step
-    if (duration / step + 1) * len(request.channels) > MAX_SAMPLES:
+    if (duration / step + 1) * len(channels) > MAX_SAMPLES:
         raise InputError(
             f"That is over {MAX_SAMPLES:,} samples. Give a shorter duration or a longer step."
         )

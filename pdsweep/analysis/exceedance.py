@@ -11,7 +11,7 @@ from pdsweep.errors import InputError
 from pdsweep.model.output import QUANTITY_UNITS, SIDES, Output
 from pdsweep.model.parameters import locate, numbers
 from pdsweep.units import fits, to_si
-from pdsweep.words import choose, choose_for
+from pdsweep.words import choose
 
 
 def exceedance(
@@ -52,8 +52,6 @@ def risk(
     study = study_of(ds)
     if fault := study.why_no_peak():
         raise InputError(f"risk {fault} use exceedance.")
-    if study.best_solver == "sampled" and choose_for("side", side, SIDES) != "both":
-        raise InputError('side: sampled counts the passages of the modulus alone. Use "both".')
     seconds = Output(duration=duration).duration or study.duration
     found = _at_thresholds(ds, threshold, side, study.best_solver, rates=True)
     expected = seconds * found["excursion_rate"] - np.log1p(

@@ -12,7 +12,7 @@ from pdsweep.dynamics.forcing import drive_modes
 from pdsweep.dynamics.integrator import Escaped, Integrator
 from pdsweep.dynamics.marching import Forcing, Spline, State
 from pdsweep.dynamics.mechanics import Mechanics
-from pdsweep.dynamics.modes import Channels, Modes
+from pdsweep.dynamics.modes import WITH_LOAD, Channels, Modes
 from pdsweep.dynamics.pulse import IMPULSE
 from pdsweep.engine.layout import Layout
 from pdsweep.engine.provenance import kept
@@ -61,9 +61,7 @@ def replay(record: Record, ds: xr.Dataset | Study) -> xr.Dataset:
         "dof": labels_of(ds, "dof", every_dof),
         "quantity": labels_of(ds, "quantity", study.output.quantities),
     }
-    channels = [
-        (every_dof.index(dof), quantity) for dof in labels["dof"] for quantity in labels["quantity"]
-    ]
+    channels = study.channels([every_dof.index(dof) for dof in labels["dof"]], labels["quantity"])
     probabilities = np.array(labels_of(ds, "probability", study.output.probabilities))
     shape, (load, step) = tuple(sizes.values()), _fine_load(record, study.forced)
     if load.size * np.prod(shape) * len(channels) * structure.size > MAX_WORK:
@@ -120,8 +118,8 @@ def _fine_load(record: Record, forced: bool) -> tuple[Floats, float]:
 def _superposed(modes: Modes, channels: Channels, load: Floats, step: float) -> Iterator[Floats]:
     for dof, quantity in channels:
         response = np.zeros(load.size)
-        if quantity == "acceleration":  # relative to the base, so with the load's own part
-            response += load * modes.impulse_residues(dof, "velocity").real.sum()
+        if quantity in WITH_LOAD:
+            response += load * modes.push(dof)
         for k, residue in enumerate(modes.impulse_residues(dof, quantity)):
             response += (residue * drive_modes(modes.poles[k : k + 1], load, step)[:, 0]).real
         yield response

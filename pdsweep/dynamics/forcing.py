@@ -16,6 +16,7 @@ class Forced:
 
     length: float
     states: Complexes  # (time, mode)
+    force: Floats  # at those times. It is 0 at both ends, so that a response never jumps
 
     @property
     def final(self) -> Complexes:
@@ -26,12 +27,12 @@ def force_modes(poles: Complexes, pulse: Pulse) -> Forced:
     """Solve z' = pole z + p(t) exactly, for p linear between the pulse's samples."""
     shape, length = pulse
     if length == 0:
-        return Forced(0.0, np.ones((1, poles.size), complex))
+        return Forced(0.0, np.ones((1, poles.size), complex), np.zeros(1))
     wanted = np.clip(40 * np.abs(poles).max() * length, max(512, 8 * shape.size), 16384)
     steps = (shape.size - 1) * int(np.ceil(wanted / (shape.size - 1)))
     step = length / steps
     force = np.interp(np.linspace(0, 1, steps + 1), np.linspace(0, 1, shape.size), shape) / length
-    return Forced(length, drive_modes(poles, force, step))
+    return Forced(length, drive_modes(poles, force, step), np.pad(force[1:-1], 1))
 
 
 @kernel

@@ -9,7 +9,7 @@ from pdsweep.arrays import Floats, Row
 from pdsweep.dynamics import marching
 from pdsweep.dynamics.marching import Forcing, Link, Machine, Spline, State
 from pdsweep.dynamics.mechanics import Mechanics, Spring
-from pdsweep.dynamics.modes import Channels
+from pdsweep.dynamics.modes import PUSHED, WITH_LOAD, Channels
 from pdsweep.dynamics.pulse import Pulse
 
 CALM = Spline(np.zeros(0), 0.0, 1.0)
@@ -18,6 +18,7 @@ _SAMPLE_ROWS = {
     "velocity": [marching.X_SPEED, marching.Y_SPEED],
     "acceleration": [marching.X_FELT, marching.Y_FELT],
     "absolute-acceleration": [marching.X_FELT, marching.Y_FELT],
+    PUSHED: [marching.X_FELT, marching.Y_FELT],
 }
 
 
@@ -65,8 +66,12 @@ class Integrator:
         self.report = np.zeros((len(channels), marching.LOAD + 1))
         for row, (dof, quantity) in zip(self.report, channels, strict=True):
             row[_SAMPLE_ROWS[quantity][:size]] = mechanics.report[dof]
-            if quantity == "acceleration":
-                row[marching.LOAD] = mechanics.report[dof] @ self.kick
+            push = mechanics.report[dof] @ self.kick
+            row[marching.LOAD] = push * (quantity in WITH_LOAD)
+            row[marching.PULSES] = push * (quantity == PUSHED)
+        # The longest step between samples, if a channel shows the pulse itself.
+        shown = pulse.length and self.report[:, marching.PULSES].any()
+        self.longest_step = pulse.length / 40 if shown else math.inf
 
     @staticmethod
     def at_rest(time: float, step: float) -> Row:

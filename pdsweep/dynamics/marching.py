@@ -15,7 +15,7 @@ from pdsweep.dynamics.pulse import Pulse
 TOLERANCE = 1e-7
 ESCAPED = -1
 # The rows of the samples. The accelerations are those from the springs and dampers alone.
-X, X_SPEED, Y, Y_SPEED, X_FELT, Y_FELT, LOAD = range(7)
+X, X_SPEED, Y, Y_SPEED, X_FELT, Y_FELT, PULSES, LOAD = range(8)
 # Where an integration stands. `begun` counts the pulses that are acting.
 PROGRESS = np.dtype(
     [(name, float) for name in ("x", "x_speed", "y", "y_speed", "time", "step")]
@@ -224,6 +224,7 @@ def march(
         felt = _slopes(machine, z, 0.0)
         out[X, j], out[X_SPEED, j], out[Y, j], out[Y_SPEED, j] = z
         out[X_FELT, j], out[Y_FELT, j] = felt.x_speed, felt.y_speed
+        out[PULSES, j] = _pulses(pulse, times, sizes, over, begun, t)
         out[LOAD, j] = _background(background, t) if shaken else 0.0
     progress["x"], progress["x_speed"], progress["y"], progress["y_speed"] = z
     progress["time"], progress["step"], progress["begun"] = t, h, begun - over

@@ -13,8 +13,12 @@ import numpy as np
 
 from pdsweep.arrays import Complexes, Floats, Ints
 
+# Under a force, an accelerometer reads x'' with the whole load's own push. Under a base's motion it
+# reads only what the springs and dampers exert, which is `absolute-acceleration`.
+PUSHED = "pushed-acceleration"
 # How many times each quantity differentiates the displacement.
-ORDER = {"displacement": 0, "velocity": 1, "acceleration": 2, "absolute-acceleration": 2}
+ORDER = {"displacement": 0, "velocity": 1, "acceleration": 2, "absolute-acceleration": 2, PUSHED: 2}
+WITH_LOAD = ("acceleration", PUSHED)  # these include the background's own push
 DRIVE = -1  # in place of a dof: the coordinate whose velocity an impulse adds to
 Channels = list[tuple[int, str]]  # each a reported dof's position, and a quantity
 
@@ -28,6 +32,10 @@ class Modes:
     def impulse_residues(self, dof: int, quantity: str) -> Complexes:
         """Residues of a quantity's impulse response, which leaves out the impulse itself."""
         return self.residues[dof] * self.poles ** ORDER[quantity]
+
+    def push(self, dof: int) -> float:
+        """The acceleration that a unit load gives a dof at once."""
+        return float(self.impulse_residues(dof, "velocity").real.sum())
 
     def transfer(self, omega: Floats, channels: Channels) -> Complexes:
         """Frequency response from the load to each (dof, quantity)."""
@@ -49,7 +57,7 @@ class Modes:
             )
         for row, (_, quantity) in zip(result, channels, strict=True):
             # Multiplying avoids the cancellation that partial fractions suffer on a stiff mount.
-            if quantity in ("velocity", "acceleration"):
+            if quantity in ("velocity", *WITH_LOAD):
                 row *= s if quantity == "velocity" else s * s
         return result
 

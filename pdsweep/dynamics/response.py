@@ -15,7 +15,7 @@ from pdsweep.arrays import Complexes, Floats, Row, Rows
 from pdsweep.compiling import helper, kernel, lean_helper, pasted_helper
 from pdsweep.dynamics import ringing
 from pdsweep.dynamics.forcing import Forced
-from pdsweep.dynamics.modes import ORDER, ModeTable
+from pdsweep.dynamics.modes import ORDER, PUSHED, ModeTable
 
 FACTS = np.dtype(
     [
@@ -77,6 +77,9 @@ def impact_responses(
         if pulse is not None:
             own = start[structure, : modes.counts[structure]]
             heads[structure] = (pulse.states @ own).real
+            if quantity == PUSHED:
+                push = (modes.residues[structure, dof] @ modes.poles[structure]).real
+                heads[structure] = heads[structure] + push * pulse.force
             own *= pulse.final
             facts["pulse_length"][structure] = pulse.length
     facts["modes"], facts["rho_c"] = modes.counts, rho_c
@@ -202,32 +205,24 @@ def integrals_after(response: Response, time: float) -> Floats:
 
 
 @helper
-def _echo(peaks: Rows) -> float:
-    """The ratio of successive peaks down to half the largest, erring low if they are uneven."""
-    sizes = np.empty(peaks.size)
-    for i in range(peaks.size):
-        sizes[i] = abs(peaks[i]["value"])
-    _sort_falling(sizes)
-    least = 1.0
-    for i in range(1, sizes.size):
-        least = min(least, (sizes[i] / sizes[0]) ** (1 / i))
-        if sizes[i] <= sizes[0] / 2:
+def _echo(turns: Rows) -> float:
+    """The ratio of the geometric ringing that crosses no level more often than |h| does.
+
+    Levels are tried down to half the largest. Crossings are counted, and not peaks, because the
+    ripple on a long pulse has many peaks of one height and yet crosses a lower level only once.
+    """
+    values, sizes = turns["value"], np.empty(turns.size)
+    for i in range(turns.size):
+        sizes[i] = -abs(values[i])
+    order, crossings, least = np.argsort(sizes), 1, 1.0
+    for i in order[1:]:
+        ratio = sizes[i] / sizes[order[0]]
+        least = min(least, ratio ** (1 / crossings))
+        if ratio <= 0.5:
             return least
-    return (sizes[-1] / sizes[0]) ** (2 / (sizes.size - 1)) if sizes.size > 1 else 0.0
-
-
-@lean_helper
-def _sort_falling(values: Floats) -> None:
-    """Shell's sort. NumPy's would take longer to compile than all of this file."""
-    gap = values.size
-    while gap > 1:
-        gap = gap // 3 + 1 if gap > 2 else 1
-        for i in range(gap, values.size):
-            value, place = values[i], i
-            while place >= gap and values[place - gap] < value:
-                values[place] = values[place - gap]
-                place -= gap
-            values[place] = value
+        is_trough = i > 0 and values[i - 1] / values[i] > 1
+        crossings = max(crossings - 1, 1) if is_trough else crossings + 1
+    return min(least, 0.5 ** (1 / crossings)) if turns.size > 1 else 0.0
 
 
 @lean_helper

@@ -7,7 +7,7 @@ import numpy as np
 
 from pdsweep.arrays import Complexes, Floats, Ints, Row, Rows
 from pdsweep.compiling import lean_vector_helper, vector_helper, vector_kernel
-from pdsweep.dynamics.modes import DRIVE, Channels, ModeTable
+from pdsweep.dynamics.modes import DRIVE, ORDER, Channels, ModeTable
 from pdsweep.dynamics.spectrum import Spectrum
 
 # What the solvers need to know of one quantity's background.
@@ -31,7 +31,7 @@ def backgrounds(
     residues = modes.residues[:, [dof for dof, _ in wanted]]
     # Velocity and acceleration are the displacement times powers of the frequency. That avoids
     # the cancellation which their own partial fractions suffer on a stiff mount.
-    powers = np.array([{"velocity": 1, "acceleration": 2}.get(name, 0) for _, name in wanted])
+    powers = np.array([ORDER[name] * (name != "absolute-acceleration") for _, name in wanted])
     residues[:, [name == "absolute-acceleration" for _, name in wanted]] *= (
         modes.poles[:, None] ** 2
     )

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdsweep.arrays import Complexes
-from pdsweep.dynamics.modes import Modes
+from pdsweep.dynamics.modes import WITH_LOAD, Modes
 
 Pair = tuple[float, float]  # a frequency in Hz, and its Q
 
@@ -65,8 +65,8 @@ def weighted(modes: Modes, dof: int, quantity: str, name: str) -> Modes:
     gains = (own / (upper - modes.poles) + own.conj() / (upper - modes.poles.conj())).sum(
         axis=1
     ) / 2
-    if quantity == "acceleration":  # relative to the base, so with the load's own part
-        gains += modes.impulse_residues(dof, "velocity").real.sum()
+    if quantity in WITH_LOAD:
+        gains += modes.push(dof)
     kept = own * (strengths / (modes.poles[:, None] - poles)).sum(axis=1)
     return Modes(
         poles=np.concatenate([modes.poles, poles[::2]]),

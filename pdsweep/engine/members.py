@@ -57,7 +57,7 @@ def simulate_cells(
             ).all():
                 continue
             batch = batcher.batch(rows)
-            machine = simulator(study, batch, request.channels)
+            machine = simulator(study, batch, study.channels(request.dofs, request.quantities))
             durations = ensemble.member_time(batch.loads.rate)
             for position, member in enumerate(members):
                 tallies = machine.member(ensemble.seed, member, batch.loads, durations, edges)

@@ -8,7 +8,6 @@ import numpy as np
 
 from pdsweep.arrays import Floats, Ints
 from pdsweep.dynamics.case import Batch
-from pdsweep.dynamics.modes import Channels
 from pdsweep.dynamics.weighting import weighted
 from pdsweep.engine.batches import Batcher
 from pdsweep.engine.blas import one_blas_thread
@@ -52,10 +51,6 @@ class Request:
 
     def bins_only(self) -> Self:
         return replace(self, solvers=(), probabilities=(), risks=(), bins=True)
-
-    @property
-    def channels(self) -> Channels:
-        return [(dof, quantity) for dof in self.dofs for quantity in self.quantities]
 
 
 @dataclass
@@ -126,7 +121,7 @@ def _weighted(batch: Batch, dof: int, quantity: str, weighting: str) -> Channel:
 
 
 def _channels(study: Study, batch: Batch, request: Request) -> Iterator[Channel]:
-    channels = request.channels
+    channels = study.channels(request.dofs, request.quantities)
     if weighting := request.weighting:
         return (_weighted(batch, *channel, weighting) for channel in channels)
     if batch.designs[0].modes:

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from pdsweep.dynamics.modes import ORDER
 from pdsweep.dynamics.weighting import WEIGHTINGS
 from pdsweep.errors import InputError
 from pdsweep.model.output import QUANTITY_UNITS, SIDES, Output
@@ -35,7 +34,7 @@ _POWERS = {"level": 1, "peak": 1, "rms": 1, "variance": 2, "fourth_moment": 4}  
 _DOSE_UNITS = {"m": "m s^0.25", "m/s": "m/s^0.75", "m/s²": "m/s^1.75"}
 _NUMBERS = ("probability", "risk", "exponent")
 _WORDS = {
-    "quantity": list(ORDER),
+    "quantity": list(QUANTITY_UNITS),
     "side": SIDES,
     "solver": (*SOLVERS, "gaussian"),
     "weighting": (*WEIGHTINGS, "none"),

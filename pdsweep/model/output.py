@@ -6,7 +6,6 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator, StrictBool, model_validator
 
-from pdsweep.dynamics.modes import ORDER
 from pdsweep.errors import InputError
 from pdsweep.model.parameters import check_distinct, numbers
 from pdsweep.model.section import Dimensioned, Section
@@ -64,7 +63,7 @@ Duration = Annotated[Any, PlainValidator(_span), Dimensioned("duration", "s")]
 def _units(value: Any) -> Any:
     if not isinstance(value, Mapping):
         return choose(value, ["SI"])
-    units = {choose(quantity, ORDER): str(unit) for quantity, unit in value.items()}
+    units = {choose(quantity, QUANTITY_UNITS): str(unit) for quantity, unit in value.items()}
     for quantity, unit in units.items():
         unit_for(unit, [QUANTITY_UNITS[quantity]])
     return units
@@ -90,7 +89,11 @@ class Output(Section):
 
     section: ClassVar[str] = "output"
     solvers: Annotated[Any, _names(SOLVERS)] = None
-    quantities: Annotated[Any, _names(ORDER)] = ("displacement", "velocity", "acceleration")
+    quantities: Annotated[Any, _names(QUANTITY_UNITS)] = (
+        "displacement",
+        "velocity",
+        "acceleration",
+    )
     statistic: Annotated[str, BeforeValidator(lambda word: choose(word, STATISTICS))] = "value"
     probabilities: Annotated[Any, PlainValidator(_chances(1e-13, 0.5))] = (1e-3, 1e-6, 1e-9)
     pdf: StrictBool = True

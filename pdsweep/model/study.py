@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Self
@@ -11,6 +11,7 @@ import numpy as np
 import tomli_w
 from pydantic import PlainValidator, model_validator
 
+from pdsweep.dynamics.modes import PUSHED, Channels
 from pdsweep.errors import InputError
 from pdsweep.model.backgrounds import Background, Jonswap, PiersonMoskowitz, Road, Sea
 from pdsweep.model.goal import Goal
@@ -234,6 +235,11 @@ class Study(Section):
     def forced(self) -> bool:
         """Whether the load is a force, and not the motion of a base."""
         return self.background.describes == "force" and not self._shakes_base
+
+    def channels(self, dofs: Iterable[int], quantities: Sequence[str]) -> Channels:
+        """Each quantity at each dof, as the dynamics name them."""
+        names = {"absolute-acceleration": PUSHED} if self.forced else {}
+        return [(dof, names.get(quantity, quantity)) for dof in dofs for quantity in quantities]
 
     @property
     def _shakes_base(self) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 from pdsweep.arrays import Complexes, Floats
 from pdsweep.dynamics.case import Loads
 from pdsweep.dynamics.forcing import force_modes
-from pdsweep.dynamics.modes import Channels, Modes
+from pdsweep.dynamics.modes import PUSHED, Channels, Modes
 from pdsweep.dynamics.pulse import Pulse
 from pdsweep.dynamics.sizes import STEADY
 from pdsweep.dynamics.spectrum import Spectrum
@@ -53,7 +53,8 @@ class LinearSimulator:
         )
         self._poles = poles = modes.poles[present]
         gains = np.ascontiguousarray((residues * forced.final)[:, present])
-        head = np.ascontiguousarray(residues @ forced.states.T)
+        pushes = [modes.push(dof) * (quantity == PUSHED) for dof, quantity in channels]
+        head = np.ascontiguousarray(residues @ forced.states.T + np.outer(pushes, forced.force))
         self._ringer = stepping.Ringer(poles, gains, head, forced.length)
         low, top = spectrum.knots[[0, -1]]
         self.step = math.pi / (1.5 * top)

@@ -63,7 +63,7 @@ class NonlinearSimulator:
             progress, forcing = integrator.at_rest(0.0, step), integrator.one_impact(size)
             samples, _ = integrator.march(progress, self._scales, forcing, 0.0, step, 400)
             fastest = max(fastest, integrator.fastest(samples))
-        return min(self._spline_step, 0.3 / fastest)
+        return min(self._spline_step, 0.3 / fastest, integrator.longest_step)
 
     def _pieces(
         self,

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from pdsweep.dynamics.forcing import Forced
-from pdsweep.dynamics.modes import ORDER
+from pdsweep.dynamics.modes import ORDER, PUSHED
 from pdsweep.dynamics.response import Response
 from pdsweep.errors import OutOfReach
 
@@ -33,7 +33,7 @@ def decay(response: Response, forced: Forced | None, quantity: str, envelope: bo
         duration = math.pi / (fast - slow) + fall / slow if order == 0 else fall / fast
         strained = slow + fast < 2 * HEAVY * math.sqrt(slow * fast) * (1 - 1e-9)
     if forced:
-        # The forms leave out the rise, so the pulse must be short beside the decay.
+        # The forms leave out the rise and the push, so the pulse must be short beside the decay.
         amplitude *= abs(forced.final[mode])
-        strained = strained or forced.length * -poles[mode].real > 0.1
+        strained = strained or quantity == PUSHED or forced.length * -poles[mode].real > 0.1
     return Decay(float(amplitude), float(duration), bool(strained))

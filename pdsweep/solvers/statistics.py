@@ -102,7 +102,9 @@ def _envelope(response: Response, forced: Forced | None) -> tuple[Floats, float]
     if not poles.imag.any() or math.isnan(facts["duration"]):
         return np.zeros(2), math.nan
     length = facts["pulse_length"]
-    head = np.abs(forced.states @ (start / forced.final)) if forced else np.zeros(1)
+    head = np.zeros(1)
+    if forced:
+        head = np.hypot(response.head, (forced.states @ (start / forced.final)).imag)
     present = np.abs(start) > 1e-6 * np.abs(start).max()
     poles, start = poles[present], start[present]
     floor = 0.9 * facts["rho_c"] * facts["size"] / poles.size

@@ -10,13 +10,18 @@ HERE = Path(__file__).parent
 # The solvers promise 0.2%. A fit is an estimate, and may improve within its own error.
 # Sampled results have a standard error of 2%, and two samplings differ by more.
 TOLERANCES = {"fitting: fit": 0.05, "sampling: stops": 0.07}
+# Version 0.2 corrected `peak`. Where a release had it right, it stays well within its own error.
+PEAKS = ("analyses: measure", "verdicts: assess", "verdicts: optimum", "verdicts: risk")
+PEAK_TOLERANCE = 0.02
+TOLERANCES |= dict.fromkeys(PEAKS, PEAK_TOLERANCE)
 
 
 def assert_kept(found, released, where, tolerance):
     if isinstance(released, dict):
         assert found.keys() == released.keys(), where
         for key, value in released.items():
-            assert_kept(found[key], value, f"{where}, {key}", tolerance)
+            own = PEAK_TOLERANCE if key == "peak" else tolerance
+            assert_kept(found[key], value, f"{where}, {key}", own)
     elif isinstance(released, list):
         assert len(found) == len(released), where
         for now, then in zip(found, released, strict=True):

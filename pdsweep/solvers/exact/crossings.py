@@ -7,9 +7,10 @@ so the downward ones are counted: an impulse that carries X up through r then ne
 import math
 from typing import NamedTuple
 
-from pdsweep.arrays import Row
 from pdsweep.compiling import last_at_most, lean_helper
+from pdsweep.solvers.exact.lone import Impacts, chance_at_top, time_past, tries_near_top
 from pdsweep.solvers.law import Law, beyond, side_rows
+from pdsweep.solvers.normal import LOWEST, normal_at
 from pdsweep.solvers.problem import BOTH, LOWER, UPPER, Size
 
 # Where the background makes the peaks, clumping up to this share is ignored. That keeps the plain
@@ -24,10 +25,7 @@ class Motion(NamedTuple):
     side: int  # whose excursions are counted
     rate: float
     jump: Size  # what an impulse adds to X itself, at once
-    alike: Size  # impulses of nearly one size
-    alike_share: float  # of all the impulses
-    background: Row  # a `BACKGROUND`
-    response: Row  # the `FACTS` of h
+    impacts: Impacts
 
 
 @lean_helper
@@ -82,55 +80,98 @@ def crossing_rate(law: Law, motion: Motion, sign: float, r: float) -> tuple[floa
 
 @lean_helper
 def excursions(law: Law, motion: Motion, r: float) -> tuple[float, float]:
-    """The rate of clumps of crossings of r, and the probability of being past it."""
-    rate, mass = _clumps(law, motion, BOTH, r)
-    if motion.side != BOTH:
-        own_rate, mass = _clumps(law, motion, motion.side, r)
-        rate = min(own_rate, rate)
-    return max(rate, _lone_passages(motion, r)) if motion.alike_share else rate, mass
+    """The rate of clumps of crossings of r, and the probability of being past it.
 
-
-@lean_helper
-def _lone_passages(motion: Motion, r: float) -> float:
-    """The rate of impulses that pass r by themselves, which is a floor under that of clumps.
-
-    Impulses of one size leave a density full of spikes, between which Rice's count can fall short.
+    Rice's count suits a response that looks like noise. So the share of it that lone impacts make
+    is held between two bounds that need no count.
     """
-    h, size = motion.response, motion.alike
-    extreme = h["top"] if (size.mean > 0) == (motion.side == UPPER) else h["bottom"]
-    extreme = h["size"] if motion.side == BOTH else extreme
-    width = math.hypot(motion.background["std"], size.spread * extreme)
-    apart = motion.rate * motion.alike_share * math.exp(-2 * motion.rate * h["duration"])
-    return apart * _normal((abs(size.mean) * extreme - r) / width)
+    impacts, side = motion.impacts, motion.side
+    counted, mass, hazard = _counted(law, motion, side, r)
+    if side != BOTH and r > 0:
+        counted = min(counted, _counted(law, motion, BOTH, r)[0])
+    if motion.rate == 0 or r <= 0 or mass <= 0:
+        return counted, mass
+    alone = math.exp(-2 * motion.rate * impacts.response["duration"])  # the chance of no neighbour
+    share = min(max(alone * motion.rate * time_past(impacts, side, r) / mass, 0.0), 1.0)
+    least = alone * motion.rate * chance_at_top(impacts, side, r)
+    lone = max(share * counted, least)
+    if lone > 1.01 * least:
+        lone = min(lone, alone * motion.rate * _chance_near_top(motion, r, hazard))
+    if r < -LOWEST * impacts.background["std"]:
+        least += alone * _background_clumps(motion, r)
+    return max(lone + (1 - share) * counted, least), mass
 
 
 @lean_helper
-def _clumps(law: Law, motion: Motion, side: int, r: float) -> tuple[float, float]:
+def _chance_near_top(motion: Motion, r: float, hazard: float) -> float:
+    """The most that the chance of a lone impact can be, when the background has several tries."""
+    impacts, side, std = motion.impacts, motion.side, motion.impacts.background["std"]
+    z = max(std * hazard, 1.5)  # the background's part of r in stds, or the best of a few tries
+    swings, cycles = tries_near_top(impacts, side, max(r - z * std, std), z)
+    # A narrow band repeats itself. It surely gives one cycle within one swing, and seldom more.
+    sure = min(math.hypot(1.0, cycles / swings), z * math.sqrt(2 * math.pi))
+    fresh = _last_of_clump(motion, side, z * std, z / std)
+    tries = sure + fresh * (math.hypot(swings, cycles) - sure)
+    # The best of n tries is at most n times as likely, and on average it is higher by this.
+    lift = std * _mean_of_best(tries)
+    return min(tries * chance_at_top(impacts, side, r), chance_at_top(impacts, side, r - lift))
+
+
+@lean_helper
+def _mean_of_best(tries: float) -> float:
+    """Of standard normal numbers: Blom's rule, with Tukey's approximation of the quantile."""
+    p = (tries - 0.375) / (tries + 0.25)
+    return 4.91 * (p**0.14 - (1 - p) ** 0.14)
+
+
+@lean_helper
+def _background_clumps(motion: Motion, r: float) -> float:
+    background, sides = motion.impacts.background, 2 if motion.side == BOTH else 1
+    z = r / background["std"]
+    beyond, density = normal_at(-z)
+    crossings = density * background["slope_std"] / (background["std"] * math.sqrt(2 * math.pi))
+    hazard = density / (beyond * background["std"])
+    return sides * crossings * _last_of_clump(motion, motion.side, r, hazard)
+
+
+@lean_helper
+def _counted(law: Law, motion: Motion, side: int, r: float) -> tuple[float, float, float]:
+    """Rice's count corrected for clumps, the probability of being past r, and its hazard."""
     crossings = mass = density = 0.0
     for one_side in range(UPPER if side == BOTH else side, LOWER + 1 if side == BOTH else side + 1):
         side_rate, side_mass, side_density = crossing_rate(law, motion, 1.0 - 2 * one_side, r)
         crossings, mass, density = crossings + side_rate, mass + side_mass, density + side_density
     if density <= 0 or r <= 0:
-        return crossings, min(mass, 1.0)
-    # A peak above r is the last of its clump if the next one falls short. Of r, the background
-    # supplies core^2 hazard and the ringing the rest; each fades by its own ratio.
-    memory, echo = motion.background["memory"], motion.response["echo"]
+        return crossings, min(mass, 1.0), 0.0
+    hazard, background = density / mass, motion.impacts.background
+    crossings *= _last_of_clump(motion, side, r, hazard)
+    shaken = min(r, background["std"] ** 2 * hazard)
+    if shaken < r:
+        # A slow creep back through r is crossed many times by the background, and counts once.
+        rippling = background["slope_std"] / math.sqrt(2 * math.pi) * (shaken / r) ** CREEP_POWER
+        creeping = motion.impacts.response["creep"] * (r - shaken)
+        crossings = min(crossings, density * (creeping + rippling))
+    return crossings, min(mass, 1.0), hazard
+
+
+@lean_helper
+def _last_of_clump(motion: Motion, side: int, r: float, hazard: float) -> float:
+    """The chance that a peak above r is the last of its clump, because the next one falls short.
+
+    Of r, the background supplies std^2 hazard and the ringing the rest. Each fades at its own pace.
+    """
+    background = motion.impacts.background
+    memory, echo, std = background["memory"], motion.impacts.response["echo"], background["std"]
     if side != BOTH:  # the next peak of one sign is a whole period later
         memory, echo = memory * memory, echo * echo
-    hazard, core = density / mass, motion.background["std"]
-    shaken = min(r, core * core * hazard)
+    shaken = min(r, std * std * hazard)
     ringing = r - shaken
     kept = (memory * shaken + echo * ringing) / r
-    if kept > 0.01:
-        # A long ringing gives the background's ripple several tries to lift a later peak past r.
-        ripple = core * math.sqrt(max(1 - memory * memory, 0.0))
-        tries = 1 + ripple / ((1 - echo) * ringing + 1e-3 * ripple + 1e-300)
-        lift = LIFT * ringing / r * ripple * math.sqrt(2 * math.log(tries))
-        last = _outruns((1 - kept) * r - lift, ripple, hazard / kept)
-        crossings *= min(1.0, last / (1 - SLIGHT * shaken / r))
-    if ringing > 0:
-        # A slow creep back through r is crossed many times by that ripple, and counts once.
-        rippling = motion.background["slope_std"] / math.sqrt(2 * math.pi)
-        speed = motion.response["creep"] * ringing + rippling * (shaken / r) ** CREEP_POWER
-        crossings = min(crossings, density * speed)
-    return crossings, min(mass, 1.0)
+    if kept <= 0.01:
+        return 1.0
+    # A long ringing gives the background's ripple several tries to lift a later peak past r.
+    ripple = std * math.sqrt(max(1 - memory * memory, 0.0))
+    tries = 1 + ripple / ((1 - echo) * ringing + 1e-3 * ripple + 1e-300)
+    lift = LIFT * ringing / r * ripple * math.sqrt(2 * math.log(tries))
+    last = _outruns((1 - kept) * r - lift, ripple, hazard / kept)
+    return min(1.0, last / (1 - SLIGHT * shaken / r))

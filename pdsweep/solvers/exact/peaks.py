@@ -1,16 +1,26 @@
-"""The largest value in a given time: risk = 1 - P(|X| <= r) exp(-time N(r)), N as `excursions`."""
+"""The largest value in a given time: risk = 1 - P(X <= r) exp(-time N(r)).
+
+N is the rate of `excursions` that start from below r. An estimate of it need not fall everywhere,
+so it is read through a fixed tree of bisections, each held between the two that enclose it. Peaks
+and risks walk the same tree. They are therefore monotonic, and each other's inverse.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from pdsweep.arrays import Floats
+from pdsweep.arrays import Floats, Row, Rows
 from pdsweep.compiling import helper, lean_helper
 from pdsweep.solvers.exact.crossings import Motion, excursions
-from pdsweep.solvers.law import SMALLEST, Law, halfway, reach
+from pdsweep.solvers.law import SMALLEST, Law, reach
 from pdsweep.solvers.mixing import Mixing, grid_of, weighted
-from pdsweep.solvers.problem import Answer, Question
+from pdsweep.solvers.problem import BOTH, Answer, Question
+
+# A node of the tree: a level, as asinh(r / core), and the logs of N and of -log P(X <= r) there.
+NODE = np.dtype([(name, float) for name in ("at", "rate", "start")])
+DEEPEST = 22  # bisections, which resolve a cliff to about 1e-5 of its level
+NEVER, ALWAYS = -600.0, 60.0  # logs
 
 
 class Curve(NamedTuple):
@@ -48,7 +58,9 @@ def _excursions(
     if mixing is None:
         return excursions(law, motion, r)
     if mixing.step:
-        at = math.log(max(r / curve.first, 1.0)) / curve.step
+        if r <= curve.first:
+            return 0.0, 1.0
+        at = math.log(r / curve.first) / curve.step
         i = min(int(at), curve.rates.size - 2)
         log_rate = curve.rates[i] + (at - i) * (curve.rates[i + 1] - curve.rates[i])
         return math.exp(log_rate), math.exp(
@@ -59,38 +71,31 @@ def _excursions(
         if mixing.factors[j]:
             own_rate, own_mass = excursions(law, motion, r / mixing.factors[j])
             rate, mass = rate + mixing.shares[j] * own_rate, mass + mixing.shares[j] * own_mass
+        elif r < 0:
+            mass += mixing.shares[j]
     return rate, mass
 
 
 @lean_helper
-def _peak(
-    law: Law, motion: Motion, mixing: Mixing | None, curve: Curve, time: float, risk: float
-) -> float:
-    """The level that |X| passes within `time` with probability `risk`; NaN if it is too rare."""
-    goal, low, high = -math.log1p(-risk), 0.0, reach(law)
-    if mixing is not None:
-        high *= mixing.factors[0]
-    r, above, below, moved, mass = high, math.inf, 0.0, 0, 0.0
-    for attempt in range(100):  # regula falsi, with the Illinois step
-        rate, mass = _excursions(law, motion, mixing, curve, r)
-        # The second term is the chance of starting above r, which matters in a short time.
-        excess = math.log((time * rate - math.log1p(-min(mass, 1 - 1e-15)) + 1e-300) / goal)
-        if excess > 0:
-            low, above = r, excess
-            below *= 0.5 if moved > 0 else 1.0
-        else:
-            high, below = r, excess
-            above *= 0.5 if moved < 0 else 1.0
-        moved = 1 if excess > 0 else -1
-        if abs(excess) < 1e-5 or high - low < 1e-6 * high:
-            break
-        if not attempt:
-            r, moved = 0.5 * high, 0
-        elif math.isinf(above) or below < -40 or attempt % 6 == 0:
-            r = halfway(low, high, law.core)
-        else:
-            r = low + (high - low) * above / (above - below)
-    return r if mass > 10 * SMALLEST and below < 0 else np.nan
+def _expected(node: Row, time: float) -> float:
+    """The log of -log(1 - risk) at a node."""
+    return math.log(time * math.exp(node["rate"]) + math.exp(node["start"]))
+
+
+@lean_helper
+def _fill(node: Row, low: Row, high: Row, rate: float, mass: float) -> None:
+    node["rate"] = node["start"] = ALWAYS
+    if mass < 1 - 1e-6:
+        node["rate"] = math.log(rate / (1 - mass) + 1e-300) if mass > SMALLEST else NEVER
+        node["start"] = math.log(-math.log1p(-mass)) if mass > SMALLEST else NEVER
+    node["rate"] = min(max(node["rate"], high["rate"]), low["rate"])
+    node["start"] = min(max(node["start"], high["start"]), low["start"])
+
+
+@lean_helper
+def _is_leaf(low: Row, high: Row) -> bool:
+    """Whether a straight line between two nodes is within about 0.01% of the level."""
+    return high["at"] - low["at"] < 0.04 and low["rate"] - high["rate"] < 0.7
 
 
 @helper
@@ -98,14 +103,45 @@ def read(
     law: Law, motion: Motion, mixing: Mixing | None, question: Question, answer: Answer, cell: int
 ) -> None:
     """Fill a cell's peaks, and its rates of excursions past the thresholds."""
-    curve = Curve(0.0, 0.0, answer.variance[:0], answer.variance[:0])
-    if mixing is not None and mixing.step:
-        curve = _curve(law, motion, mixing)
-    for i in range(question.risks.size):
-        answer.peak[cell, i] = _peak(
-            law, motion, mixing, curve, question.duration, question.risks[i]
-        )
-    for i in range(question.thresholds.shape[1]):
-        if not math.isnan(question.thresholds[cell, i]):
-            rate, mass = _excursions(law, motion, mixing, curve, question.thresholds[cell, i])
-            answer.excursion_rate[cell, i] = rate if mass > SMALLEST else 0.0
+    curve, far = Curve(0.0, 0.0, answer.variance[:0], answer.variance[:0]), reach(law)
+    if mixing is not None:
+        far *= mixing.factors[0]
+        if mixing.step:
+            curve = _curve(law, motion, mixing)
+    # The two ends, and then the last walk's node at each depth, which the next walk often shares.
+    path: Rows = np.zeros(2 + DEEPEST, NODE)
+    path[1]["at"], path[1]["rate"], path[1]["start"] = math.asinh(far / law.core), NEVER, NEVER
+    path[0]["at"] = 0.0 if motion.side == BOTH else -path[1]["at"]
+    path[0]["rate"] = path[0]["start"] = ALWAYS
+    for depth in range(2, path.size):
+        path[depth]["at"] = math.inf
+    risks, time = question.risks, question.duration
+    for i in range(risks.size + question.thresholds.shape[1]):
+        is_peak = i < risks.size
+        if is_peak:
+            goal = math.log(-math.log1p(-risks[i]))
+        else:
+            goal = math.asinh(question.thresholds[cell, i - risks.size] / law.core)
+        if math.isnan(goal):
+            continue
+        low, high = path[0], path[1]
+        for depth in range(2, path.size):
+            node, middle = path[depth], (low["at"] + high["at"]) / 2
+            if node["at"] != middle:
+                node["at"] = middle
+                rate, mass = _excursions(law, motion, mixing, curve, law.core * math.sinh(middle))
+                _fill(node, low, high, rate, mass)
+            if _expected(node, time) > goal if is_peak else middle < goal:
+                low = node
+            else:
+                high = node
+            if _is_leaf(low, high):
+                break
+        if is_peak:
+            share = (_expected(low, time) - goal) / (_expected(low, time) - _expected(high, time))
+            level = law.core * math.sinh(low["at"] + share * (high["at"] - low["at"]))
+            answer.peak[cell, i] = level if low["start"] > math.log(10 * SMALLEST) else np.nan
+        else:
+            share = min(max((goal - low["at"]) / (high["at"] - low["at"]), 0.0), 1.0)
+            log_rate = low["rate"] + share * (high["rate"] - low["rate"])
+            answer.excursion_rate[cell, i - risks.size] = math.exp(log_rate) * (log_rate > NEVER)

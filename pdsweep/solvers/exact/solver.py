@@ -11,6 +11,7 @@ from pdsweep.dynamics.response import FACTS, Responses, response_at
 from pdsweep.dynamics.shaking import BACKGROUND
 from pdsweep.solvers.exact import campbell, crossings, damage, peaks
 from pdsweep.solvers.exact.fft import Tables, fft_tables
+from pdsweep.solvers.exact.lone import Impacts
 from pdsweep.solvers.ladder import RUNG
 from pdsweep.solvers.law import Law, read
 from pdsweep.solvers.linear import LinearChannel
@@ -28,7 +29,7 @@ from pdsweep.solvers.problem import RUN, Answer, Question, Size, Status
 DOUBTFUL_ABOVE = 1000.0  # P_r; errors in h's time at each value add up over this many events
 WIDEST = 1e24  # the largest ratio of an event to the background that is followed
 MASS_TOLERANCE = 5e-7
-ALIKE = 0.02  # the spread, as a share of the mean, under which impulses are of nearly one size
+_ONE_RUNG = np.array([(1.0, 1.0)], RUNG)
 _OK = int(Status.OK)
 
 
@@ -90,10 +91,14 @@ def _solve(
         run = runs[n]
         response, background = response_at(responses, run["design"]), backgrounds[run["case"]]
         size, facts, core = Size(run["unit"], run["blur"]), response.facts, background["std"]
+        ladder = _ONE_RUNG.copy()
+        if rungs is not None and run["rung_stop"]:
+            ladder = rungs[run["rung_first"] : run["rung_stop"]]
         at_once = response.head[0]  # h(0)
         jump, first = Size(run["mean"] * at_once, run["spread"] * abs(at_once)), run["first"]
         while first < run["stop"] and rates[first] == 0:  # the rates rise
-            motion = crossings.Motion(question.side, 0.0, jump, size, 0.0, background, facts)
+            impacts = Impacts(size, ladder, plain, plain, facts, background)
+            motion = crossings.Motion(question.side, 0.0, jump, impacts)
             _read(campbell.gaussian(background), motion, mixing, question, answer, curves, first)
             first += 1
         scale = abs(size.mean) + 2 * size.spread
@@ -104,7 +109,7 @@ def _solve(
             relative, rung(min(core / (2 * scale + 1e-300), facts["size"] / 8), 2.0)
         )
         if rungs is not None and run["rung_stop"]:
-            most = top_rung(rungs[run["rung_first"] : run["rung_stop"]])
+            most = top_rung(ladder)
             wanted = Resolution(min(2 * relative, 0.2), rung(resolution.absolute / most, 2.0))
         if (
             run["design"] != design
@@ -116,19 +121,14 @@ def _solve(
         if not plain.h.size:
             continue
         nodes, own = plain, rates[first : run["stop"]]
-        alike, share = size, 1.0 if size.spread < ALIKE * abs(size.mean) else 0.0
         if rungs is not None and run["rung_stop"]:
-            nodes = times_ladder(plain, rungs[run["rung_first"] : run["rung_stop"]], resolution)
-            top = rungs[run["rung_stop"] - 1]  # where `largest` gathers all that would pass it
-            alike = Size(top["value"] * size.mean, abs(top["value"]) * size.spread)
-            share *= top["weight"]
+            nodes = times_ladder(plain, ladder, resolution)
+        impacts = Impacts(size, ladder, plain, nodes, facts, background)
         laws = campbell.laws(nodes, size, own, background, speeds, fft)
         for i in range(own.size):
             if laws.errors[i] < MASS_TOLERANCE:
                 law = Law(laws.parts[i], laws.table, core)
-                motion = crossings.Motion(
-                    question.side, own[i], jump, alike, share, background, facts
-                )
+                motion = crossings.Motion(question.side, own[i], jump, impacts)
                 _read(law, motion, mixing, question, answer, curves, first + i)
 
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from pdsweep.arrays import Floats, Rows
 from pdsweep.compiling import helper, last_at_most, lean_vector_helper
+from pdsweep.solvers.normal import normal_at
 from pdsweep.solvers.occupation import Nodes, between, new_nodes, top_rung
-from pdsweep.solvers.pds.mixture import TAIL, as_side, normal_at
+from pdsweep.solvers.pds.mixture import TAIL, as_side
 from pdsweep.solvers.problem import Size
 
 # A law with an edge is followed closely only past `_EDGE` of a side's extreme. Nearer in, each rung
@@ -38,7 +39,7 @@ def _eta_tail(
             z = (u[m] - centre) / width
             if z > 9:
                 break
-            beyond, density = normal_at(min(-z, 8.0))
+            beyond, density = normal_at(-z)
             table[0, m] += weight * beyond
             table[1, m] -= weight * u[m] / width * density
     total = 0.0

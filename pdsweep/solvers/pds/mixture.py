@@ -4,12 +4,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
 
 from pdsweep.arrays import Floats, Row, Rows
 from pdsweep.compiling import (
     helper,
-    inline_helper,
     kernel,
     last_at_most,
     lean_helper,
@@ -17,6 +15,7 @@ from pdsweep.compiling import (
 )
 from pdsweep.solvers.law import PART, TABLE, Law, read
 from pdsweep.solvers.mixing import Mixing, mixed
+from pdsweep.solvers.normal import HIGHEST, LOWEST, normal_at
 from pdsweep.solvers.occupation import Nodes, between
 from pdsweep.solvers.problem import LOWER, Answer, Question, Size
 
@@ -25,10 +24,6 @@ TAIL = np.dtype([("distance", float), ("time", float), ("density", float)])
 # An eta of nearly one size is followed closely only past `EDGE` of the extreme, where a level may
 # sit on a cliff. Elsewhere its spread is at least this share, which moves a level by under 0.1%.
 EDGE, INNER_SPREAD = 0.98, 7e-4
-# The normal law is looked up and continued by its Taylor series: `erfc` is ten times slower.
-_LOWEST, _HIGHEST, _PER_UNIT = -12.0, 8.5, 64
-_Z = _LOWEST + np.arange(int((_HIGHEST - _LOWEST) * _PER_UNIT) + 2) / _PER_UNIT
-_CDF, _PDF = ndtr(_Z), np.exp(-0.5 * _Z**2) / math.sqrt(2 * math.pi)
 
 
 class Core(NamedTuple):
@@ -62,16 +57,6 @@ def new_tail(finest: float, step: float, far: float) -> Rows:
     return tail
 
 
-@inline_helper
-def normal_at(z: float) -> tuple[float, float]:
-    """The standard normal cdf and pdf, for a z from `_LOWEST` to `_HIGHEST`."""
-    at = np.uint64((z - _LOWEST) * _PER_UNIT + 0.5)
-    z0 = _LOWEST + at / _PER_UNIT
-    d = z - z0
-    a, b, c = -z0 * d, 0.5 * (z0 * z0 - 1) * d * d, z0 * (3 - z0 * z0) * d * d * d / 6
-    return _CDF[at] + _PDF[at] * d * (1 + a / 2 + b / 3 + c / 4), _PDF[at] * (1 + a + b + c)
-
-
 @vector_helper
 def accumulate(tail: Rows, nodes: Nodes, sign: float, eta: Size) -> None:
     """Add time P(eta |h| > r) and its density, for the nodes of one sign."""
@@ -85,9 +70,9 @@ def accumulate(tail: Rows, nodes: Nodes, sign: float, eta: Size) -> None:
     certain = 0.0
     for i in range(tail.size - 1, -1, -1):
         r = tail[i]["distance"]
-        while stop < count and ratio - r * inverse[stop] > _LOWEST:
+        while stop < count and ratio - r * inverse[stop] > LOWEST:
             stop += 1
-        while first < stop and ratio - r * inverse[first] > _HIGHEST:
+        while first < stop and ratio - r * inverse[first] > HIGHEST:
             certain += time[first]
             first += 1
         mass = density = 0.0

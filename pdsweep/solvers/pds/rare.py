@@ -106,7 +106,7 @@ def _trajectories(
     """One for each size. Each tells the next smaller of its sign what step and time it needs."""
     fastest, slowest, length = np.abs(poles).max(), np.abs(poles).min(), integrator.pulse.length
     if length:
-        fastest = max(fastest, min(4 / length, 8 * fastest))
+        fastest = max(fastest, min(4 / length, 8 * fastest), ANGLE / integrator.longest_step)
     period, found = 2 * math.pi / max(poles.imag.max(), slowest) + length, {}
     for same_sign in (sizes[sizes > 0][::-1], sizes[sizes <= 0]):
         likely, rate = 0.0, fastest

@@ -23,6 +23,7 @@ class Prior(NamedTuple):
     impulses: int  # in every window; or -1 if their number is Poisson's, with the mean `expected`
     expected: float
     sign: float  # the score is the largest of sign times the response
+    one_side: bool  # whether passages are those of that side, or those of the modulus
 
 
 class Windows(NamedTuple):
@@ -35,7 +36,7 @@ class Windows(NamedTuple):
     times: Floats  # (move, lane, impulse)
     normals: Floats  # of the sizes
     scores: Floats
-    records: Floats  # the largest modulus in the run-in
+    records: Floats  # the largest value in the run-in, of that side or of the modulus
 
     @classmethod
     def blank(cls, rig: Rig, prior: Prior) -> "Windows":
@@ -164,7 +165,9 @@ def grow(
         z, moved = respond(rig, inputs, windows.values[move]), 0
         for n in range(LANES):
             windows.scores[move, n] = _score(rig, z, windows.values[move], n, prior.sign)
-            windows.records[move, n] = z[stepping.RECORD + n]
+            above, below = z[stepping.HIGHEST + n], -z[stepping.LOWEST + n]
+            own = above if prior.sign > 0 else below
+            windows.records[move, n] = own if prior.one_side else max(above, below)
             if windows.scores[move, n] <= threshold:
                 _copy(windows, move - 1, n, move, n)
                 continue

@@ -37,7 +37,7 @@ def solve(channel: LinearChannel | NonlinearChannel, question: Question) -> Answ
             )
         except OutOfReach:
             continue
-        sampler = Sampler(window, loads.law(run["first"]), loads.intensity)
+        sampler = Sampler(window, loads.law(run["first"]), loads.intensity, question.side)
         for cell in reversed(range(run["first"], run["stop"])):  # the highest rate goes deepest
             with suppress(OutOfReach):
                 rarest = _rarest(question, cell, window)

@@ -17,7 +17,7 @@ from pdsweep.solvers.sampled.window import Rig
 LANES = 64
 # The rows of the state. It is flat, so that the compiler can see that they do not overlap.
 X, X_SPEED, Y, Y_SPEED, X_TABLE, Y_TABLE, SHAKING, LOAD, VALUE = range(0, 9 * LANES, LANES)
-X_LOW, X_HIGH, Y_LOW, Y_HIGH, RECORD, _END = range(9 * LANES, 15 * LANES, LANES)
+X_LOW, X_HIGH, Y_LOW, Y_HIGH, HIGHEST, LOWEST, _END = range(9 * LANES, 16 * LANES, LANES)
 
 
 class Inputs(NamedTuple):
@@ -42,6 +42,7 @@ def _step_one(rig: Rig, z: Floats) -> None:
     ground, h, settling, kick = rig.machine.ground, rig.step, rig.settling[0, 0], rig.kick[0]
     of_x, of_speed = rig.report[marching.X], rig.report[marching.X_SPEED]
     of_felt, of_load = rig.report[marching.X_FELT], rig.report[marching.LOAD]
+    of_pulses = rig.report[marching.PULSES]
     for n in range(LANES):
         x, speed, load = z[X + n], z[X_SPEED + n], z[LOAD + n]
         a = settling * (ground.load * load - _force(ground, x, speed) - z[X_TABLE + n])
@@ -50,6 +51,7 @@ def _step_one(rig: Rig, z: Floats) -> None:
             + of_speed * (speed + h / 2 * a)
             + of_felt * (a - kick * load)
             + of_load * z[SHAKING + n]
+            + of_pulses * (load - z[SHAKING + n])
         )
         z[X_LOW + n], z[X_HIGH + n] = min(z[X_LOW + n], x), max(z[X_HIGH + n], x)
         z[X_SPEED + n], z[X + n] = speed + h * a, x + h * (speed + h * a)
@@ -66,7 +68,7 @@ def _step_two(rig: Rig, z: Floats) -> None:
     of_y = report[marching.Y]
     of_y_speed = report[marching.Y_SPEED]
     of_y_felt = report[marching.Y_FELT]
-    of_load = report[marching.LOAD]
+    of_load, of_pulses = report[marching.LOAD], report[marching.PULSES]
     for n in range(LANES):
         x = z[X + n]
         x_speed = z[X_SPEED + n]
@@ -79,7 +81,7 @@ def _step_two(rig: Rig, z: Floats) -> None:
         a, b = xx * on_x + xy * on_y, xy * on_x + yy * on_y
         value = of_x * x + of_x_speed * (x_speed + h / 2 * a) + of_x_felt * (a - x_kick * load)
         value += of_y * y + of_y_speed * (y_speed + h / 2 * b) + of_y_felt * (b - y_kick * load)
-        z[VALUE + n] = value + of_load * z[SHAKING + n]
+        z[VALUE + n] = value + of_load * z[SHAKING + n] + of_pulses * (load - z[SHAKING + n])
         z[X_LOW + n], z[X_HIGH + n] = min(z[X_LOW + n], x), max(z[X_HIGH + n], x)
         z[Y_LOW + n], z[Y_HIGH + n] = min(z[Y_LOW + n], y - x), max(z[Y_HIGH + n], y - x)
         z[X_SPEED + n], z[X + n] = x_speed + h * a, x + h * (x_speed + h * a)
@@ -171,7 +173,8 @@ def respond(rig: Rig, inputs: Inputs, values: np.ndarray) -> Floats:
             _step_one(rig, z)
         if i < rig.run_in:
             for n in range(LANES):
-                z[RECORD + n] = max(z[RECORD + n], abs(z[VALUE + n]))
+                z[HIGHEST + n] = max(z[HIGHEST + n], z[VALUE + n])
+                z[LOWEST + n] = min(z[LOWEST + n], z[VALUE + n])
         else:
             for n in range(LANES):
                 values[i - rig.run_in, n] = z[VALUE + n]

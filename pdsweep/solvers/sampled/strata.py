@@ -16,6 +16,7 @@ from scipy import special
 from pdsweep.arrays import Floats
 from pdsweep.dynamics.sizes import Intensity, SizeLaw
 from pdsweep.errors import OutOfReach
+from pdsweep.solvers.problem import BOTH
 from pdsweep.solvers.sampled.chains import MOVES, NORMALS, Prior
 from pdsweep.solvers.sampled.stepping import LANES
 from pdsweep.solvers.sampled.subset import EDGES, TIME, Run, run_subsets
@@ -40,10 +41,10 @@ class _TooCoarse(Exception):
 
 
 class Sampler:
-    """One channel of one structure, under a size law and an intensity."""
+    """One channel of one structure, under a size law and an intensity. Passages are of `side`."""
 
-    def __init__(self, window: Window, law: SizeLaw, intensity: Intensity) -> None:
-        self.window, self.intensity = window, intensity
+    def __init__(self, window: Window, law: SizeLaw, intensity: Intensity, side: int) -> None:
+        self.window, self.intensity, self.side = window, intensity, side
         self._sizes, self._factors = law.at(NORMALS), intensity.at(NORMALS)
         self.unit = window.std * math.sqrt(intensity.moments()[1]) / 2
         machine, report = window.integrator.machine, window.integrator.report
@@ -81,7 +82,14 @@ class Sampler:
             if finer not in self._rigs:
                 self._rigs[finer] = self.window.rig(finer, np.random.default_rng(self._seed))
             factors = self._factors if stratum.factor < 0 else np.full(NORMALS.size, stratum.factor)
-            prior = Prior(self._sizes, factors, stratum.impulses, stratum.expected, SIGNS[side])
+            prior = Prior(
+                self._sizes,
+                factors,
+                stratum.impulses,
+                stratum.expected,
+                SIGNS[side],
+                self.side != BOTH,
+            )
             entropy = [
                 self._seed,
                 round(1e6 * (stratum.factor + 1)),
@@ -121,7 +129,7 @@ class Sampler:
                 mean[side] += runs.mean(axis=0)
                 variance[side] += runs[:, TIME].var(axis=0, ddof=1) / count
                 parts[stratum, side] = runs[:, TIME].mean(axis=0)
-            tails = Tails(self.unit * EDGES, mean, variance)
+            tails = Tails(self.unit * EDGES, mean, variance, self.side)
             spent = steps * sum(count * stages[stratum] for (stratum, _), count in copies.items())
             error = tails.worst_error(checked)
             enough = error < AIM or (spent > BUDGET / 2 and error < TOLERABLE)

@@ -12,7 +12,7 @@ from pdsweep.solvers.sampled.stepping import LANES
 from pdsweep.solvers.sampled.window import Rig
 from pdsweep.stopping import check_stop
 
-PER_OCTAVE, OCTAVES = 32, 22
+PER_OCTAVE, OCTAVES = 32, 28
 HALF = PER_OCTAVE * OCTAVES
 # Bins are even within each octave of 1 + |value| / unit, so that a float's own digits find them.
 _OUTWARD = (
@@ -38,10 +38,10 @@ def _bin(value: float) -> int:
 
 
 @kernel
-def _tally(windows: Windows, kept: Bools, scale: float, counts: Floats) -> None:
+def _tally(windows: Windows, kept: Bools, scale: float, one_side: bool, counts: Floats) -> None:
     """Count (kept or not, TIME or PASSAGES, bin), such that sums from the top are the tails.
 
-    A passage is the first time that the modulus passes a level since the window began.
+    A passage is the first time in a window that the modulus, or `one_side`, exceeds a level.
     """
     for move in range(1, MOVES + 1):
         for n in range(LANES):
@@ -57,7 +57,7 @@ def _tally(windows: Windows, kept: Bools, scale: float, counts: Floats) -> None:
                 if value > record:
                     own[PASSAGES, _bin(value)] += 1
                     own[PASSAGES, _bin(record)] -= 1
-                record = max(record, abs(value))
+                record = max(record, value if one_side else abs(value))
 
 
 def run_subsets(
@@ -75,7 +75,7 @@ def run_subsets(
         scores = windows.scores[1:].ravel()
         order, kept = np.argsort(scores, kind="stable"), np.zeros(scores.size, bool)
         kept[order[-LANES:]] = True
-        _tally(windows, kept, prior.sign / unit, counts[stage])
+        _tally(windows, kept, prior.sign / unit, prior.one_side, counts[stage])
         reseed(windows, order[-LANES:])
         threshold = float(scores[order[-LANES - 1]])
     counts *= (float(MOVES) ** -np.arange(1, stages + 1) / (LANES * rig.counted))[

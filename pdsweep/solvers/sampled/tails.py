@@ -20,6 +20,7 @@ class Tails:
     edges: Floats  # symmetric about zero
     mean: Floats  # (side, TIME or PASSAGES, edge)
     variance: Floats  # (side, edge), of the share of the time
+    side: int  # whose passages were counted
 
     @property
     def escape(self) -> float:
@@ -50,7 +51,8 @@ class Tails:
         return self._at(self._side(self.mean[:, TIME], side), values).clip(max=1)
 
     def passages(self, values: Floats) -> Floats:
-        return self._at(self._side(self.mean[:, PASSAGES], BOTH), values)
+        rates = self._side(self.mean[:, PASSAGES], self.side)
+        return self._at(np.maximum.accumulate(rates[::-1])[::-1], values)
 
     def levels(self, side: int, probabilities: Floats) -> tuple[Floats, Floats]:
         """And their standard errors."""
@@ -72,8 +74,8 @@ class Tails:
         )
 
     def peaks(self, duration: float, risks: Floats) -> Floats:
-        beyond = self._side(self.mean[:, TIME], BOTH).clip(max=1 - 1e-12)
-        expected = duration * self._side(self.mean[:, PASSAGES], BOTH) - np.log1p(-beyond)
+        beyond = self._side(self.mean[:, TIME], self.side).clip(max=1 - 1e-12)
+        expected = duration * self._side(self.mean[:, PASSAGES], self.side) - np.log1p(-beyond)
         return self._where(expected, -np.log1p(-risks))
 
     def masses(self, edges: Floats) -> Floats:

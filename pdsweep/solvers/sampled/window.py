@@ -65,7 +65,7 @@ class Window:
         settles = 1 / max(decay.min(), 0.03 * decay[rings].min() if rings.any() else 0.0)
         self.period = 2 * math.pi / math.exp(np.log(np.abs(modes.poles)).mean())
         # Whole steps of the coarsest grid, so that a finer step leaves the lengths as they are.
-        self.step = min(ANGLE / self.fastest, 1 / felt, 2 / self.top)
+        self.step = min(ANGLE / self.fastest, 1 / felt, 2 / self.top, self.integrator.longest_step)
         if pulse.length:
             self.step = min(self.step, max(pulse.length / 8, 0.04 / self.fastest))
         # Impulses of one sign add up to a large mean where nothing rings, so that takes longer.

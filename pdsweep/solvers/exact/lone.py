@@ -1,0 +1,93 @@
+"""Impacts that come alone. Such an impact passes a level or does not, so it needs no count."""
+
+import math
+from typing import NamedTuple
+
+from pdsweep.arrays import Row, Rows
+from pdsweep.compiling import lean_helper
+from pdsweep.solvers.normal import LOWEST, normal_at
+from pdsweep.solvers.occupation import Nodes
+from pdsweep.solvers.problem import BOTH, LOWER, UPPER, Size
+
+
+class Impacts(NamedTuple):
+    """An impact's size is `size` times the value of one of `components`, taken by its weight."""
+
+    size: Size
+    components: Rows
+    unit_nodes: Nodes  # of h
+    nodes: Nodes  # of h times the components
+    response: Row  # the `FACTS` of h
+    background: Row  # a `BACKGROUND`
+
+
+@lean_helper
+def _passes(mean: float, spread: float, std: float, r: float) -> float:
+    """The chance that N(mean, spread^2) plus a background of that `std` is over r."""
+    return normal_at((mean - r) / math.sqrt(spread * spread + std * std))[0]
+
+
+@lean_helper
+def _extremes(response: Row, side: int) -> tuple[float, float]:
+    """How far a positive and a negative unit impact take the response on a side."""
+    if side == BOTH:
+        return response["size"], response["size"]
+    if side == UPPER:
+        return response["top"], response["bottom"]
+    return response["bottom"], response["top"]
+
+
+@lean_helper
+def chance_at_top(impacts: Impacts, side: int, r: float) -> float:
+    """The chance that one impact is past r at the instant when h is at its extreme."""
+    (mean, spread), std = impacts.size, impacts.background["std"]
+    positive, negative = _extremes(impacts.response, side)
+    chance = 0.0
+    for i in range(impacts.components.size):
+        value, weight = impacts.components[i]["value"], impacts.components[i]["weight"]
+        for extreme in (value * positive, -value * negative):
+            chance += weight * _passes(mean * extreme, spread * extreme, std, r)
+    return min(chance, 1.0)
+
+
+@lean_helper
+def time_past(impacts: Impacts, side: int, r: float) -> float:
+    """The mean time that one impact adds to that which the background spends past r."""
+    (mean, spread), std, nodes = impacts.size, impacts.background["std"], impacts.nodes
+    usual, time = normal_at(-r / std)[0], 0.0
+    for i in range(nodes.h.size):
+        h = nodes.h[i]
+        centre, scale = abs(mean * h), 1 / math.sqrt((spread * h) ** 2 + std * std)
+        near = normal_at((centre - r) * scale)[0] - usual
+        if near * impacts.response["duration"] <= 1e-3 * time:
+            break  # the nodes only fall
+        towards = (mean * h > 0) == (side == UPPER)
+        if side == BOTH or towards:
+            time += nodes.time[i] * near
+        if (side == BOTH or not towards) and (centre + r) * scale < -LOWEST:
+            time += nodes.time[i] * (normal_at(-(centre + r) * scale)[0] - usual)
+    return time
+
+
+@lean_helper
+def tries_near_top(impacts: Impacts, side: int, ringing: float, z: float) -> tuple[float, float]:
+    """Rice's count for an impact that reaches `ringing` and lacks z stds, in tries at the top.
+
+    Returns the tries that the swings of h give, and those that the background's own cycles give.
+    """
+    std, nodes = impacts.background["std"], impacts.unit_nodes
+    extreme = _extremes(impacts.response, side)[int(impacts.size.mean < 0)]
+    if extreme == 0:
+        return 1.0, 0.0
+    sign = -1.0 if (side == LOWER) != (impacts.size.mean < 0) else 1.0
+    size, travel, time = ringing / extreme, 0.0, 0.0
+    for i in range(nodes.h.size):
+        depth = z * max(ringing - size * abs(nodes.h[i]), 0.0) / std
+        if depth > 6:
+            break
+        if side == BOTH or sign * nodes.h[i] > 0:
+            nearness = math.exp(-depth)
+            travel += nearness * size * math.sqrt(nodes.time[i] * nodes.slope_squared[i])
+            time += nearness * nodes.time[i]
+    rising = impacts.background["slope_std"] / math.sqrt(2 * math.pi)
+    return max(travel / 2 * z / std, 1.0), time * rising * z / std
