@@ -32,3 +32,8 @@ def choose_for(key: str, value: Any, options: Any) -> str:
 
 def _fold(word: str) -> str:
     return word.strip().lower().replace("_", "-").replace(" ", "-")
+
+
+def chance_in_words(risk: float) -> str:
+    article = "an" if f"{100 * risk:g}"[0] == "8" or round(100 * risk) in (11, 18) else "a"
+    return f"{article} {100 * risk:g}% chance"

@@ -5,7 +5,7 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import PlainValidator
 
-from pdsweep.model.measure import BareMeasure
+from pdsweep.measures import parse
 from pdsweep.model.section import Section
 from pdsweep.units import split
 
@@ -13,7 +13,7 @@ MAX_LIMITS = 24
 
 
 def _text(measure: Any) -> str:
-    parsed = BareMeasure.parse(measure)
+    parsed = parse(measure)
     return measure if isinstance(measure, str) else parsed.text
 
 

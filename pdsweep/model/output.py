@@ -9,20 +9,14 @@ from pydantic import BeforeValidator, Field, PlainValidator, StrictBool, model_v
 from pdsweep.errors import InputError
 from pdsweep.model.parameters import check_distinct, numbers
 from pdsweep.model.section import Dimensioned, Section
+from pdsweep.quantities import PROBABILITIES, QUANTITY_UNITS, RISKS
 from pdsweep.solvers import SOLVERS
 from pdsweep.units import unit_for
 from pdsweep.words import choose
 
-SIDES = ("upper", "lower", "both")
 STATISTICS = ("value", "envelope", "extrema")
-DURATION, RISKS = 10800.0, (0.63, 0.1, 0.01)
+DURATION, USUAL_RISKS = 10800.0, (0.63, 0.1, 0.01)
 MAX_MEMBERS = 4096
-QUANTITY_UNITS = {
-    "displacement": "m",
-    "velocity": "m/s",
-    "acceleration": "m/s²",
-    "absolute-acceleration": "m/s²",
-}
 
 
 def _names(options: Any) -> PlainValidator:
@@ -95,10 +89,10 @@ class Output(Section):
         "acceleration",
     )
     statistic: Annotated[str, BeforeValidator(lambda word: choose(word, STATISTICS))] = "value"
-    probabilities: Annotated[Any, PlainValidator(_chances(1e-13, 0.5))] = (1e-3, 1e-6, 1e-9)
+    probabilities: Annotated[Any, PlainValidator(_chances(*PROBABILITIES))] = (1e-3, 1e-6, 1e-9)
     pdf: StrictBool = True
     duration: Duration = None
-    risks: Annotated[Any, PlainValidator(_chances(1e-6, 0.999))] = None
+    risks: Annotated[Any, PlainValidator(_chances(*RISKS))] = None
     units: Annotated[Any, PlainValidator(_units)] = None
 
 

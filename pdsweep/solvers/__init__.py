@@ -19,30 +19,46 @@ class Solver:
     statistics: tuple[str, ...] = ("value",)
     structures: tuple[str, ...] | None = None  # the kinds that it takes; None for all
     usual_for: tuple[str, ...] = ()  # the statistics for which it runs unless told otherwise
-    gives_peak: bool = False
+    # Stds of the log of its levels and of its peaks, in a cell that it does not flag.
+    error: float = 0.0
+    peak_error: float = 0.0  # 0 if it gives no peak
+    doubt: str = ""  # why it flags a cell, and what to do then
     any_size_law: bool = True
     own_bins: bool = False  # whether the bins are widened for it
     seconds: float = 0.0  # that a channel takes, if it is too slow and noisy to solve at will
+
+    @property
+    def gives_peak(self) -> bool:
+        return self.peak_error > 0
 
     def function(self, linear: bool) -> Callable[..., Any]:
         return resolve_name(str(self.linear if linear else self.nonlinear))
 
 
+_STRAINED = "the assumptions of {} are strained. Use exact, or with nonlinear springs sampled"
 SOLVERS = {
     "pds": Solver(
         linear="pdsweep.solvers.pds.linear:solve",
         nonlinear="pdsweep.solvers.pds.nonlinear:solve",
         statistics=("value", "envelope", "extrema"),
         usual_for=("value", "envelope", "extrema"),
+        error=0.4,
+        doubt=_STRAINED.format("pds"),
     ),
     "exact": Solver(
-        linear="pdsweep.solvers.exact.solver:solve", usual_for=("value",), gives_peak=True
+        linear="pdsweep.solvers.exact.solver:solve",
+        usual_for=("value",),
+        error=0.001,
+        peak_error=0.02,
+        doubt="over 1,000 impacts overlap. Describe them as part of the background",
     ),
     "analytic": Solver(
         linear="pdsweep.solvers.analytic:solve",
         statistics=("value", "envelope"),
         structures=("oscillator",),
         usual_for=("envelope",),
+        error=0.4,
+        doubt=_STRAINED.format("analytic"),
         any_size_law=False,
         own_bins=True,
     ),
@@ -50,7 +66,9 @@ SOLVERS = {
         linear="pdsweep.solvers.sampled.solver:solve",
         nonlinear="pdsweep.solvers.sampled.solver:solve",
         structures=("oscillator", "two-mass"),
-        gives_peak=True,
+        error=0.02,
+        peak_error=0.04,
+        doubt="its sampling did not settle. Try a longer duration or a larger risk",
         own_bins=True,
         seconds=1.0,
     ),

@@ -1,0 +1,125 @@
+"""What adds up over time: a person's exposure, and a part's fatigue."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pdsweep.arrays import Floats
+from pdsweep.dynamics.weighting import WEIGHTINGS
+from pdsweep.errors import InputError
+from pdsweep.measures.base import BaseMeasure, Results
+from pdsweep.measures.keys import number, seconds, word
+from pdsweep.measures.moments import Moment
+from pdsweep.solvers.problem import Status
+from pdsweep.units import Unit, time_in_words
+
+# Stds of the log of the equivalent amplitude. It is at most 3% under rainflow counting, and where
+# the bound is flagged as loose it may be 25% off, which is taken as two stds.
+DAMAGE_ERROR, LOOSE_DAMAGE_ERROR = 0.024, 0.11
+
+
+def _power_mean(values: Any, shares: Any, power: float) -> Any:
+    return (values**power * shares).sum(shares.dims, skipna=False) ** (1 / power)
+
+
+def _in_words(duration: float | None) -> list[str]:
+    return [f"in {time_in_words(duration)}"] if duration else []
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rms(Moment):
+    """The root mean square, perhaps of a frequency-weighted acceleration."""
+
+    name, best_solver_only, linear_only = "rms", True, True
+    weighting: str | None = word([*WEIGHTINGS, "none"])
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.weighting and self.quantity and not self.quantity.endswith("acceleration"):
+            raise InputError(
+                f"{self.weighting} weights an acceleration, not a {self.quantity}. Remove it."
+            )
+
+    def sources(self) -> tuple[str, ...]:
+        return ("mean", "variance")
+
+    def question(self) -> dict[str, Any]:
+        return {"weighting": self.weighting}
+
+    def value(self, results: Results) -> Any:
+        return np.sqrt(results["mean"] ** 2 + results["variance"])
+
+    def mixed(self, values: Any, shares: Any) -> Any:
+        return _power_mean(values, shares, 2)
+
+    def details(self) -> list[str]:
+        return [f"weighted by {self.weighting.title()}"] if self.weighting else []
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dose(Rms):
+    """The vibration dose value of ISO 2631-1: the fourth root of the integral of a^4."""
+
+    name = "dose"
+    duration: float | None = seconds()
+
+    def sources(self) -> tuple[str, ...]:
+        return ("mean", "variance", "skewness", "kurtosis")
+
+    def value(self, results: Results) -> Any:
+        mean, variance, skewness, kurtosis = (results[name] for name in self.sources())
+        fourth = kurtosis * variance**2 + 4 * mean * skewness * variance**1.5
+        return (self.duration * (fourth + mean**2 * (6 * variance + mean**2))) ** 0.25
+
+    def mixed(self, values: Any, shares: Any) -> Any:
+        return _power_mean(values, shares, 4)
+
+    def unit(self, shown: Unit, si: str) -> Unit:
+        length, _, time = si.partition("/")
+        return Unit(length + {"": " s^0.25", "s": "/s^0.75", "s²": "/s^1.75"}[time])
+
+    def details(self) -> list[str]:
+        return [*super().details(), *_in_words(self.duration)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Damage(BaseMeasure):
+    """The expected sum of a power of the rainflow amplitudes within the duration."""
+
+    name, number_key, best_solver_only, linear_only = "damage", "exponent", True, True
+    exponent: float = number(1, 16)
+    duration: float | None = seconds()
+
+    def __post_init__(self) -> None:
+        if self.exponent is None:
+            raise InputError(
+                "measure damage: give the S-N curve's slope, from 1 to 16, as exponent=5."
+            )
+        super().__post_init__()
+
+    def sources(self) -> tuple[str, ...]:
+        return ("damage_rate",)
+
+    def question(self) -> dict[str, Any]:
+        return {"exponent": self.exponent}
+
+    def value(self, results: Results) -> Any:
+        return self.duration * results["damage_rate"]
+
+    @property
+    def power(self) -> float:
+        return self.exponent
+
+    def error(self, results: Results) -> Floats:
+        tight = results["status"] == Status.OK
+        return self.power * np.where(tight, DAMAGE_ERROR, LOOSE_DAMAGE_ERROR)
+
+    def mixed(self, values: Any, shares: Any) -> Any:
+        return _power_mean(values, shares, 1)
+
+    def unit(self, shown: Unit, si: str) -> Unit:
+        return Unit(f"({si})^{self.exponent:g}")
+
+    def details(self) -> list[str]:
+        return [f"at exponent {self.exponent:g}", *_in_words(self.duration)]
