@@ -1,5 +1,6 @@
 """From cells' parameters to batches of numbers, ordered so that each piece of work is done once."""
 
+import math
 from collections.abc import Mapping
 from functools import partial
 
@@ -13,6 +14,7 @@ from pdsweep.model.space import Cells
 from pdsweep.model.study import Study
 
 MOST_CASES = 256  # in a batch
+FAINT = 1e-5  # of the response to an impact: the background that stands in for none
 
 
 class Batcher:
@@ -23,7 +25,7 @@ class Batcher:
         load = [
             name
             for name in ("law", "largest", study.impulses.size_key, "spread", "rate")
-            if name in cells
+            if name in cells and (study.has_background or name == "rate")
         ]
         shaking = [name for name in cells if study.owner(name) == "background"]
         structural = sorted(
@@ -108,8 +110,21 @@ class Batcher:
 
     def _background(self, at: Mapping[str, float]) -> tuple[Spectrum, float]:
         """The load's spectrum, and the unit in which the impulses are given."""
+        if not self.study.has_background:
+            return self._faint(at), 1.0
         if (key := tuple(at[name] for name in self._shaking)) not in self._spectra:
             background = self.study.background
             unit = background.base_velocity_std(at) if self.study.impulses.relative else 1.0
             self._spectra[key] = background.load(at), unit
         return self._spectra[key]
+
+    def _faint(self, at: Mapping[str, float]) -> Spectrum:
+        """Every solver measures the response in stds of the background, so it needs some."""
+        impulses, poles = self.study.impulses, self.study.structure.modes(at, self._forced).poles
+        size = math.hypot(at[impulses.size_key], at["spread"]) or 1.0
+        slowest, fastest = np.abs(poles).min(), np.abs(poles).max()
+        felt = size * impulses.impulse_per_size(at, self._forced)
+        felt /= 1 + slowest * at.get("pulse_length", 0.0)
+        density = (FAINT * felt) ** 2 * -poles.real.max()
+        knots = np.geomspace(slowest / 4, 2 * fastest, 8)
+        return Spectrum(lambda omega: np.full(omega.shape, density), knots)

@@ -13,8 +13,8 @@ from pdsweep.engine import variables as table
 from pdsweep.engine.accessor import offer_hvplot
 from pdsweep.engine.display import display_attrs
 from pdsweep.errors import InputError
-from pdsweep.model.output import QUANTITY_UNITS, SIDES
 from pdsweep.model.study import Study
+from pdsweep.quantities import SIDES
 from pdsweep.version import __version__
 
 MAX_CELL_BYTES = 2**26
@@ -26,8 +26,10 @@ offer_hvplot()
 
 
 class Layout:
-    def __init__(self, study: Study, chunks: Sequence[int] | None = None) -> None:
-        self.study, self.space = study, study.space
+    def __init__(
+        self, study: Study, chunks: Sequence[int] | None = None, solved_by: str = __version__
+    ) -> None:
+        self.study, self.space, self.solved_by = study, study.space, solved_by
         self.dims = tuple(self.space.axes)
         self._check_names()
         output = study.output
@@ -117,7 +119,9 @@ class Layout:
         variable = table.EVERY[name]
         attrs: dict[str, Any] = {"long_name": variable.long_name}
         units = {
-            variable.units.format(QUANTITY_UNITS[quantity]) for quantity in self.labels["quantity"]
+            variable.units.format(self.study.quantity_unit(quantity, dof))
+            for quantity in self.labels["quantity"]
+            for dof in self.labels.get("dof", [None])
         }
         if variable.units == "1" or (self.study.si and len(units) == 1 and variable.units):
             attrs["units"] = units.pop()
@@ -147,6 +151,7 @@ class Layout:
         for dim, labels in self.labels.items():
             coords[dim] = (dim, labels, {"long_name": table.DIMENSIONS[dim]})
         attrs = {"format_version": table.FORMAT_VERSION, "pdsweep_version": __version__}
+        attrs["solved_by"] = self.solved_by
         if self.study.structure.nonlinear and not self.study.sampled:
             attrs["note"] = table.low_tail(self.study)
         return xr.Dataset(coords=coords, attrs=attrs | {"study": self.study.as_json})

@@ -12,9 +12,9 @@ from pdsweep.dynamics.weighting import weighted
 from pdsweep.engine.batches import Batcher
 from pdsweep.engine.blas import one_blas_thread
 from pdsweep.engine.variables import BINS, ON_DEMAND, RESULTS
-from pdsweep.model.output import SIDES
 from pdsweep.model.space import Cells
 from pdsweep.model.study import Study
+from pdsweep.quantities import SIDES
 from pdsweep.solvers import SOLVERS
 from pdsweep.solvers.linear import linear_channels
 from pdsweep.solvers.problem import Answer, Channel, Question, Status
@@ -107,9 +107,22 @@ def solve_cells(
                     waiting += batcher.halves(rows)[::-1]
                 else:
                     solved.fail(int(rows[0]), error)
+    if not study.has_background:
+        _without_background(study, cells, thresholds, solved.arrays)
     solved.arrays["width"] = np.diff(solved.edges)
     solved.arrays["value"] = solved.edges[..., :-1] + solved.arrays["width"] / 2
     return solved
+
+
+def _without_background(
+    study: Study, cells: Cells, thresholds: Floats, arrays: dict[str, np.ndarray]
+) -> None:
+    """Take out the faint one that stood in for it. A cell without impacts is then at rest."""
+    at_rest = cells["rate"] * np.hypot(cells[study.impulses.size_key], cells["spread"]) == 0
+    arrays["background_std"] *= 0
+    for name in ("level", "peak", "mean", "variance", "damage_rate", "excursion_rate"):
+        arrays[name][at_rest] *= 0
+    arrays["exceedance"][at_rest] = thresholds[at_rest][:, :, None, :, None] < 0
 
 
 def _weighted(batch: Batch, dof: int, quantity: str, weighting: str) -> Channel:

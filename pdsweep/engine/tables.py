@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from pdsweep.engine.display import show, shown, unit_of
-from pdsweep.engine.selection import cell_dims, labels_of, study_of, with_dims
+from pdsweep.engine.selection import cell_dims, study_of, with_dims
 from pdsweep.engine.variables import EVERY
 from pdsweep.errors import InputError
 from pdsweep.solvers.problem import Status
@@ -64,12 +64,19 @@ def _in_shown_units(part: xr.Dataset) -> xr.Dataset:
     study = study_of(part)
     if not study.has_units or "quantity" not in part.coords:
         return part
-    units = [study.shown_unit(name) for name in labels_of(part, "quantity", ())]
-    quantity = part["quantity"].variable.to_base_variable()
-    size = quantity.copy(data=np.reshape([unit.size for unit in units], quantity.shape))
+    labels = [
+        part[dim].variable.to_base_variable() for dim in ("quantity", "dof") if dim in part.coords
+    ]
+    text, size = xr.apply_ufunc(
+        study.shown_unit,
+        *labels,
+        output_core_dims=[[], []],
+        vectorize=True,
+        output_dtypes=[object, float],
+    )
     for name in (name for name in EVERY if name in part.data_vars and "{}" in EVERY[name].units):
         part[name] = part[name].variable / size ** (2 if "²" in EVERY[name].units else 1)
-    part["unit"] = quantity.copy(data=np.reshape([unit.text for unit in units], quantity.shape))
+    part["unit"] = text
     return with_shown_labels(part)
 
 

@@ -59,6 +59,15 @@ class Background(Section):
         return math.sqrt(variance @ omega**-2)
 
 
+class Calm(Background):
+    """No background: impacts alone. `describes` says whether they are forces."""
+
+    kind: Literal["none"] = "none"
+
+    def spectrum(self, at: Mapping[str, float]) -> Spectrum:
+        return Spectrum(np.zeros_like, np.array([0.0, 1.0]))
+
+
 class Sea(Background):
     """Waves that a vessel may run through. The background is then the motion of its deck."""
 

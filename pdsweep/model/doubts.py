@@ -1,21 +1,41 @@
 """Warnings about a study that is valid, and yet may not say what was meant."""
 
+import itertools
+import math
 import warnings
+from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
 
 from pdsweep.errors import InputError
+from pdsweep.model.backgrounds import Sea
+from pdsweep.model.matrices import Matrices
+from pdsweep.model.measured import Measured
 from pdsweep.model.modal import Modal
+from pdsweep.model.parameters import every
 from pdsweep.model.study import Study
 
 STRONGLY = 0.1  # a change in the background's std
+MOST_TRIED = 128  # structures whose resonances are looked at
 
 
 def warn_of(study: Study) -> None:
-    for doubt in (_default_cutoff(study), _missing_modes(study)):
-        if doubt:
-            warnings.warn(doubt, stacklevel=3)
+    for doubt in doubts_of(study):
+        warnings.warn(doubt, stacklevel=3)
+
+
+def doubts_of(study: Study) -> list[str]:
+    """Each is a sentence on what may be wrong, and one on the remedy."""
+    checks = (
+        _default_cutoff,
+        _missing_modes,
+        _unexcited_resonance,
+        _speed_without_rao,
+        _base_in_every_direction,
+        _ideal_push,
+    )
+    return [doubt for check in checks if (doubt := check(study))]
 
 
 def _default_cutoff(study: Study) -> str | None:
@@ -58,3 +78,75 @@ def _missing_modes(study: Study) -> str | None:
                 "absolute-acceleration lacks the rest. Add modes, or check participation."
             )
     return None
+
+
+def _extreme_cells(study: Study) -> Iterator[dict[str, float]]:
+    """The ends of each axis that can move a resonance or the spectrum, and a catalogue's rows."""
+    space, positions = study.space, []
+    for dim, labels in space.axes.items():
+        along = [name for name, values in space.parameters.items() if dim in values.dims]
+        if not {study.owner(name) for name in along if name != "record"} - {"impulses"}:
+            positions.append([0])
+        else:
+            positions.append(sorted({0, labels.size - 1} if along == [dim] else range(labels.size)))
+    most = MOST_TRIED if study.structure.size <= 20 else 2
+    return map(study.cell_at, itertools.islice(itertools.product(*positions), most))
+
+
+def _unexcited_resonance(study: Study) -> str | None:
+    """Of more than two modes only the lowest is tried, since the highest seldom matter."""
+    if not isinstance(background := study.background, Measured):
+        return None
+    for at in _extreme_cells(study):
+        with suppress(InputError):  # a loose attachment has no modes
+            poles = study.structure.modes(at).poles
+            ringing = np.sort(np.abs(poles[poles.imag > -poles.real]))
+            table = background.spectrum(at).knots if at.get("speed") else background.frequency
+            for omega in ringing[: 2 if study.structure.size <= 2 else 1]:
+                if not 0.999 * table[0] <= omega <= 1.001 * table[-1]:
+                    own, low, high = np.array([omega, table[0], table[-1]]) / (2 * math.pi)
+                    return (
+                        f"background: a resonance at {own:.3g} Hz lies outside the spectrum's "
+                        f"table ({low:.3g} to {high:.3g} Hz), so the background never excites it. "
+                        "Extend the table past it; if nothing shakes there, with a tiny density."
+                    )
+    return None
+
+
+def _speed_without_rao(study: Study) -> str | None:
+    sea = study.background
+    if not isinstance(sea, Sea) or sea.heading is None or sea.rao is not None:
+        return None
+    if not every(sea.speed).any():
+        return None
+    return (
+        "background.speed is given with no rao, so the deck follows every wave that it meets. No "
+        "hull does that under way, and the accelerations will be far too high. Give background.rao."
+    )
+
+
+def _base_in_every_direction(study: Study) -> str | None:
+    structure = study.structure
+    if not isinstance(structure, Matrices) or not isinstance(structure.load, str):
+        return None
+    if structure.rotations is not None or not structure.has_several_directions:
+        return None
+    return (
+        'structure.load = "base" moves every dof alike, but the matrices suggest rotations or '
+        "several directions. List the angles in structure.rotations, and for one direction of "
+        "several give load as a vector. If all is well, set rotations = []."
+    )
+
+
+def _ideal_push(study: Study) -> str | None:
+    impulses = study.impulses
+    ideal = impulses.pulse_length is None or not every(impulses.pulse_length).all()
+    if not (study.forced and ideal and every(impulses.rate).any()):
+        return None
+    limited = (study.goal and study.goal.limits) or ()
+    if not any("absolute" in text.lower() for text in (*study.output.quantities, *limited)):
+        return None
+    return (
+        "impulses: an ideal impulse pushes infinitely hard, so absolute-acceleration leaves that "
+        "push out and may be far too low. Give impulses.pulse_length."
+    )

@@ -23,9 +23,11 @@ from pdsweep.model.parameters import (
     numbers,
 )
 from pdsweep.model.section import Section, frozen
+from pdsweep.units import fits
 from pdsweep.words import choose
 
 MAX_PULSE_SAMPLES, MAX_SPREAD = 4096, 5.0
+RHO_C = 0.1
 _HALF_SINE = np.sin(np.linspace(0, np.pi, 129))
 SHAPES = {
     "half-sine": _HALF_SINE,
@@ -58,7 +60,7 @@ class Impulses(Section):
     """Impacts that arrive at random, as a Poisson train.
 
     Args:
-        rate: Impacts a second. 0 leaves a Gaussian response.
+        rate: Impacts a second. 0 leaves a Gaussian response, and needs no size.
         magnitude: The mean impulse: a jump in velocity in m/s, or for a force in N s.
         amplitude: Instead, the pulse's mean peak: the base's acceleration with its own sign, in
             m/s², or a force in N.
@@ -77,6 +79,7 @@ class Impulses(Section):
 
     section: ClassVar[str] = "impulses"
     alternatives = (("magnitude", "amplitude"),)
+    WHEN_ABSENT: ClassVar = {"rate": 0.0, "magnitude": 0.0, "spread": 0.0, "rho_c": RHO_C}
     rate: Annotated[NonNegative, Sweepable("impulse rate", "1/s")]
     magnitude: Annotated[Real, Sweepable("mean impulse", "{impulse}")] = None
     amplitude: Annotated[Real, Sweepable("mean peak of the pulse", "{load}")] = None
@@ -84,9 +87,20 @@ class Impulses(Section):
     distribution: Annotated[Any, PlainValidator(_distribution)] = None
     largest: Annotated[Positive, Sweepable("largest impact", "{size}")] = None
     relative: StrictBool = False
-    rho_c: Annotated[Fraction, Sweepable("share of its peak at which an event ends", "1")] = 0.1
+    rho_c: Annotated[Fraction, Sweepable("share of its peak at which an event ends", "1")] = RHO_C
     pulse: Annotated[Any, PlainValidator(_pulse)] = None
     pulse_length: Annotated[NonNegative, Sweepable("pulse length", "s")] = None
+
+    @classmethod
+    def _choose_alternatives(cls, data: dict[str, Any]) -> dict[str, str]:
+        """Whether a size is missing depends on the rate, so it is checked afterwards."""
+        return super()._choose_alternatives(data) if "magnitude" in data else {}
+
+    @model_validator(mode="after")
+    def _has_size(self) -> Self:
+        if getattr(self, self.size_key) is None and (every(self.rate).any() or self.pulse_length):
+            raise InputError("impulses.magnitude is missing. Add it, or amplitude, to the study.")
+        return self
 
     @model_validator(mode="after")
     def _pulse_has_length(self) -> Self:
@@ -105,7 +119,7 @@ class Impulses(Section):
     @model_validator(mode="after")
     def _law_can_be(self) -> Self:
         laws, key = set(self.distributions), self.size_key
-        means, spreads = np.abs(every(getattr(self, key))), every(self.spread)
+        means, spreads = np.abs(every(getattr(self, key) or 0.0)), every(self.spread)
         if laws != {"normal"} and not means.all():
             raise InputError(
                 f"impulses.{key}: only a normal law can have the mean 0. Give another."
@@ -139,6 +153,17 @@ class Impulses(Section):
                 numbered, ("distribution",), {"distribution": as_labels(self.distribution)}
             )
         }
+
+    @property
+    def strikes(self) -> bool:
+        """Whether any impact has a size."""
+        return bool(every(getattr(self, self.size_key) or 0.0).any() or every(self.spread).any())
+
+    @property
+    def is_force(self) -> bool:
+        """Whether the size is written in the unit of a force or of its impulse."""
+        unit = (self.shown_in or {}).get(self.size_key)
+        return unit is not None and (fits(unit, "N") or fits(unit, "N s"))
 
     @property
     def size_key(self) -> str:

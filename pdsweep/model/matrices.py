@@ -39,6 +39,13 @@ def _matrix(value: Any) -> Floats:
     return frozen(matrix)
 
 
+def _rotations(value: Any) -> tuple[int, ...]:
+    dofs = np.atleast_1d(value).tolist()
+    if not all(type(dof) is int and dof >= 0 for dof in dofs) or len(set(dofs)) < len(dofs):
+        raise ValueError("give a list of dofs, counting from 0, each once.")
+    return tuple(dofs)
+
+
 Matrix = Annotated[Any, PlainValidator(_matrix)]
 
 
@@ -52,6 +59,7 @@ class Matrices(ManyMasses):
         damping, stiffness: Factors on D and K, which can be swept.
         load: A vector, a file, or "base" for ground motion.
         dofs: What to report, counting from 0; by default all. "1-0" is a difference.
+        rotations: The dofs that are angles, which "base" does not drive.
 
     >>> springs = [[2, -1], [-1, 1]]
     >>> chain = dict(mass_matrix=np.eye(2), stiffness_matrix=springs, load="base")
@@ -66,6 +74,7 @@ class Matrices(ManyMasses):
     stiffness_matrix: Matrix
     damping_matrix: Matrix = None
     damping_ratio: Annotated[Positive, Sweepable("damping ratio of every mode", "1")] = None
+    rotations: Annotated[Any, PlainValidator(_rotations)] = None
 
     @property
     def size(self) -> int:
@@ -100,6 +109,38 @@ class Matrices(ManyMasses):
                 "structure.stiffness_matrix is all zero. Hold the structure with a spring."
             )
         return self
+
+    @model_validator(mode="after")
+    def _angles_fit(self) -> Self:
+        if beyond := [dof for dof in self.rotations or () if dof >= self.size]:
+            raise InputError(
+                f"structure.rotations: there is no dof {beyond[0]}. Use 0 to {self.size - 1}."
+            )
+        for label in map(str, self.dof_labels):
+            if len({int(dof) in (self.rotations or ()) for dof in label.split("-")}) > 1:
+                raise InputError(
+                    f"structure.dofs: {label} takes an angle from a length. Remove it."
+                )
+        return self
+
+    @cached_property
+    def angles(self) -> list[str]:
+        labels = map(str, self.dof_labels)
+        return [label for label in labels if int(label.split("-")[0]) in (self.rotations or ())]
+
+    @property
+    def has_several_directions(self) -> bool:
+        """Along one line, springs join every dof, and each pulls a neighbour the same way."""
+        from scipy.sparse.csgraph import connected_components  # it loads slowly
+
+        stiffness = self.stiffness_matrix[np.ix_(self._free, self._free)]
+        scales = np.sqrt(np.abs(np.outer(stiffness.diagonal(), stiffness.diagonal())))
+        couplings = np.triu(stiffness, 1)
+        groups = connected_components(np.abs(couplings) > 1e-9 * scales, directed=False)[0]
+        return bool(groups > 1 or (couplings > 1e-9 * scales).any())
+
+    def _load_vector(self, mass: Floats) -> Floats:
+        return super()._load_vector(np.delete(mass, self.rotations or [], axis=1))
 
     @cached_property
     def _free(self) -> Bools:

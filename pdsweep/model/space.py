@@ -27,8 +27,14 @@ class Space:
     `written` has the same labels in the order in which the user gave them.
     """
 
-    def __init__(self, parameters: Mapping[str, Any]) -> None:
-        always = [next(name for name in names if name in parameters) for names in _ALWAYS]
+    def __init__(self, parameters: Mapping[str, Any], hidden: Mapping[str, float]) -> None:
+        """`hidden` are fixed values, which make no dimension, for parameters that are not given."""
+        firsts = (next((name for name in names if name in parameters), None) for names in _ALWAYS)
+        always = [name for name in firsts if name]
+        absent = {name: value for name, value in hidden.items() if name not in parameters}
+        if "amplitude" in parameters:
+            del absent["magnitude"]
+        parameters = {**parameters, **absent}
         ordered = {name: parameters[name] for name in (*always, *parameters)}
         given = {name: _along(name, value, name in always) for name, value in ordered.items()}
         self.axes: dict[str, np.ndarray] = {}

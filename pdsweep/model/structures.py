@@ -59,6 +59,11 @@ class Structure(Section):
         """The labels of the `dof` dimension, if there is one."""
         return None
 
+    @property
+    def angles(self) -> list[str]:
+        """The labels of the reported dofs that are rotations."""
+        return []
+
     @cached_property
     def nonlinear(self) -> bool:
         return any(

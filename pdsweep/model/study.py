@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Self
@@ -13,20 +14,22 @@ from pydantic import PlainValidator, model_validator
 
 from pdsweep.dynamics.modes import PUSHED, Channels
 from pdsweep.errors import InputError
-from pdsweep.model.backgrounds import Background, Jonswap, PiersonMoskowitz, Road, Sea
+from pdsweep.measures import parse
+from pdsweep.model.backgrounds import Background, Calm, Jonswap, PiersonMoskowitz, Road, Sea
 from pdsweep.model.goal import Goal
 from pdsweep.model.impulses import Impulses
 from pdsweep.model.intensity import Intensity
+from pdsweep.model.limits import Limit, settled
 from pdsweep.model.matrices import Matrices
-from pdsweep.model.measure import BareMeasure
 from pdsweep.model.measured import Measured
 from pdsweep.model.modal import Modal
-from pdsweep.model.output import DURATION, QUANTITY_UNITS, RISKS, Ensemble, Output
+from pdsweep.model.output import DURATION, USUAL_RISKS, Ensemble, Output
 from pdsweep.model.parameters import Sweepable, describe
 from pdsweep.model.records import record_background
 from pdsweep.model.section import Section, context, of_kind
 from pdsweep.model.space import Space
 from pdsweep.model.structures import Oscillator, Structure, TwoMass
+from pdsweep.quantities import QUANTITY_UNITS
 from pdsweep.readers.study_file import read_study_table
 from pdsweep.solvers import SOLVERS
 from pdsweep.units import Unit, fits, unit_for
@@ -39,6 +42,7 @@ BACKGROUNDS = {
     "road": Road,
     "measured": Measured,
     "record": record_background,
+    "none": Calm,
 }
 Table = Mapping[str, Any]  # as in a study file
 
@@ -57,7 +61,7 @@ class Study(Section):
     Args:
         structure: An `Oscillator`, `TwoMass`, `Matrices` or `Modal`.
         background: A `PiersonMoskowitz`, `Jonswap`, `Road` or `Measured`.
-        impulses: The `Impulses`.
+        impulses: The `Impulses`. Either these or the background may be left out.
         intensity: An `Intensity`, if the load's strength varies.
         output: An `Output`, which says what to report.
         ensemble: An `Ensemble`, if the study is to be simulated as well.
@@ -73,7 +77,9 @@ class Study(Section):
 
     structure: Annotated[Structure, _part("structure", STRUCTURES, "oscillator")]
     background: Annotated[Background, _part("background", BACKGROUNDS, None)]
-    impulses: Annotated[Impulses, _part("impulses", {"impulses": Impulses}, "impulses")]
+    impulses: Annotated[Impulses, _part("impulses", {"impulses": Impulses}, "impulses")] = Impulses(
+        rate=0
+    )
     intensity: Annotated[
         Intensity | None, _part("intensity", {"intensity": Intensity}, "intensity")
     ] = None
@@ -90,13 +96,37 @@ class Study(Section):
             self,
             *,
             structure: Structure | Table,
-            background: Background | Table,
-            impulses: Impulses | Table,
+            background: Background | Table | None = None,
+            impulses: Impulses | Table | None = None,
             intensity: Intensity | Table | None = None,
             output: Output | Table | None = None,
             ensemble: Ensemble | Table | None = None,
             goal: Goal | Table | None = None,
         ) -> None: ...
+
+    @model_validator(mode="before")
+    @classmethod
+    def _some_load(cls, data: dict[str, Any]) -> dict[str, Any]:
+        if "background" in data or "impulses" not in data:
+            return data
+        is_force = False
+        with suppress(ValueError):  # it is reported with the other faults
+            is_force = of_kind(
+                "impulses", data["impulses"], {"impulses": Impulses}, "impulses"
+            ).is_force
+        return data | {"background": Calm(describes="force" if is_force else "motion")}
+
+    def given(self) -> dict[str, Any]:
+        absent = set() if self.has_impulses else {"impulses"}
+        return {name: part for name, part in super().given().items() if name not in absent}
+
+    @property
+    def has_impulses(self) -> bool:
+        return "impulses" in self.model_fields_set
+
+    @property
+    def has_background(self) -> bool:
+        return not isinstance(self.background, Calm)
 
     @classmethod
     def from_file(cls, path: str | Path) -> Self:
@@ -147,15 +177,15 @@ class Study(Section):
         output = self.output.replace(units=None, shown_in=None)
         return self.replace(**parts, output=output, ensemble=None, goal=None)
 
-    @property
+    @cached_property
     def swept(self) -> dict[str, Section]:
         """The sections that may have parameters."""
         parts = ("structure", "impulses", "background", "intensity")
-        return {name: part for name in parts if (part := getattr(self, name))}
+        return {name: part for name in parts if (part := self.given().get(name))}
 
     def owner(self, name: str) -> str:
         """The section to which a parameter belongs."""
-        for part, section in self.swept.items():
+        for part, section in (self.swept | {"impulses": self.impulses}).items():
             if name in type(section).model_fields or name in section.extra_axes():
                 return part
         raise InputError(
@@ -169,7 +199,8 @@ class Study(Section):
     @cached_property
     def space(self) -> Space:
         values = {name: getattr(getattr(self, self.owner(name)), name) for name in self.described}
-        return Space(values | self.impulses.extra_axes() | self.background.extra_axes())
+        values |= self.impulses.extra_axes() | self.background.extra_axes()
+        return Space(values, hidden=Impulses.WHEN_ABSENT)
 
     @cached_property
     def solvers(self) -> tuple[str, ...]:
@@ -204,7 +235,7 @@ class Study(Section):
     def risks(self) -> tuple[float, ...]:
         """The risks of `peak`; none if the study has no `peak`."""
         has_peak = any(SOLVERS[name].gives_peak for name in self.solvers)
-        return (self.output.risks or RISKS) if has_peak else ()
+        return (self.output.risks or USUAL_RISKS) if has_peak else ()
 
     @property
     def duration(self) -> float:
@@ -264,10 +295,16 @@ class Study(Section):
             else ""
         )
 
-    def shown_unit(self, name: str) -> Unit:
+    def quantity_unit(self, quantity: str, dof: Any = None) -> str:
+        """In SI. That of a rotation is an angle's."""
+        si = QUANTITY_UNITS[quantity]
+        return si.replace("m", "rad") if str(dof) in self.structure.angles else si
+
+    def shown_unit(self, name: str, dof: Any = None) -> Unit:
         """The unit in which a parameter or a quantity is shown: the user's own, if any."""
         if name in QUANTITY_UNITS:
-            si, written = QUANTITY_UNITS[name], self._unit_written_for(name)
+            si = self.quantity_unit(name, dof)
+            written = self._unit_written_for(name, si)
         elif name in self.described:
             si = self.si_unit(name)
             written = (getattr(self, self.owner(name)).shown_in or {}).get(name)
@@ -277,16 +314,16 @@ class Study(Section):
             return unit_for(written, [si])
         return Unit(si if si == "Hz" or (self.si and si != "1") else "")
 
-    def _unit_written_for(self, quantity: str) -> str | None:
+    def _unit_written_for(self, quantity: str, si: str) -> str | None:
         """The one that was asked for; or else that of a like quantity, or of a like input."""
         asked = self.output.units if isinstance(self.output.units, dict) else {}
         inputs = {**(self.structure.shown_in or {}), **(self.impulses.shown_in or {})}
         limits = self.goal.written_units() if self.goal else []
         written = [asked.get(quantity), *asked.values(), *limits, *inputs.values()]
         written.append((self.background.shown_in or {}).get("signal"))
-        return next(
-            (unit for unit in written if unit and fits(unit, QUANTITY_UNITS[quantity])), None
-        )
+        if "rad" in si:  # a frequency converts to rad/s, but is no way to show a rotation
+            written = [unit for unit in limits if "Hz" not in unit]
+        return next((unit for unit in written if unit and fits(unit, si)), None)
 
     def objection(self, solver: str) -> str | None:
         """What in this study a solver has no answer for, if anything."""
@@ -324,6 +361,8 @@ class Study(Section):
             raise InputError(
                 'output.statistic: nonlinear springs allow only "value". Remove the key.'
             )
+        if not (self.has_background or self.impulses.strikes):
+            raise InputError("The study has no load. Add a background, or impulses with a size.")
         first = self.cell_at([0] * len(self.space.axes))  # which also checks the axes
         self._check_units()
         if self.impulses.relative:
@@ -337,11 +376,10 @@ class Study(Section):
         return self
 
     def _check_goal(self, goal: Goal) -> None:
-        limits, dofs = goal.limits or {}, self.structure.dof_labels or []
+        limits = goal.limits or {}
         for text in [*limits, *filter(None, [goal.minimize])]:
             try:
-                measure = BareMeasure.parse(text).settled_in(self, self.output.quantities, dofs)
-                measure.limit(limits.get(text, 1.0), self)
+                Limit.of(text, settled(parse(text), self), limits.get(text, 1.0), self)
             except InputError as error:
                 raise InputError(f"goal: {error}") from None
         for name in set(goal.over or ()) - set(self.space.axes):
@@ -394,6 +432,8 @@ class Study(Section):
 
     def _check_base_velocity(self) -> None:
         background = self.background
+        if not self.has_background:
+            raise InputError("impulses.relative needs a background. Give impulses outright.")
         if background.describes == "force":
             raise InputError(
                 "impulses.relative: a force has no base velocity. Give impulses outright."

@@ -131,8 +131,6 @@ def test_every_wrong_key_is_reported_at_once():
         ps.Study(structure={"dampng": 1, "mass": "3 m"}, impulses={"rate": -1}, output={"pdf": 2})
     keys = [line.split()[0].rstrip(":") for line in str(caught.value).splitlines()]
     assert sorted(keys) == [
-        "background",
-        "impulses.magnitude",
         "impulses.rate",
         "output.pdf",
         "structure.dampng",
