@@ -5,6 +5,7 @@ import xarray as xr
 
 from pdsweep.archive.format import Arrays, Block, State, write_metadata
 from pdsweep.archive.place import BOOKS, FAILURES, ROOT, ROOT_COPY, STAGING, STATE, Place
+from pdsweep.engine.corrections import corrections, solved_by
 from pdsweep.engine.layout import Layout
 from pdsweep.engine.selection import study_of
 from pdsweep.engine.variables import EVERY, SIMULATED
@@ -37,11 +38,16 @@ class _Copier:
         self.void = {
             name for name in EVERY if "bin" in EVERY[name].dims and not same_bins(old, new)
         }
+        corrected = corrections(old, solved_by(source.attrs), layout.solved_by)
+        self.void |= {one.variable for one in corrected if one.variable}
+        for quantity in (one.quantity for one in corrected if one.quantity):
+            self.found["quantity"][layout.labels["quantity"] == quantity] = -1
         # A new solver or quantity is pending by itself. These leave holes in finished results.
         self.has_holes = (
             len(new.output.probabilities) > len(old.output.probabilities)
             or len(new.risks) > len(old.risks) > 0
-            or (new.output.pdf and (bool(self.void) or not old.output.pdf))
+            or (new.output.pdf and not old.output.pdf)
+            or bool(self.void & set(layout.names))
         )
 
     def covers(self, region: tuple[slice, ...]) -> bool:
@@ -54,7 +60,8 @@ class _Copier:
         parts = dict(zip(self.layout.dims, region, strict=True))
         at = {dim: self.found[dim][parts.get(dim, slice(None))] for dim in dims}
         values = np.full([at[dim].size for dim in dims], EVERY[name].fill, EVERY[name].dtype)
-        if name in self.source.variables and name not in self.void:
+        held_here = all((at[dim] >= 0).any() for dim in dims)
+        if held_here and name in self.source.variables and name not in self.void:
             where = {dim: _compact(at[dim][at[dim] >= 0]) for dim in dims}
             held = self.source[name].variable.isel(where, missing_dims="ignore").load()
             whole = all((at[dim] >= 0).all() for dim in dims)

@@ -12,6 +12,7 @@ from rich.filesize import decimal
 from pdsweep.archive.guard import Guarded
 from pdsweep.archive.place import Options, Place, failure_key
 from pdsweep.archive.reading import open_stored
+from pdsweep.engine.corrections import outdated_in_words
 from pdsweep.engine.display import show_label
 from pdsweep.engine.selection import cell_dims, study_of, with_dims
 from pdsweep.engine.variables import low_tail
@@ -67,7 +68,7 @@ def describe(place: Place, ds: xr.Dataset, guarded: Guarded | None) -> str:
         lines.append(
             f"  ensembles: {(stored > 0).sum():,} cells stored, with up to {stored.max()} members"
         )
-    lines += [f"  {note}" for note in study.notes]
+    lines += [f"  {note}" for note in (*study.notes, *outdated_in_words(study, ds.attrs))]
     if study.structure.nonlinear and not study.sampled:
         lines.append(f"  {low_tail(study)}")
     if failed.any() and guarded and guarded.state:

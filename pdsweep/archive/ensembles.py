@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from pdsweep.engine.corrections import outdated
 from pdsweep.engine.layout import Layout
 from pdsweep.engine.lazy import Arrays, lazy_bins, lazy_ensemble, simulate_cell
 from pdsweep.engine.provenance import kept
@@ -81,6 +82,9 @@ class _Members:
             masked = not self.ours and _is_masked(held)
             at = (position[i] for position, i in zip(self.at, cell, strict=True))
             fresh = simulate_cell(study, *at, first=count)
+            for stale in (one.quantity for one in outdated(study, held.attrs) if one.quantity):
+                for name in SIMULATED:  # the stored bins are those of what it used to mean
+                    fresh[name][:, :, :, study.output.quantities.index(stale)] = np.nan
             parts.append({name: np.where(masked, np.nan, fresh[name]) for name in SIMULATED})
         return {name: np.concatenate([part[name] for part in parts], axis=2) for name in SIMULATED}
 

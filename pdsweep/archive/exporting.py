@@ -17,6 +17,7 @@ from pdsweep.archive.copying import copy_into, seal
 from pdsweep.archive.format import CODECS
 from pdsweep.archive.place import Place
 from pdsweep.archive.reading import open_stored
+from pdsweep.engine.corrections import outdated_in_words, solved_by
 from pdsweep.engine.layout import Layout
 from pdsweep.engine.provenance import NotTheStudys, kept
 from pdsweep.engine.selection import as_stored, cell_dims, nearest, study_of
@@ -74,7 +75,7 @@ def export(
     layout = None
     if (guarded and guarded.state) or _is_whole_sweep(source):
         axes = {dim: as_stored(selected[dim].values) for dim in dims}
-        layout = Layout(narrowed(study_of(source), axes))
+        layout = Layout(narrowed(study_of(source), axes), solved_by=solved_by(source.attrs))
         selected = selected.assign_attrs(study=layout.study.as_json)
     form = ".zarr2" if suffix == ".zarr" and zarr_format != 3 else suffix
     if form != ".csv":
@@ -94,6 +95,8 @@ def export(
                 _zarr_3(_writable(selected, None), folder)
             if form == ".zip":
                 _zip(folder, draft)
+    for note in outdated_in_words(study_of(source), source.attrs):
+        warnings.warn(note, stacklevel=2)
     return notes
 
 

@@ -11,6 +11,7 @@ import zarr
 from zarr.codecs import BloscCodec, Crc32cCodec
 
 from pdsweep.archive.place import BOOKS, ROOT, ROOT_COPY, STATE, Place
+from pdsweep.engine.corrections import solved_by
 from pdsweep.engine.layout import Layout
 from pdsweep.engine.variables import EVERY, FORMAT_VERSION, SIMULATED, STORED_MEMBERS
 from pdsweep.errors import InputError
@@ -193,4 +194,5 @@ def stored_layout(place: Place, key: str = ROOT) -> tuple[Layout, bool] | None:
     except (KeyError, ValueError, TypeError):
         raise InputError(f"{place.name}/{ROOT} is damaged. Copy the archive again.") from None
     study = Study.from_json(root["attributes"]["study"])
-    return Layout(study, chunks[: len(study.space.axes)]), "stored_members" in arrays
+    layout = Layout(study, chunks[: len(study.space.axes)], solved_by(root["attributes"]))
+    return layout, "stored_members" in arrays

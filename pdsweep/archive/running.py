@@ -30,6 +30,7 @@ from pdsweep.archive.place import STAGING, Place
 from pdsweep.archive.reading import open_archive, open_stored
 from pdsweep.archive.repairing import repair, restore_root
 from pdsweep.archive.workers import Crew, writing
+from pdsweep.engine.corrections import corrections
 from pdsweep.engine.layout import Layout
 from pdsweep.model.doubts import warn_of
 from pdsweep.model.regrid import merged
@@ -122,6 +123,7 @@ def _prepare(crew: Crew, study: Study, verify: bool) -> Layout:
     ensemble = merged_ensemble(old.study.ensemble, study.ensemble, fixed)
     new = Layout(merged(old.study, study).replace(ensemble=ensemble))
     grows = new.space.shape != old.space.shape or _outputs(new) != _outputs(old)
+    grows |= bool(corrections(old.study, old.solved_by))
     if lost := repair(place, old, simulated, thorough=verify or grows):
         crew.say(f"Simulating again the members that {len(lost):,} cells have lost.")
         store_members(crew, Arrays(place, old), {cell: range(n) for cell, n in lost.items()})
@@ -148,9 +150,12 @@ def _grow(crew: Crew, old: Layout, new: Layout) -> None:
         crew.say(f"Extending the archive from {old.space.size:,} to {new.space.size:,} cells.")
     if _outputs(new) != _outputs(old):
         crew.say("Adding the new outputs to every cell.")
+    for correction in (corrected := corrections(old.study, old.solved_by)):
+        crew.say(f"Renewing {correction.words}, which has been corrected since {old.solved_by}.")
     source = open_stored(place)[0]
     copy_into(source, staging, new)
     more = new.sizes["quantity"] > old.sizes["quantity"] or not same_bins(old.study, new.study)
+    more |= any(correction.quantity for correction in corrected)
     if more and "stored_members" in source:
         counts = stored_counts(arrays := Arrays(staging, new))
         crew.say(f"Simulating the new outputs for the {len(counts):,} cells with stored members.")

@@ -21,8 +21,10 @@ from pdsweep.archive.members import (
 from pdsweep.archive.place import Place
 from pdsweep.archive.reading import open_archive, open_stored
 from pdsweep.archive.workers import writing
+from pdsweep.engine.corrections import corrections
 from pdsweep.engine.layout import Layout
 from pdsweep.engine.selection import nearest
+from pdsweep.errors import InputError
 from pdsweep.model.output import Ensemble
 
 
@@ -65,6 +67,11 @@ def simulate(
         stored = stored_layout(place)
         assert stored
         old, simulated = stored
+        if any(one.quantity for one in corrections(old.study, old.solved_by)):
+            raise InputError(
+                f"{place.name} holds results that have since been corrected, and new members would "
+                "not match them. Run its study into it first."
+            )
         changes: dict[str, Any] = {"members": members, "seed": seed}
         changes = {key: value for key, value in changes.items() if value is not None}
         if impulses is not None or duration is not None:
@@ -73,7 +80,7 @@ def simulate(
         fixed = simulated and has_members(Arrays(place, old))
         ensemble = merged_ensemble(old.study.ensemble, asked, fixed)
         assert ensemble
-        layout = Layout(old.study.replace(ensemble=ensemble), old.chunks)
+        layout = Layout(old.study.replace(ensemble=ensemble), old.chunks, old.solved_by)
         picked, notes = nearest(layout.study, layout.space.axes, where)
         have = stored_counts(Arrays(place, old)) if fixed else {}
         cells = list(itertools.product(*(at.tolist() for at in picked)))

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from pdsweep.engine.corrections import outdated
 from pdsweep.engine.lazy import is_selection_of
 from pdsweep.engine.resolve import resolve
 from pdsweep.engine.selection import cell_dims, labelled_study, labels_of, positions, with_dims
@@ -58,6 +59,7 @@ def kept(
     present = _unmasked(ds, due)
     for name in names:
         agrees = _agrees(name, ds[name].variable, fresh[name].variable, study)
+        agrees = agrees | _is_outdated(name, ds, study)
         # Where a label was dropped, the numbers may be those of any of its values.
         agrees = agrees.any([dim for dim in agrees.dims if dim not in ds.dims])
         agrees = xr.apply_ufunc(
@@ -107,6 +109,13 @@ def _solved_again(ds: xr.Dataset, study: Study, names: Sequence[str]) -> xr.Data
         risks=labels_of(ds, "risk", []) if "peak" in names else [],
     )
     return fresh.sel(side=labels_of(ds, "side", [])) if "level" in names else fresh
+
+
+def _is_outdated(name: str, ds: xr.Dataset, study: Study) -> xr.Variable:
+    """Along the quantities: where a variable is known to differ from what is solved today."""
+    quantities, corrected = labels_of(ds, "quantity", [None]), outdated(study, ds.attrs)
+    stale = [any(one.covers(name, quantity) for one in corrected) for quantity in quantities]
+    return xr.Variable("quantity", stale) if "quantity" in ds.dims else xr.Variable((), stale[0])
 
 
 def _inner(values: xr.Variable, keep: Sequence[str] = ()) -> list[Any]:

@@ -11,8 +11,8 @@ from pdsweep.engine.layout import Layout
 from pdsweep.engine.selection import cell_dims, labelled_study, labels_of, positions
 from pdsweep.engine.variables import BINS, EVERY
 from pdsweep.errors import InputError
-from pdsweep.model.output import QUANTITY_UNITS, SIDES
 from pdsweep.model.study import Study
+from pdsweep.quantities import QUANTITY_UNITS, SIDES
 
 _INPUT_DIMS = ["dof", "quantity", "threshold"]
 

@@ -1,0 +1,62 @@
+"""The stored results that a later version has corrected. No answer may rest on them."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+from pdsweep.model.study import Study
+from pdsweep.version import __version__
+
+
+class Correction(NamedTuple):
+    version: str  # the first that has it right
+    applies: Callable[[Study], bool]
+    words: str
+    variable: str | None = None  # None for all
+    quantity: str | None = None
+
+    def covers(self, variable: str, quantity: str | None) -> bool:
+        return self.variable in (None, variable) and self.quantity in (None, quantity)
+
+
+CORRECTIONS = (
+    Correction("0.2.0", lambda study: "exact" in study.solvers, "peak", variable="peak"),
+    Correction(
+        "0.2.0",
+        lambda study: study.forced and "absolute-acceleration" in study.output.quantities,
+        "absolute-acceleration under a force",
+        quantity="absolute-acceleration",
+    ),
+)
+
+
+def solved_by(attrs: Mapping[Any, Any]) -> str:
+    """The version whose results a dataset holds. Version 0.1.0 did not record it."""
+    return str(attrs.get("solved_by", "0.1.0"))
+
+
+def corrections(study: Study, since: str, until: str = __version__) -> list[Correction]:
+    """Those that were made after the version `since`."""
+    return [
+        correction
+        for correction in CORRECTIONS
+        if _numbers(since) < _numbers(correction.version) <= _numbers(until)
+        and correction.applies(study)
+    ]
+
+
+def outdated(study: Study, attrs: Mapping[Any, Any]) -> list[Correction]:
+    """Those that a dataset with these attributes has not had."""
+    return corrections(study, solved_by(attrs))
+
+
+def outdated_in_words(study: Study, attrs: Mapping[Any, Any]) -> list[str]:
+    return [
+        f"The stored {correction.words} is from pdsweep {solved_by(attrs)}, and has since been "
+        "corrected. Verdicts and measures solve it again. Run the study into its archive to renew "
+        "what is stored."
+        for correction in outdated(study, attrs)
+    ]
+
+
+def _numbers(version: str) -> list[int]:
+    return [int(part) for part in version.split(".") if part.isdecimal()]
