@@ -20,7 +20,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # What each script must print, beside running.
 SCRIPTS = {
     "absorber": r"In truth the deck moves 7\.0\d mm and the absorber 13\.0 mm",
-    "boat_seat": r"past its travel for 1\.0e-06[\s\S]*past its travel for 2\.\de-04",
+    "boat_seat": r"past its travel for 9\.\de-07[\s\S]*past its travel for 2\.\de-04",
     "cubic_attachment": r"(so pds is [+-]\d\.\d% off[\s\S]*){2}",
     "end_stops": r"gap = 0\.12[\s\S]*median peak is 5\d\.\d m/s²; simulation gives 5\d",
     "seat_dose": r"in 3 h: 2(0\.9\d*|1) m/s\^1\.75",

@@ -1,41 +1,43 @@
 """Which designs pass, and by what margin."""
 
+import math
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from pdsweep.analysis.measures import Measure
-from pdsweep.analysis.pareto import as_dataset, design_dims, dims_behind, worst_of
+from pdsweep.analysis.estimates import estimate, measure_for
+from pdsweep.analysis.passing import passes, usage_high
+from pdsweep.analysis.reasons import Standing, condition_in_words, reason, standings
+from pdsweep.analysis.worst_case import as_dataset, chosen_dims, counted_conditions
 from pdsweep.engine.selection import in_written_order, study_of
 from pdsweep.engine.variables import low_tail
 from pdsweep.errors import InputError
+from pdsweep.measures import parse
+from pdsweep.model.limits import Limit, settled
 from pdsweep.model.study import Study
-from pdsweep.solvers.problem import Status
-from pdsweep.units import Unit
 
-
-class Limit(NamedTuple):
-    text: str  # as the user wrote it
-    measure: Measure
-    most: float  # in SI
-    unit: Unit  # in which to speak of it
+_LONG_NAMES = {
+    "passes": "meets every limit at 90% confidence",
+    "usage": "worst value over its limit",
+    "usage_high": "worst value over its limit, at 90% confidence",
+    "margin": "1 less the largest usage",
+    "flagged": "has a result that is missing, or whose error nothing bounds",
+    "value": "worst value, in SI",
+    "reason": "why it does not pass",
+}
 
 
 def limits_of(ds: xr.Dataset, limits: Mapping[Any, Any] | None = None) -> list[Limit]:
-    """The limits that are given, or else those of the study's goal."""
-    study, found = study_of(ds), []
-    of_goal = (study.goal and study.goal.limits) or {}
-    for text, most in (of_goal if limits is None else limits).items():
-        measure = Measure.parse(text)
-        if limits is None:  # a goal speaks of the whole study, whatever is selected
-            measure = measure.settled_in(
-                study, study.output.quantities, study.structure.dof_labels or []
-            )
-        measure = measure.settled(ds)
-        found.append(Limit(str(text), measure, *measure.limit(most, study)))
-    return found
+    """The limits that are given; or the goal's, which speak of the whole study."""
+    study = study_of(ds)
+    if limits is not None:
+        return [Limit.of(text, measure_for(ds, text), most, study) for text, most in limits.items()]
+    return [
+        Limit.of(text, settled(parse(text), study), most, study)
+        for text, most in ((study.goal and study.goal.limits) or {}).items()
+    ]
 
 
 def assess(
@@ -51,51 +53,80 @@ def assess(
         over: The dimensions of the designs; by default the goal's, or else the structure's.
 
     Returns:
-        Along `limit`, each measure's worst `value` in SI and its `usage`, the value over the limit.
-        For each design, its `margin`, which is 1 less the largest usage; whether any of its cells
-        is `flagged`; and whether it `passes`. A flagged design never does.
+        Along `limit`: each measure's worst `value` in SI; its `usage`, the value over the limit;
+        and `usage_high`, that at 90% confidence. A design `passes` if no `usage_high` is over 1,
+        and otherwise has a `reason`. Its `margin` is 1 less its largest usage. It is `flagged` if
+        it has a result that cannot be judged.
 
     >>> ps.assess(study, {"peak displacement 0.1": 0.1}).passes.dims
     ('damping', 'stiffness')
     """
     ds = as_dataset(ds)
-    study = study_of(ds)
-    if not (settled := limits_of(ds, limits)):
+    if not (found := limits_of(ds, limits)):
         raise InputError("There are no limits to assess. Give some, or add [goal] to the study.")
-    dims = designs_of(ds, over)
-    values, flagged = [], xr.Variable((), False)
-    for limit in settled:
-        cells = limit.measure.of(ds).compute()
-        values.append(worst_of(cells, dims).drop_attrs(deep=False))
-        doubtful = cells["status"].variable == Status.DOUBTFUL
-        flagged = flagged | doubtful.any([dim for dim in doubtful.dims if dim not in dims])
-    value = xr.concat(values, "limit", coords="minimal", compat="override").transpose(
-        *dims, "limit"
-    )
-    most = xr.Variable(
-        "limit", [limit.most for limit in settled], {"long_name": "the limit, in SI"}
-    )
-    usage = value / most
-    margin = 1 - usage.max("limit", skipna=False)
-    unsure = margin.isnull() | flagged
-    result = xr.Dataset(
-        {
-            "passes": ((margin >= 0) & ~unsure).assign_attrs(long_name="meets every limit"),
-            "usage": usage.assign_attrs(long_name="worst value over its limit", units="1"),
-            "margin": margin.assign_attrs(long_name="1 less the largest usage", units="1"),
-            "flagged": unsure.assign_attrs(long_name="has a doubtful or missing result"),
-            "value": value.assign_attrs(long_name="worst value, in SI"),
-        },
-        {"limit": np.array([limit.text for limit in settled], object), "most": most},
-        {"note": low_tail(study)}
-        if any(limit.measure.solver == "pds" for limit in settled)
-        else {},
-    )
-    return in_written_order(result, study)
+    dims, study = chosen_dims(ds, over), study_of(ds)
+    estimates = [estimate(limit.measure, ds) for limit in found]
+    return in_written_order(judge(found, estimates, dims, study), study)
 
 
-def designs_of(ds: xr.Dataset, over: str | Sequence[str] | None = None) -> list[str]:
-    goal = study_of(ds).goal
-    if over is None and goal and goal.over:  # a selection may have fixed some of them
-        return dims_behind(ds, [name for name in goal.over if name in ds.coords and ds[name].ndim])
-    return design_dims(ds) if over is None else dims_behind(ds, over)
+def judge(
+    limits: Sequence[Limit], estimates: Sequence[xr.DataArray], dims: Sequence[str], study: Study
+) -> xr.Dataset:
+    """What `assess` returns, from each limit's `estimate`."""
+    cells = xr.concat(
+        [_against(limit, values, dims) for limit, values in zip(limits, estimates, strict=True)],
+        "limit",
+        coords="minimal",
+        compat="override",
+    )
+    conditions = [str(dim) for dim in cells["value"].dims if dim not in (*dims, "limit")]
+    cells = cells.transpose(*dims, "limit", *conditions)
+    worst = cells.max(conditions, skipna=False)
+    worst = worst.where(worst > -np.inf)  # if no condition is left
+    result = worst[["value", "usage", "usage_high"]]
+    result["passes"] = (dims, passes(result["usage_high"].values))
+    result["margin"] = 1 - result["usage"].max("limit", skipna=False)
+    result["flagged"] = ~(result["usage_high"] < np.inf).all("limit")
+    result["reason"] = (dims, _reasons(cells, limits, conditions, study))
+    for name, long_name in _LONG_NAMES.items():
+        unit = {"units": "1"} if name in ("usage", "usage_high", "margin") else {}
+        result[name].attrs = {"long_name": long_name} | unit
+    result = result.assign_coords(
+        limit=np.array([limit.text for limit in limits], object),
+        most=("limit", [limit.most for limit in limits], {"long_name": "the limit, in SI"}),
+    )
+    by_pds = any(limit.measure.solver == "pds" for limit in limits)
+    result.attrs = {"note": low_tail(study)} if by_pds else {}
+    return result[list(_LONG_NAMES)]
+
+
+def _against(limit: Limit, values: xr.DataArray, dims: Sequence[str]) -> xr.Dataset:
+    """Each cell against one limit. A condition that is left out is at minus infinity."""
+    usage = values.values / limit.most
+    high = usage_high(values.values, values["error"].values, limit.most)
+    status = values["status"].variable.set_dims(values.sizes).values
+    arrays = {"value": values.values, "usage": usage, "usage_high": high}
+    arrays["standing"] = standings(usage, high, status)
+    coords = values.drop_vars(["status", "error"]).coords
+    cells = xr.Dataset({name: (values.dims, array) for name, array in arrays.items()}, coords)
+    return cells.where(xr.DataArray(counted_conditions(values, dims)), -np.inf)
+
+
+def _reasons(
+    cells: xr.Dataset, limits: Sequence[Limit], conditions: Sequence[str], study: Study
+) -> np.ndarray:
+    """For each design, from its cell of the highest standing, and among those the highest usage."""
+    count = math.prod(cells.sizes[dim] for dim in conditions)
+    shape = cells["standing"].shape[: -1 - len(conditions)]
+    standing, high = (
+        cells[name].values.reshape(-1, len(limits) * count) for name in ("standing", "usage_high")
+    )
+    highest = standing.max(axis=1, keepdims=True)
+    governing = np.where(standing == highest, np.nan_to_num(high), -np.inf).argmax(axis=1)
+    highest = np.where(np.isinf(highest[:, 0]), Standing.MASKED, highest[:, 0]).astype(int)
+    kinds, which = np.unique(governing * len(Standing) + highest, return_inverse=True)
+    texts = []
+    for cell, kind in zip(*np.divmod(kinds, len(Standing)), strict=True):
+        condition = condition_in_words(cells["value"], conditions, cell % count)
+        texts.append(reason(kind, limits[cell // count], condition, study))
+    return np.array(texts, object)[which].reshape(shape)

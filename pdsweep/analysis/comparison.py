@@ -10,6 +10,7 @@ from scipy.special import stdtrit
 from pdsweep.analysis.binned import tails, whole_bins
 from pdsweep.arrays import Floats
 from pdsweep.engine.batches import Batcher
+from pdsweep.engine.corrections import outdated
 from pdsweep.engine.evaluate import evaluate
 from pdsweep.engine.layout import Layout
 from pdsweep.engine.members import simulator
@@ -18,7 +19,8 @@ from pdsweep.engine.selection import labelled_study, labels_of, one_cell, study_
 from pdsweep.engine.solve import Request
 from pdsweep.engine.variables import SIMULATED
 from pdsweep.errors import InputError
-from pdsweep.model.output import SIDES, Ensemble
+from pdsweep.model.output import Ensemble
+from pdsweep.quantities import SIDES
 from pdsweep.units import argument
 
 MAX_SAMPLES, MAX_STEPS, MAX_IMPULSES = 5_000_000, 100_000_000, 10_000_000  # in a time series
@@ -72,6 +74,12 @@ def compare(ds: xr.Dataset, *, confidence: float = 0.95) -> xr.Dataset:
         raise InputError("compare needs two or more members, and a confidence between 0 and 1.")
     if lost := [dim for dim in ("side", "probability") if dim not in ds.coords]:
         raise InputError(f"The dataset has lost its {lost[0]} label. Select without drop=True.")
+    if stale := {one.quantity for one in outdated(study, ds.attrs)} & {
+        *labels_of(ds, "quantity", ())
+    }:
+        raise InputError(
+            f"The stored {stale.pop()} has since been corrected. Run the study into its archive."
+        )
     data = ds[[*SIMULATED, "level"]].compute()
     if not whole_bins(data):
         raise InputError("compare needs every bin, in order. Do not select or sort along bin.")

@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pdsweep.analysis.measures import Measure
-from pdsweep.analysis.pareto import design_dims, worst_of
+from pdsweep.analysis.estimates import estimate
+from pdsweep.analysis.passing import usage_high
+from pdsweep.analysis.worst_case import design_dims, worst_of
 from pdsweep.arrays import Floats
 from pdsweep.engine.provenance import kept, removed
 from pdsweep.engine.selection import cell_dims, cell_parameters, labelled_study
 from pdsweep.errors import InputError
+from pdsweep.measures import BaseMeasure
 from pdsweep.model.parameters import locate, same
 from pdsweep.model.space import Cells
 from pdsweep.model.study import Study
@@ -32,14 +34,20 @@ class Designs:
     designs the user has not masked, and `counted` which conditions.
     """
 
-    def __init__(self, ds: xr.Dataset, over: Over | None, measures: Sequence[Measure]) -> None:
+    def __init__(self, ds: xr.Dataset, over: Over | None, measures: Sequence[BaseMeasure]) -> None:
         study = labelled_study(ds)
         self._parameters = cell_parameters(ds, study)
         # Between the points of a grid, a search would find only the luckiest noise.
-        self.noisy = any(SOLVERS[measure.true_solver(study)].seconds for measure in measures)
+        self.noisy = any(SOLVERS[str(measure.solver)].seconds for measure in measures)
         self.rows: list[str] = []
         self.grids: dict[str, Floats] = {}
-        wanted = design_dims(ds) if over is None else [over] if isinstance(over, str) else over
+        wanted = (
+            design_dims(ds, warn=True)
+            if over is None
+            else [over]
+            if isinstance(over, str)
+            else over
+        )
         if not wanted:
             raise InputError(
                 "There is nothing to vary. Sweep a parameter of the structure, or name one with "
@@ -90,12 +98,12 @@ class Designs:
             return np.r_[low, inside, high]
         return (np.geomspace if low > 0 else np.linspace)(low, high, SEED_POINTS)
 
-    def _read_masks(self, measures: Sequence[Measure]) -> None:
-        ds, study = self._ds, labelled_study(self._ds)
+    def _read_masks(self, measures: Sequence[BaseMeasure]) -> None:
+        ds = self._ds
         sizes = {dim: ds.sizes[dim] for dim in cell_dims(ds)}
         present = gone = xr.Variable((), True).set_dims(sizes)
         for measure in measures:
-            solver = measure.true_solver(study)
+            solver = str(measure.solver)
             present = present & kept(ds, solver, measure.channel, measure.name == "peak").compute()
             gone = gone & removed(ds, solver, measure.channel).compute()
         swept = [dim for dim in self.dims if dim in sizes]
@@ -114,14 +122,16 @@ class Designs:
         shape |= {name: grid.size for name, grid in self.grids.items()}
         self.allowed = (whole.all() if whole.all() else whole).set_dims(shape).values
 
-    def worst(self, measure: Measure) -> Floats:
-        """The measure's worst case for each design on the grid; NaN if it is flagged or masked."""
+    def worst(self, measure: BaseMeasure) -> Floats:
+        """Each design's worst value, and then that at 90% confidence; NaN if it is not known."""
         ds = self._ds
         if not all(self._is_stored(name) for name in self.grids):
             labels = ds.drop_vars([*ds.data_vars, "value", "width", *self.grids], errors="ignore")
             ds = labels.assign_coords(self.grids).assign_attrs(study=self.study.as_json)
-        worst = worst_of(measure.of(ds).compute(), self.dims, self.counted)
-        return np.where(self.allowed, worst.values, np.nan)
+        values = estimate(measure, ds)
+        high = values.copy(data=usage_high(values.values, values["error"].values, 1.0))
+        worst = [worst_of(one, self.dims, self.counted).values for one in (values, high)]
+        return np.where(self.allowed, worst, np.nan)
 
     def _is_stored(self, name: str) -> bool:
         grid = self.grids[name]

@@ -8,8 +8,9 @@ import xarray as xr
 from pdsweep.engine.evaluate import evaluate
 from pdsweep.engine.selection import as_stored, labels_of, study_of
 from pdsweep.errors import InputError
-from pdsweep.model.output import QUANTITY_UNITS, SIDES, Output
+from pdsweep.model.output import Output
 from pdsweep.model.parameters import locate, numbers
+from pdsweep.quantities import QUANTITY_UNITS, SIDES
 from pdsweep.units import fits, to_si
 from pdsweep.words import choose
 
@@ -70,8 +71,7 @@ def risk(
 def _at_thresholds(
     ds: xr.Dataset, threshold: Any, side: str, solver: str, rates: bool = False
 ) -> xr.Dataset:
-    quantities = labels_of(ds, "quantity", study_of(ds).output.quantities)
-    threshold = in_units_of(quantities, threshold)
+    threshold = _in_si(ds, threshold)
     if isinstance(threshold, xr.DataArray):  # a flagged cell's peak, say, has no answer
         threshold = threshold.compute()
     try:
@@ -91,17 +91,23 @@ def _at_thresholds(
     return result.assign_coords(threshold=threshold["threshold"].values)
 
 
-def in_units_of(quantities: list[str], threshold: Any) -> Any:
-    """A threshold in SI. If it has a unit, that must suit every quantity that it is for."""
+def _in_si(ds: xr.Dataset, threshold: Any) -> Any:
+    """If a threshold has a unit, that must suit every quantity and dof that it is for."""
+    study = study_of(ds)
+    units = {
+        study.quantity_unit(quantity, dof): quantity
+        for quantity in labels_of(ds, "quantity", study.output.quantities)
+        for dof in labels_of(ds, "dof", study.structure.dof_labels or [None])
+        if quantity in QUANTITY_UNITS
+    }
     try:
-        converted, unit = to_si(
-            threshold, sorted({QUANTITY_UNITS.get(name, "1") for name in quantities})
-        )
+        converted, unit = to_si(threshold, sorted(units))
     except ValueError as error:
         raise InputError(f"threshold: {error}") from None
-    if others := [name for name in quantities if unit and not fits(unit, QUANTITY_UNITS[name])]:
+    if others := [si for si in units if unit and not fits(unit, si)]:
         raise InputError(
-            f"threshold: {unit} is no unit of {others[0]}. Select a quantity with .sel()."
+            f"threshold: {unit} is no unit of {units[others[0]]} in {others[0]}. Select a quantity "
+            "or a dof with .sel()."
         )
     return converted
 

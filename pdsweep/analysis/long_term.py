@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from pdsweep.analysis.estimates import estimate, measure_for
 from pdsweep.analysis.exceedance import matched
 from pdsweep.analysis.measures import Measure
 from pdsweep.arrays import Floats
@@ -23,7 +24,8 @@ from pdsweep.engine.selection import (
 )
 from pdsweep.engine.variables import low_tail
 from pdsweep.errors import InputError
-from pdsweep.model.output import RISKS, Output
+from pdsweep.measures import BaseMeasure
+from pdsweep.model.output import USUAL_RISKS, Output
 from pdsweep.model.parameters import locate
 from pdsweep.solvers import SOLVERS
 from pdsweep.solvers.problem import Status
@@ -38,7 +40,7 @@ def long_term(
     weights: Any = None,
     *,
     duration: float | str = YEAR,
-    risks: Sequence[float] = RISKS,
+    risks: Sequence[float] = USUAL_RISKS,
     solver: str | None = None,
     measures: Sequence[Measure | str] = (),
 ) -> xr.Dataset:
@@ -56,6 +58,7 @@ def long_term(
     Returns:
         The `exceedance` curve at each `modulus`, its `level`s, and the `peak` within `duration`.
         A design with a flagged condition of any weight is NaN; `flagged` is that weight.
+        `doubtful` is the weight of the conditions whose error nothing bounds.
 
     >>> seas = ps.sweep(study.with_values(rate=[1e-3, 1e-2]))
     >>> "rate" in ps.long_term(seas, "rate", {1e-3: 0.95, 1e-2: 0.05}).peak.dims
@@ -73,7 +76,7 @@ def long_term(
     rarest, room = (1e-9, 4.0) if SOLVERS[solver].seconds else (1e-13, 1.5)
     survey = resolve(ds, ["level", "background_std"], [solver], probabilities=[rarest]).compute()
     top = room * survey.level.sel(side="both").squeeze(["solver", "probability"]).max(dims)
-    low = 0.2 * survey.background_std.min(dims)
+    low = np.maximum(0.2 * survey.background_std.min(dims), 1e-9 * top.variable)
     modulus = low.variable * (top.variable / low.variable) ** xr.Variable(
         "threshold", np.linspace(0, 1, POINTS)
     )
@@ -86,11 +89,18 @@ def long_term(
         thresholds=xr.DataArray(modulus),
     ).squeeze("solver")
     flagged = (solved.status.variable > Status.DOUBTFUL) | ~present
-    solved = solved.drop_vars("status").where(xr.DataArray(present)).assign(flagged=flagged)
+    flags = {"flagged": flagged, "doubtful": solved.status.variable == Status.DOUBTFUL}
+    solved = solved.drop_vars("status").where(xr.DataArray(present)).assign(flags)
     mixed = (solved.where(share > 0, 0) * share).sum(dims, skipna=False).compute()
     if (mixed.flagged > 0).any():
         warnings.warn(
             "Some conditions are flagged or masked, so their designs' results are NaN.",
+            stacklevel=2,
+        )
+    if (mixed.doubtful > 0).any():
+        warnings.warn(
+            f"Some conditions are doubtful, so their designs' results are too: "
+            f"{SOLVERS[solver].doubt}.",
             stacklevel=2,
         )
     probabilities = labels_of(ds, "probability", study.output.probabilities)
@@ -101,27 +111,30 @@ def long_term(
     out["level"].attrs["long_name"] = "level exceeded for the given share of all time"
     out["exceedance"].attrs["long_name"] = "share of all time for which the threshold is exceeded"
     out["flagged"].attrs = {"long_name": "share of the time in flagged conditions"}
+    out["doubtful"].attrs = {"long_name": "share of the time in doubtful conditions"}
     out["modulus"].attrs["long_name"] = "threshold"
     if with_peak:
         rates = -np.log1p(-np.atleast_1d(risks)) / seconds
         out["peak"] = _solve(mixed.excursion_rate, modulus, "risk", np.atleast_1d(risks), rates)
         out["peak"].attrs = {"long_name": "level passed within the duration", "duration": seconds}
     for text in [measures] if isinstance(measures, str | Measure) else measures:
-        values = _worn(ds, Measure.parse(text), share, seconds)
+        values = _worn(ds, measure_for(ds, text), share, seconds)
         if values.name in out:
             raise InputError(f"measures: there are two of {values.name}. Ask for one at a time.")
         out[values.name] = values
     return out.assign_attrs({} if with_peak else {"note": low_tail(study)})
 
 
-def _worn(ds: xr.Dataset, measure: Measure, share: xr.DataArray, seconds: float) -> xr.DataArray:
-    """Squares of an r.m.s., fourth powers of a dose, and damages add up."""
-    if not (power := {"rms": 2, "dose": 4, "damage": 1}.get(measure.name)):
-        raise InputError(f"measures: a {measure.name} does not add up. Use rms, dose or damage.")
-    values = (measure if power == 2 else replace(measure, duration=seconds)).of(ds).compute()
-    values = values.drop_vars("status").where(share > 0, 0)
-    mixed = (values**power * share.variable).sum(share.dims, skipna=False) ** (1 / power)
-    return mixed.rename(measure.name).assign_attrs(values.attrs)
+def _worn(
+    ds: xr.Dataset, measure: BaseMeasure, share: xr.DataArray, seconds: float
+) -> xr.DataArray:
+    """A measure over the lifetime, with the `error` of its least certain condition."""
+    lasting: dict[str, Any] = {"duration": seconds} if hasattr(measure, "duration") else {}
+    values = estimate(replace(measure, **lasting), ds)
+    error = values["error"].variable.where(share.variable > 0, 0).max(share.dims)
+    mixed = measure.mixed(values.drop_vars(["status", "error"]).where(share > 0, 0), share)
+    named = {f"{measure.name}_error": error}
+    return mixed.rename(measure.name).assign_attrs(values.attrs).assign_coords(named)
 
 
 def _shares(ds: xr.Dataset, dims: list[str], weights: Any, gone: xr.Variable) -> xr.DataArray:

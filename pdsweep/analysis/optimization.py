@@ -8,17 +8,21 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage
 
+from pdsweep.analysis.assessment import limits_of
 from pdsweep.analysis.designs import Designs, Over
+from pdsweep.analysis.estimates import measure_for
 from pdsweep.analysis.measures import Measure
-from pdsweep.analysis.pareto import as_dataset
-from pdsweep.analysis.search import Search, Trial
+from pdsweep.analysis.search import Search, Trial, ranks
+from pdsweep.analysis.worst_case import as_dataset
 from pdsweep.arrays import Floats
 from pdsweep.engine.display import show
 from pdsweep.engine.selection import study_of
 from pdsweep.engine.variables import low_tail
 from pdsweep.errors import InputError
+from pdsweep.model.limits import shown_unit
 from pdsweep.model.study import Study
 from pdsweep.notebooks import ShownAsText
+from pdsweep.solvers import SOLVERS
 from pdsweep.units import Unit
 
 STARTS = 3  # the grid's best local minima that are refined
@@ -26,7 +30,7 @@ STARTS = 3  # the grid's best local minima that are refined
 
 @dataclass(frozen=True)
 class Optimum(ShownAsText):
-    """If nothing is `feasible`, this is the design that misses the limits by least."""
+    """If nothing is `feasible`, as `assess` judges it, this is the design that comes closest."""
 
     parameters: dict[str, float]
     measure: Measure
@@ -77,34 +81,30 @@ def optimize(
         over, limits = over or goal.over, goal.limits if limits is None else limits
     if isinstance(over, Mapping):  # a study file has no None
         over = {name: bounds if np.size(bounds) else None for name, bounds in over.items()}
-    measures = [Measure.parse(text).settled(ds) for text in (measure, *(limits or {}))]
-    study = study_of(ds)
-    given = [
-        limited.limit(most, study)
-        for limited, most in zip(measures[1:], (limits or {}).values(), strict=True)
-    ]
-    caps = np.array([cap for cap, _ in given])
-    units = [measures[0].shown_unit(study), *(unit for _, unit in given)]
+    given = limits_of(ds, limits or {})
+    measures = [measure_for(ds, measure), *(limit.measure for limit in given)]
+    caps = np.array([limit.most for limit in given])
+    units = [shown_unit(measures[0], study_of(ds)), *(limit.unit for limit in given)]
     designs = Designs(ds, over, measures)
-    table = np.array([designs.worst(measure) for measure in measures])
-    if (unusable := np.isnan(table).any(axis=0)).all():
+    values, highs = np.stack([designs.worst(measure) for measure in measures], axis=-1)
+    if (unusable := np.isnan(values).any(axis=-1)).all():
         raise InputError(
             "Every design on the grid has a flagged or masked cell. Narrow the study, mask whole "
             "designs or whole conditions, or use exact."
         )
     search = Search(designs, measures, caps)
-    for start in _starts(designs, table, caps)[: 1 if designs.noisy else None]:
+    for start in _starts(designs, values, highs, caps)[: 1 if designs.noisy else None]:
         search.refine(start)
     best = _optimum(search, search.best(), int(unusable.sum()))
     shown: dict[Any, Unit] = {name: designs.study.shown_unit(name) for name in best.parameters}
-    return replace(best, units=shown | dict(zip(measures, units, strict=True)))
+    return replace(best, units=shown | dict(zip(map(Measure.parse, measures), units, strict=True)))
 
 
-def _starts(designs: Designs, table: Floats, caps: Floats) -> list[tuple[int, ...]]:
+def _starts(designs: Designs, values: Floats, highs: Floats, caps: Floats) -> list[tuple[int, ...]]:
     """The best local minima of the grid. Any feasible design ranks ahead of any infeasible one."""
-    unusable = np.isnan(table).any(axis=0)
-    excess = np.where(unusable, np.inf, (table[1:].T / caps - 1).T.max(axis=0, initial=0))
-    rank = np.lexsort((table[0].ravel(), excess.ravel())).argsort().reshape(excess.shape)
+    unusable = np.isnan(values).any(axis=-1)
+    keys = [key.ravel() for key in ranks(values, highs, caps)]
+    rank = np.lexsort(keys[::-1]).argsort().reshape(unusable.shape)
     # The rows of a catalogue are no neighbours of each other, so each has minima of its own.
     reach = [1] * len(designs.rows) + [3] * len(designs.grids)
     minima = np.argwhere((rank == ndimage.minimum_filter(rank, reach, mode="nearest")) & ~unusable)
@@ -114,16 +114,14 @@ def _starts(designs: Designs, table: Floats, caps: Floats) -> list[tuple[int, ..
 
 def _optimum(search: Search, best: Trial, passed_over: int) -> Optimum:
     designs, measures = search.designs, search.measures
-    feasible, on_bound = search.excess(best) <= 0, designs.on_bound(best.parameters)
-    notes = []
+    feasible = not ranks(best.values, best.highs, search.caps)[0]
+    on_bound, notes = designs.on_bound(best.parameters), []
     if not feasible:
         notes.append("Nothing within the bounds meets the limits. This design comes closest.")
-        stopping = (
-            int(np.nan_to_num(best.values[1:] / search.caps).argmax()) if search.caps.size else None
-        )
-        if stopping is not None:
-            over = best.values[1 + stopping] / search.caps[stopping] - 1
-            notes.append(f"The {measures[1 + stopping]} stops it, by {over:.0%}.")
+    if not feasible and search.caps.size:
+        stopping = int(np.nan_to_num(best.highs[1:] / search.caps).argmax())
+        if 0 < (over := best.highs[1 + stopping] / search.caps[stopping] - 1) < np.inf:
+            notes.append(f"The {measures[1 + stopping]} stops it, by {over:.0%} with its error.")
     for name, side in on_bound.items():
         notes.append(f"{name} lies on its {side} bound; a better design may lie beyond it.")
     if passed_over:
@@ -133,17 +131,20 @@ def _optimum(search: Search, best: Trial, passed_over: int) -> Optimum:
     if designs.noisy:
         notes.append(
             "Sampled results scatter by about 2%, so the choice is among the grid's points, and "
-            "designs or limits within 5% of this one cannot be told from it."
+            "designs within 5% of this one cannot be told from it."
         )
-    if best.doubtful:
-        notes.append("The solver's result at this design is flagged doubtful.")
+    notes += dict.fromkeys(
+        f"The {measure} is doubtful, and cannot be judged: {SOLVERS[str(measure.solver)].doubt}."
+        for measure, high in zip(measures, best.highs, strict=True)
+        if np.isinf(high)
+    )
     if any(measure.solver == "pds" for measure in measures):
         notes.append(low_tail(designs.study))
     return Optimum(
         parameters=designs.row_parameters(best.row) | best.parameters,
-        measure=measures[0],
+        measure=Measure.parse(measures[0]),
         value=float(best.values[0]),
-        limited=dict(zip(measures[1:], best.values[1:].tolist(), strict=True)),
+        limited=dict(zip(map(Measure.parse, measures[1:]), best.values[1:].tolist(), strict=True)),
         feasible=feasible,
         on_bound=on_bound,
         notes=notes,

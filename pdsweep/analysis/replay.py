@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from scipy import signal
 
-from pdsweep.analysis.pareto import as_dataset
+from pdsweep.analysis.worst_case import as_dataset
 from pdsweep.arrays import Floats
 from pdsweep.dynamics.forcing import drive_modes
 from pdsweep.dynamics.integrator import Escaped, Integrator
@@ -18,9 +18,9 @@ from pdsweep.engine.layout import Layout
 from pdsweep.engine.provenance import kept
 from pdsweep.engine.selection import cell_parameters, labelled_study, labels_of
 from pdsweep.errors import InputError
-from pdsweep.model.output import SIDES
 from pdsweep.model.records import Record
 from pdsweep.model.study import Study
+from pdsweep.quantities import SIDES
 
 MAX_WORK = 5e10  # samples times designs, channels and modes
 FEWEST_BEYOND = 3  # samples of the record that must lie beyond a level

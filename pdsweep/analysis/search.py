@@ -2,16 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
 
 from pdsweep.analysis.designs import Designs, Row
-from pdsweep.analysis.measures import Measure
+from pdsweep.analysis.passing import passes, usage_high
 from pdsweep.arrays import Floats
 from pdsweep.engine.solve import Request, solve_cells
-from pdsweep.model.output import SIDES
-from pdsweep.solvers.problem import Status
+from pdsweep.measures import BaseMeasure
+from pdsweep.quantities import SIDES
 
 MARGIN = 1e-4  # the search aims this far inside each limit, so that it ends on the right side
 
@@ -21,7 +22,17 @@ class Trial:
     row: Row
     parameters: dict[str, float]
     values: Floats  # each measure's worst case
-    doubtful: bool
+    highs: Floats  # and that at 90% confidence
+
+
+def ranks(values: Floats, highs: Floats, caps: Floats) -> tuple[Any, Any, Any]:
+    """What orders designs, from their measures along the last axis: whether one does not pass, by
+    what share it exceeds the limits, and its value. Where an error has no bound, the value counts.
+    """
+    usages = np.where(np.isinf(highs), values, highs)[..., 1:] / caps
+    unknown = np.isnan(values).any(axis=-1)
+    excess = np.where(unknown, np.inf, (usages - 1).max(axis=-1, initial=0))
+    return ~passes(highs[..., 1:] / caps) | unknown, excess, values[..., 0]
 
 
 class Search:
@@ -30,7 +41,7 @@ class Search:
     The first measure is minimised, and the others are limited to `caps`.
     """
 
-    def __init__(self, designs: Designs, measures: list[Measure], caps: Floats) -> None:
+    def __init__(self, designs: Designs, measures: list[BaseMeasure], caps: Floats) -> None:
         self.designs, self.measures, self.caps = designs, measures, caps
         self._trials: dict[tuple[float, ...], Trial] = {}
 
@@ -38,20 +49,24 @@ class Search:
         if (key := (*row, *parameters.values())) in self._trials:
             return self._trials[key]
         study, cells = self.designs.study, self.designs.cells(row, parameters)
-        dofs, values, doubtful = study.structure.dof_labels or [None], [], False
+        dofs, values, highs = study.structure.dof_labels or [None], [], []
         for measure in self.measures:
-            names = measure.sources()
             request = Request(
-                solvers=[measure.true_solver(study)],
+                solvers=[str(measure.solver)],
                 dofs=[dofs.index(measure.dof)],
                 quantities=[str(measure.quantity)],
                 **measure.question(),
             )
-            arrays = solve_cells(study, cells, request).arrays
-            arrays["level"] = arrays["level"][..., SIDES.index(measure.side), :]
-            values.append(measure.combine(*(arrays[name] for name in names)).max())
-            doubtful |= bool((arrays["status"] == Status.DOUBTFUL).any())
-        self._trials[key] = Trial(row, parameters, np.array(values), doubtful)
+            arrays, side = (
+                solve_cells(study, cells, request).arrays,
+                getattr(measure, "side", "both"),
+            )
+            for name in ("level", "level_uncertainty"):
+                arrays[name] = arrays[name][..., SIDES.index(side), :]
+            results = {name: arrays[name].ravel() for name in (*measure.sources(), "status")}
+            values.append(np.max(value := measure.value(results)))
+            highs.append(usage_high(value, measure.error(results), 1.0).max())
+        self._trials[key] = Trial(row, parameters, np.array(values), np.array(highs))
         return self._trials[key]
 
     def refine(self, start: Sequence[int]) -> None:
@@ -66,18 +81,20 @@ class Search:
         if designs.noisy or not (free := [name for name, (low, high) in box.items() if low < high]):
             return
 
-        def measured(shares: Floats) -> Floats:
+        def tried(shares: Floats) -> Trial:
             moved = {
                 name: float(np.clip(designs.value(name, share), *box[name]))
                 for name, share in zip(free, shares, strict=True)
             }
-            return self._try(row, first | moved).values
+            return self._try(row, first | moved)
 
         def slack(shares: Floats) -> Floats:
-            return np.nan_to_num(1 - MARGIN - measured(shares)[1:] / self.caps, nan=-10)
+            trial = tried(shares)
+            highs = np.where(np.isinf(trial.highs), trial.values, trial.highs)
+            return np.nan_to_num(1 - MARGIN - highs[1:] / self.caps, nan=-10)
 
         minimize(
-            lambda shares: np.nan_to_num(measured(shares)[0] / scale, nan=100),
+            lambda shares: np.nan_to_num(tried(shares).values[0] / scale, nan=100),
             [designs.share(name, first[name]) for name in free],
             method="COBYLA",
             bounds=[[designs.share(name, end) for end in box[name]] for name in free],
@@ -86,11 +103,5 @@ class Search:
             options={"rhobeg": 0.7 / max(map(len, grids.values())), "maxiter": 99 * len(free)},
         )
 
-    def excess(self, trial: Trial) -> float:
-        """By what share a design passes its limits; 0 if it meets them."""
-        if np.isnan(trial.values).any():
-            return np.inf
-        return float((trial.values[1:] / self.caps - 1).max(initial=0))
-
     def best(self) -> Trial:
-        return min(self._trials.values(), key=lambda trial: (self.excess(trial), trial.values[0]))
+        return min(self._trials.values(), key=lambda one: ranks(one.values, one.highs, self.caps))

@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import xarray as xr
 
+from pdsweep.analysis.estimates import measure_for, values_of
 from pdsweep.analysis.measures import Measure
 from pdsweep.engine.selection import study_of
 from pdsweep.engine.variables import DIMENSIONS, low_tail
@@ -55,9 +56,9 @@ def sensitivity(
     """
     notes = {}
     if isinstance(data, xr.Dataset):
-        measure = Measure.parse(measure).settled(data)
-        notes = {"note": low_tail(study_of(data))} if measure.solver == "pds" else {}
-        data = measure.of(data)
+        settled = measure_for(data, measure)
+        notes = {"note": low_tail(study_of(data))} if settled.solver == "pds" else {}
+        data = values_of(settled, data)
     else:  # whole numbers here are values, where in a sweep they only count the rows of a design
         data = data.assign_coords(
             {
@@ -68,7 +69,7 @@ def sensitivity(
         )
     values = data.compute()
     status = values.coords.get("status", xr.zeros_like(values, int))
-    values = values.drop_vars("status", errors="ignore").astype(float)
+    values = values.drop_vars(["status", "error"], errors="ignore").astype(float)
     values = values.where(np.isfinite(values))
     dims = [str(dim) for dim in values.dims if dim not in DIMENSIONS]
     if not (swept := [dim for dim in dims if values.sizes[dim] > 1]):

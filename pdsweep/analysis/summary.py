@@ -6,15 +6,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pdsweep.analysis.measures import Measure
-from pdsweep.analysis.pareto import design_dims, worst_of
-from pdsweep.analysis.verdict import Verdict, chance_in_words, subject_of
+from pdsweep.analysis.estimates import measure_for, values_of
+from pdsweep.analysis.verdict import Verdict
+from pdsweep.analysis.worst_case import design_dims, worst_of
 from pdsweep.engine.display import show_label, shown, unit_of
 from pdsweep.engine.selection import labels_of, study_of
 from pdsweep.engine.variables import low_tail
+from pdsweep.measures import Level, Peak, parse
 from pdsweep.units import time_in_words
+from pdsweep.words import chance_in_words
 
-MOST_DOFS = 3
+MOST_DOFS = 12
 
 
 def headline_probability(ds: xr.Dataset) -> float:
@@ -25,10 +27,10 @@ def headline_probability(ds: xr.Dataset) -> float:
 def headline_risk(ds: xr.Dataset) -> float:
     """That of the goal's first limit on a peak; or else the stored one that is nearest to 10%."""
     study = study_of(ds)
-    limited = [Measure.parse(text) for text in (study.goal and study.goal.limits) or ()]
+    limited = [parse(text) for text in (study.goal and study.goal.limits) or ()]
     risks = np.array(labels_of(ds, "risk", study.risks) or [0.1])
     usual = float(risks[np.abs(np.log(risks / 0.1)).argmin()])
-    return next((measure.risk for measure in limited if measure.name == "peak"), usual)
+    return next((measure.risk for measure in limited if isinstance(measure, Peak)), usual)
 
 
 def channels_of(ds: xr.Dataset) -> list[dict[str, Any]]:
@@ -44,14 +46,14 @@ def peaks_in_words(ds: xr.Dataset) -> list[str]:
     """For each quantity, the peak of the design whose worst case is least, and of the worst."""
     study, risk, designs, lines = study_of(ds), headline_risk(ds), design_dims(ds), []
     for channel in channels_of(ds) if study.risks else ():
-        measure = Measure("peak", risk=risk, **channel)
-        peak = measure.of(ds).compute()
+        measure = measure_for(ds, Peak(risk=risk, **channel))
+        peak = values_of(measure, ds).compute()
         worst, unit = worst_of(peak, designs), unit_of(peak)
         if worst.isnull().all():
-            lines.append(f"{subject_of(measure)}: no design has a peak in every condition")
+            lines.append(f"{measure.subject}: no design has a peak in every condition")
             continue
         line = (
-            f"in {time_in_words(study.duration)}, {chance_in_words(risk)} of passing "
+            f"in {time_in_words(study.duration)}, {chance_in_words(risk)} of exceeding "
             f"{unit.show(float(worst.min()), 3)}"
         )
         if designs:
@@ -59,7 +61,7 @@ def peaks_in_words(ds: xr.Dataset) -> list[str]:
                 f" at best ({_where(worst, designs)}), and {unit.show(float(worst.max()), 3)} "
                 "at worst"
             )
-        lines.append(f"{subject_of(measure)}: {line}")
+        lines.append(f"{measure.subject}: {line}")
     return lines
 
 
@@ -68,6 +70,8 @@ def summary(ds: xr.Dataset) -> str:
     peaks, verdict = peaks_in_words(ds), Verdict.of(ds)
     lines = ["Largest values:", *(f"  {line}" for line in peaks)] if peaks else []
     lines += _levels(ds)
+    if (unlisted := ds.sizes.get("dof", 0) - MOST_DOFS) > 0:
+        lines.append(f"{unlisted:,} more dofs are in the archive, and not listed here.")
     lines += ["", *verdict.lines()] if verdict else []
     return "\n".join(line.replace("\n", " ") for line in lines)
 
@@ -79,11 +83,13 @@ def _levels(ds: xr.Dataset) -> list[str]:
     lines = [f"Level exceeded with probability {p:g} (a share of the time), by {solver}:"]
     errors = []
     for channel in channels_of(ds):
-        measure = Measure("level", probability=p, solver=solver, **channel)
-        level = measure.of(ds).compute()
-        lines.append(f"  {subject_of(measure)}: {_range_and_best(shown(level), design_dims(ds))}")
+        measure = measure_for(ds, Level(probability=p, solver=solver, **channel))
+        level = values_of(measure, ds).compute()
+        lines.append(f"  {measure.subject}: {_range_and_best(shown(level), design_dims(ds))}")
         if {"pds", "exact"} <= set(solvers):
-            errors.append((replace(measure, solver="pds").of(ds).variable / level.variable).values)
+            errors.append(
+                (values_of(replace(measure, solver="pds"), ds).variable / level.variable).values
+            )
     if np.isfinite(errors).any():
         low, high = np.nanmin(errors) - 1, np.nanmax(errors) - 1
         lines.append(f"pds differs from exact by {low:+.0%} to {high:+.0%}.")
@@ -95,7 +101,8 @@ def _levels(ds: xr.Dataset) -> list[str]:
 def _range_and_best(level: xr.DataArray, designs: list[str]) -> str:
     if level.isnull().all():
         return "every cell is flagged"
-    text = f"{float(level.min()):.3g} to {float(level.max()):.3g} {level.attrs.get('units', '')}"
+    ends = dict.fromkeys(f"{float(end):.3g}" for end in (level.min(), level.max()))
+    text = f"{' to '.join(ends)} {level.attrs.get('units', '')}"
     worst = worst_of(level, designs)
     if not designs or worst.isnull().all():
         return text.strip()

@@ -12,12 +12,13 @@ import panel as pn
 import xarray as xr
 
 from pdsweep.analysis.sensitivity import sensitivity
-from pdsweep.analysis.verdict import chance_in_words
 from pdsweep.archive.reading import open_archive
+from pdsweep.engine.corrections import outdated_in_words
 from pdsweep.engine.display import shown, unit_of
 from pdsweep.engine.tables import to_csv, with_shown_labels
 from pdsweep.engine.variables import low_tail
 from pdsweep.errors import InputError, noting
+from pdsweep.measures import Peak
 from pdsweep.solvers.problem import Status
 from pdsweep.stopping import Stopped, stopping_when
 from pdsweep.units import time_in_words
@@ -26,6 +27,7 @@ from pdsweep.views.drawing import Live
 from pdsweep.views.session import MEASURES, Session
 from pdsweep.views.style import WIDE, cell_label, escaped, plain, short, titled
 from pdsweep.views.tails import draw_tails
+from pdsweep.words import chance_in_words
 
 _TITLES = {"x": "map: across", "y": "map: up", "probability": "probability of exceedance"}
 
@@ -210,9 +212,9 @@ class Explorer:
         here = {dim: session.state[dim] for dim in session.map_frame.dims}
         value, measure = float(session.slice().isel(here)), session.measure
         words = "no result" if math.isnan(value) else unit_of(session.slice()).show(value, 4)
-        if measure.name == "peak" and not math.isnan(value):
+        if isinstance(measure, Peak) and not math.isnan(value):
             within = time_in_words(session.study.duration)
-            words = f"in {within}, {chance_in_words(measure.risk)} of passing {words}"
+            words = f"in {within}, {chance_in_words(measure.risk)} of exceeding {words}"
         flags = ", ".join(
             f"{solver} {'masked' if math.isnan(flag) else Status(int(flag)).name.lower()}"
             for solver, flag in zip(cell["solver"].values, cell["status"].values, strict=True)
@@ -221,14 +223,14 @@ class Explorer:
             f"<b>{escaped(cell_label(cell))}</b>",
             escaped(f"On the map: {words}. Status: {flags}. Click the map to choose a cell."),
         ]
-        if (passing := session.passing()) is not None:
-            when = ", under the sliders' conditions only" if session.conditions() else ""
-            if over := session.judged_over():
-                when = escaped(f" at its worst {' and '.join(over).replace('_', ' ')}")
-            lines.append(
-                f"This design {'meets' if passing.isel(here) else 'does not meet'} the limits"
-                f"{when}. Red marks the {int(passing.sum()):,} that do."
-            )
+        if session.limits:
+            design, over = session.chosen_design(), " and ".join(session.conditions())
+            when = f" at its worst {over.replace('_', ' ')}" if over else ""
+            verb = "meets" if design["passes"] else "does not meet"
+            lines.append(escaped(f"This design {verb} the limits{when}. {design['reason'].item()}"))
+            if (passing := session.passing()) is not None:
+                lines.append(f"Red marks the {int(passing.sum()):,} that do.")
+        lines += map(escaped, outdated_in_words(session.study, session.ds.attrs))
         if self._pinned is not None:
             lines.append(escaped(f"Pinned: {cell_label(self._pinned)}"))
         if session.state["solver"] == "pds":
@@ -303,7 +305,8 @@ class Explorer:
 
     def csv(self) -> io.StringIO:
         """The slice on the map."""
-        values, text = with_shown_labels(shown(self.session.slice())), io.StringIO()
+        on_view = self.session.slice().drop_vars("error", errors="ignore")
+        values, text = with_shown_labels(shown(on_view)), io.StringIO()
         to_csv(values.rename(titled(values)).to_dataframe(), text)
         text.seek(0)
         return text

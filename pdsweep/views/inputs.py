@@ -9,6 +9,7 @@ import numpy as np
 
 from pdsweep.dynamics.sizes import FIXED_SPREADS, SizeLaw
 from pdsweep.engine.display import show
+from pdsweep.model.parameters import every
 from pdsweep.model.study import Study
 from pdsweep.units import GRAVITY, Unit
 from pdsweep.views.drawing import Drawing, Layer
@@ -21,7 +22,8 @@ _MOST_VALUES, _MOST_ROWS = 5, 20  # that are listed: of a range, and of a catalo
 def draw_inputs(study: Study) -> Iterator[Drawing]:
     """In the middle of each axis."""
     at = study.cell_at([size // 2 for size in study.space.shape])
-    yield _spectrum(study, at)
+    if study.has_background:
+        yield _spectrum(study, at)
     if at["rate"] and not study.impulses.relative:
         yield _sizes(study, at)
     if at["rate"] and (pulse := study.impulses.pulse_at(at)).length:
@@ -120,14 +122,18 @@ def _parameter_in_words(study: Study, name: str) -> str:
 
 def assumptions(study: Study) -> list[str]:
     impulses, lines = study.impulses, []
-    lines.append(
-        "Impacts come at random times, independently of each other and of the steady vibration. If "
-        "they come regularly, the largest values are overstated; if in bursts, understated."
-    )
-    if impulses.largest is None:
+    if not every(impulses.rate).any():
+        lines.append("There are no impacts: the load is a steady random vibration.")
+    else:
         lines.append(
-            "No bound is set on an impact's size, so a longer service always meets larger ones."
+            "Impacts come at random times, independently of each other and of the steady "
+            "vibration. If they come regularly, the largest values are overstated; if in bursts, "
+            "understated."
         )
+        if impulses.largest is None:
+            lines.append(
+                "No bound is set on an impact's size, so a longer service always meets larger ones."
+            )
     if not study.intensity:
         lines.append(
             "The load is equally strong at all times. Rougher spells would raise the "

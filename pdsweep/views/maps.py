@@ -7,10 +7,11 @@ import holoviews as hv
 import numpy as np
 import xarray as xr
 
-from pdsweep.analysis.measures import Measure
+from pdsweep.analysis.estimates import measure_for, values_of
 from pdsweep.engine.display import shown
 from pdsweep.engine.selection import cell_dims, study_of
 from pdsweep.errors import InputError
+from pdsweep.measures import BaseMeasure, Level
 from pdsweep.solvers.problem import Status
 from pdsweep.views.drawing import Drawing, Layer
 from pdsweep.views.style import geometric, log_ticks, plain, short, titled
@@ -28,11 +29,12 @@ def axis_options(ds: xr.Dataset) -> dict[str, str]:
     return dict(sorted(options.items(), key=lambda item: ds.sizes[item[1]] == 1))
 
 
-def pds_error(ds: xr.Dataset, measure: Measure) -> xr.DataArray:
+def pds_error(ds: xr.Dataset, measure: BaseMeasure) -> xr.DataArray:
     """The level by `pds` against that by `exact`, in percent."""
-    fields = {key: getattr(measure, key) for key in ("quantity", "probability", "side", "dof")}
+    keys = {key: value for key, value in vars(measure).items() if key in ("probability", "side")}
     pds, exact = (
-        Measure("level", solver=solver, **fields).of(ds).compute() for solver in ("pds", "exact")
+        values_of(measure_for(ds, Level(solver=solver, **measure.channel, **keys)), ds).compute()
+        for solver in ("pds", "exact")
     )
     error = 100 * (pds / exact.variable - 1)
     return (
@@ -118,8 +120,8 @@ class MapFrame:
         known = values.values[np.isfinite(values.values)]
         return bool(known.size and values.name != "error" and 0 < 10 * known.min() < known.max())
 
-    def _outline(self, within: xr.DataArray) -> Layer:
-        """The border of the cells that are within a limit; or rings around such points."""
+    def _outline(self, within: xr.Variable) -> Layer:
+        """The border of the designs that pass; or rings around such points."""
         inside = within.transpose(*self.dims).values
         if self.scattered:
             x, y = (np.append(axis.at[inside], np.nan) for axis in (self.x, self.y))
@@ -130,7 +132,7 @@ class MapFrame:
                 "line_width": 3,
                 "size": 24,
             }
-            return Layer(hv.Points, "within the limit", {"x": x, "y": y}, look)
+            return Layer(hv.Points, "passes", {"x": x, "y": y}, look)
         across, up, padded = self.x.edges(), self.y.edges(), np.pad(inside, 1)
         (row, column) = np.nonzero(np.diff(padded[1:-1], axis=1))
         (floor, bay) = np.nonzero(np.diff(padded[:, 1:-1], axis=0))
@@ -140,9 +142,7 @@ class MapFrame:
             np.append(np.c_[first, last, np.nan * first].ravel(), np.nan)
             for first, last in (xs, ys)
         )
-        return Layer(
-            hv.Curve, "within the limit", {"x": x, "y": y}, {"color": LIMIT, "line_width": 3}
-        )
+        return Layer(hv.Curve, "passes", {"x": x, "y": y}, {"color": LIMIT, "line_width": 3})
 
     def draw(
         self,
@@ -208,7 +208,7 @@ class MapFrame:
             marks("least", best, marker="star", color="white", line_color="black", size=17),
         ]
         if within is not None:
-            layers.append(self._outline(within))
+            layers.append(self._outline(within.variable.set_dims(values.sizes)))
         if chosen is not None:
             where = [np.array([chosen[dim]]) for dim in self.dims]
             layers.append(

@@ -4,11 +4,12 @@ import holoviews as hv
 import numpy as np
 import xarray as xr
 
-from pdsweep.analysis.assessment import limits_of
+from pdsweep.analysis.assessment import assess, limits_of
+from pdsweep.analysis.estimates import measure_for, values_of
 from pdsweep.analysis.measures import Measure
 from pdsweep.engine.selection import cell_dims, in_written_order, study_of
 from pdsweep.errors import InputError
-from pdsweep.model.output import SIDES
+from pdsweep.quantities import SIDES
 from pdsweep.views.drawing import Drawing, Layer
 from pdsweep.views.maps import MapFrame, axis_options, pds_error
 from pdsweep.views.style import FRAME, LINES, PANEL, plain, response_label, response_size
@@ -24,7 +25,9 @@ def plot_map(
     *,
     error: bool = False,
 ) -> hv.Overlay:
-    """A HoloViews map of a measure over two axes, with flagged cells, the least and any limit.
+    """A HoloViews map of a measure over two axes, with its flagged cells and its least value.
+
+    If the goal limits the measure, the designs that pass are outlined.
 
     Args:
         ds: A dataset with one value of every other swept dimension.
@@ -39,13 +42,12 @@ def plot_map(
     x = x or str(options.pop(0))
     frame = MapFrame(ds, x, y or str((options or [x])[0]))
     ds = single(ds, set(cell_dims(ds)) - set(frame.dims))
-    measure = Measure.parse(measure).settled(ds)
+    settled = measure_for(ds, measure)
     if error:
-        return frame.draw(pds_error(ds, measure)).overlay()
-    values = measure.of(ds).compute()
-    limits = [limit.most for limit in limits_of(ds) if str(limit.measure) == str(measure)]
-    within = values <= min(limits) if limits else None
-    return frame.draw(values, within=within).overlay()
+        return frame.draw(pds_error(ds, settled)).overlay()
+    limited = any(limit.measure == settled for limit in limits_of(ds))
+    passing = assess(ds)["passes"] if limited else None
+    return frame.draw(values_of(settled, ds).compute(), within=passing).overlay()
 
 
 def plot_pdf(

@@ -7,14 +7,17 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from pdsweep.analysis.measures import Measure
+from pdsweep.analysis.estimates import values_of
 from pdsweep.analysis.sensitivity import sensitivity
 from pdsweep.analysis.summary import channels_of, peaks_in_words
-from pdsweep.analysis.verdict import Verdict, limit_in_words, subject_of
+from pdsweep.analysis.verdict import Verdict
 from pdsweep.archive.reading import open_archive
+from pdsweep.engine.corrections import outdated_in_words
 from pdsweep.engine.display import unit_of
 from pdsweep.engine.variables import low_tail
 from pdsweep.errors import InputError, noting
+from pdsweep.measures import BaseMeasure
+from pdsweep.model.doubts import doubts_of
 from pdsweep.solvers.problem import Status
 from pdsweep.version import __version__
 from pdsweep.views.drawing import Drawing
@@ -42,6 +45,7 @@ h1, li, td, p { overflow-wrap: break-word }
 table { border-collapse: collapse; width: 100%; font-size: 90% }
 th, td { text-align: left; vertical-align: top; padding: .25em .6em; border-bottom: 1px solid #ddd }
 tr.passes td, tr.fails td { white-space: nowrap }
+tr.fails td:last-child { white-space: normal; min-width: 14em }
 tr, figure { break-inside: avoid }
 figure { margin: 0 } img { width: 100% } figcaption, footer { font-size: 85%; color: #444 }
 .wide { overflow-x: auto; margin-bottom: 1em }
@@ -119,10 +123,11 @@ def _table(heads: Sequence[str], rows: Iterable[Sequence[str]], kinds: Sequence[
 def _verdict(verdict: Verdict) -> list[str]:
     count = verdict.designs.sizes["rank"]
     sentences = "".join(f"<p>{escaped(line)}</p>" for line in verdict.sentences())
+    sentences += "".join(f"<p><b>Warning:</b> {escaped(line)}</p>" for line in verdict.warnings)
     heads = [
         "design",
         "verdict",
-        *(limit_in_words(limit, verdict.study) for limit in verdict.limits),
+        *(limit.in_words(verdict.study) for limit in verdict.limits),
     ]
     rows = [
         [verdict.name(n), verdict.outcome(n), *verdict.usages(n)]
@@ -131,6 +136,9 @@ def _verdict(verdict: Verdict) -> list[str]:
     if verdict.minimised:
         heads.append(f"to minimise: {verdict.minimised}")
         rows = [[*row, verdict.cost(rank)] for rank, row in enumerate(rows)]
+    if verdict.passing < len(rows):
+        heads.append("why not")
+        rows = [[*row, verdict.reason(rank)] for rank, row in enumerate(rows)]
     rest = f" These are the best {MOST_ROWS} of {count:,}." if count > MOST_ROWS else ""
     return [
         f'<div class="verdict {"passes" if verdict.passing else ""}">{sentences}</div>',
@@ -144,7 +152,8 @@ def _verdict(verdict: Verdict) -> list[str]:
 
 
 def _warnings(session: Session) -> list[str]:
-    status, notes = session.small["status"].compute(), session.study.notes
+    status, study = session.small["status"].compute(), session.study
+    notes = [*study.notes, *doubts_of(study), *outdated_in_words(study, session.ds.attrs)]
     for solver in session.choices["solver"]:
         flags = status.sel(solver=solver).values
         notes += [
@@ -158,30 +167,31 @@ def _warnings(session: Session) -> list[str]:
 def _results(session: Session, verdict: Verdict | None, notes: list[str]) -> list[str]:
     """A map, a tail and a sensitivity for each limit; or without a goal, for each quantity."""
     ds, state = session.small, session.state
-    wanted: list[tuple[Measure, float | None]] = [
-        (limit.measure, limit.most) for limit in session.limits
-    ]
-    if verdict and verdict.minimised and verdict.minimised not in dict(wanted):
-        wanted.append((verdict.minimised, None))
+    wanted = [limit.measure for limit in session.limits]
+    if verdict and verdict.minimised and verdict.minimised not in wanted:
+        wanted.append(verdict.minimised)
     if not wanted:
         for channel in channels_of(ds):
             state |= {key: value for key, value in channel.items() if value is not None}
-            wanted.append((session.measure, None))
+            wanted.append(session.measure)
     if len(wanted) > MOST_MEASURES:
         notes.append(f"Only the first {MOST_MEASURES} of {len(wanted)} responses are drawn.")
     maps, tails, shares = [], [], []
     swept = any(ds.sizes[dim] > 1 for dim in session.dims)
-    for measure, most in wanted[:MOST_MEASURES]:
-        values = measure.of(ds).compute()
+    for measure in wanted[:MOST_MEASURES]:
+        values = values_of(measure, ds).compute()
         if values.isnull().all():
             continue
         tails.append(_tail(session, measure, values, verdict))
         if swept:
-            maps.append(_map(session, values, most, notes))
+            maps.append(_map(session, values, verdict, notes))
             with noting(notes):
                 shares.append(_figure(draw_shares(sensitivity(values), str(values.long_name))))
     explained = {
-        "Maps": (maps, "Darker is smaller." + (" Red marks the limit." if verdict else "")),
+        "Maps": (
+            maps,
+            "Darker is smaller." + (" Red marks where a design passes." if verdict else ""),
+        ),
         "Tails": (
             tails,
             "For what share of the time the response is past each size. A Gaussian of the "
@@ -199,7 +209,7 @@ def _results(session: Session, verdict: Verdict | None, notes: list[str]) -> lis
     ]
 
 
-def _map(session: Session, values: xr.DataArray, most: float | None, notes: list[str]) -> str:
+def _map(session: Session, values: xr.DataArray, verdict: Verdict | None, notes: list[str]) -> str:
     shown = session.map_frame.dims
     rest = [dim for dim in session.dims if dim not in shown]
     thin = {
@@ -210,7 +220,11 @@ def _map(session: Session, values: xr.DataArray, most: float | None, notes: list
         notes.append(f"The maps are thinned to {MOST_LABELS} labels an axis.")
     frame = MapFrame(session.small.isel(thin), session.state["x"], session.state["y"])
     worst = (values.isel(values.fillna(np.inf).argmax(rest)) if rest else values).isel(thin)
-    drawing = frame.draw(worst, within=None if most is None else worst <= most)
+    passing = None
+    if verdict:
+        passing = verdict.passes.any([dim for dim in verdict.names if dim in rest])
+        passing = passing.isel(thin, missing_dims="ignore")
+    drawing = frame.draw(worst, within=passing)
     over = ", ".join(dim.replace("_", " ") for dim in rest if values.sizes[dim] > 1)
     caption = f"Each point is at its worst {over}. " if over else ""
     if math.isfinite(least := float(values.max(rest, skipna=False).fillna(np.inf).min())):
@@ -218,7 +232,9 @@ def _map(session: Session, values: xr.DataArray, most: float | None, notes: list
     return _figure(drawing, caption)
 
 
-def _tail(session: Session, measure: Measure, values: xr.DataArray, verdict: Verdict | None) -> str:
+def _tail(
+    session: Session, measure: BaseMeasure, values: xr.DataArray, verdict: Verdict | None
+) -> str:
     """Of the verdict's first design, or else the best on the map, in its worst condition."""
     state = session.state
     if verdict:
@@ -234,7 +250,7 @@ def _tail(session: Session, measure: Measure, values: xr.DataArray, verdict: Ver
     cell = session.curves()
     cell = cell.sel(solver=[state["solver"]])
     drawing = draw_tails(cell, "both", session.simulation()[0])
-    caption = f"The {subject_of(measure)} at {cell_label(cell).replace('_', ' ')}."
+    caption = f"The {measure.subject} at {cell_label(cell).replace('_', ' ')}."
     return _figure(drawing, caption)
 
 

@@ -3,16 +3,19 @@
 import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from dataclasses import fields
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from pdsweep.analysis.assessment import designs_of, limits_of
-from pdsweep.analysis.measures import Measure
+from pdsweep.analysis.assessment import judge, limits_of
+from pdsweep.analysis.estimates import estimate, measure_for
 from pdsweep.analysis.sensitivity import elasticity
 from pdsweep.analysis.summary import headline_probability, headline_risk
+from pdsweep.analysis.worst_case import chosen_dims
+from pdsweep.engine.corrections import outdated
 from pdsweep.engine.display import show
 from pdsweep.engine.layout import Layout
 from pdsweep.engine.selection import (
@@ -27,9 +30,9 @@ from pdsweep.engine.selection import (
 )
 from pdsweep.engine.variables import SIMULATED
 from pdsweep.errors import InputError
-from pdsweep.model.measure import WEARING
+from pdsweep.measures import MEASURES as KINDS
+from pdsweep.measures import BaseMeasure
 from pdsweep.model.output import Ensemble
-from pdsweep.solvers.problem import Status
 from pdsweep.views.maps import MapFrame, axis_options, pds_error
 from pdsweep.views.tails import binned
 
@@ -41,7 +44,7 @@ MEASURES = {
     "error of pds against exact": "error",
 }
 SLAB_BYTES = 2**27  # the most that is kept in memory of the chunks on view, for each measure
-MOST_JUDGED = 50_000  # cells that are read to judge a map's designs in every condition
+MOST_JUDGED = 200_000  # cells that are read to judge a map's designs; past it, just one is judged
 Key = tuple[tuple[str, Any], ...]
 
 
@@ -86,11 +89,14 @@ class Session:
             "y": axes,
         }
         self.limits = limits_of(ds)
+        self.designs = chosen_dims(ds) if self.limits else []
         if "risk" in self.choices:
             self.choices["risk"] = list(dict.fromkeys([*self.choices["risk"], headline_risk(ds)]))
         # A limit that no control can spell is a measure of its own.
         self._limited = {
-            limit.text: limit.measure for limit in self.limits if limit.measure.name in WEARING
+            limit.text: limit.measure
+            for limit in self.limits
+            if limit.measure.name not in MEASURES.values()
         }
         self.choices["measure"] += self._limited
         self.state = {name: options[0] for name, options in self.choices.items()}
@@ -103,6 +109,7 @@ class Session:
         self.state |= {"risk": headline_risk(ds)} if "risk" in self.state else {}
         self.state |= {dim: ds.sizes[dim] // 2 for dim in self.dims}
         self.simulations: dict[Key, tuple[xr.Dataset, xr.Dataset | None]] = {}
+        self._judged: tuple[Any, xr.Dataset | None] = (None, None)
         self.frame = lru_cache(maxsize=8)(lambda x, y: MapFrame(self.small, x, y))
         self._slab = lru_cache(maxsize=8)(self._load)
         self._values = lru_cache(maxsize=64)(self._read)
@@ -119,19 +126,12 @@ class Session:
         return tuple((dim, self.state[dim]) for dim in self.dims)
 
     @property
-    def measure(self) -> Measure:
+    def measure(self) -> BaseMeasure:
         if (name := self.state["measure"]) in self._limited:
             return self._limited[name]
-        fields = {
-            key: self.state[key]
-            for key in ("quantity", "dof", "side", "probability", "risk")
-            if key in self.state
-        }
-        return Measure(
-            "level" if name == "error" else name,
-            solver=None if name == "peak" else self.state["solver"],
-            **fields,
-        )
+        kind = KINDS["level" if name == "error" else name]
+        keys = {key.name: self.state[key.name] for key in fields(kind) if key.name in self.state}
+        return measure_for(self.small, kind(**keys | ({"solver": None} if name == "peak" else {})))
 
     def channel(self, ds: xr.Dataset) -> xr.Dataset:
         return ds.sel({dim: self.state[dim] for dim in ("quantity", "dof") if dim in self.state})
@@ -140,7 +140,7 @@ class Session:
         part = self.small[list(names)].isel({dim: slice(*span) for dim, span in region})
         return part.compute() if part.nbytes <= SLAB_BYTES else part
 
-    def _read(self, measure: Measure, error: bool, where: Key) -> xr.DataArray:
+    def _read(self, measure: BaseMeasure, error: bool, where: Key) -> xr.DataArray:
         # Chunks are read whole in any case. Keeping them makes most of the controls instant.
         region, within = {}, {}
         for dim, at in where:
@@ -152,7 +152,7 @@ class Session:
             )
         names = [name for name in (*measure.sources(), "status") if name in self.small]
         part = self._slab(tuple(names), tuple(region.items())).isel(within)
-        return pds_error(part, measure) if error else measure.of(part).compute()
+        return pds_error(part, measure) if error else estimate(measure, part)
 
     def values(self, where: Key = ()) -> xr.DataArray:
         """The measure on view. Only the chunks that hold `where` are read."""
@@ -166,27 +166,34 @@ class Session:
         return self.values(self._off_the_map)
 
     def conditions(self) -> list[str]:
-        """The axes off the map that are no part of a design."""
-        fixed = {*designs_of(self.small), *self.map_frame.dims}
-        return [dim for dim in self.dims if dim not in fixed and self.ds.sizes[dim] > 1]
+        """The axes that are no part of a design."""
+        return [dim for dim in self.dims if dim not in self.designs and self.ds.sizes[dim] > 1]
 
-    def judged_over(self) -> list[str]:
-        """The conditions, unless they are too many to read for each map."""
-        conditions = self.conditions()
-        cells = math.prod(self.ds.sizes[dim] for dim in (*conditions, *self.map_frame.dims))
-        return conditions if cells <= MOST_JUDGED else []
+    def _assessed(self, free: list[str]) -> xr.Dataset:
+        """The designs along the `free` axes, each in every condition."""
+        where = tuple(place for place in self.cell if place[0] in set(self.designs) - set(free))
+        estimates = [self._values(limit.measure, False, where) for limit in self.limits]
+        return judge(self.limits, estimates, free, self.study)
+
+    def on_the_map(self) -> xr.Dataset | None:
+        """The assessment of the map's designs; None if there are no limits, or too many cells."""
+        free = [dim for dim in self.designs if dim in self.map_frame.dims]
+        cells = math.prod(self.ds.sizes[dim] for dim in (*free, *self.conditions()))
+        if not self.limits or cells > MOST_JUDGED:
+            return None
+        key = (self._off_the_map, *free, *self.limits)
+        if self._judged[0] != key:
+            self._judged = key, self._assessed(free)
+        return self._judged[1]
 
     def passing(self) -> xr.DataArray | None:
-        """Which points of the map meet every limit, if there are any."""
-        if not self.limits:
-            return None
-        over, passes = self.judged_over(), None
-        where = tuple(place for place in self._off_the_map if place[0] not in over)
-        for limit in self.limits:
-            values = self._values(limit.measure, False, where)
-            within = ((values <= limit.most) & (values["status"].variable == Status.OK)).all(over)
-            passes = within if passes is None else passes & within.variable
-        return passes
+        return None if (found := self.on_the_map()) is None else found["passes"]
+
+    def chosen_design(self) -> xr.Dataset:
+        """The assessment of the design on view."""
+        if (found := self.on_the_map()) is None:
+            return self._assessed([])
+        return found.isel({dim: self.state[str(dim)] for dim in found["passes"].dims})
 
     def curves(self) -> xr.Dataset:
         return self._binned(
@@ -221,7 +228,12 @@ class Session:
 
     def simulation(self) -> tuple[xr.Dataset | None, xr.Dataset | None]:
         """The chosen cell's comparison and time series, if it is stored or has been simulated."""
-        if self.cell not in self.simulations and (count := self.stored_members(self.cell)) > 1:
+        stale = any(one.quantity for one in outdated(self.study, self.ds.attrs))
+        if (
+            not stale
+            and self.cell not in self.simulations
+            and (count := self.stored_members(self.cell)) > 1
+        ):
             from pdsweep.analysis.comparison import compare
 
             if count == self.ds.sizes["member"]:  # fewer would be topped up by simulating

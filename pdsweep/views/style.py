@@ -8,6 +8,7 @@ import xarray as xr
 
 from pdsweep.engine.display import heading, show, show_label
 from pdsweep.engine.selection import study_of
+from pdsweep.units import Unit
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. The dashes differ as well.
 LINES = {
@@ -84,7 +85,7 @@ def response_label(cell: xr.Dataset) -> str:
     )
     if study.output.statistic != "value":
         words += f": {study.output.statistic}"
-    return plain(words + (f" ({study.shown_unit(quantity).text})" if study.si else ""))
+    return plain(words + (f" ({_unit_of(cell).text})" if study.si else ""))
 
 
 def cell_label(cell: xr.Dataset) -> str:
@@ -97,7 +98,12 @@ def cell_label(cell: xr.Dataset) -> str:
 
 def response_size(cell: xr.Dataset) -> float:
     """The size in SI of the unit that `response_label` names."""
-    return study_of(cell).shown_unit(str(cell["quantity"].values)).size
+    return _unit_of(cell).size
+
+
+def _unit_of(cell: xr.Dataset) -> Unit:
+    dof = cell["dof"].values if "dof" in cell.coords else None
+    return study_of(cell).shown_unit(str(cell["quantity"].values), dof)
 
 
 def short(label: Any) -> str:

@@ -7,6 +7,7 @@ import pytest
 import xarray as xr
 from scipy import stats
 from support import in_process
+from support import study as paper_study
 
 import pdsweep as ps
 from pdsweep.views.session import Session
@@ -74,12 +75,13 @@ def test_an_archive_takes_a_new_goal_and_says_what_comes_closest(tmp_path, capsy
     file.write_text(study().to_toml())
     assert in_process("run", str(file), "-o", str(store)) == 0
     said = capsys.readouterr().out
-    assert "1 of 3 designs passes" in said and "in 500 h, a 10% chance of passing" in said
+    assert "1 of 3 designs passes" in said and "in 500 h, a 10% chance of exceeding" in said
     file.write_text(study(stroke="2 mm", felt="90 g", title="<script>x</script>").to_toml())
     in_process("run", str(file), "-o", str(store))
     said = capsys.readouterr()
     assert "6 of 6 cells are already there" in said.err
-    assert "closest is mount hard" in said.out and "stops it is displacement" in said.out
+    assert "closest is mount hard" in said.out
+    assert 'It exceeds the limit on "peak displacement 0.1" at rate 6/h.' in said.out
     ps.report(store, page)
     text = page.read_text("utf-8")
     assert "No design passes" in text and "<script>" not in text and "<b>" not in text
@@ -121,3 +123,106 @@ def test_the_explorer_passes_a_design_only_in_every_condition():
     expected = (stroke.max(["mass", "rate"]) <= 0.06).transpose(*session.passing().dims)
     assert 0 < expected.sum() < (stroke.isel(mass=0, rate=0) <= 0.06).sum()
     np.testing.assert_array_equal(session.passing(), expected)
+
+
+def test_a_design_passes_only_if_its_error_fits_under_the_limit(ds):
+    peak = ps.assess(ds).value.sel(mount="hard", limit=STROKE).item()
+    close, clear = (
+        ps.assess(ds, {STROKE: peak / usage}).sel(mount="hard") for usage in (0.99, 0.9)
+    )
+    assert close.usage.item() == pytest.approx(0.99) and close.usage_high.item() > 1
+    assert (
+        not close.passes
+        and not close.flagged
+        and "within the method's error" in close.reason.item()
+    )
+    assert clear.passes and clear.reason.item() == ""
+
+
+def test_a_result_with_no_bound_on_its_error_cannot_be_judged():
+    stops = ps.Oscillator(damping=0.3, stiffness=1, upper_gap=[0.02, 5], upper_stiffness=20)
+    found = ps.assess(paper_study(structure=stops), {"level displacement": 100}).squeeze()
+    assert found.passes.values.tolist() == [False, True] and np.isinf(found.usage_high[0])
+    assert "cannot be judged" in found.reason[0].item() and "sampled" in found.reason[0].item()
+    best = ps.optimize(
+        paper_study(structure=stops),
+        "level displacement",
+        {"upper_gap": (0.02, 0.03)},
+        {"level displacement": 100},
+    )
+    assert not best.feasible and "cannot be judged" in str(best)
+
+
+def test_the_error_of_pds_covers_nine_cells_in_ten():
+    grid = paper_study(np.geomspace(0.02, 5, 10), [0.25, 1, 9], rate=[2e-4, 2.5e-3])
+    ds = ps.sweep(grid).compute()
+    for quantity in ds.quantity.values:
+        for p in ds.probability.values:
+            cells = ["damping", "stiffness", "rate", "magnitude"]
+            high = ps.assess(ds, {f"level {quantity} {p} pds": 1}, cells).usage_high.squeeze()
+            exact = ps.Measure("level", quantity, p).of(ds).squeeze()
+            if np.isfinite(high).any() and p > 1e-9:
+                assert (exact <= high).sum() >= 0.9 * high.notnull().sum()
+
+
+def outlined(plot):
+    """Whether each cell of a map is within its outline, by the parity of the edges to its left."""
+    mesh, line = plot.QuadMesh.I, plot.Curve.Passes.array()[:-1].reshape(-1, 3, 2)[:, :2]
+    across, up = (mesh.dimension_values(n, expanded=False) for n in (0, 1))
+    walls = line[line[:, 0, 0] == line[:, 1, 0]]
+    return np.array(
+        [[sum(a[0] < x and a[1] < y < b[1] for a, b in walls) % 2 for x in across] for y in up],
+        bool,
+    )
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_every_view_gives_the_same_verdict(seed, tmp_path):
+    random = np.random.default_rng(seed)
+    payloads = ps.Oscillator(mass=[1, 2], damping=[10, 20, 40], stiffness=[1e3, 3e3, 9e3])
+    ds = ps.sweep(study().replace(structure=payloads))
+    worst = ps.assess(ds).value.values.reshape(-1, 2)
+    # Limits that some designs only just meet, and a doubtful cell in a design that has room.
+    stroke, felt = np.sort(worst, axis=0)[[random.integers(4, 8), 8], [0, 1]] * [1.01, 1.5]
+    ds = ps.sweep(study(stroke, felt).replace(structure=payloads)).compute()
+    ds["status"][{"damping": 2, "stiffness": 2, "mass": seed % 2}] = ps.Status.DOUBTFUL
+    found = ps.assess(ds)
+    assert 0 < found.passes.sum() < (found.margin >= 0).sum() - 1
+    assert ((found.reason == "") == found.passes).all()
+    session = Session(ds)
+    for x, y in [("damping", "stiffness"), ("mass", "damping"), ("rate", "mass")]:
+        session.state |= {"x": x, "y": y, "stiffness": random.integers(3), "damping": 2}
+        off = {dim: session.state[dim] for dim in found.passes.dims if dim not in (x, y)}
+        np.testing.assert_array_equal(session.passing(), found.passes.isel(off))
+    plane = ds.isel(mass=seed % 2, rate=1)
+    drawn = outlined(ps.plot_map(plane, STROKE, x="stiffness", y="damping"))
+    np.testing.assert_array_equal(drawn, ps.assess(plane).passes)
+    best = ps.optimize(ds)
+    chosen = ps.study_of(ds).with_values(**best.parameters)
+    assert best.feasible and ps.assess(chosen).passes
+    if seed == 0:
+        ps.report(ds, tmp_path / "a.html")
+        assert (tmp_path / "a.html").read_text("utf-8").count(
+            '<tr class="passes">'
+        ) == found.passes.sum()
+
+
+def test_a_lifetime_keeps_the_doubt_of_its_conditions():
+    ds = ps.sweep(paper_study(0.2, 1, rate=[1e-3, 2e-2], output={"quantities": "displacement"}))
+    with pytest.warns(UserWarning, match="doubtful"):
+        life = ps.long_term(ds, "rate", {1e-3: 0.7, 2e-2: 0.3}, solver="pds")
+    assert life.doubtful.item() == pytest.approx(0.3)
+
+
+@pytest.mark.parametrize(
+    ("text", "quoted"),
+    [
+        ("rms displacement 0.3", "0.3"),
+        ("dose acceleration upper", "upper"),
+        ("peak velocity probability=1e-3", "probability=1e-3"),
+        ("peak velocity 0.1 0.2", "0.1"),
+    ],
+)
+def test_a_key_that_means_nothing_is_quoted(text, quoted):
+    with pytest.warns(UserWarning, match=f'"{quoted}"'):
+        ps.Measure.parse(text)

@@ -1,0 +1,82 @@
+"""Which axes are choices and which are conditions, and a measure at its worst condition."""
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from pdsweep.engine.layout import Layout
+from pdsweep.engine.selection import cell_dims, check_over, study_of
+from pdsweep.model.doubts import warn_of
+from pdsweep.model.study import Study
+
+
+def as_dataset(data: Study | xr.Dataset) -> xr.Dataset:
+    """A study stands for its labels, at which whatever is asked for is then computed."""
+    if not isinstance(data, Study):
+        return data
+    warn_of(data)
+    return Layout(data).frame()
+
+
+def design_dims(ds: xr.Dataset, warn: bool = False) -> list[str]:
+    """The dimensions along which the structure varies. The others are conditions."""
+    study = study_of(ds)
+    parameters = study.space.parameters
+    structural = [name for name in study.described if study.owner(name) == "structure"]
+    if study.structure.kind == "oscillator":  # its mass is the payload, which nobody chooses
+        structural = [name for name in structural if name != "mass"]
+    labels = {dim for name in structural for dim in (name, *parameters[name].dims)}
+    varied = {dim for label in labels if label in ds.coords for dim in ds[label].dims}
+    dims = [dim for dim in cell_dims(ds) if dim in varied and ds.sizes[dim] > 1]
+    masses = [
+        name
+        for name in structural
+        if name.endswith("mass") and set(parameters[name].dims) & set(dims)
+    ]
+    if warn and masses:
+        others = [dim for dim in dims if not any(dim in parameters[name].dims for name in masses)]
+        warnings.warn(
+            f"{' and '.join(masses)} was taken as a choice, so a design may pass with one mass and "
+            "fail with another. If it is an occupant or a payload, name only the real choices in "
+            f"[goal], as over = {others!r}. If it is a choice, name it there too.".replace(
+                "'", '"'
+            ),
+            stacklevel=3,
+        )
+    return dims
+
+
+def chosen_dims(ds: xr.Dataset, over: str | Sequence[str] | None = None) -> list[str]:
+    """The dimensions of a design: by `over`, or else by the goal's, or else the structure's."""
+    goal = study_of(ds).goal
+    if over is None and goal and goal.over is not None:  # a selection may have fixed some of them
+        over = [name for name in goal.over if name in ds.coords and ds[name].ndim]
+    if over is None:
+        return design_dims(ds, warn=True)
+    names = [over] if isinstance(over, str) else over
+    behind = (ds[name].dims if name in ds.coords and ds[name].ndim else [name] for name in names)
+    dims = list(dict.fromkeys(str(dim) for own in behind for dim in own))
+    check_over(ds, dims)
+    return dims
+
+
+def counted_conditions(values: xr.DataArray, over: Sequence[str]) -> xr.Variable:
+    """False for a condition that `where` removed from every design."""
+    gone = values["status"].variable.isnull()
+    return ~gone.all([dim for dim in over if dim in gone.dims])
+
+
+def worst_of(
+    values: xr.DataArray, over: Sequence[str], counted: xr.Variable | None = None
+) -> xr.DataArray:
+    """A measure's largest value over every dimension but `over`, among the `counted` conditions.
+
+    A design that lacks any of those is NaN, since its worst case is not known.
+    """
+    counted = counted_conditions(values, over) if counted is None else counted
+    among = values.drop_vars(["status", "error"], errors="ignore")
+    among = among.where(xr.DataArray(counted), -np.inf)
+    worst = among.max([dim for dim in among.dims if dim not in over], skipna=False)
+    return worst.where(worst > -np.inf).transpose(*over).assign_attrs(values.attrs)
