@@ -26,7 +26,7 @@ def truck():
 
 
 def test_the_truck_equals_itself_converted_by_hand():
-    hertz = np.geomspace(10, 500, 4000)
+    hertz = np.geomspace(5, 500, 4000)
     density = 0.015 * np.minimum(1, (hertz / 40) ** (np.log(0.01) / np.log(12.5))) * G**2 / TURN
     area, omega = 2 / np.pi * 0.011, TURN * 8
     by_hand = solved(
