@@ -1,39 +1,19 @@
-"""Numbers written with a unit, such as "20 g", through pint. It is loaded only if one is met.
-
-Two things differ from pint. `g` is standard gravity, not a gram. And a hertz is one turn a second,
-so that Hz and rad/s convert with their 2 pi.
-"""
+"""Numbers written with a unit, such as "20 g", and the units in which they are shown."""
 
 import math
 import re
 from collections.abc import Mapping, Sequence
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pdsweep.errors import InputError
+from pdsweep.nesting import check_plain
+from pdsweep.unit_parser import GRAVITY as GRAVITY
+from pdsweep.unit_parser import readings
 
-GRAVITY = 9.80665
 _WRITTEN = re.compile(r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)(?![\d.,eE])\s*(\S.*?)\s*")
-# Words, and one-digit powers: pint would evaluate any sum, however long it took.
-_PLAIN_UNIT = re.compile(
-    r"(1(?= */))?([^\W\d]|[ /*·()%°]|(?<=[^\W\d]|\))(\^| ?\*\* ?)?-?\d(\.\d\d?)?(?!\d))+"
-)
-_SPELLINGS = {
-    "g": "standard_gravity",
-    "G": "standard_gravity",
-    "gn": "standard_gravity",
-    "mg": "millistandard_gravity",
-    "hz": "Hz",
-    "HZ": "Hz",
-    "khz": "kHz",
-    "Ns": "N*s",
-    "kNs": "kN*s",
-    "cpm": "rpm",
-    "kph": "(km/h)",
-    "kn": "knot",
-}
 
 
 class Unit(NamedTuple):
@@ -52,52 +32,21 @@ class WrongDimension(ValueError):
     pass
 
 
-@cache
-def _registry() -> Any:
-    import pint
-
-    return pint.UnitRegistry()
-
-
-@lru_cache(maxsize=256)
-def _in_root_units(text: str) -> tuple[float, Any, float, float]:
-    """A unit's size, its dimension, and its powers of the hertz and of any angle."""
-    spelt = text.replace("²", "^2").replace("³", "^3").replace("⁴", "^4").replace("⁻¹", "^-1")
-    if len(spelt) > 60 or not _PLAIN_UNIT.fullmatch(spelt):
-        raise ValueError(f"{text!r} is not a unit. Write one like mm, g, Hz or N/mm.")
-    spelt = re.sub(r"(?<=[A-Za-z)])(-?\d)", r"^\1", spelt)
-    spelt = re.sub(r"[A-Za-z_]+", lambda word: _SPELLINGS.get(word[0], word[0]), spelt)
-    try:
-        unit = _registry().Quantity(1.0, spelt)
-        root = unit.to_root_units()
-    except Exception:  # pint raises errors of many kinds
-        raise ValueError(
-            f"{text!r} is not a known unit. Write one like mm, g, Hz or N/mm."
-        ) from None
-    hertz = sum(power for name, power in unit.unit_items() if name.endswith("hertz"))
-    return (
-        root.magnitude,
-        root.dimensionality,
-        hertz,
-        hertz + dict(root.unit_items()).get("radian", 0),
-    )
-
-
+@lru_cache(maxsize=1024)
 def size_in(text: str, si: str) -> float:
     """How many of the unit `si` make one of the unit `text`."""
-    size, dimension, hertz, angles = _in_root_units(text)
-    si_size, si_dimension, si_hertz, si_angles = _in_root_units(
-        "dimensionless" if si == "1" else si
-    )
-    if dimension != si_dimension:
-        if re.search(r"\blbs?\b", text):  # data sheets write lb for the pound of force
-            return size_in(re.sub(r"\blbs?\b", "lbf", text), si)
-        raise WrongDimension(text)
-    if si_angles or hertz:
-        if angles != si_angles and not (si == "1/s" and hertz == 1):
-            raise WrongDimension(text)
-        size *= (2 * math.pi) ** (hertz - si_hertz) if si_angles else 1.0
-    return float(size / si_size)
+    if not (found := readings(text)):
+        raise ValueError(f"{text[:80]!r} is not a known unit. Write one like mm, g, Hz or N/mm.")
+    si_size, wanted = readings(si)[0]
+    for size, powers in found:
+        if powers._replace(cycles=0, radians=0) != wanted._replace(cycles=0, radians=0):
+            continue
+        if not (angles := wanted.cycles + wanted.radians):
+            if not powers.cycles or si == "1/s":  # a rate may be given in Hz
+                return size / si_size
+        elif powers.cycles + powers.radians == angles:
+            return size / si_size * (2 * math.pi) ** (powers.cycles - wanted.cycles)
+    raise WrongDimension(text)
 
 
 def unit_for(text: str, options: Sequence[str]) -> Unit:
@@ -163,6 +112,7 @@ def to_si(value: Any, options: Sequence[str]) -> tuple[Any, str | None]:
             return [*convert(values[:2]), *values[2:]]  # the count has no unit
         return convert(values) if key == "values" else values
 
+    check_plain(value)
     converted = convert(value)
     if not written:
         return value, None

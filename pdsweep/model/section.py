@@ -12,6 +12,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from pdsweep.errors import InputError
+from pdsweep.nesting import check_plain
 from pdsweep.units import to_si
 from pdsweep.words import choose_for, suggest
 
@@ -62,6 +63,11 @@ class Section(BaseModel, metaclass=_Brief):
     shown_in: dict[str, str] | None = Field(default=None, repr=False)
 
     def __init__(self, /, **data: Any) -> None:
+        for key, value in data.items():
+            try:
+                check_plain(value)
+            except ValueError as error:
+                raise InputError(f"{self._key(key)}: {error}") from None
         data = {key: _native(value) for key, value in data.items() if value is not None}
         faults = self._choose_alternatives(data) | self._convert_units(data)
         try:

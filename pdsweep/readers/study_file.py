@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from pdsweep.errors import InputError
+from pdsweep.nesting import DEEPEST
 from pdsweep.readers.text import MB, read_utf8
 
 LIMIT = 64 * MB
@@ -20,6 +21,14 @@ def read_study_table(path: Path) -> dict[str, Any]:
             f"{path} is not valid TOML: {error}. Write key = value, with decimal points, and with "
             "text in straight quotes ('single' ones for a path with backslashes)."
         ) from None
+    except RecursionError:
+        raise InputError(
+            f"{path} nests lists or tables over {DEEPEST} deep. Flatten them."
+        ) from None
+    except InputError:
+        raise
+    except ValueError:
+        raise InputError(f"{path} has a whole number of over 300 digits. Correct it.") from None
     sections = [section for section in table.values() if isinstance(section, dict)]
     for section in sections + [
         part["rao"] for part in sections if isinstance(part.get("rao"), dict)

@@ -296,7 +296,7 @@ import sys, pdsweep as ps, pdsweep.units
 made = ps.Study.from_file({str(Path(__file__).parents[2] / "workflows/measured_sea.toml")!r})
 print("pint" in sys.modules)
 ps.sweep(made)
-print(pdsweep.units._registry.cache_info().misses)
+print(pdsweep.unit_parser._registry.cache_info().misses)
 """
     assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == [
         "False",
