@@ -1,7 +1,7 @@
 """Many conditions as one lifetime. Probabilities are mixed; levels are never averaged."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,24 +9,20 @@ import numpy as np
 import xarray as xr
 
 from pdsweep.analysis.estimates import estimate, measure_for
-from pdsweep.analysis.exceedance import matched
 from pdsweep.analysis.measures import Measure
+from pdsweep.analysis.shares import shares_of
 from pdsweep.arrays import Floats
-from pdsweep.engine.display import show
 from pdsweep.engine.provenance import kept, removed
 from pdsweep.engine.resolve import resolve
 from pdsweep.engine.selection import (
     check_over,
-    labelled_study,
     labels_of,
-    positions,
     study_of,
 )
 from pdsweep.engine.variables import low_tail
 from pdsweep.errors import InputError
 from pdsweep.measures import BaseMeasure
 from pdsweep.model.output import USUAL_RISKS, Output
-from pdsweep.model.parameters import locate
 from pdsweep.solvers import SOLVERS
 from pdsweep.solvers.problem import Status
 
@@ -49,7 +45,8 @@ def long_term(
     Args:
         ds: A sweep or an archive. A condition that `where` removed from every design is left out.
         over: The dimension of the conditions, or several.
-        weights: Their shares of the time, as a dict, a DataArray or a list; by default equal.
+        weights: Their shares of the time, as a dict, a DataArray, a DataFrame or a list; by
+            default equal.
         duration: The lifetime, in s.
         risks: The chances for which `peak` is given.
         solver: By default the best that applies.
@@ -70,7 +67,7 @@ def long_term(
     check_over(ds, dims)
     gone = removed(ds, solver).compute()
     gone = gone.all([dim for dim in gone.dims if dim not in dims])
-    share = _shares(ds, dims, weights, gone)
+    share = shares_of(ds, dims, weights, gone)
     present = kept(ds, solver).compute()
     # Sampling to the full depth just to find the range would double the cost.
     rarest, room = (1e-9, 4.0) if SOLVERS[solver].seconds else (1e-13, 1.5)
@@ -135,47 +132,6 @@ def _worn(
     mixed = measure.mixed(values.drop_vars(["status", "error"]).where(share > 0, 0), share)
     named = {f"{measure.name}_error": error}
     return mixed.rename(measure.name).assign_attrs(values.attrs).assign_coords(named)
-
-
-def _shares(ds: xr.Dataset, dims: list[str], weights: Any, gone: xr.Variable) -> xr.DataArray:
-    shape = tuple(ds.sizes[dim] for dim in dims)
-    share = xr.Variable(dims, np.ones(shape))
-    if isinstance(weights, Mapping) and len(dims) == 1:
-        weights = xr.DataArray(list(weights.values()), {dims[0]: list(weights)})
-    elif (
-        weights is not None and not isinstance(weights, xr.DataArray) and np.shape(weights) == shape
-    ):
-        weights = xr.DataArray(np.asarray(weights, float), dims=dims)
-    if isinstance(weights, xr.DataArray) and set(weights.dims) <= set(dims):
-        share = share * matched(_in_written_order(weights, ds), ds, "weights").variable
-    elif weights is not None:
-        raise InputError(
-            f"weights: give one for each condition, with shape {shape} along {', '.join(dims)}."
-        )
-    share = share.where(~gone, 0)
-    if not (np.isfinite(share).all() and share.min() >= 0 and share.max() > 0):
-        raise InputError("weights: give finite values of 0 or more, not all zero or masked.")
-    return xr.DataArray(share / share.sum())
-
-
-def _in_written_order(weights: xr.DataArray, ds: xr.Dataset) -> xr.DataArray:
-    """Weights without labels follow the study's own list, unless the user reordered the dataset."""
-    study = labelled_study(ds)
-    at = positions(ds, study)
-    for dim in (dim for dim in at if dim in weights.dims and dim not in weights.coords):
-        if (np.diff(at[dim].values) <= 0).any() or weights.sizes[dim] != at[dim].size:
-            continue
-        labels, written = study.space.axes[dim][at[dim].values], study.space.written[dim]
-        written = written[locate(written, labels) >= 0]
-        if (written != labels).any():
-            warnings.warn(
-                f"weights: taken in the order in which the study lists {dim} "
-                f"({', '.join(map(show, written[:6]))}), not the dataset's sorted order. To be "
-                "sure, give them as a dict from label to weight.",
-                stacklevel=4,
-            )
-            weights = weights.assign_coords({dim: written})
-    return weights
 
 
 def _solve(
