@@ -1,6 +1,8 @@
 """The small variables as a table, for spreadsheets."""
 
+import csv
 import itertools
+import re
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -34,7 +36,15 @@ def to_csv(frame: pd.DataFrame, file: Any, header: bool = True) -> None:
     for name in frame.columns:
         if frame[name].dtype.kind not in "fiuMb":
             frame[name] = frame[name].map({text: as_text(text) for text in frame[name].unique()})
-    frame.rename(columns=as_text).to_csv(file, index=False, header=header, lineterminator="\n")
+    # The csv module leaves these unquoted, and a spreadsheet may start a row or a cell at one.
+    text = [
+        *frame.columns,
+        *(one for name in frame.select_dtypes(exclude="number") for one in frame[name].unique()),
+    ]
+    splits = any(re.search(r"[\r\t;]", str(one)) for one in text)
+    quoting = csv.QUOTE_NONNUMERIC if splits else csv.QUOTE_MINIMAL
+    frame = frame.rename(columns=as_text)
+    frame.to_csv(file, index=False, header=header, lineterminator="\n", quoting=quoting)
 
 
 def write_csv(ds: xr.Dataset, path: Path) -> None:

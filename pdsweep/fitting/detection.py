@@ -92,8 +92,10 @@ def detect(x: Floats, valid: Bools) -> Detection:
 
 
 def lone(x: Floats, peaks: Ints) -> Bools:
-    """Whether each peak is a single sample, with neighbours that follow the rest of the signal."""
+    """Whether each peak is a single sample, after which the signal goes on as it was."""
     near = x[windows(x, peaks, np.arange(-3, 4))]
     base = np.median(near, axis=1, keepdims=True)
     sides = np.abs(np.delete(near - base, 3, axis=1)).max(axis=1)
-    return np.asarray(sides < 0.2 * np.abs(near[:, 3] - base[:, 0]))
+    before, after = (x[windows(x, peaks, sign * np.arange(2, 50))].std(axis=1) for sign in (-1, 1))
+    rings = after > 3 * before
+    return np.asarray((sides < 0.2 * np.abs(near[:, 3] - base[:, 0])) & ~rings)

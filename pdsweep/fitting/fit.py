@@ -18,7 +18,7 @@ from pdsweep.fitting.bank import bank_of, in_words
 from pdsweep.fitting.detection import windows
 from pdsweep.fitting.impacts import COHERENT, Separation, separate
 from pdsweep.fitting.size_law import choose_law
-from pdsweep.fitting.steadiness import envelope, samples_per_independent, variation_of
+from pdsweep.fitting.steadiness import STEADY_UNDER, envelope, samples_per_independent, variation_of
 from pdsweep.fitting.steering import misfit_of, steer
 from pdsweep.model.impulses import Impulses
 from pdsweep.model.intensity import MAX_VARIATION, Intensity
@@ -81,10 +81,7 @@ class Fit(ShownAsText):
 
     def __str__(self) -> str:
         record = self.record
-        lines = [
-            f"{record.name}: {record.values.size:,} samples of {record.describes} at "
-            f"{record.sample_rate:.4g} Hz"
-        ]
+        lines = [record.as_read()]
         lines += [f"  {note}" for note in record.notes if note not in record.warnings]
         counted = "Equivalent" if self.equivalent else f"{self.separation.starts.size:,}"
         lines.append(f"{counted} impacts; ± is one standard error")
@@ -131,8 +128,11 @@ def fit(record: Record | str | Path | Any, column: str | int | None = None, **op
     result = _separated(record, record.values)
     remainder = _remainder(result.separation)
     correlated = samples_per_independent(result.background, 1 / record.sample_rate)
-    if variation := variation_of(remainder, correlated):
-        result = _unsteady(record, envelope(record.values, correlated), variation)
+    factors = envelope(record.values, correlated)
+    # If the strength hardly varies, it is only the ringing after a few impacts that does.
+    varies = np.ptp(np.quantile(factors, [0.02, 0.98])) > STEADY_UNDER
+    if (variation := variation_of(remainder, correlated)) and varies:
+        result = _unsteady(record, factors, variation)
     if variation or result.separation.coherence < COHERENT:
         result = _steered(result)
     return replace(result, warnings=result.warnings + doubts.of_record(record))
