@@ -267,6 +267,7 @@ def fit(
         Path | None, _option("The study to write, with a figure beside it.", "--output", "-o")
     ] = None,
     column: Annotated[str | None, _option("The signal's name, or its number from 0.")] = None,
+    axis: Annotated[str | None, _option("The same for its times, if two could be.")] = None,
     sheet: Annotated[str | None, _option("Of a workbook, or the file in a zip.")] = None,
     sample_rate: Annotated[
         str | None, _option("In Hz or with a unit, if no column has times.")
@@ -282,6 +283,7 @@ def fit(
     result = ps.fit(
         record,
         column,
+        axis=axis,
         sheet=sheet,
         sample_rate=_number(sample_rate),
         unit=unit,

@@ -68,7 +68,14 @@ def describe(place: Place, ds: xr.Dataset, guarded: Guarded | None) -> str:
         lines.append(
             f"  ensembles: {(stored > 0).sum():,} cells stored, with up to {stored.max()} members"
         )
-    lines += [f"  {note}" for note in (*study.notes, *outdated_in_words(study, ds.attrs))]
+    lines += [
+        f"  {note}"
+        for note in (
+            *(f"read {table.as_read()}" for table in study.files),
+            *study.notes,
+            *outdated_in_words(study, ds.attrs),
+        )
+    ]
     if study.structure.nonlinear and not study.sampled:
         lines.append(f"  {low_tail(study)}")
     if failed.any() and guarded and guarded.state:

@@ -81,7 +81,9 @@ class Sea(Background):
     def spectrum(self, at: Mapping[str, float]) -> Spectrum:
         motion = self.waves(at)
         if self.rao is not None:
-            motion = through_rao(motion, self.rao.frequency, self.rao.amplitude)
+            motion = through_rao(
+                motion, self.rao.frequency, self.rao.amplitude_at(at.get("heading"))
+            )
         return encountered(motion, at["speed"], at["heading"]) if at.get("speed") else motion
 
     def check_vessel(self, cells: Iterable[Mapping[str, float]]) -> None:
@@ -94,7 +96,7 @@ class Sea(Background):
         if self.describes != "motion" and not (self.speed is None and self.rao is None):
             raise InputError("background.speed and rao apply to waves. Remove them, or describes.")
         for at in cells if self.rao is not None else ():
-            self.rao.check_covers(self.waves(at))
+            self.rao.check_covers(self.waves(at), at.get("heading"))
 
 
 class Road(Background):

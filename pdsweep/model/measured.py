@@ -17,9 +17,18 @@ from pdsweep.model.backgrounds import Cutoff, Sea
 from pdsweep.model.parameters import Along, as_labels, every, numbers
 from pdsweep.model.section import frozen
 from pdsweep.readers.spectra import MOST_BREAKPOINTS, inline_fields, spectrum_fields
+from pdsweep.units import GRAVITY, Unit
 from pdsweep.words import choose
 
 Interpolation = Annotated[str, BeforeValidator(lambda word: choose(word, ["linear", "log-log"]))]
+
+
+_RMS_UNITS = {
+    "motion": Unit("mm", 1e-3),
+    "velocity": Unit("mm/s", 1e-3),
+    "acceleration": Unit("g", GRAVITY),
+    "force": Unit("N"),
+}
 
 
 def _times(value: Any) -> Any:
@@ -39,6 +48,8 @@ class Measured(Sea):
         file: A table, a workbook or a buoy file, in place of the table.
         spectra: A wavespectra array, in place of the table.
         column, sheet: The density's name in the file, or its number from 0; and its sheet.
+        axis: The same for the frequencies, where two columns could be they.
+        site: One place in a file of several.
         time: The records to take from a buoy file; by default all.
         cutoff: The highest frequency, in rad/s.
         speed, heading, rao: Of a vessel, as for `Jonswap`. A road's table, in "cycle/m" or "rad/m",
@@ -58,6 +69,8 @@ class Measured(Sea):
     time: Annotated[Any, PlainValidator(_times)] = None
     cutoff: Cutoff = None
     source: str | None = None  # the name of the file that it came from
+    checksum: str | None = None  # that file's SHA-256, once unpacked
+    columns: str | None = None  # what was taken from it
     skipped: int = 0  # records of that file that were missing
     notes: tuple[str, ...] | None = None  # on how that file was read
 
@@ -73,6 +86,8 @@ class Measured(Sea):
             file: str | Path | None = None,
             spectra: Any = None,
             column: str | int | None = None,
+            axis: str | int | None = None,
+            site: str | int | None = None,
             sheet: str | None = None,
             time: Any = None,
             cutoff: Any = None,
@@ -85,7 +100,7 @@ class Measured(Sea):
 
     @classmethod
     def extra_keys(cls) -> list[str]:
-        return ["file", "spectra", "column", "sheet"]
+        return ["file", "spectra", "column", "axis", "site", "sheet"]
 
     @model_validator(mode="before")
     @classmethod
@@ -93,14 +108,17 @@ class Measured(Sea):
         data = dict(given)
         if "file" in data or "spectra" in data:
             source = data.pop("file") if "file" in data else data.pop("spectra")
-            options = {key: data.pop(key, None) for key in ("time", "unit", "column", "sheet")}
+            options = {
+                key: data.pop(key, None)
+                for key in ("time", "unit", "column", "axis", "site", "sheet")
+            }
             options |= {key: data.get(key) for key in ("describes", "interpolation")}
             read = spectrum_fields(source, **options)
         elif "frequency" in data and "density" in data:
             read = inline_fields(
                 data["frequency"], data["density"], data.get("unit"), data.get("describes")
             )
-        elif "frequency" not in data and set(data) <= {*cls.model_fields, "column", "sheet"}:
+        elif "frequency" not in data and set(data) <= {*cls.model_fields, *cls.extra_keys()}:
             raise InputError("background.file is missing. Name the spectrum's file.")
         else:
             return data | {"unit": "rad/s"}
@@ -177,6 +195,20 @@ class Measured(Sea):
     def hs(self) -> Any:
         """4 sqrt(sum of density times bin width), as buoy operators report it."""
         return 4 * np.sqrt(self.density @ np.gradient(self.frequency))
+
+    def as_read(self) -> str:
+        """One line on what its file gave, with a figure that an engineer knows by heart."""
+        low, high = self.frequency[[0, -1]] / (2 * math.pi)
+        span = f"{self.frequency.size:,} points from {low:.4g} to {high:.4g} "
+        span += "Hz" if self.unit == "rad/s" else "cycle/m"
+        if self.describes == "motion" and self.unit == "rad/s":
+            heights = dict.fromkeys(f"{one:.3g}" for one in (np.min(self.hs), np.max(self.hs)))
+            figure = f"Hs {' to '.join(heights)} m"
+            figure += f" in {self.time.size:,} records" if self.density.ndim > 1 else ""
+        else:
+            rms = math.sqrt(self.waves({"record": 0}).quadrature()[1].sum())
+            figure = f"{_RMS_UNITS[self.describes].show(rms, 3)} r.m.s."
+        return f"{self.source}: {'; '.join(filter(None, [self.columns, span, figure]))}"
 
     def extra_axes(self) -> dict[str, Any]:
         if self.density.ndim == 1:

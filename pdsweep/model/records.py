@@ -11,6 +11,7 @@ from pdsweep.arrays import Floats
 from pdsweep.errors import InputError
 from pdsweep.model.measured import Measured
 from pdsweep.notebooks import ShownAsText
+from pdsweep.units import time_in_words
 from pdsweep.words import suggest
 
 
@@ -26,10 +27,20 @@ class Record(ShownAsText):
     notes: list[str]  # what was done to the file's numbers
     clipped: int  # samples at the sensor's limit
     warnings: list[str]  # those of the notes that may change an answer
+    columns: str = ""  # what was taken from its file
+    checksum: str | None = None
 
     def __str__(self) -> str:
+        return "\n  ".join([self.as_read(), *self.notes])
+
+    def as_read(self) -> str:
+        return f"{self.name}: {self._extent()}"
+
+    def _extent(self) -> str:
         size = f"{self.values.size:,} samples of {self.describes} at {self.sample_rate:.4g} Hz"
-        return "\n  ".join([f"{self.name}: {size}", *self.notes])
+        return "; ".join(
+            filter(None, [f"{size}, {time_in_words(self.duration)} in all", self.columns])
+        )
 
     @property
     def duration(self) -> float:
@@ -65,14 +76,16 @@ class Record(ShownAsText):
         hertz = (starts + (counts - 1) / 2) * self.sample_rate / size
         density = np.add.reduceat(power, starts) / counts
         density *= np.nanvar(values) / np.trapezoid(density, hertz)
-        fields: dict[str, Any] = {"describes": self.describes, "source": self.name} | options
-        return Measured(frequency=hertz, density=density, unit="Hz", **fields)
+        fields: dict[str, Any] = {"describes": self.describes, "source": self.name, "unit": "Hz"}
+        fields |= {"checksum": self.checksum, "columns": self._extent()}
+        return Measured(frequency=hertz, density=density, **fields | options)
 
 
 def read_record(
     source: str | Path | Any,
     column: str | int | None = None,
     *,
+    axis: str | int | None = None,
     sheet: str | None = None,
     sample_rate: float | str | None = None,
     unit: str | None = None,
@@ -84,6 +97,7 @@ def read_record(
     Args:
         source: A file, or an array of samples.
         column: The signal's name in the file, or its number from 0.
+        axis: The same for its times, where two columns could be they.
         sheet: Of a workbook; or the file within a zip.
         sample_rate: In Hz, if there is no time column.
         unit, time_unit: Such as "g" and "ms". They beat the header's.
@@ -97,13 +111,14 @@ def read_record(
     >>> round(float(record.values.max()), 1)
     9.8
     """
-    options = {"sample_rate": sample_rate, "unit": unit, "time_unit": time_unit}
+    options = {"sample_rate": sample_rate, "unit": unit, "time_unit": time_unit, "axis": axis}
     return _warned(quietly_read(source, column=column, sheet=sheet, describes=describes, **options))
 
 
 def quietly_read(source: Any, **options: Any) -> Record:
     """`read_record`, for a caller that passes the warnings on itself."""
-    from pdsweep.readers.records import Reading, read_signal  # SciPy's splines load slowly
+    from pdsweep.readers.clocks import Reading
+    from pdsweep.readers.records import read_signal  # SciPy's splines load slowly
 
     return Record(**read_signal(source, Reading(**options))._asdict())
 
@@ -115,8 +130,14 @@ def _warned(record: Record) -> Record:
 
 
 def record_background(**fields: Any) -> Measured:
-    """The background of a study file's `kind = "record"`: by default a surface elevation."""
-    keys = ["file", "column", "sheet", "sample_rate", "unit", "time_unit", "describes", "cutoff"]
+    """The background of a study file's `kind = "record"`: a sea's elevation, or a road's
+    profile."""
+    keys = ["file", "column", "axis", "sheet", "unit"]
+    keys += (
+        ["speed"]
+        if "speed" in fields
+        else ["sample_rate", "time_unit", "describes", "cutoff", "speed"]
+    )
     faults = [
         f"background.{key}: no such key. {suggest(key, keys)}" for key in fields if key not in keys
     ]
@@ -124,9 +145,30 @@ def record_background(**fields: Any) -> Measured:
         faults.append("background.file is missing. Name the record's file.")
     if faults:
         raise InputError("\n".join(faults))
-    cutoff = fields.pop("cutoff", None)
-    record = _warned(quietly_read(fields.pop("file"), usually="motion", **fields))
-    notes = [note for note in record.notes if note in record.warnings or "spikes" in note]
-    return record.spectrum(
-        cutoff=cutoff, notes=[f"{record.name}: {note}" for note in notes] or None
+    options = {key: fields.pop(key, None) for key in ("cutoff", "speed")}
+    is_profile = options["speed"] is not None
+    record = _warned(
+        quietly_read(fields.pop("file"), usually="motion", is_profile=is_profile, **fields)
     )
+    assumed = ("spikes", "taken as")
+    notes = [
+        note
+        for note in record.notes
+        if note in record.warnings or any(word in note for word in assumed)
+    ]
+    options["notes"] = [f"{record.name}: {note}" for note in notes] or None
+    if not is_profile:
+        return record.spectrum(**options)
+    extent = (
+        f"a profile of {record.duration:.4g} m, with a sample every {1 / record.sample_rate:.3g} m"
+    )
+    return record.spectrum(
+        _level(record), unit="cycle/m", columns=f"{extent}; {record.columns}", **options
+    )
+
+
+def _level(profile: Record) -> Floats:
+    """A profile without its overall grade."""
+    known = ~np.isnan(profile.values)
+    line = np.polynomial.Polynomial.fit(profile.time[known], profile.values[known], 1)
+    return profile.values - line(profile.time)

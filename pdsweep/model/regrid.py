@@ -13,6 +13,7 @@ from pdsweep.model.study import Study
 
 Axes = Mapping[str, np.ndarray]
 _KEYS = {"record": "time", "law": "distribution"}  # behind the parameters that number a choice
+_ORIGIN = ("source", "checksum", "columns")  # of a table, which change no result
 
 
 class Mismatch(InputError):
@@ -56,6 +57,12 @@ def merged(stored: Study, new: Study) -> Study:
         if shown := getattr(new, part).shown_in:
             section = getattr(union, part)
             parts[part] = section.replace(shown_in=(section.shown_in or {}) | shown)
+    if origin := {
+        key: getattr(new.background, key, None)
+        for key in _ORIGIN
+        if getattr(new.background, key, None)
+    }:
+        parts["background"] = parts.get("background", union.background).replace(**origin)
     return union.replace(**parts, output=_merged_output(stored, new), goal=new.goal or stored.goal)
 
 
@@ -111,12 +118,14 @@ def _fixed(study: Study) -> dict[str, Any]:
         f"{part}.{key}": value for part, table in parts.items() for key, value in table.items()
     }
     for key in (
-        "source",
+        *_ORIGIN,
         "skipped",
         "notes",
         *(("time", "density") if "record" in study.space.parameters else ()),
     ):
         fixed.pop(f"background.{key}", None)
+    if rao := fixed.get("background.rao"):
+        fixed["background.rao"] = {key: rao[key] for key in rao if key not in _ORIGIN}
     for name, along in study.space.parameters.items():
         key = f"{study.owner(name)}.{_KEYS.get(name, name)}"
         if along.dims:

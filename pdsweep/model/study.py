@@ -256,6 +256,12 @@ class Study(Section):
         return isinstance(self.output.units, dict) or any(part.shown_in for part in parts)
 
     @property
+    def files(self) -> list[Any]:
+        """The tables that came from a file. Each has `source`, `checksum` and `as_read`."""
+        tables = (self.background, getattr(self.background, "rao", None))
+        return [table for table in tables if getattr(table, "source", None)]
+
+    @property
     def notes(self) -> list[str]:
         """What a reader of the results should know about how the inputs were understood."""
         if not isinstance(background := self.background, Measured):

@@ -81,6 +81,8 @@ def _netcdf(data: bytes, path: Path, limit: int) -> Any:
             if "spectral_wave_density" in ds:  # NDBC's, whose directions are not needed
                 spectra = ds["spectral_wave_density"].rename(frequency="freq").load()
                 return spectra.where(spectra != MISSING)
+            if "waveEnergyDensity" in ds:  # CDIP's
+                return ds["waveEnergyDensity"].rename(waveFrequency="freq", waveTime="time").load()
             return wavespectra.read_dataset(ds.load()).efth.load()
     except InputError:
         raise
@@ -149,13 +151,14 @@ def _tidy_ndbc(text: str, path: Path) -> str:
     return " ".join(header) + "\n" + body + "\n"
 
 
-def records(spectra: Any, time: Any, name: str) -> dict[str, Any]:
+def records(spectra: Any, time: Any, site: Any, name: str) -> dict[str, Any]:
     """The fields of a `Measured` from wavespectra's form: per Hz, and per degree if directional."""
     spectra = spectra["efth"] if hasattr(spectra, "data_vars") and "efth" in spectra else spectra
     if hasattr(spectra, "data_vars") or "freq" not in getattr(spectra, "dims", ()):
         raise InputError(
             "background.spectra: give wavespectra's efth, with a freq dimension in Hz."
         )
+    spectra = _at_site(spectra, site, name)
     if spectra.sizes.get("dir", 1) > 1:
         import wavespectra  # noqa: F401 (registers .spec)
 
@@ -197,6 +200,20 @@ def records(spectra: Any, time: Any, name: str) -> dict[str, Any]:
             f"{_show(nearest)}."
         )
     return fields | {"density": density[at], "time": wanted}
+
+
+def _at_site(spectra: Any, site: Any, name: str) -> Any:
+    """`site` is a label, as the file has it."""
+    dim = next((dim for dim in ("site", "station") if dim in spectra.dims), None)
+    sites = [str(label) for label in spectra[dim].values] if dim else []
+    if site is None and len(sites) <= 1:
+        return spectra
+    if not dim:
+        raise InputError(f"background.site: {name} has no sites. Remove the key.")
+    if str(site) not in sites:
+        listed = ", ".join(sites[:12]) + ", ..." * (len(sites) > 12)
+        raise InputError(f"background.site: {name} has the sites {listed}. Name one of them.")
+    return spectra.isel({dim: sites.index(str(site))})
 
 
 def _parse_times(time: Any) -> np.ndarray:

@@ -56,3 +56,12 @@ def tone(values: Floats, sample_rate: float) -> tuple[float, float] | None:
     share[:6] = share[-6:] = 0
     top = int(share.argmax())
     return (float(hertz[top]), min(float(share[top]), 1.0)) if share[top] > 0.05 else None
+
+
+def is_wrapped(columns: list[Floats]) -> bool:
+    """Whether a row's last sample is nearer to the next row's first than its own first is."""
+    rows = min(column.size for column in columns)
+    if rows < 20:
+        return False
+    first, last = columns[0][:rows], columns[-1][:rows]
+    return bool(np.abs(first[1:] - last[:-1]).mean() < 0.8 * np.abs(np.diff(first)).mean())

@@ -1,4 +1,4 @@
-"""Workbooks, zips, LabVIEW and UFF files, each brought to named columns."""
+"""Workbooks, zips, and LabVIEW, UFF, PEER and WAMIT files, each brought to named columns."""
 
 import io
 import re
@@ -13,13 +13,17 @@ import numpy as np
 
 from pdsweep.arrays import Floats
 from pdsweep.errors import InputError
-from pdsweep.readers.table import MAX_COLUMNS, Columns, Table, find_column
+from pdsweep.readers.roles import Columns, find_column
+from pdsweep.readers.table import MAX_COLUMNS, SAMPLE_LINES, Table
 from pdsweep.readers.text import MB, as_utf8
 from pdsweep.words import choose_for
 
 UNPACKED_LIMIT = 256 * MB  # of a workbook's XML; and of a UFF or LabVIEW file
 _ZIP = b"PK\x03\x04"
 _UFF = re.compile(rb"\s*-1\s*\n\s*\d+b?\b")
+_PEER = re.compile(
+    rb"(?im)^\s*(?:NPTS *= *(\d+) *,? *DT *= *([\d.E+-]+)|(\d+) +([\d.E+-]+) +NPTS *, *DT).*\n"
+)
 _END_OF_HEADER = "***End_of_Header***"
 
 
@@ -28,12 +32,16 @@ class Arrays:
     path: Path
     names: list[str]
     values: list[Floats]
-    remarks: set[int] = field(default_factory=set)
-    preamble: str = ""
+    title: str = ""
+    notes: list[str] = field(default_factory=list)
     has_clock: bool = False
 
+    def sample(self, column: int) -> Floats:
+        return self.values[column][:SAMPLE_LINES]
+
     def read(self, columns: list[int], stamps: int | None = None) -> list[Floats]:
-        return [self.values[column] for column in columns]
+        filled = np.flatnonzero(~np.isnan([self.values[column] for column in columns]).all(axis=0))
+        return [self.values[column][: filled.max(initial=-1) + 1] for column in columns]
 
 
 def open_columns(
@@ -49,8 +57,12 @@ def open_columns(
         return _uff(_within_limit(data, path), path, column), 1
     if (text := as_utf8(data, path)).startswith(b"LabVIEW Measurement"):
         table = _labview(_within_limit(text, path).decode(), path)
+    elif peer := _PEER.search(text[:2000]):
+        table = _peer(_within_limit(text, path).decode(), peer, path)
     else:
         table = Table(text, path)
+        if path.suffix == ".4" and len(table.names) >= 4 and not any(table.names):
+            table = _wamit(table)
     return table, None if column is None else find_column(table.names, column, path)
 
 
@@ -154,21 +166,53 @@ def _labview(text: str, path: Path) -> Arrays:
     if not rows or _END_OF_HEADER not in settings:
         raise InputError(f"{path} is a LabVIEW file with no data under X_Value. Save it again.")
     units = ["", *settings.get("Y_Unit_Label", []), *[""] * len(names)]
-    columns = [i for i, name in enumerate(names) if name not in ("X_Value", "Comment", "")]
+    kept = [i for i, name in enumerate(names) if name not in ("Comment", "")]
     try:
-        x, *signals = (
+        values = [
             np.array(
                 [row[i].replace(",", ".") if row[i:] and row[i] else "nan" for row in rows], float
             )
-            for i in (0, *columns)
-        )
-        if np.isnan(x).all():
-            x = np.arange(x.size) * float(settings["Delta_X"][0].replace(",", "."))
+            for i in kept
+        ]
+        if np.isnan(values[0]).all():
+            values[0] = np.arange(len(rows)) * float(settings["Delta_X"][0].replace(",", "."))
     except (KeyError, IndexError, ValueError) as error:
         raise InputError(f"{path} is a damaged LabVIEW file ({error}). Save it again.") from None
     spectral = settings.get("X_Dimension", [""])[0].lower() == "frequency"
-    headings = [f"{names[i]} ({units[i]})" if units[i] else names[i] for i in columns]
-    return Arrays(path, ["Frequency (Hz)" if spectral else "Time (s)", *headings], [x, *signals])
+    headings = [f"{names[i]} ({units[i]})" if units[i] else names[i] for i in kept]
+    axis = "Frequency (Hz)" if spectral else "Time (s)"
+    return Arrays(path, [axis if name == "X_Value" else name for name in headings], values)
+
+
+def _peer(text: str, header: re.Match[bytes], path: Path) -> Arrays:
+    """A ground motion, whose samples run on from one row to the next."""
+    count, step = (group.decode() for group in header.groups() if group)
+    title, _, body = text.partition(header[0].decode())
+    try:
+        values = np.array(re.sub(r"(?<=\d)-", " -", body).split(), float)
+        time = float(step) * np.arange(values.size)
+    except ValueError as error:
+        raise InputError(f"{path} is a damaged PEER record ({error}). Download it again.") from None
+    if values.size != int(count):
+        raise InputError(
+            f"{path} promises {count} samples and has {values.size}. Download it again."
+        )
+    return Arrays(path, ["Time (s)", "signal"], [time, values], title)
+
+
+def _wamit(table: Table) -> Arrays:
+    """WAMIT's RAOs have a row for each period, heading and mode. Mode 3 is heave."""
+    period, heading, mode, modulus = table.read([0, 1, 2, 3])
+    heave = (mode == 3) & (period > 0)
+    (periods, row), (angles, column) = (
+        np.unique(one[heave], return_inverse=True) for one in (period, heading)
+    )
+    if not heave.any() or heave.sum() != periods.size * angles.size:
+        raise InputError(f"{table.path} lacks heave, mode 3, at some period or heading. Add it.")
+    amplitudes = np.full((angles.size, periods.size), np.nan)
+    amplitudes[column, row] = modulus[heave]
+    names = ["Period (s)", *(f"{angle:g} deg" for angle in angles)]
+    return Arrays(table.path, names, [periods, *amplitudes])
 
 
 def _uff(data: bytes, path: Path, column: str | int | None) -> Arrays:
@@ -193,7 +237,7 @@ def _uff(data: bytes, path: Path, column: str | int | None) -> Arrays:
         )
     found = functions[find_column(names, column or 0, path)]
     # Of the types of function, 0 is any, 1 a time response, and 9 a power spectral density.
-    if found["func_type"] not in (0, 1, 9) or np.iscomplexobj(found["data"]):
+    if found["func_type"] not in (0, 1, 9) or np.imag(found["data"]).any():
         raise InputError(
             f"{path}: that UFF function is no time history or density. Choose another."
         )
@@ -209,5 +253,5 @@ def _uff(data: bytes, path: Path, column: str | int | None) -> Arrays:
         unit = "the units of its dataset 164"
     axis = f"Frequency ({x_unit or 'Hz'})" if found["func_type"] == 9 else f"Time ({x_unit or 's'})"
     label = found["ordinate_axis_lab"].replace("NONE", "") or "signal"
-    values = [np.asarray(found[key], float) for key in ("x", "data")]
+    values = [np.real(found[key]).astype(float) for key in ("x", "data")]
     return Arrays(path, [axis, f"{label} ({unit})" if unit else label], values)

@@ -1,91 +1,44 @@
-"""The units that files name. Text that looks like one is understood or refused, never taken as SI.
-
-pint is no help here: files write units in any letter case, and as "m2/Hz" or "g/rtHz".
-"""
+"""The units that files name. What looks like one is understood or refused, never taken as SI."""
 
 import math
 import re
 import unicodedata
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from typing import NamedTuple, TypeVar
 
-import numpy as np
+from pdsweep.unit_parser import ACCELERATION, FORCE, HERTZ, LENGTH, TIME, VELOCITY, Powers, readings
 
-from pdsweep.units import GRAVITY
-
+T = TypeVar("T")
 DESCRIBES = ("motion", "velocity", "acceleration", "force")
-SECONDS = {
-    **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], 1.0),
-    **dict.fromkeys(["ms", "msec", "millis", "milliseconds"], 1e-3),
-    **dict.fromkeys(["us", "usec", "micros", "microseconds"], 1e-6),
-    **dict.fromkeys(["ns", "nanos", "nanoseconds"], 1e-9),
-    **dict.fromkeys(["min", "minutes"], 60.0),
-    **dict.fromkeys(["h", "hours"], 3600.0),
+_SIGNALS = {LENGTH: "motion", VELOCITY: "velocity", ACCELERATION: "acceleration", FORCE: "force"}
+_LENGTHS = ("m", "cm", "mm", "um", "ft", "in", "mil")
+_SHOWN = {
+    "motion": _LENGTHS,
+    "velocity": [f"{name}/s" for name in _LENGTHS],
+    "acceleration": ["g", "mg", *(f"{name}/s²" for name in _LENGTHS)],
+    "force": ["N", "kN"],
 }
-_LENGTHS = {"m": 1, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9, "ft": 0.3048, "in": 0.0254}
-_LENGTHS |= {"mil": 2.54e-5, "mils": 2.54e-5, "inch": 0.0254, "feet": 0.3048}
-_LENGTHS |= dict.fromkeys(["meter", "meters", "metre", "metres"], 1)
-
-
-class Powers(NamedTuple):
-    length: float = 0
-    time: float = 0
-    force: float = 0
-    cycles: float = 0
-    radians: float = 0
-
-
-_ACCELERATION, _HERTZ = Powers(length=1, time=-2), Powers(time=-1, cycles=1)
-_ATOMS: dict[str, tuple[float, Powers]] = {
-    **{name: (size, Powers(length=1)) for name, size in _LENGTHS.items()},
-    **dict.fromkeys(["s", "sec"], (1, Powers(time=1))),
-    **dict.fromkeys(["g", "gs", "gn", "grms"], (GRAVITY, _ACCELERATION)),
-    "mg": (GRAVITY * 1e-3, _ACCELERATION),
-    "ug": (GRAVITY * 1e-6, _ACCELERATION),
-    "gal": (0.01, _ACCELERATION),
-    "ips": (0.0254, Powers(length=1, time=-1)),
-    **dict.fromkeys(["n", "newton", "newtons"], (1, Powers(force=1))),
-    "kn": (1e3, Powers(force=1)),
-    "kgf": (GRAVITY, Powers(force=1)),
-    **dict.fromkeys(["lbf", "lb", "lbs"], (4.4482216, Powers(force=1))),
-    **dict.fromkeys(["hz", "hertz", "cps"], (1, _HERTZ)),
-    "khz": (1e3, _HERTZ),
-    **dict.fromkeys(["rpm", "cpm"], (1 / 60, _HERTZ)),
-    **dict.fromkeys(["cycle", "cycles", "cyc", "c"], (1, Powers(cycles=1))),
-    **dict.fromkeys(["rad", "radian", "radians"], (1, Powers(radians=1))),
-    "1": (1, Powers()),
+_FREQUENCIES = {
+    HERTZ: "Hz",
+    Powers(time=-1, radians=1): "rad/s",
+    Powers(length=-1, cycles=1): "cycle/m",
+    Powers(length=-1): "cycle/m",
+    Powers(length=-1, radians=1): "rad/m",
 }
-_RESPELT = [
-    (r"\*\*|\^|'|[{}]|\brms\b", ""),
-    (r"sqrt ?\(?hz\)?|√ ?\(?hz\)?|r(oo)?t[ -]?hz|hz ?\(?(0?\.5|1/2)\)?", "hz0.5"),
-    (r"/ ?rad ?/ ?s(ec)?\b", "/(rad/s)"),  # per rad/s
-    (r"/ ?(cycles?|cyc|c|rad) ?/ ?m\b", r"/(\1/m)"),
-    (
-        r"\b(m|cm|mm|ft|in)(s-[12]|ps2?)\b",
-        lambda found: f"{found[1]} {found[2]}".replace(" p", "/"),
-    ),
-    (r"_s(2?)$", r"/s\1"),
-    (r" per ", "/"),
-]
 # Outside brackets, these are units too, though of nothing that can be used.
-_FOREIGN = re.compile(r"[/^]|(?<![a-z])(m?v|volts?|counts?|db|lsb|deg|pa|psi|adc)$")
+_FOREIGN = re.compile(r"[/^]|(?<![a-z])(m?v|volts?|counts?|db|lsb|deg|pa|psi|adc|k?nm)$")
 _HINTS = {
-    "velocity": r"veloc|\bvel\b",
-    "motion": r"displac|elevation|heave",
+    "velocity": r"veloc|\bvel\b|speed",
+    "motion": r"displac|\bdisp\b|elevation|heave",
     "force": r"(?<!g.)(?<!g)force",
-    "acceleration": r"accel",
+    "acceleration": r"accel|\bacc ?[xyz]?\b",
 }
-
-
-class FileUnit(NamedTuple):
-    text: str
-    size: float
-    powers: Powers
 
 
 class SignalUnit(NamedTuple):
     describes: str
     size: float
-    shown: str | None  # as a study would write it, if it is not the SI unit
+    shown: str | None  # as a study would write it
 
 
 class DensityUnit(NamedTuple):
@@ -97,88 +50,65 @@ class DensityUnit(NamedTuple):
 
 
 def folded(text: str) -> str:
-    text = unicodedata.normalize("NFKC", text).lower().strip()
-    return text.replace("μ", "u").replace("\u2212", "-")
+    return unicodedata.normalize("NFKC", text).lower().strip()
 
 
-def parse(text: str) -> FileUnit | None:
-    """Any product of known units, or None."""
-    spelt = folded(text)
-    for pattern, replacement in _RESPELT:
-        spelt = re.sub(pattern, replacement, spelt)  # type: ignore[call-overload]
-    tokens = re.findall(r"[a-z]+|-?\d(?:\.5)?|\S", re.sub(r"[*·⋅]|(?<!\d)\.", " ", spelt))
-    if not 0 < len(tokens) < 24:
+def _signal(size: float, powers: Powers) -> SignalUnit | None:
+    if not (describes := _SIGNALS.get(powers)):
         return None
-    try:
-        logs = _product(tokens)
-    except (KeyError, IndexError):
-        return None
-    return None if tokens else FileUnit(text, math.exp(logs[0]), Powers(*logs[1:].tolist()))
+    alike = (name for name in _SHOWN[describes] if math.isclose(size, readings(name)[0].size))
+    return SignalUnit(describes, float(f"{size:.12g}"), next(alike, None))
 
 
-def _product(tokens: list[str]) -> np.ndarray:
-    """Uses up the tokens before a closing bracket. Gives the log of the size, and the powers."""
-    total = np.zeros(1 + len(Powers()))
-    while tokens and tokens[0] != ")":
-        sign = -1 if tokens[0] == "/" and tokens.pop(0) else 1
-        if (token := tokens.pop(0)) == "(":
-            factor = _product(tokens)
-            tokens.pop(0)
-        else:
-            factor = np.array([math.log(_ATOMS[token][0]), *_ATOMS[token][1]])
-        has_power = tokens and tokens[0][-1].isdigit()
-        total += sign * factor * (float(tokens.pop(0)) if has_power else 1)
-    return total
+def as_signal(text: str, expected: str | None = None) -> SignalUnit | None:
+    """Of several readings, as `kn` has, the one that describes what is `expected`."""
+    found = [unit for reading in readings(text, True) if (unit := _signal(*reading))]
+    return min(found, key=lambda unit: unit.describes != expected, default=None)
 
 
-def as_signal(unit: FileUnit | None) -> SignalUnit | None:
-    kinds = {Powers(1): "motion", Powers(1, -1): "velocity", _ACCELERATION: "acceleration"}
-    if not unit or not (describes := (kinds | {Powers(force=1): "force"}).get(unit.powers)):
-        return None
-    names = {"motion": "{}", "velocity": "{}/s", "acceleration": "{}/s²"}
-    known = {names.get(describes, "").format(name): size for name, size in _LENGTHS.items()}
-    known = (
-        {"N": 1, "kN": 1e3} if describes == "force" else {"g": GRAVITY, "mg": GRAVITY / 1e3} | known
-    )
-    size = float(f"{unit.size:.12g}")  # without the round-off of the logs
-    shown = next((name for name, other in known.items() if math.isclose(size, other)), None)
-    return SignalUnit(describes, size, shown)
-
-
-def as_density(unit: FileUnit | None) -> DensityUnit | None:
+def as_density(text: str) -> DensityUnit | None:
     """The square of a signal's unit per frequency, or the root of that."""
-    if not unit:
-        return None
-    root = unit.powers.cycles == -0.5
-    length, time, force, cycles, radians = (2 * power if root else power for power in unit.powers)
-    size = unit.size**2 if root else unit.size
-    spatial = (length, time) == (3, 0)
-    pers = {
+    return next(filter(None, (_density(*reading) for reading in readings(text, True))), None)
+
+
+def _density(size: float, powers: Powers) -> DensityUnit | None:
+    root = powers.cycles == -0.5
+    length, time, mass, cycles, radians, _ = (2 * power if root else power for power in powers)
+    size, spatial = size**2 if root else size, (length, time) == (3, 0)
+    pers: dict[tuple[float, float], str | None] = {
         (0, 0): None,
         (-1, 0): "cycle/m" if spatial else "Hz",
         (0, -1): "rad/m" if spatial else "rad/s",
     }
     if spatial and not math.isclose(size, 1):  # which of its lengths is the scaled one?
         return None
-    squared = Powers(1) if spatial else Powers(length / 2, (time - 1) / 2, force / 2)
-    signal = as_signal(FileUnit(unit.text, math.sqrt(size), squared))
+    signal = _signal(size**0.5, LENGTH if spatial else Powers(length / 2, (time - 1) / 2, mass / 2))
     if not signal or (cycles, radians) not in pers:
         return None
-    return DensityUnit(signal, pers[cycles, radians], float(f"{size:.12g}"), root, spatial)  # type: ignore[index]
+    return DensityUnit(signal, pers[cycles, radians], float(f"{size:.12g}"), root, spatial)
 
 
-def as_frequency(unit: FileUnit | None) -> tuple[str, float] | None:
+def as_frequency(text: str) -> tuple[str, float] | None:
     """Which of Hz, rad/s, cycle/m and rad/m a unit is a multiple of, and what multiple."""
-    kinds = {
-        _HERTZ: "Hz",
-        Powers(time=-1, radians=1): "rad/s",
-        Powers(length=-1, cycles=1): "cycle/m",
-        Powers(length=-1): "cycle/m",
-        Powers(length=-1, radians=1): "rad/m",
-    }
-    return (
-        (kinds[unit.powers], float(f"{unit.size:.12g}")) if unit and unit.powers in kinds else None
-    )
+    found = (reading for reading in readings(text, True) if reading.powers in _FREQUENCIES)
+    return next(((_FREQUENCIES[powers], float(f"{size:.12g}")) for size, powers in found), None)
+
+
+def as_seconds(text: str) -> float | None:
+    return next((size for size, powers in readings(text, True) if powers == TIME), None)
+
+
+def as_metres(text: str) -> float | None:
+    return next((size for size, powers in readings(text, True) if powers == LENGTH), None)
+
+
+def first_unit(texts: Iterable[str], kind: Callable[[str], T | None]) -> tuple[str, T] | None:
+    """The first of some texts that is a unit of a kind, and what it means."""
+    return next(((text, unit) for text in texts if (unit := kind(text))), None)
+
+
+def unit_in(heading: str, kind: Callable[[str], T | None]) -> T | None:
+    return found[1] if (found := first_unit(candidates(heading), kind)) else None
 
 
 def bare(heading: str) -> str:
@@ -186,7 +116,7 @@ def bare(heading: str) -> str:
     return re.sub(r"\s*[(\[].*", "", heading).strip().lower()
 
 
-def _groups(heading: str) -> list[str]:
+def bracketed(heading: str) -> list[str]:
     """What lies within each outermost pair of brackets, but for an argument such as S(f)'s."""
     found, depth, start = [], 0, 0
     for at, mark in enumerate(heading):
@@ -204,25 +134,49 @@ def candidates(heading: str) -> list[str]:
     physics_toolbox = ["g"] if re.fullmatch(r"(gf[xyz]|tgf|g-?force.*)", heading.lower()) else []
     # In "Z in g" the word is no inch, and in "S (g^2)" the letter is no second.
     ends = [end for end in ends if not re.match(r"in |[sg][ (\[]", end.lower())]
-    return [*reversed(_groups(heading)), *ends, *physics_toolbox]
+    # What follows "per" is no unit by itself.
+    ends = [end for end in ends if not re.search(r"(?i)(\bper|_per|/)[ _]*$", heading[: -len(end)])]
+    return [*reversed(bracketed(heading)), *ends, *physics_toolbox]
 
 
 def looks_like_unit(heading: str) -> str | None:
     """Text in a heading that seems to be a unit, for when none was understood."""
-    if groups := _groups(heading):
+    if groups := bracketed(heading):
         return groups[-1]
     words = [word for word in re.split(r"[ _]+", heading) if _FOREIGN.search(folded(word))]
-    powered = [word for word in heading.split() if re.search(r"\d", word) and parse(word)]
+    powered = [word for word in heading.split() if re.search(r"\d", word) and readings(word, True)]
     return next(
         iter(words + [word for word in powered if word[0].islower() and len(word) > 2]), None
     )
 
 
+def words_of(heading: str) -> str:
+    """A heading's own words in lower case, with spaces between them."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", re.sub(r"\s*[(\[].*", "", heading))
+    return " ".join(re.findall(r"[^\W_]+", folded(spaced)))
+
+
 def hinted(heading: str) -> str | None:
     """What a heading's own words say that it describes."""
-    return next((kind for kind, words in _HINTS.items() if re.search(words, folded(heading))), None)
+    words = words_of(heading)
+    return next((kind for kind, signs in _HINTS.items() if re.search(signs, words)), None)
 
 
-def time_unit(heading: str) -> str | None:
-    words = [*map(folded, _groups(heading)), *re.split(r"[\W_]+", folded(bare(heading)))]
-    return next((word for word in words if word in SECONDS), None)
+def stated_above(title: str, column: int, width: int) -> tuple[list[str], list[str]]:
+    """From the lines above a table: what they call a unit, and what else in them may be one."""
+    called, mentioned = [], []
+    for line in title.splitlines():
+        if found := re.search(
+            r"(?i)(?<![a-z])units?(?:[ _]label)?(?: +of\b| +are\b)?(?![a-z])\W*?[:=\s,;]+(.*)", line
+        ):
+            cells = [cell.strip(' "') for cell in re.split(r"[,;\t]", found[1].rstrip(',;\t "'))]
+            own = {width: column, width - 1: column - 1}.get(len(cells), -1)
+            chosen = [cells[own]] if own >= 0 else cells
+            called += [cell for cell in chosen if cell]
+        else:
+            line = re.sub(
+                r"(?<![\w^/.-])[\d.]+ ?[^\s,;]*", "", line
+            )  # a range or a rate is no unit
+            mentioned += [*bracketed(line), *re.findall(r"(?i)\bin +([^\s,;]+)", line)]
+            mentioned += re.findall(r"[^\s,;=:]*/[^\s,;]*", line)
+    return called, [text.rstrip(".") for text in mentioned]

@@ -11,17 +11,19 @@ from pdsweep.arrays import Floats
 from pdsweep.errors import InputError
 from pdsweep.readers import buoys, headings
 from pdsweep.readers.formats import open_columns
-from pdsweep.readers.headings import DESCRIBES, DensityUnit, bare, folded
-from pdsweep.readers.table import Columns
-from pdsweep.readers.text import MB, read_bytes
+from pdsweep.readers.frequencies import TURN, Axis, frequency_axis, read_rows
+from pdsweep.readers.headings import DESCRIBES, DensityUnit, as_density, folded, unit_in
+from pdsweep.readers.roles import Columns, label, only_value, unit_above
+from pdsweep.readers.text import MB, checksum, read_bytes
 from pdsweep.units import argument, has_unit, split
 from pdsweep.words import choose_for
 
 LIMIT = 128 * MB
-MAX_FREQUENCIES = 100_000
 MOST_BREAKPOINTS = 100  # a table of accelerations up to this long is taken for a specification's
-_TURN = {"Hz": 2 * math.pi, "rad/s": 1.0, "cycle/m": 2 * math.pi, "rad/m": 1.0}  # in radians
-_AXIS = re.compile(r"fr[eé]q|period|omega|ω|wave ?(number|length)|^(f|w|t|hz)([\W_]|$)")
+_IN_TITLE = {
+    "Hz": r"(?<![a-z])(hz|hertz|cps)(?![a-z])",
+    "rad/s": r"(?<![a-z])rad(ians?|s)?(?![a-z])",
+}
 Fields = dict[str, Any]
 
 
@@ -29,10 +31,9 @@ def _said(unit: str | None) -> tuple[str | None, DensityUnit | None]:
     """What the key `unit` says of the frequencies, and of the density."""
     if unit is None:
         return None, None
-    parsed = headings.parse(str(unit))
-    if (axis := headings.as_frequency(parsed)) and axis[1] == 1:
+    if (axis := headings.as_frequency(str(unit))) and axis[1] == 1:
         return axis[0], None
-    if density := headings.as_density(parsed):
+    if density := as_density(str(unit)):
         return None, density
     raise InputError(
         f'background.unit: {unit!r} is not known. Give the density\'s, such as "g^2/Hz" or '
@@ -58,7 +59,7 @@ def _in_si(density: Any, unit: DensityUnit | None, axis: str, describes: str | N
     values = np.asarray(density)
     if values.dtype.kind in "fiu":  # anything else is refused by the model
         values = (values * np.abs(values) if unit.root else values) * unit.size
-        values = values * (_TURN[axis] / _TURN[unit.per or axis])
+        values = values * (TURN[axis] / TURN[unit.per or axis])
     return {"density": values, "unit": axis, "describes": unit.signal.describes}
 
 
@@ -92,28 +93,39 @@ def spectrum_fields(
     time: Any,
     unit: str | None,
     column: str | int | None,
+    axis: str | int | None,
+    site: Any,
     sheet: str | None,
     describes: str | None,
     interpolation: str | None,
 ) -> Fields:
     """The fields of a `Measured`, from a file or from an xarray spectrum."""
-    name = "the spectra"
+    name, origin = "the spectra", {}
     if isinstance(source, str | Path):
         path = Path(source)
         data, name = read_bytes(path, LIMIT), path.name
+        origin = {"checksum": checksum(data)}
         if (source := buoys.read_buoy(data, path, LIMIT)) is None:
-            if time is not None:
-                raise InputError(
-                    f"background.time: {name} is a plain table with no times. Remove the key."
-                )
-            fields = _from_table(*open_columns(data, path, LIMIT, column, sheet), unit, describes)
+            _refuse_keys(
+                {"time": time, "site": site}, f"{name} is a plain table with no times or sites"
+            )
+            table, wanted = open_columns(data, path, LIMIT, column, sheet)
+            fields = _from_table(table, wanted, axis, unit, describes) | origin
             return fields if interpolation else _with_interpolation(fields, describes)
-    axis, density_unit = _said(unit)
-    if axis not in (None, "Hz") or (density_unit and density_unit != _said("m2/Hz")[1]):
+    _refuse_keys(
+        {"column": column, "axis": axis, "sheet": sheet}, f"{name} has a layout of its own"
+    )
+    frequency_unit, density_unit = _said(unit)
+    if frequency_unit not in (None, "Hz") or (density_unit and density_unit != as_density("m2/Hz")):
         raise InputError(
             f'background.unit: the format of {name} is in Hz and m, not "{unit}". Remove the key.'
         )
-    return buoys.records(source, time, name)
+    return buoys.records(source, time, site, name) | origin | {"columns": "wave spectra in m²/Hz"}
+
+
+def _refuse_keys(keys: dict[str, Any], why: str) -> None:
+    if given := [key for key, value in keys.items() if value is not None]:
+        raise InputError(f"background.{given[0]}: {why}. Remove the key.")
 
 
 def _with_interpolation(fields: Fields, describes: str | None) -> Fields:
@@ -130,157 +142,109 @@ def _with_interpolation(fields: Fields, describes: str | None) -> Fields:
     return fields | {"interpolation": "log-log", "notes": [*(fields["notes"] or ()), note]}
 
 
-def _frequency_unit(heading: str) -> tuple[str, float] | None:
-    found = (headings.as_frequency(headings.parse(text)) for text in headings.candidates(heading))
-    return next(filter(None, found), None)
-
-
-def _density_unit(heading: str) -> DensityUnit | None:
-    found = (headings.as_density(headings.parse(text)) for text in headings.candidates(heading))
-    return next(filter(None, found), None)
-
-
-def _mentioned(text: str) -> set[str]:
-    hertz = re.search(r"(?<![a-z])(hz|hertz|cps)(?![a-z])", text.lower())
-    radians = re.search(r"(?<![a-z])rad(ians?|s)?(?![a-z])", text.lower())
-    return {name for name, found in (("Hz", hertz), ("rad/s", radians)) if found}
-
-
-def _pick_columns(table: Columns, wanted: int | None) -> tuple[int, int]:
-    """The frequency's column and the density's."""
-    names, name = table.names, table.path.name
-    axes = [
-        i
-        for i, heading in enumerate(names)
-        if i != wanted
-        and not _density_unit(heading)
-        and not re.search(r"dens|spec|\bs\b", bare(heading))
-        and (_AXIS.search(bare(heading)) or _frequency_unit(heading))
-    ]
-    if not axes and len(names) > 2 and (np.diff(table.read([0])[0]) == 1).all():
-        raise InputError(
-            f"{name}: its first column could be row numbers or frequencies. Head the frequencies "
-            "with their unit, as f (Hz)."
-        )
-    others = [i for i in range(len(names)) if i not in (axes or [0])]
-    if not (others := [i for i in others if i not in table.remarks]) and wanted is None:
-        raise InputError(f"{name} has only one column of numbers. Give frequencies and densities.")
-    others = [i for i in others if _density_unit(names[i])] or others
-    if wanted is None and len(others) != 1:
-        raise InputError(
-            f"background.column: {name} does not have just a frequency and a density. "
-            "Name the density's column."
-        )
-    values = others[0] if wanted is None else wanted
-    # Where each density has frequencies of its own, they stand to its left.
-    axes = [i for i in axes if _frequency_unit(names[i])] or axes or [0]
-    return max((i for i in axes if i < values), default=axes[0]), values
-
-
-def _check_rows(x: Floats, density: Floats, name: str) -> None:
-    if x.size > MAX_FREQUENCIES:
-        raise InputError(
-            f"{name} has over {MAX_FREQUENCIES:,} frequencies. Average them into wider bins."
-        )
-    if (gaps := ~np.isfinite(x + density) | (density == buoys.MISSING)).any():
-        raise InputError(
-            f"{name}: data row {gaps.argmax() + 1} has a missing value. Fill it or remove the row."
-        )
-    falls = np.flatnonzero(np.diff(x) < 0)
-    if falls.size == 1 and falls[0] and x[falls[0]] > 20 * x[falls[0] + 1] >= 20:
-        raise InputError(
-            f"{name}: the frequency falls to {x[falls[0] + 1]:g} in data row {falls[0] + 2}, which "
-            "may be meant in thousands. Remove the thousands separator, or sort the rows."
-        )
-
-
 def _from_table(
-    table: Columns, wanted: int | None, unit: str | None, describes: str | None
+    table: Columns,
+    wanted: int | None,
+    named: str | int | None,
+    unit: str | None,
+    describes: str | None,
 ) -> Fields:
-    name, columns = table.path.name, _pick_columns(table, wanted)
-    axis_heading, heading = (table.names[i] for i in columns)
-    x, density = table.read(list(columns))
-    _check_rows(x, density, name)
-    (said_axis, said_unit), headed, notes = _said(unit), _density_unit(heading), []
-    if not (said_unit or headed) and (text := headings.looks_like_unit(heading)):
+    def pick(values: list[int]) -> int:
+        dense = [column for column in values if unit_in(table.names[column], as_density)]
+        return only_value(table, dense or values, "densities", "background.column")
+
+    axis, (column,) = frequency_axis(table, wanted, named, lambda values: [pick(values)])
+    (x, density), notes = read_rows(table, axis.column, [column]), list(table.notes)
+    x, density = _without_rounding(table, x, density, notes)
+    said_axis, said_unit = _said(unit)
+    text, density_unit = _density_unit(table, column, said_unit, str(unit), notes)
+    per = density_unit.per if density_unit else None
+    unit_of_axis, size = _axis_unit(table, axis, said_axis, per, bool(said_unit), notes)
+    frequency = 2 * math.pi / TURN[unit_of_axis] / (size * x) if axis.is_period else x * size
+    fields = {"frequency": frequency, "source": table.path.name, "notes": notes or None}
+    fields["columns"] = (
+        f"{label(table, column)} in {text or 'SI units'} against {label(table, axis.column)} "
+        + (
+            "as periods"
+            if axis.is_period
+            else f"in {unit_of_axis if size == 1 else 'its own unit'}"
+        )
+    )
+    if not density_unit and not describes and (hint := headings.hinted(table.names[column])):
+        fields["describes"] = hint
+    fields |= _in_si(density, density_unit, unit_of_axis, describes)
+    return fields | _shown(density_unit, bool(said_unit))
+
+
+def _without_rounding(
+    table: Columns, x: Floats, density: Floats, notes: list[str]
+) -> tuple[Floats, Floats]:
+    """Frequencies that were printed with too few digits repeat. Two rows alone make a step."""
+    distinct, which, counts = np.unique(x, return_inverse=True, return_counts=True)
+    if counts.max() < 3:
+        return x, density
+    if len(table.names) > 2 and counts.min() > 1:
+        raise InputError(
+            f"{table.path.name} has {counts.max()} rows for one frequency, as a table of several "
+            "directions or times does. Sum or select them, so that each frequency has one."
+        )
+    notes.append(
+        f"{table.path.name} prints its frequencies with too few digits to tell all its rows apart. "
+        "The densities at each are averaged."
+    )
+    return distinct, np.bincount(which, density) / counts
+
+
+def _density_unit(
+    table: Columns, column: int, said: DensityUnit | None, said_text: str, notes: list[str]
+) -> tuple[str, DensityUnit | None]:
+    """The study's, or else the heading's, or else that of the lines above."""
+    heading, name = table.names[column], table.path.name
+    headed = headings.first_unit(headings.candidates(heading), as_density)
+    if said and headed and said != headed[1]:
+        notes.append(
+            f"{name} heads its density {heading!r}; it is taken in {said_text}, as the study says."
+        )
+    if said or headed:
+        return (said_text, said) if said else headed or ("", None)
+    if text := headings.looks_like_unit(heading):
         raise InputError(
             f"background.unit: {text!r} in {name} is no known unit of a density. Convert the "
             'column if need be, and give its unit, such as "g^2/Hz".'
         )
-    if said_unit and headed and said_unit != headed:
-        notes.append(
-            f"{name} heads its density {heading!r}; it is taken in {unit}, as the study says."
-        )
-    density_unit = said_unit or headed or _unit_in_title(table.preamble)
-    per = density_unit.per if density_unit else None
-    period = "period" in bare(axis_heading) or headings.time_unit(axis_heading) in ("s", "sec")
-    period &= not _frequency_unit(axis_heading)
-    stated, size = _frequency_unit(axis_heading) or (None, 1.0)
-    if not stated and (text := headings.looks_like_unit(axis_heading)):
-        known = headings.time_unit(axis_heading) in ("s", "sec", "seconds") if period else said_axis
-        if not known and (period or folded(text) not in ("1/s", "s-1", "s^-1")):
+    return unit_above(table, column, as_density, "background.unit", strict=True) or ("", None)
+
+
+def _axis_unit(
+    table: Columns,
+    axis: Axis,
+    said: str | None,
+    per: str | None,
+    per_is_said: bool,
+    notes: list[str],
+) -> tuple[str, float]:
+    """For periods, the unit is that which the density is per, and the size is theirs in seconds."""
+    name = table.path.name
+    if axis.is_period:
+        if not (said or per):
             raise InputError(
-                f"{name}: {axis_heading!r} is not in Hz, rad/s or seconds. Convert it."
+                f"background.unit: {name} does not say whether its density is per Hz or per rad/s. "
+                'Set "Hz" or "rad/s".'
             )
-    if said_axis and stated and said_axis != stated:
+        return str(said or per), axis.size
+    if said and axis.unit and said != axis.unit:
         notes.append(
-            f"{name} heads its frequencies {axis_heading!r}; they are taken in {said_axis}."
+            f"{name} heads its frequencies {table.names[axis.column]!r}; they are taken in {said}."
         )
-        size = 1.0
-    titled = set() if per or period else _mentioned(table.preamble)
-    # For a period column the unit is that of the density, since the axis itself is plain.
-    axis = said_axis or stated or (per if period or said_unit else None)
-    if not (axis := axis or (titled.pop() if len(titled) == 1 else None)):
-        what = (
-            "its density is per Hz or per rad/s" if period else "its frequencies are in Hz or rad/s"
-        )
-        raise InputError(
-            f'background.unit: {name} does not say whether {what}. Set "Hz" or "rad/s".'
-        )
-    if period and x.min() <= 0:
-        raise InputError(f"{name} has a period of {x.min():g}. Remove that row.")
-    fields = {"frequency": 2 * math.pi / _TURN[axis] / x if period else x * size, "source": name}
-    if not density_unit and not describes and (hint := headings.hinted(heading)):
-        fields["describes"] = hint
-    fields |= _in_si(density, density_unit, axis, describes) | _shown(density_unit, bool(said_unit))
-    return fields | {"notes": notes or None}
-
-
-def _unit_in_title(preamble: str) -> DensityUnit | None:
-    """A density's unit that stands in the lines above the table, as in "Units: g^2/Hz"."""
-    words = re.findall(r"[^\s,;\t=:]*/[^\s,;\t]*", preamble)
-    found = {unit for word in words if (unit := _density_unit(word.rstrip(".")))}
-    return found.pop() if len(found) == 1 else None
-
-
-def rao_fields(path: Path, unit: str | None, column: str | int | None, sheet: str | None) -> Fields:
-    """A vessel's motion per unit wave, against the wave's frequency or period."""
-    table, wanted = open_columns(read_bytes(path, LIMIT), path, LIMIT, column, sheet)
-    table.remarks |= {i for i, name in enumerate(table.names) if "phase" in name.lower()}
-    columns = _pick_columns(table, wanted)
-    (axis_heading, heading) = (table.names[i] for i in columns)
-    (x, amplitude) = table.read(list(columns))
-    _check_rows(x, amplitude, path.name)
-    scale = 1.0
-    if text := headings.looks_like_unit(heading):
-        if not (ratio := headings.parse(text)) or any(ratio.powers):
-            raise InputError(
-                f"background.rao: {text!r} in {path.name} is no motion per wave. Give m/m."
-            )
-        scale = ratio.size
-    if "encounter" in axis_heading.lower():
-        raise InputError(
-            f"background.rao: {path.name} goes by encounter. Give the wave's own frequency."
-        )
-    axis, size = _frequency_unit(axis_heading) or (None, 1.0)
-    if not axis and ("period" in bare(axis_heading) or headings.time_unit(axis_heading) == "s"):
-        if x.min() <= 0:
-            raise InputError(f"{path.name} has a period of {x.min():g}. Remove that row.")
-        unit, x = "Hz", 1 / x
-    if not (unit or axis):
-        raise InputError(f'background.rao.unit: {path.name} does not say "Hz" or "rad/s". Set it.')
-    return {
-        "frequency": x if unit else x * size,
-        "amplitude": scale * amplitude,
-        "unit": unit or axis,
-    }
+    if axis.unit and said in (None, axis.unit):
+        return axis.unit, axis.size
+    if not said:
+        axis.check_heading(table)
+    titled = {word for word, sign in _IN_TITLE.items() if re.search(sign, table.title.lower())}
+    lone = titled.pop() if len(titled) == 1 and not per else None
+    if unit := said or (per if per_is_said else None) or lone:
+        return unit, 1.0
+    raise InputError(
+        f"background.unit: {name} does not say whether its frequencies are in Hz or rad/s. Set "
+        '"Hz" or "rad/s".'
+    )

@@ -7,22 +7,25 @@ import reprlib
 import unicodedata
 import warnings
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Protocol
 
 import numpy as np
 import pandas as pd
 
 from pdsweep.arrays import Floats
 from pdsweep.errors import InputError
-from pdsweep.readers.headings import SECONDS, bare, folded, looks_like_unit, parse
-from pdsweep.words import suggest
+from pdsweep.readers.headings import as_seconds, folded, looks_like_unit
+from pdsweep.readers.roles import Role, record_role, spectral_role
+from pdsweep.unit_parser import readings
 
 SAMPLE_LINES = 400
 MAX_COLUMNS = 1000
 _MISSING = ["", "-", "--", "?", "na", "n/a", "#n/a", "nan", "-nan", "null", "none"]
 _SPREADSHEET_ERROR = re.compile(rb"#(N/A|[A-Z/0]+[!?])")
+_SKIPPED_ROW = re.compile(
+    rb"(?im)\n *(?:# *-?\d[^a-z\n]*|(?:[ \t,;]*(?:nan|n/?a|null|none|--?|\?))+[ \t,;]*)$"
+)
 _NUMBER = {
     mark: re.compile(rf"[+-]?(\d+{re.escape(mark)}?\d*|{re.escape(mark)}\d+)([eE][+-]?\d+)?")
     for mark in ".,"
@@ -62,7 +65,16 @@ def _fields(line: str, separator: str) -> list[str]:
 
 def _is_comment(line: str) -> bool:
     text = line.lstrip()
-    return text.startswith(("#", "%")) and not _SPREADSHEET_ERROR.match(text.encode())
+    return (
+        text.startswith(("#", "%", "//", "!")) or bool(re.match(r";\s*[^\W\d][^;]*$", text))
+    ) and not _SPREADSHEET_ERROR.match(text.encode())
+
+
+def _names_an_axis(cell: str) -> bool:
+    """Then its row is one of names, even if the others are numbers, as an RAO's headings are."""
+    if not cell[:1].isalpha():
+        return False
+    return spectral_role(cell) in (Role.FREQUENCY, Role.PERIOD) or record_role(cell) is Role.CLOCK
 
 
 def _try(lines: list[str], separator: str, decimal: str) -> _Layout | None:
@@ -77,7 +89,7 @@ def _try(lines: list[str], separator: str, decimal: str) -> _Layout | None:
             for field in other
             if field.lower() not in _MISSING and not _STAMP.fullmatch(field)
         ]
-        if numeric:
+        if numeric and not _names_an_axis(fields[0]):
             rows.append(
                 (
                     index,
@@ -106,38 +118,43 @@ def _try(lines: list[str], separator: str, decimal: str) -> _Layout | None:
     return _Layout(separator, decimal, first, width, len(regular) - 0.9 * garbled)
 
 
-class Columns(Protocol):
-    """Any file's numbers, as named columns."""
-
-    path: Path
-    names: list[str]
-    remarks: set[int]  # the columns that hold no numbers
-    preamble: str
-    has_clock: bool
-
-    def read(self, columns: list[int], stamps: int | None = None) -> list[Floats]: ...
+def _widened(lines: list[str], layout: _Layout) -> _Layout:
+    """As wide as the row of names, where the last columns are mostly empty or end early."""
+    above = [line for line in lines[: layout.first] if line.strip(" \t;,|-=")]
+    if not above or layout.separator == " ":
+        return layout
+    names = _fields(above[-1].lstrip("#% "), layout.separator)
+    widest = 1 + max(line.count(layout.separator) for line in lines[layout.first :])
+    fits = len(names) <= widest or _names_an_axis(names[0])
+    return replace(layout, width=len(names)) if len(names) > layout.width and fits else layout
 
 
 class Table:
-    """`names` join a column's heading and unit rows; `preamble` is all that precedes the data."""
+    """`Columns` from text. `names` join each column's heading and its rows of units."""
 
     def __init__(self, data: bytes, path: Path) -> None:
         self._data, self.path = data, path
-        self.has_clock = False  # whether `read` met clock times, and gave them as seconds
+        self.has_clock = False
         sample = data[: 2**20].decode(errors="ignore").split("\n")
         lines = (sample[:-1] if len(data) > 2**20 else sample)[:SAMPLE_LINES]
-        tried = [_try(lines, separator, mark) for separator in "\t;|, " for mark in ".,"]
-        if data.lstrip()[:1] in (b"{", b"[") and data.rstrip()[-1:] in (b"}", b"]"):
+        if data[:99].lstrip()[:1] in (b"{", b"[") and data[-99:].rstrip()[-1:] in (b"}", b"]"):
             raise InputError(f"{path} is a JSON file of no known layout. Export it as CSV.")
+        if len(sample[-1].split()) > MAX_COLUMNS or any(
+            line.count(mark) > MAX_COLUMNS for line in sample[:SAMPLE_LINES] for mark in "\t;|,"
+        ):
+            raise InputError(f"{path} has over {MAX_COLUMNS} columns. Put the values in rows.")
+        tried = [_try(lines, separator, mark) for separator in "\t;|, " for mark in ".,"]
         if not (layouts := [option for option in tried if option]):
             raise InputError(f"{path} has no rows of numbers. Save it as a table, such as CSV.")
         # On a tie: the point before the comma, and the separators in the order tried.
         layout = max(layouts, key=lambda option: (option.score, option.width > 1))
-        names = self._headings(lines, layout)
+        layout = _widened(lines, layout)
+        names, above = self._headings(lines, layout)
         two_by_comma = layout.separator == "," and layout.width == 2
         if two_by_comma and not any(names) and self._split_decimals(lines, layout):
             layout = _try(lines, ";", ",") or layout
-            if not any(names := self._headings(lines, layout)):
+            names, above = self._headings(lines, layout)
+            if not any(names):
                 raise InputError(
                     f"{path}: {lines[layout.first]!r} could be one number with a decimal comma "
                     "or two whole numbers. Add a row of column names."
@@ -145,13 +162,43 @@ class Table:
         if layout.width > MAX_COLUMNS:
             raise InputError(f"{path} has over {MAX_COLUMNS} columns. Put the values in rows.")
         self._layout, self.names = layout, names
-        rows = [_fields(line, layout.separator) for line in lines[layout.first :]]
-        self.remarks = {
-            i
-            for i in range(layout.width)
-            if not any(re.search(r"\d", "".join(row[i : i + 1])) for row in rows)
-        }
-        self.preamble = "\n".join(lines[: layout.first])
+        self._rows = [
+            _fields(line, layout.separator)
+            for line in lines[layout.first :]
+            if not _is_comment(line)
+        ]
+        self.title = "\n".join(lines[:above])
+        self._check_first_rows(lines)
+        self.notes = self._left_out(lines) if len(data) < 2**26 else []
+
+    def _check_first_rows(self, lines: list[str]) -> None:
+        """A spoilt row just under the names would otherwise pass for a title."""
+        above = [line for line in lines[: self._layout.first] if line.strip()]
+        last = above[-1] if above else ""
+        spoilt = not _is_comment(last) and len(re.findall(r"\d", last)) > len(
+            re.findall(r"[^\W\d]", last)
+        )
+        named = any(_names_an_axis(line.lstrip('"#% ')) for line in above[:-1])
+        if spoilt and named and not any(map(_names_an_axis, self.names)):
+            raise InputError(
+                f"{self.path}: {reprlib.repr(above[-1])} is not a row of numbers like the others. "
+                "Correct or remove it."
+            )
+
+    def _left_out(self, lines: list[str]) -> list[str]:
+        start = len("\n".join(lines[: self._layout.first]).encode())
+        count = len(_SKIPPED_ROW.findall(self._data, start)) if self._layout.width > 1 else 0
+        what = f"{count:,} rows of {self.path.name} are commented out or hold no number"
+        return [f"{what}, and are left out."] if count else []
+
+    def sample(self, column: int) -> Floats:
+        cells = [row[column] for row in self._rows if row[column:] and row[column]]
+        if not any(re.search(r"\d", cell) for cell in cells):
+            return np.empty(0)
+        number = _NUMBER[self._layout.decimal]
+        return np.array(
+            [cell.replace(",", ".") if number.fullmatch(cell) else "nan" for cell in cells], float
+        )
 
     @staticmethod
     def _split_decimals(lines: list[str], layout: _Layout) -> bool:
@@ -159,13 +206,18 @@ class Table:
         return all(re.fullmatch(r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?", row) for row in rows)
 
     @staticmethod
-    def _headings(lines: list[str], layout: _Layout) -> list[str]:
+    def _headings(lines: list[str], layout: _Layout) -> tuple[list[str], int]:
+        """Each column's name, and the number of lines above the names."""
         rows: list[list[str]] = []
-        for line in reversed(lines[: layout.first]):
-            line = unicodedata.normalize("NFKC", line).strip("#% ")  # full-width brackets
+        above = layout.first
+        for index in reversed(range(layout.first)):
+            marks = "#%/! " + ";" * (layout.separator != ";")
+            line = unicodedata.normalize("NFKC", lines[index]).lstrip(marks).rstrip("# ")
             if not line.strip(" \t;,|-="):
                 continue
             options = [_fields(line, layout.separator)]
+            if len(options[0]) > 1 and _names_an_axis(options[0][1]):  # after a tag, as "Headers"
+                options.append(options[0][1:])
             if layout.separator == " ":  # names may hold spaces
                 options += [re.split(r"\s{2,}|\t", line), re.split(r"(?<=[)\]])\s+", line)]
                 options.append(re.split(r"\s+(?![(\[])", line))
@@ -178,13 +230,14 @@ class Table:
             if not fitting or (rows and not _is_unit_row(rows[0])):
                 break
             rows.insert(0, fitting[0])
+            above = index
         if not rows:
-            return [""] * layout.width
+            return [""] * layout.width, above
         units = [[f"({cell.strip('()[]')})" if cell else "" for cell in row] for row in rows[1:]]
         return [
             name if looks_like_unit(name) else " ".join([name, *more]).strip()
             for name, *more in zip(rows[0], *units, strict=True)
-        ]
+        ], above
 
     def read(self, columns: list[int], stamps: int | None = None) -> list[Floats]:
         """Columns as numbers, with NaN for empty cells. Column `stamps` may hold clock times."""
@@ -192,6 +245,9 @@ class Table:
         stream = io.BytesIO(self._data)
         for _ in range(layout.first):
             stream.readline()
+        start = stream.tell()
+        if layout.separator != ";" and re.search(rb"\n[;%!]", self._data):
+            stream = io.BytesIO(re.sub(rb"(?m)^[;%!] *[A-Za-z].*$", b"#", self._data[start:]))
         missing = [form for word in _MISSING for form in (word, word.upper(), word.title())]
         try:
             with warnings.catch_warnings():
@@ -203,7 +259,7 @@ class Table:
                     header=None,
                     # The other columns show a row that has too many; a large file has no room.
                     usecols=columns if large else None,
-                    names=range(layout.width if large else self._widest(stream.tell())),
+                    names=range(layout.width if large else self._widest(start)),
                     index_col=False,
                     na_values=missing,
                     skipinitialspace=True,
@@ -282,26 +338,10 @@ def _seconds(text: pd.Series) -> pd.Series:
 def _is_unit_row(cells: list[str]) -> bool:
     """Under a column of remarks, or for a unit that is not known, a cell may hold anything."""
     first = folded(cells[0])
-    return all(map(_is_unit, cells)) or (len(first) > 2 and first in SECONDS) or first == "hz"
+    return all(map(_is_unit, cells)) or bool(len(first) > 2 and as_seconds(first)) or first == "hz"
 
 
 def _is_unit(cell: str) -> bool:
-    known = folded(cell) in SECONDS or parse(cell) is not None
+    known = bool(readings(cell, True))
     pattern = r"|[(\[].*[)\]]|.*[/^²].*|[a-zµμ°%-]{1,3}|m2.?s|counts?|volts?"
     return known or bool(re.fullmatch(pattern, cell.lower()))
-
-
-def find_column(names: list[str], column: str | int, path: Path) -> int:
-    """A column by its number from 0, its whole name, or its name without the unit."""
-    if isinstance(column, str):
-        wanted = column.strip().lower()
-        for forms in ([name.lower() for name in names], [bare(name) for name in names]):
-            if forms.count(wanted) == 1:
-                return forms.index(wanted)
-        words = [i for i, name in enumerate(names) if wanted in re.split(r"[\W_]+", bare(name))]
-        if len(words) == 1:
-            return words[0]
-    if str(column).isdigit() and int(column) < len(names):
-        return int(column)
-    options = names if any(names) else range(len(names))
-    raise InputError(f"column: {path} has no single column {column!r}. {suggest(column, options)}")

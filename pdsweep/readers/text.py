@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import hashlib
 import zlib
 from pathlib import Path
 
@@ -64,6 +65,10 @@ def read_bytes(path: Path, limit: int) -> bytes:
     if len(data) > limit:
         raise too_large
     return data
+
+
+def checksum(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
 
 
 def as_utf8(data: bytes, path: Path) -> bytes:

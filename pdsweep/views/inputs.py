@@ -86,7 +86,17 @@ def inputs_in_words(study: Study) -> list[tuple[str, str]]:
             return "a table"
         return ", ".join(map(show, np.ravel(value).tolist()))
 
-    hidden = {"shown_in", "unit", "notes", "skipped", "rho_c", "frequency", "time"}
+    hidden = {
+        "shown_in",
+        "unit",
+        "notes",
+        "skipped",
+        "checksum",
+        "columns",
+        "rho_c",
+        "frequency",
+        "time",
+    }
     if FIXED_SPREADS.keys() >= set(study.impulses.distributions):
         hidden.add("spread")
     return [
@@ -100,7 +110,7 @@ def inputs_in_words(study: Study) -> list[tuple[str, str]]:
             ),
         )
         for part, section in study.swept.items()
-    ]
+    ] + [("file", table.as_read()) for table in study.files]
 
 
 def _parameter_in_words(study: Study, name: str) -> str:
