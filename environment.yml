@@ -23,15 +23,13 @@ dependencies:
   - pint>=0.24.4
   - psutil>=5.9
   - pydantic>=2.7
-  - pyuff>=2.4.4
   - rich>=13
   - scipy>=1.13
   - threadpoolctl>=3.4
   - tomli-w>=1.0
   - typer>=0.16
-  - wavespectra>=4.4
   - xarray>=2025.6
   - zarr>=3.1.6
   - pip
-  - pip:
+  - pip:  # it also brings pyuff and wavespectra, which conda-forge lacks
       - -e .[test]

@@ -85,9 +85,8 @@ def test_examples_in_the_docs(page, tmp_path, monkeypatch):
 def test_environment_yml_is_in_step_with_pyproject():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     *packages, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
-    assert sorted(packages) == sorted(
-        ["python" + project["requires-python"], "pip", *project["dependencies"]]
-    )
+    by_conda = [one for one in project["dependencies"] if not re.match("pyuff|wavespectra", one)]
+    assert sorted(packages) == sorted(["python" + project["requires-python"], "pip", *by_conda])
     assert pip == {"pip": ["-e .[test]"]}
 
 
