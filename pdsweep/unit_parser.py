@@ -163,7 +163,8 @@ def _product(tokens: list[str], meanings: Mapping[str, Reading]) -> Reading:
 def _meanings(word: str, in_file: bool) -> list[Reading]:
     """The word as it is spelt comes first, and then in any other letter case."""
     own = _WORDS.get(word) or ([] if in_file else _from_pint(word))
-    if word in _WORDS and word.lower() == "nm":  # a torque is no length, however it is spelt
+    # A study's common words mean what they say. Even in a file, a torque is no length.
+    if word in _WORDS and (not in_file or word.lower() == "nm"):
         return own
     alike = (one for name in _WORDS if name.lower() == word.lower() for one in _WORDS[name])
     return list(dict.fromkeys([*own, *alike]))

@@ -34,6 +34,7 @@ def doubts_of(study: Study) -> list[str]:
         _speed_without_rao,
         _base_in_every_direction,
         _ideal_push,
+        _crowded_pulses,
     )
     return [doubt for check in checks if (doubt := check(study))]
 
@@ -149,4 +150,15 @@ def _ideal_push(study: Study) -> str | None:
     return (
         "impulses: an ideal impulse pushes infinitely hard, so absolute-acceleration leaves that "
         "push out and may be far too low. Give impulses.pulse_length."
+    )
+
+
+def _crowded_pulses(study: Study) -> str | None:
+    impulses = study.impulses
+    rate, length = every(impulses.rate).max(), every(impulses.pulse_length or 0.0).max()
+    if rate * length <= 1:
+        return None
+    return (
+        f"impulses: a pulse lasts {length:.3g} s, and one comes every {1 / rate:.3g} s on average, "
+        "so they pile up. Check the units of rate and pulse_length."
     )

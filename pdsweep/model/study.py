@@ -1,6 +1,7 @@
 """A study: a structure, a background and a train of impulses."""
 
 import json
+import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -411,7 +412,7 @@ class Study(Section):
         structure, faults = self.structure, []
         for name in self.described:
             try:
-                self.shown_unit(name)
+                self._check_unit(name)
             except ValueError as error:
                 needs_mass = self.owner(name) == "structure" or self.forced
                 hint = (
@@ -435,6 +436,16 @@ class Study(Section):
             )
         if faults:
             raise InputError("\n".join(faults))
+
+    def _check_unit(self, name: str) -> None:
+        """A section converts its numbers by itself, before it is known which kind they are."""
+        unit, section = self.shown_unit(name), getattr(self, self.owner(name))
+        if name in (section.shown_in or {}) and not math.isclose(
+            unit.size, unit_for(unit.text, section.marks()[name].options()).size
+        ):
+            raise ValueError(
+                f"{unit.text} could mean two things here. Write it out, as kN or knot."
+            )
 
     def _check_base_velocity(self) -> None:
         background = self.background

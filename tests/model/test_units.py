@@ -14,6 +14,7 @@ from scipy import integrate, linalg
 from support import in_process, solved, study
 
 import pdsweep as ps
+from pdsweep.units import size_in
 
 G, TURN = 9.80665, 2 * np.pi
 EXAMPLES = Path(ps.__file__).parent / "examples"
@@ -302,3 +303,34 @@ print(pdsweep.unit_parser._registry.cache_info().misses)
         "False",
         "0",
     ]
+
+
+@pytest.mark.parametrize(
+    ("text", "si"),
+    [
+        *[
+            (f"{force}/{length}", "N/m")
+            for force in ("kN", "lbf", "daN", "MN")
+            for length in ("mm", "in", "ft")
+        ],
+        *[(speed, "m/s") for speed in ("km/h", "mph", "knot", "furlong/fortnight", "mm/ms")],
+        *[
+            ("lb", "kg"),
+            ("t", "kg"),
+            ("year", "s"),
+            ("MPa", "Pa"),
+            ("psi", "Pa"),
+            ("kN s/m", "kg/s"),
+        ],
+    ],
+)
+def test_the_parser_agrees_with_pint(text, si):
+    assert size_in(text, si) == pytest.approx(pint.Quantity(1, text).to(si).magnitude)
+
+
+def test_a_symbol_is_settled_by_what_is_expected_or_else_refused():
+    assert ps.Jonswap(hs=1, tp=6, speed="3.6 kn", heading=0).speed == pytest.approx(1.852)
+    assert ps.Impulses(rate=1, amplitude="5 kn", spread="1 kN", pulse_length=1).spread == 1000
+    impulses = {"rate": 0.1, "amplitude": "5 kn", "spread": "1 kn", "pulse_length": 1}
+    with pytest.raises(ps.InputError, match="spread: kn could mean two things"):
+        ps.Study(structure={"mass": 1, "damping": 1, "stiffness": 1}, impulses=impulses)
