@@ -8,6 +8,7 @@ import xarray as xr
 
 from pdsweep.arrays import Floats, Ints
 from pdsweep.engine.display import show_label
+from pdsweep.engine.missing import why_missing
 from pdsweep.measures import BaseMeasure
 from pdsweep.model.limits import Limit
 from pdsweep.model.study import Study
@@ -58,30 +59,10 @@ def reason(standing: int, limit: Limit, condition: str, study: Study) -> str:
 def why_unknown(standing: int, measure: BaseMeasure, study: Study) -> str:
     if standing == Standing.UNBOUNDED:
         return SOLVERS[str(measure.solver)].doubt
-    if standing == Standing.INVALID:
-        return why_invalid(study, str(measure.solver))
-    return {
-        Standing.MASKED: "that cell is masked. Mask whole designs or whole conditions",
-        Standing.TOO_RARE: "the value is masked, or rarer than the solver resolves. Ask for a "
-        "shorter duration, or a larger risk or probability",
-        Standing.PENDING: "that cell is masked or not computed yet. Run the study again",
-        Standing.FAILED: "solving it raised an error. `pdsweep info` shows which",
-    }[Standing(standing)]
-
-
-def why_invalid(study: Study, solver: str) -> str:
-    if any(name.endswith("force") for name in study.structure.given()):
-        return "the motion leaves the force law's table, or never settles. Extend the table"
-    if solver in ("pds", "analytic"):
-        escapes = ", or the mass escapes" if study.structure.nonlinear else ""
-        better = "sampled" if study.structure.nonlinear else "exact"
-        return f"the impacts overlap, which {solver} does not allow{escapes}. Use {better}"
-    if solver == "sampled":
-        return (
-            "the mass escapes from its spring, or one decay time holds too many steps or "
-            "impacts. Check the springs' signs, the damping and the rate"
-        )
-    return "the load does not move this dof, or it rings too long. Check the load and the damping"
+    if standing == Standing.MASKED:
+        return "that cell is masked. Mask whole designs or whole conditions"
+    status = Status.OK if standing == Standing.TOO_RARE else Status[Standing(standing).name]
+    return why_missing(status, study, str(measure.solver))
 
 
 def condition_in_words(values: xr.DataArray, conditions: Sequence[str], flat_index: int) -> str:

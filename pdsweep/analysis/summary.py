@@ -10,6 +10,7 @@ from pdsweep.analysis.estimates import measure_for, values_of
 from pdsweep.analysis.verdict import Verdict
 from pdsweep.analysis.worst_case import design_dims, worst_of
 from pdsweep.engine.display import show_label, shown, unit_of
+from pdsweep.engine.missing import why_missing
 from pdsweep.engine.selection import labels_of, study_of
 from pdsweep.engine.variables import low_tail
 from pdsweep.measures import Level, Peak, parse
@@ -49,8 +50,13 @@ def peaks_in_words(ds: xr.Dataset) -> list[str]:
         measure = measure_for(ds, Peak(risk=risk, **channel))
         peak = values_of(measure, ds).compute()
         worst, unit = worst_of(peak, designs), unit_of(peak)
+        flags = peak["status"].values[np.isnan(peak.values)]
+        for flag in np.unique(flags[~np.isnan(flags)]):
+            why = why_missing(flag, study, str(measure.solver))
+            lines.append(
+                f"{measure.subject}: {(flags == flag).sum():,} cells have no peak, as {why}."
+            )
         if worst.isnull().all():
-            lines.append(f"{measure.subject}: no design has a peak in every condition")
             continue
         line = (
             f"in {time_in_words(study.duration)}, {chance_in_words(risk)} of exceeding "

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from pdsweep.engine.cost import check_affordable
 from pdsweep.engine.layout import Layout
 from pdsweep.engine.selection import cell_dims, check_over, study_of
 from pdsweep.model.doubts import warn_of
@@ -16,6 +17,7 @@ def as_dataset(data: Study | xr.Dataset) -> xr.Dataset:
     """A study stands for its labels, at which whatever is asked for is then computed."""
     if not isinstance(data, Study):
         return data
+    check_affordable(data)
     warn_of(data)
     return Layout(data).frame()
 

@@ -9,7 +9,9 @@ import numpy as np
 import xarray as xr
 from dask.base import tokenize
 
+from pdsweep.engine.cost import check_affordable
 from pdsweep.engine.layout import Layout
+from pdsweep.engine.missing import why_missing
 from pdsweep.engine.variables import EVERY, SIMULATED
 from pdsweep.errors import InputError
 from pdsweep.model.doubts import warn_of
@@ -31,6 +33,7 @@ def sweep(study: Study) -> xr.Dataset:
     """
     if not isinstance(study, Study):
         raise InputError("sweep takes a Study. Read a study file with Study.from_file(path).")
+    check_affordable(study)
     warn_of(study)
     layout = Layout(study)
     positions = [np.arange(size) for size in layout.space.shape]
@@ -141,6 +144,12 @@ def _solve_block(study: Study, *positions: np.ndarray) -> Arrays:
     if solved.failures:
         reason = next(iter(solved.failures.values()))
         warnings.warn(f"{len(solved.failures)} cells failed. The first: {reason}", stacklevel=1)
+    if np.isnan(solved.arrays["peak"]).any() and study.best_solver in study.solvers:
+        best = solved.arrays["status"][:, :, study.solvers.index(study.best_solver)]
+        for flag in np.unique(best[np.isnan(solved.arrays["peak"]).any(axis=-1)]):
+            warnings.warn(
+                f"Some peaks are NaN: {why_missing(flag, study, study.best_solver)}.", stacklevel=1
+            )
     return solved.arrays
 
 

@@ -1,5 +1,6 @@
 """From cells to simulated members."""
 
+import warnings
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -9,12 +10,14 @@ from pdsweep.dynamics.case import Batch
 from pdsweep.dynamics.modes import Channels
 from pdsweep.engine.batches import Batcher
 from pdsweep.engine.blas import one_blas_thread
+from pdsweep.engine.missing import why_missing
 from pdsweep.engine.solve import Request, solve_cells
 from pdsweep.engine.variables import BINS, SIMULATED
 from pdsweep.model.output import Ensemble
 from pdsweep.model.space import Cells
 from pdsweep.model.study import Study
 from pdsweep.simulation.tally import Simulator
+from pdsweep.solvers.problem import Status
 
 
 def simulator(study: Study, batch: Batch, channels: Channels) -> Simulator:
@@ -67,4 +70,11 @@ def simulate_cells(
                             dofs, quantities, *result.shape[1:]
                         )
                 tick()
+    lost = np.isnan(arrays["ensemble_max"]).any(axis=2)
+    for unbinned in np.unique(np.isnan(binned.edges[..., 0])[lost]):
+        why = why_missing(
+            Status.INVALID, study, "sampled" if study.structure.nonlinear else "exact"
+        )
+        what = "no solver can give its cell bins" if unbinned else "its mass escaped"
+        warnings.warn(f"A simulated member is NaN, since {what}: {why}.", stacklevel=1)
     return arrays | {name: binned.arrays[name] for name in ("value", "width")}

@@ -1,0 +1,48 @@
+"""Roughly how long work takes on one core, and the work that would never end."""
+
+import math
+from contextlib import suppress
+
+import numpy as np
+
+from pdsweep.errors import InputError
+from pdsweep.model.parameters import every
+from pdsweep.model.study import Study
+from pdsweep.solvers import SOLVERS
+
+# Seconds, from the benchmarks.
+LINEAR_CHANNEL, NONLINEAR_CELL, LINEAR_STEP, NONLINEAR_STEP = 2e-4, 0.01, 2e-8, 2e-7
+MOST_OVERLAPPING = 100  # impacts within one decay time, for `sampled`
+
+
+def solving_seconds(study: Study, cells: int) -> float:
+    structure = study.structure
+    channels = len(study.output.quantities) * len(structure.dof_labels or [0])
+    sampling = sum(SOLVERS[name].seconds for name in study.solvers) * (1 + structure.nonlinear)
+    sampling *= structure.size / math.sqrt(every(study.impulses.rate).size)  # rates share runs
+    each = LINEAR_CHANNEL * max(structure.size / 4, 1) + sampling
+    return cells * (channels * each + NONLINEAR_CELL * structure.nonlinear)
+
+
+def simulating_seconds(study: Study, simulated_time: float) -> float:
+    at = study.cell_at([-1] * len(study.space.axes))
+    fastest = study.background.spectrum(at).knots[-1]
+    with suppress(InputError):  # a loose attachment has no modes
+        fastest = max(fastest, np.abs(study.structure.modes(at).poles).min())
+    return simulated_time * fastest * (NONLINEAR_STEP if study.structure.nonlinear else LINEAR_STEP)
+
+
+def check_affordable(study: Study) -> None:
+    """Refuse, before any work, a rate that `sampled` could not follow in any reasonable time."""
+    if not study.sampled:
+        return
+    at = study.cell_at([-1] * len(study.space.axes))
+    lasting = at.get("pulse_length", 0.0)
+    with suppress(InputError):  # a loose attachment has no modes
+        lasting += 1 / np.median(-study.structure.modes(at).poles.real)
+    if (overlapping := (rate := every(study.impulses.rate).max()) * lasting) > MOST_OVERLAPPING:
+        raise InputError(
+            f"impulses.rate: at {rate:.4g} a second, {overlapping:,.0f} impacts overlap, over the "
+            f"limit of {MOST_OVERLAPPING} for sampling. Check the rate's unit; or if it is right, "
+            "describe those impacts as part of the background."
+        )
