@@ -157,3 +157,25 @@ def file_server(folder, fault=lambda path: None):
             yield f"http://127.0.0.1:{server.server_port}", asked
         finally:
             server.shutdown()
+
+
+@contextmanager
+def s3_server():
+    """Yields the options for a local S3 server, which has the bucket `tails`."""
+    import fsspec
+
+    port = free_port()
+    with process(
+        sys.executable,
+        "-m",
+        "moto.server",
+        "-H",
+        "127.0.0.1",
+        "-p",
+        port,
+        stdout=subprocess.DEVNULL,
+    ):
+        wait_for(lambda: listening(port))
+        options = {"endpoint_url": f"http://127.0.0.1:{port}"}
+        fsspec.filesystem("s3", **options).mkdir("tails")
+        yield options

@@ -1,14 +1,15 @@
 """The tasks that compute a block of cells and write its chunks, which no other task touches."""
 
+import json
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdsweep.archive.format import Arrays, Block
+from pdsweep.archive.chunks import Chunks
+from pdsweep.archive.format import Block
 from pdsweep.archive.place import failure_key
 from pdsweep.archive.workers import Job
-from pdsweep.errors import InputError
 from pdsweep.model.space import Cells, Space
 from pdsweep.solvers.problem import Status
 
@@ -17,56 +18,52 @@ _UNFINISHED = [Status.PENDING, Status.FAILED]
 
 class Work(NamedTuple):
     block: Block
-    keep: bool  # whether it has stored results
+    keep: bool  # whether it may have stored results
 
 
-def unfinished(arrays: Arrays) -> list[tuple[Work, int]]:
+def unfinished(chunks: Chunks) -> list[tuple[Work, int]]:
     """Each block that has work left, with the number of cells that it needs."""
-    layout, present, tasks = arrays.layout, set(arrays.place.keys("status")), []
+    layout, present, tasks = chunks.layout, set(chunks.place.keys("status")), []
     for block in layout.blocks():
-        region = layout.region(block)
-        if arrays.block_keys(block)[-1] not in present:
-            tasks.append((Work(block, False), math.prod(part.stop - part.start for part in region)))
-        elif count := int(_needs_work(arrays, region).sum()):
+        if chunks.key("status", block) not in present:
+            cells = math.prod(part.stop - part.start for part in layout.region(block))
+            tasks.append((Work(block, False), cells))
+        elif count := int(_needs_work(chunks.read_block("status", block), block).sum()):
             tasks.append((Work(block, True), count))
     return tasks
 
 
-def _needs_work(arrays: Arrays, region: tuple[slice, ...]) -> np.ndarray:
-    try:
-        status = arrays["status"][region]
-    except ValueError:
-        raise InputError(
-            f"A status chunk of {arrays.place.name} is damaged. Run the study with --verify."
-        ) from None
-    return np.asarray(np.isin(status, _UNFINISHED).any(axis=tuple(range(len(region), status.ndim))))
+def _needs_work(status: np.ndarray, block: Block) -> np.ndarray:
+    return np.asarray(np.isin(status, _UNFINISHED).any(axis=tuple(range(len(block), status.ndim))))
 
 
-def compute_block(job: Job, work: Work) -> None:
+def compute_block(job: Job, work: Work) -> bytes:
+    """Returns the checksums that end its chunks, one after another."""
     from pdsweep.engine.solve import Request, solve_cells  # a finished run never needs the compiler
 
-    arrays = job.arrays()
-    layout, region = arrays.layout, arrays.layout.region(work.block)
-    shape = tuple(part.stop - part.start for part in region)
-    needed = _needs_work(arrays, region) if work.keep else np.ones(shape, bool)
+    chunks, block = job.chunks(), work.block
+    layout, shape = chunks.layout, [part.stop - part.start for part in chunks.layout.region(block)]
+    held = {}
+    if work.keep:
+        held = {name: chunks.read_block(name, block) for name in ("status", "variance")}
+    keep = work.keep and (held["status"].any() or not np.isnan(held["variance"]).all())
+    needed = _needs_work(held["status"], block) if keep else np.ones(shape, bool)
     if not needed.any():
-        return
-    every_cell = layout.space.cells(layout.positions(work.block))
+        return b""
+    every_cell = layout.space.cells(layout.positions(block))
     cells = {name: values[needed.ravel()] for name, values in every_cell.items()}
-    solved = solve_cells(layout.study, cells, Request.of(layout.study))
-    job.check_claim()
-    if solved.failures:
-        job.place.put_json(failure_key(work.block), _reasons(solved.failures, cells, layout.space))
-    elif work.keep:
-        job.place.remove(failure_key(work.block))
+    solved, files = solve_cells(layout.study, cells, Request.of(layout.study)), {}
     for name in layout.names:
         fresh = solved.arrays[name].reshape(-1, *layout.inner_shape(name))
-        if work.keep:
-            values = arrays[name][region]
+        if keep:
+            values = held[name] if name in held else chunks.read_block(name, block)
             values[needed] = _filled(name, values[needed], fresh)
         else:
             values = fresh.reshape(*shape, *fresh.shape[1:])
-        arrays[name][region] = values
+        files[chunks.key(name, block)] = chunks.encode(name, values)
+    reasons = _reasons(solved.failures, cells, layout.space)
+    job.publish(({failure_key(block): json.dumps(reasons).encode()} if reasons else {}) | files)
+    return b"".join(data[-4:] for data in files.values())
 
 
 def _filled(name: str, held: np.ndarray, fresh: np.ndarray) -> np.ndarray:

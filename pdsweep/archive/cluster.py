@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from pdsweep.archive.place import CLAIM, Place
+from pdsweep.archive.claim import Claim
 from pdsweep.errors import InputError
 from pdsweep.version import __version__
 
@@ -53,7 +53,7 @@ def cluster(workers: int | None, scheduler: str | None) -> Iterator[Any]:
         yield client
 
 
-def check_cluster(client: Any, place: Place, token: str, say: Callable[[str], None]) -> None:
+def check_cluster(client: Any, claim: Claim, say: Callable[[str], None]) -> None:
     # Defined here so that it travels as code, and runs where pdsweep is missing.
     def inspect(version: str, url: str | None, options: dict[str, Any], token: str) -> str | None:
         try:
@@ -80,7 +80,8 @@ def check_cluster(client: Any, place: Place, token: str, say: Callable[[str], No
     # An adaptive cluster starts a worker only for a task, and keeps it while a result is held.
     bait = client.submit(int, pure=False)
     bait.result()
-    found = client.run(inspect, __version__, f"{place.url}/{CLAIM}", place.options, token)
+    place = claim.place
+    found = client.run(inspect, __version__, f"{place.url}/{claim.key}", place.options, claim.token)
     faults = {f"Worker {address}": fault for address, fault in found.items()}
     faults["The scheduler"] = client.run_on_scheduler(inspect, __version__, None, {}, "")
     for who, fault in faults.items():

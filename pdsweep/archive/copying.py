@@ -3,8 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from pdsweep.archive.format import Arrays, Block, State, write_metadata
-from pdsweep.archive.place import BOOKS, FAILURES, ROOT, ROOT_COPY, STAGING, STATE, Place
+from pdsweep.archive.chunks import Chunks
+from pdsweep.archive.format import MEMBER_CHUNK, Block, State, checksums_of, metadata
+from pdsweep.archive.place import Place
 from pdsweep.engine.corrections import corrections, solved_by
 from pdsweep.engine.layout import Layout
 from pdsweep.engine.selection import study_of
@@ -75,56 +76,42 @@ def _compact(at: np.ndarray) -> slice | np.ndarray:
 
 
 def copy_into(source: xr.Dataset, place: Place, layout: Layout) -> None:
-    """Put at `place` what `source` has of the layout's cells. It is an archive once `seal`ed."""
+    """Make an archive of what `source` has of the layout's cells, at a place that nobody reads
+    yet."""
     simulated = "stored_members" in source
-    write_metadata(place, layout, simulated, root=False)
-    arrays, copier = Arrays(place, layout), _Copier(source, layout)
-    whole, counted = True, set[Block]()
+    place.each(place.put, metadata(layout, simulated).items())
+    chunks, copier = Chunks(place, layout), _Copier(source, layout)
+    whole, counted, checksums = True, set[Block](), dict[str, str]()
     for block in layout.blocks():
         region = layout.region(block)
         if not copier.covers(region):
             whole = False
             continue
-        if simulated and _copy_members(copier, arrays, region):
+        if simulated and _copy_members(copier, chunks, block):
             counted.add(block)
         status = copier.read("status", region)
         if not status.any() and np.isnan(copier.read("variance", region)).all():
             whole = False
             continue
-        for name in layout.names[:-1]:
-            arrays[name][region] = copier.read(name, region)
-        arrays["status"][region] = Status.PENDING if copier.has_holes else status
-    State(whole, frozenset(counted)).write(place)
+        values = {name: copier.read(name, region) for name in layout.names[:-1]}
+        values["status"] = np.full_like(status, Status.PENDING) if copier.has_holes else status
+        files = {chunks.key(name, block): chunks.encode(name, values[name]) for name in values}
+        place.each(place.put, files.items())
+        checksums |= checksums_of(files)
+    place.each(place.put, State(whole, frozenset(counted), checksums).file().items())
 
 
-def _copy_members(copier: _Copier, arrays: Arrays, region: tuple[slice, ...]) -> bool:
+def _copy_members(copier: _Copier, chunks: Chunks, block: Block) -> bool:
+    layout, place, region = chunks.layout, chunks.place, chunks.layout.region(block)
     counts = copier.read("stored_members", region)
     for offset in np.argwhere(counts):
-        starts = [part.start + i for part, i in zip(region, offset, strict=True)]
-        cell = tuple(slice(start, start + 1) for start in starts)
+        cell = [part.start + i for part, i in zip(region, offset, strict=True)]
         for name in SIMULATED:
-            arrays[name][cell] = copier.read(name, cell)
+            values = copier.read(name, tuple(slice(start, start + 1) for start in cell))
+            axis = len(cell) + layout.inner_dims(name).index("member")
+            starts = range(MEMBER_CHUNK, values.shape[axis], MEMBER_CHUNK)
+            for part, members in enumerate(np.split(values, starts, axis)):
+                place.put(chunks.key(name, cell, part), chunks.encode(name, members))
     if counts.any():
-        arrays["stored_members"][region] = counts
+        place.put(chunks.key("stored_members", block), chunks.encode("stored_members", counts))
     return bool(counts.any())
-
-
-def seal(place: Place) -> None:
-    place.put(ROOT, place.get(ROOT_COPY) or b"")
-
-
-def finish_growth(place: Place) -> None:
-    """Move a whole staged copy into place, or discard half of one. It is safe to repeat."""
-    staging = place / STAGING
-    if (root := staging.get(ROOT)) is not None and root != place.get(ROOT):
-        keys = [key for key in staging.keys() if key != ROOT and not key.startswith(BOOKS)]  # noqa: SIM118
-        place.remove(ROOT)
-        place.remove(FAILURES)
-        for array in {key.split("/")[0] for key in keys}:
-            place.remove(array)
-        for key in (*keys, STATE):
-            place.put(key, staging.get(key) or b"")
-        place.put(ROOT_COPY, root)
-        place.put(ROOT, root)
-    staging.remove(ROOT)
-    place.remove(STAGING)

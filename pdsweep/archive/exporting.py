@@ -13,7 +13,7 @@ import numcodecs
 import numpy as np
 import xarray as xr
 
-from pdsweep.archive.copying import copy_into, seal
+from pdsweep.archive.copying import copy_into
 from pdsweep.archive.format import CODECS
 from pdsweep.archive.place import Place
 from pdsweep.archive.reading import open_stored
@@ -90,7 +90,6 @@ def export(
             folder = draft.with_name("archive") if form == ".zip" else draft
             if layout:
                 copy_into(source, Place(folder), layout)
-                seal(Place(folder))
             else:
                 _zarr_3(_writable(selected, None), folder)
             if form == ".zip":

@@ -1,9 +1,9 @@
-"""The archive's metadata, and its arrays as the writers see them."""
+"""The archive's metadata, and the record of which chunks it should have."""
 
 import json
-import math
+import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,7 +22,7 @@ Block = tuple[int, ...]
 MEMBER_CHUNK = 32
 # Fast enough not to hold up a sweep. The checksum makes a damaged chunk an error, not a number.
 CODECS = (BloscCodec(cname="lz4", clevel=1, shuffle="shuffle"), Crc32cCodec())
-_INCOMPRESSIBLE = ("pdf", "value", "width")  # they shrink by an eighth, for a tenth of a run's time
+INCOMPRESSIBLE = ("pdf", "value", "width")  # they shrink by an eighth, for a tenth of a run's time
 _EMPTY_GROUP = json.dumps({"zarr_format": 3, "node_type": "group", "attributes": {}}).encode()
 
 
@@ -63,6 +63,14 @@ def check_writable(place: Place) -> None:
             )
 
 
+def chunk_shape(layout: Layout, name: str) -> tuple[int, ...]:
+    cells = [1] * len(layout.dims) if name in SIMULATED else layout.chunks
+    inner = (
+        MEMBER_CHUNK if dim == "member" else layout.sizes[dim] for dim in layout.inner_dims(name)
+    )
+    return (*cells, *inner)
+
+
 def metadata(layout: Layout, simulated: bool) -> dict[str, bytes]:
     """The labels and every array's description, by key. The root, which readers go by, is last."""
     keys: dict[str, Any] = {}
@@ -88,20 +96,13 @@ def metadata(layout: Layout, simulated: bool) -> dict[str, bytes]:
     )
     for name in names:
         dims, inner = layout.inner_dims(name), layout.inner_shape(name)
-        cells = [1] * len(layout.dims) if name in SIMULATED else layout.chunks
         group.create_array(
             name,
             shape=(*layout.space.shape, *inner),
-            chunks=(
-                *cells,
-                *(
-                    MEMBER_CHUNK if dim == "member" else n
-                    for dim, n in zip(dims, inner, strict=True)
-                ),
-            ),
+            chunks=chunk_shape(layout, name),
             dtype=EVERY[name].dtype,
             fill_value=EVERY[name].fill,
-            compressors=CODECS[name in _INCOMPRESSIBLE :],
+            compressors=CODECS[name in INCOMPRESSIBLE :],
             dimension_names=(*layout.dims, *dims),
             attributes=layout.attrs(name),
         )
@@ -113,71 +114,49 @@ def metadata(layout: Layout, simulated: bool) -> dict[str, bytes]:
     return {f"{BOOKS}/{ROOT}": _EMPTY_GROUP, **files, ROOT_COPY: root, ROOT: root}
 
 
-def write_metadata(place: Place, layout: Layout, simulated: bool, root: bool = True) -> None:
-    for key, data in metadata(layout, simulated).items():
-        if root or key != ROOT:
-            place.put(key, data)
-
-
 class State(NamedTuple):
     """Which chunks have been written, so that a reader knows a missing one for damage."""
 
     every_block: bool
     counted: frozenset[Block] = frozenset()  # the blocks that have a `stored_members` chunk
+    # The checksum of each chunk as it was published. A sound chunk in the wrong place lacks it.
+    checksums: Mapping[str, str] = {}
 
     @classmethod
     def parse(cls, raw: bytes | None) -> "State | None":
         try:
             state = json.loads(raw or "")
-            return cls(bool(state["every_block"]), frozenset(map(tuple, state.get("counted", []))))
-        except (KeyError, ValueError, TypeError):
+            counted = frozenset(map(tuple, state.get("counted", [])))
+            return cls(bool(state["every_block"]), counted, dict(state.get("checksums", {})))
+        except (KeyError, ValueError, TypeError, AttributeError):
             return None
 
     @classmethod
     def read(cls, place: Place) -> "State":
         return cls.parse(place.get(STATE)) or cls(every_block=False)
 
-    def write(self, place: Place) -> None:
-        counted = {"counted": sorted(self.counted)} if self.counted else {}
-        place.put_json(STATE, {"every_block": self.every_block, **counted})
+    def without(self, keys: Iterable[str]) -> "State":
+        """Before those chunks are written again."""
+        gone = set(keys)
+        kept = {key: value for key, value in self.checksums.items() if key not in gone}
+        return self._replace(every_block=self.every_block and not gone, checksums=kept)
+
+    def file(self) -> dict[str, bytes]:
+        state = self._asdict() | {
+            "counted": sorted(self.counted),
+            "checksums": dict(self.checksums),
+        }
+        return {STATE: json.dumps(state).encode()}
 
 
-def mark_whole(place: Place, whole: bool) -> None:
-    State.read(place)._replace(every_block=whole).write(place)
+def checksums_of(files: Mapping[str, bytes]) -> dict[str, str]:
+    return {key: data[-4:].hex() for key, data in files.items()}
 
 
-class Arrays:
-    """The arrays of an archive that has, or is about to have, the given layout."""
-
-    def __init__(self, place: Place, layout: Layout) -> None:
-        self.place, self.layout = place, layout
-        self._store = place.store()
-        self._open: dict[str, Any] = {}
-
-    def __getitem__(self, name: str) -> Any:
-        if name not in self._open:
-            array = zarr.open_array(self._store, path=name, mode="r+", zarr_format=3)
-            # An all-NaN chunk is written too, so that a missing file always means a fault.
-            self._open[name] = array.with_config({"write_empty_chunks": True})
-        return self._open[name]
-
-    @staticmethod
-    def key(name: str, block: Sequence[int], inner: int) -> str:
-        return "/".join([name, "c", *map(str, block), *["0"] * inner])
-
-    def member_keys(self, cell: Sequence[int], count: int) -> list[str]:
-        """The chunks that hold a cell's first `count` members."""
-        return [
-            self.key(name, [*cell, *(part if dim == "member" else 0 for dim in dims)], 0)
-            for name in SIMULATED
-            for dims in [self.layout.inner_dims(name)]
-            for part in range(math.ceil(count / MEMBER_CHUNK))
-        ]
-
-    def block_keys(self, block: Sequence[int]) -> list[str]:
-        return [
-            self.key(name, block, len(self.layout.inner_dims(name))) for name in self.layout.names
-        ]
+def moving_in(root: bytes | None) -> str | None:
+    """The folder of a grown copy, if the root has given way to a note that it is being moved in."""
+    found = re.fullmatch(rb'\{"moving_in": "(_pdsweep/[\w/-]+)"\}', root or b"")
+    return found[1].decode() if found else None
 
 
 def stored_layout(place: Place, key: str = ROOT) -> tuple[Layout, bool] | None:

@@ -12,7 +12,7 @@ import numpy as np
 import zarr.api.asynchronous
 from zarr.storage import WrapperStore
 
-from pdsweep.archive.format import Block, State, is_ours
+from pdsweep.archive.format import Block, State, checksums_of, is_ours
 from pdsweep.archive.place import ROOT, STATE
 from pdsweep.archive.source import METADATA, Source
 from pdsweep.engine.variables import DIMENSIONS, RESULTS, SIMULATED, STORED_MEMBERS
@@ -20,9 +20,15 @@ from pdsweep.errors import InputError
 from pdsweep.model.study import Study
 from pdsweep.solvers.problem import Status
 
+MOST_KEPT = 2**28  # bytes
+
 
 class Damaged(InputError):
     """A chunk that should be there is not."""
+
+
+class Misplaced(ValueError):
+    """A chunk is not the one that was published at its key. Like Zarr's own, it says "checksum"."""
 
 
 class Changed(InputError):
@@ -30,10 +36,14 @@ class Changed(InputError):
 
 
 class Guarded(WrapperStore[Source]):
-    """`state` is None if another tool wrote the chunks, and so left out those of NaN alone."""
+    """`state` is None if another tool wrote the chunks, and so left out those of NaN alone.
 
-    def __init__(self, source: Source) -> None:
+    An archive that is `held` by its writer cannot change. Its chunks are kept, and not watched.
+    """
+
+    def __init__(self, source: Source, held: bool = False) -> None:
         super().__init__(source)
+        self._kept: dict[str, Any] | None = {} if held else None
         self.source, self.name = source, source.place.name
         for self._root_key in (ROOT, ".zmetadata", ".zattrs"):
             self._stamp = self._current_stamp()
@@ -57,26 +67,48 @@ class Guarded(WrapperStore[Source]):
         return self
 
     async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
-        name, _, chunk = key.partition("/")
-        if not chunk or key.rpartition("/")[2] in METADATA:
+        if "/" not in key or key.rpartition("/")[2] in METADATA:
             return await self.source.get(key, prototype, byte_range)
+        if self._kept is None:
+            return await self._chunk(key, prototype, byte_range)
+        if key not in self._kept:
+            found = await self._chunk(key, prototype, byte_range)
+            while sum(len(one or "") for one in self._kept.values()) > MOST_KEPT:
+                del self._kept[next(iter(self._kept))]
+            self._kept[key] = found
+        return self._kept[key]
+
+    async def _chunk(self, key: str, prototype: Any, byte_range: Any) -> Any:
+        name, _, chunk = key.partition("/")
         index, found = tuple(map(int, re.findall(r"\d+", chunk))), None
         if not (pending := await self._is_pending(name, index)):
             found = await self.source.get(key, prototype, byte_range)
-        # After the read, not before: a growth takes the root away before it moves any chunk.
+        # After the read, not before: a growth replaces the root before it moves any chunk.
         await self._check_unchanged()
         if found is None and not pending and await self._is_due(name, index):
             raise Damaged(
                 f"{self.name} has lost its chunk {key}. Copy it again, or run its study into it."
             )
+        if found is not None and byte_range is None and await self._is_misplaced(key, found):
+            raise Misplaced(
+                f"The chunk {key} of {self.name} fails its checksum: it is not the one that was "
+                "written there. Copy the archive again, or run its study into it with --verify."
+            )
         return found
+
+    async def _is_misplaced(self, key: str, chunk: Any) -> bool:
+        own = checksums_of({key: bytes(chunk[-4:].to_bytes())})[key]
+        if not self.state or self.state.checksums.get(key, own) == own:
+            return False
+        self.state = State.parse(await self.source.raw(STATE)) or self.state  # a run may have ended
+        return self.state.checksums.get(key, own) != own
 
     def _current_stamp(self) -> Any:
         source = self.source
         return None if source.zipped else source.place.stamp(source.prefix + self._root_key)
 
     async def _check_unchanged(self) -> None:
-        if self.source.zipped:
+        if self.source.zipped or self._kept is not None:
             return
         local = self.source.place.local
         stamp = self._current_stamp() if local else await asyncio.to_thread(self._current_stamp)
@@ -102,7 +134,8 @@ class Guarded(WrapperStore[Source]):
             return False
         self._status_dims = self._status_dims or dims_of(await self._array("status"))
         block = [0 if dim in DIMENSIONS else index[n] for n, dim in enumerate(self._status_dims)]
-        return await self.source.raw("/".join(["status", "c", *map(str, block)])) is None
+        key = "/".join(["status", "c", *map(str, block)])
+        return key not in self.state.checksums and await self.source.raw(key) is None
 
     async def _is_due(self, name: str, index: Block) -> bool:
         """Whether a chunk that is missing should have been there."""

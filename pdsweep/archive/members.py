@@ -6,7 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdsweep.archive.format import Arrays, Block, State
+from pdsweep.archive.chunks import Chunks
+from pdsweep.archive.claim import Claim
+from pdsweep.archive.format import MEMBER_CHUNK, Block, State
+from pdsweep.archive.place import Place
 from pdsweep.archive.workers import Crew, Job
 from pdsweep.engine.layout import SHARING, Layout
 from pdsweep.engine.variables import SIMULATED
@@ -21,14 +24,18 @@ class Members(NamedTuple):
     which: range
 
 
-def stored_counts(arrays: Arrays) -> dict[Block, int]:
+def stored_counts(chunks: Chunks) -> dict[Block, int]:
     """The number of members in each cell that has any."""
-    counts = arrays["stored_members"][...]
-    return {tuple(cell): int(counts[tuple(cell)]) for cell in np.argwhere(counts).tolist()}
+    layout, present, found = chunks.layout, set(chunks.place.keys("stored_members")), {}
+    for block in (one for one in layout.blocks() if chunks.key("stored_members", one) in present):
+        corner = [part.start for part in layout.region(block)]
+        for offset in np.argwhere(counts := chunks.read_block("stored_members", block)):
+            found[tuple((corner + offset).tolist())] = int(counts[tuple(offset)])
+    return found
 
 
-def has_members(arrays: Arrays) -> bool:
-    return bool(State.read(arrays.place).counted or arrays.place.keys("stored_members/c"))
+def has_members(place: Place) -> bool:
+    return bool(State.read(place).counted or place.keys("stored_members/c"))
 
 
 def merged_ensemble(stored: Ensemble | None, new: Ensemble | None, fixed: bool) -> Ensemble | None:
@@ -45,24 +52,35 @@ def merged_ensemble(stored: Ensemble | None, new: Ensemble | None, fixed: bool) 
     return stored.replace(members=max(stored.members, new.members))
 
 
-def forget_members(arrays: Arrays) -> None:
-    """Remove what an interrupted simulation left, before its settings change."""
+def forget_members(claim: Claim, chunks: Chunks) -> None:
+    """Blank what an interrupted simulation left, before its settings change."""
     for name in SIMULATED:
-        arrays.place.remove(f"{name}/c")
+        if keys := [key for key in claim.place.keys(f"{name}/c") if not key.endswith(".partial")]:
+            claim.publish(dict.fromkeys(keys, chunks.encode(name)))
 
 
 def store_members(
-    crew: Crew, arrays: Arrays, wanted: Mapping[Block, range], under: str = ""
+    crew: Crew, chunks: Chunks, wanted: Mapping[Block, range], under: str = ""
 ) -> None:
     """Simulate the `wanted` members of each cell. Numbers that are already stored are kept."""
-    layout, state = arrays.layout, State.read(arrays.place)
+    layout, state = chunks.layout, State.read(chunks.place)
     tasks = [(task, len(task.cells)) for task in _tasks(layout, wanted)]
-    for task in crew.finish(_simulate, tasks, under):
+    for task, _ in crew.finish(_simulate, tasks, under):
         # Only this process writes the counts, and only once the members are safely there.
-        arrays["stored_members"].vindex[tuple(task.cells.T)] = task.which.stop
-        if blocks := set(map(layout.block_of, task.cells)) - state.counted:
-            state = state._replace(counted=state.counted | blocks)
-            state.write(arrays.place)
+        counts = {
+            block: chunks.read("stored_members", block)
+            for block in map(layout.block_of, task.cells)
+        }
+        for cell in task.cells:
+            counts[layout.block_of(cell)][tuple(cell % layout.chunks)] = task.which.stop
+        files = {
+            chunks.key("stored_members", block): chunks.encode("stored_members", own)
+            for block, own in counts.items()
+        }
+        if not state.counted.issuperset(counts):
+            state = state._replace(counted=state.counted.union(counts))
+            files |= state.file()
+        Job(crew.claim, under).publish(files)
 
 
 def _tasks(layout: Layout, wanted: Mapping[Block, range]) -> Iterator[Members]:
@@ -80,17 +98,20 @@ def _tasks(layout: Layout, wanted: Mapping[Block, range]) -> Iterator[Members]:
 def _simulate(job: Job, task: Members) -> None:
     from pdsweep.engine.members import simulate_cells  # only now is the compiler needed
 
-    arrays = job.arrays()
-    layout, study = arrays.layout, arrays.layout.study
+    chunks = job.chunks()
+    layout, study = chunks.layout, chunks.layout.study
     assert study.ensemble
     cells = layout.space.points(list(task.cells.T))
-    results = simulate_cells(study, study.ensemble, cells, task.which)
-    job.check_claim()
-    members = slice(task.which.start, task.which.stop)
+    results, files = simulate_cells(study, study.ensemble, cells, task.which), {}
+    parts, places = np.divmod(task.which, MEMBER_CHUNK)
     for name in SIMULATED:
-        inner = [members if dim == "member" else slice(None) for dim in layout.inner_dims(name)]
-        for cell, fresh in zip(task.cells.tolist(), results[name], strict=True):
-            held = arrays[name][(*cell, *inner)]
-            arrays[name][(*cell, *inner)] = np.where(
-                np.isnan(held), fresh.reshape(held.shape), held
-            )
+        axis = len(layout.dims) + layout.inner_dims(name).index("member")
+        for cell, members in zip(task.cells.tolist(), results[name], strict=True):
+            for part in np.unique(parts):
+                chunk = chunks.read(name, cell, part)
+                by_member, own = np.moveaxis(chunk, axis, 0), parts == part
+                held = by_member[places[own]]
+                fresh = members.swapaxes(0, 1)[own].reshape(held.shape)
+                by_member[places[own]] = np.where(np.isnan(held), fresh, held)
+                files[chunks.key(name, cell, part)] = chunks.encode(name, chunk)
+    job.publish(files)

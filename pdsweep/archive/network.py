@@ -1,13 +1,23 @@
 """Requests that are tried again while the fault may pass, and then explained in one line."""
 
+import errno
 import time
-from collections.abc import Callable
-from typing import TypeVar
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
 
 from pdsweep.errors import InputError
 
 PAUSES = (0.25, 0.5, 1.0, 2.0)  # seconds between attempts
 _PASSING = (408, 429, 500, 502, 503, 504)
+_WRONG_KEY = "the server does not accept your access key. Check the key and its secret"
+_FULL = "the store is full. Make room, then run the same command again; finished blocks are kept"
+# What S3's servers answer, where trying again cannot help.
+_REFUSALS = {
+    **dict.fromkeys(["InvalidAccessKeyId", "SignatureDoesNotMatch", "InvalidToken"], _WRONG_KEY),
+    "ExpiredToken": "your access key has expired. Renew it",
+    "NoSuchBucket": "the bucket does not exist. Create it, or correct its name",
+    **dict.fromkeys(["XMinioStorageFull", "QuotaExceeded", "InsufficientStorage", "507"], _FULL),
+}
 T = TypeVar("T")
 
 
@@ -33,13 +43,30 @@ def patiently(request: Callable[[], T], name: str) -> T:
         try:
             return request()
         except Exception as error:
-            if isinstance(error, FileNotFoundError | NotADirectoryError) or is_forbidden(error):
+            if refusal := _REFUSALS.get(_s3_code(error)):
+                raise Unreachable(f"Cannot use {name}: {refusal}.") from None
+            if isinstance(
+                error, FileNotFoundError | FileExistsError | NotADirectoryError
+            ) or is_forbidden(error):
                 raise
             if not (is_remote_fault(error) or isinstance(error, OSError)):
                 raise
             if not (pauses and _may_pass(error)):
                 raise unreachable(name, error) from None
             time.sleep(pauses.pop(0))
+
+
+def _causes(error: BaseException | None) -> Iterator[Any]:
+    while error is not None:
+        yield error
+        error = error.__cause__ or error.__context__
+
+
+def _s3_code(error: BaseException) -> str:
+    answers = (getattr(cause, "response", None) for cause in _causes(error))
+    return next(
+        (one.get("Error", {}).get("Code", "") for one in answers if isinstance(one, dict)), ""
+    )
 
 
 def _may_pass(error: Exception) -> bool:
@@ -52,6 +79,8 @@ def unreachable(name: str, error: BaseException) -> Unreachable:
     kind, remedy = type(error).__name__, "Check the address and the network, or try again later"
     if status := getattr(error, "status", None):
         reason = f"the server answered HTTP {status}"  # the error's own text would show a token
+    elif any(getattr(cause, "errno", None) == errno.ECONNREFUSED for cause in _causes(error)):
+        reason = "the connection was refused, so no server listens there"
     elif "Payload" in kind or "Disconnected" in kind:
         reason = "the connection was cut"
     else:

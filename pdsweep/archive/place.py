@@ -5,9 +5,10 @@ import json
 import os
 import shutil
 import uuid
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -21,9 +22,12 @@ from pdsweep.errors import InputError
 
 ROOT = "zarr.json"
 BOOKS = "_pdsweep"  # a subgroup, which xarray ignores, for everything that is not a result
-STATE, CLAIM, FAILURES, STAGING, ROOT_COPY = (
-    f"{BOOKS}/{name}" for name in ("state.json", "claim.json", "failures", "next", "root.json")
+STATE, CLAIMS, DRAFTS, COPIES, FAILURES, ROOT_COPY = (
+    f"{BOOKS}/{name}"
+    for name in ("state.json", "claims", "drafts", "copies", "failures", "root.json")
 )
+OLD_CLAIM, OLD_COPY = f"{BOOKS}/claim.json", f"{BOOKS}/next"  # as version 0.1 left them
+MOST_DELETED = 1000  # keys in one request to S3
 Options = dict[str, Any] | None
 T = TypeVar("T")
 
@@ -41,7 +45,7 @@ class Place:
         if self.web:  # a shared link's query goes after each key, and stays out of messages
             self.name, mark, query = self.name.partition("#")[0].partition("?")
             self._query = mark + query
-            settings = {"client_kwargs": {"timeout": _web_timeout()}} | settings
+            settings = {"client_kwargs": {"timeout": _web_timeout(), "trust_env": True}} | settings
         try:
             self.fs, self.path = fsspec.url_to_fs(self.name, **settings)
         except (ImportError, ValueError) as error:
@@ -50,6 +54,9 @@ class Place:
             ) from None
         self.path = self.path.rstrip("/") or "/"
         self.local = isinstance(self.fs, LocalFileSystem)
+        self._s3 = hasattr(self.fs, "call_s3")
+        # s3fs would ask for an object's size before each read, unless it is read from a `start`.
+        self._at_once = {"start": 0} if self._s3 else {}
         self.url = self.path if self.local else self.name.rstrip("/")  # the same from any worker
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -67,17 +74,16 @@ class Place:
         self.fs.invalidate_cache()
         return patiently(request, self.name)
 
-    def store(self, read_only: bool = False) -> Any:
+    def store(self) -> Any:
+        """For reading."""
         if self.local:
-            return zarr.storage.LocalStore(self.path, read_only=read_only)
-        return zarr.storage.FsspecStore.from_url(
-            self.url, self.options or None, read_only=read_only
-        )
+            return zarr.storage.LocalStore(self.path, read_only=True)
+        return zarr.storage.FsspecStore.from_url(self.url, self.options or None, read_only=True)
 
     def get(self, key: str, *, public: bool = False) -> bytes | None:
         """None if the key is missing, which a `public` bucket says by forbidding it."""
         try:
-            return bytes(self._ask(lambda: self.fs.cat_file(self._at(key))))
+            return bytes(self._ask(lambda: self.fs.cat_file(self._at(key), **self._at_once)))
         except Exception as error:
             missing = isinstance(error, FileNotFoundError | NotADirectoryError)
             if missing or (public and not self.local and is_forbidden(error)):
@@ -120,29 +126,99 @@ class Place:
             self._ask(lambda: self.fs.pipe_file(self._at(key), data))
             return
         (target := Path(self.path, key)).parent.mkdir(parents=True, exist_ok=True)
-        partial = target.with_name(f"{target.name}.{uuid.uuid4().hex}.partial")
+        unfinished = target.with_name(f"{target.name}.{uuid.uuid4().hex}.partial")
         try:
-            partial.write_bytes(data)
-            os.replace(partial, target)
+            unfinished.write_bytes(data)
+            os.replace(unfinished, target)
         finally:
-            partial.unlink(missing_ok=True)
+            unfinished.unlink(missing_ok=True)
 
     def put_json(self, key: str, data: dict[str, Any]) -> None:
         self.put(key, json.dumps(data).encode())
 
-    def remove(self, key: str) -> None:
-        """Remove a key, or all under it. fsspec's own `rm` would take brackets for a pattern."""
-        if not self.local:
-            with ThreadPoolExecutor(16) as pool:
-                list(pool.map(self._remove_file, self.keys(key)))
-        elif os.path.isdir(self._at(key)):
-            shutil.rmtree(self._at(key))
+    def create(self, key: str, data: bytes) -> bool:
+        """Write a key unless it exists. On S3 that is one conditional request."""
+        if self.local:  # whoever calls this holds the lock
+            self.put(key, data)
+            return True
+        try:
+            self._ask(lambda: self.fs.pipe_file(self._at(key), data, mode="create"))
+        except FileExistsError:
+            return False
+        return True
+
+    def copy(self, source: str, target: str) -> None:
+        """Within the store, in one step. It raises `FileNotFoundError` if the source has gone."""
+        if self._s3:  # `cp_file` would take two requests
+            (bucket, key, _), (_, old, _) = (
+                self.fs.split_path(self._at(one)) for one in (target, source)
+            )
+            origin = {"Bucket": bucket, "Key": old}
+            self._ask(
+                lambda: self.fs.call_s3("copy_object", Bucket=bucket, Key=key, CopySource=origin)
+            )
+        elif self.local:
+            twin = f"{source}.{uuid.uuid4().hex}.partial"  # so that it goes if its folder does
+            try:
+                os.link(self._at(source), self._at(twin))
+            except OSError:  # this disk has no hard links
+                shutil.copyfile(self._at(source), self._at(twin))
+            self.move(twin, target)
         else:
-            self._remove_file(key)
+            self._ask(lambda: self.fs.cp_file(self._at(source), self._at(target)))
+
+    def move(self, source: str, target: str) -> None:
+        """As `copy`, for a source that is not needed again. An object store keeps it."""
+        if not self.local:
+            return self.copy(source, target)
+        Path(self.path, target).parent.mkdir(parents=True, exist_ok=True)
+        os.replace(self._at(source), self._at(target))
+
+    def each(self, request: Callable[..., object], arguments: Iterable[tuple[Any, ...]]) -> None:
+        """Many requests, which a remote store takes side by side."""
+        if self.local:
+            for one in arguments:
+                request(*one)
+            return
+        with ThreadPoolExecutor(16) as pool:
+            list(pool.map(lambda one: request(*one), arguments))
+
+    def remove(self, keys: Sequence[str]) -> None:
+        """fsspec's own `rm` would take brackets in a path for a pattern."""
+        if not self._s3:
+            return self.each(self._remove_file, zip(keys, strict=True))
+        for start in range(0, len(keys), MOST_DELETED):
+            paths = [
+                self.fs.split_path(self._at(key)) for key in keys[start : start + MOST_DELETED]
+            ]
+            doomed = {"Objects": [{"Key": path[1]} for path in paths], "Quiet": True}
+            answer = self._ask(
+                partial(self.fs.call_s3, "delete_objects", Bucket=paths[0][0], Delete=doomed)
+            )
+            for error in answer.get("Errors", []):
+                raise PermissionError(
+                    f"{error.get('Key')} cannot be deleted: {error.get('Message')}"
+                )
 
     def _remove_file(self, key: str) -> None:
-        with suppress(FileNotFoundError, NotADirectoryError):
+        with suppress(FileNotFoundError, NotADirectoryError, IsADirectoryError):
             self._ask(lambda: self.fs.rm_file(self._at(key)))
+
+    def remove_folder(self, folder: str) -> None:
+        """Once this returns, nothing that was in it can be copied or moved out."""
+        if not self.local:
+            return self.remove(self.keys(folder))
+        gone = f"{self._at(folder)}.{uuid.uuid4().hex[:8]}"
+        with suppress(FileNotFoundError):
+            os.rename(self._at(folder), gone)
+        shutil.rmtree(gone, ignore_errors=True)
+
+    def children(self, folder: str) -> list[str]:
+        try:
+            found = self._ask(lambda: self.fs.ls(self._at(folder), detail=False))
+        except FileNotFoundError:
+            return []
+        return [path.rstrip("/").rpartition("/")[2] for path in found]
 
     def keys(self, under: str = "") -> list[str]:
         try:

@@ -37,8 +37,8 @@ def open_archive(
     >>> ps.open_archive("tails.zarr").stiffness.values
     array([1., 4.])
     """
-    stored, guarded = open_stored(Place(store, storage_options))
-    ds = stored
+    stored, guarded = open_stored(place := Place(store, storage_options))
+    ds = stored = stored if guarded or place.local else stored.load()  # no worker sees its copy
     if dask:  # ensembles have a chunk for each cell, which is too many to list
         ds = stored.drop_vars(list(SIMULATED), errors="ignore")
         chunks = stored["status"].encoding.get("preferred_chunks") or "auto"
@@ -48,13 +48,13 @@ def open_archive(
     return with_ensemble(ds, stored, ours=bool(guarded and guarded.state))
 
 
-def open_stored(place: Place) -> tuple[xr.Dataset, Guarded | None]:
+def open_stored(place: Place, held: bool = False) -> tuple[xr.Dataset, Guarded | None]:
     """Exactly what is stored, read lazily and without Dask; and the store, unless it is NetCDF."""
     with opening(place):
         if is_netcdf(place):
             store, ds = None, xr.open_dataset(on_disk(place), engine="h5netcdf", cache=False)
         else:
-            store = Guarded(Source.at(place))
+            store = Guarded(Source.at(place), held)
             ds = xr.open_dataset(store, engine="zarr", cache=False, chunks=None)  # type: ignore[arg-type]
     check_version(ds.attrs, place.name)
     if "status" not in ds:

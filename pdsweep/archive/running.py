@@ -1,8 +1,5 @@
 """Running a study into an archive: create it, resume it or extend it."""
 
-import math
-import os
-from collections import deque
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
@@ -10,15 +7,9 @@ from typing import Any
 import xarray as xr
 
 from pdsweep.archive.blocks import compute_block, unfinished
-from pdsweep.archive.copying import copy_into, finish_growth, same_bins, seal
-from pdsweep.archive.format import (
-    Arrays,
-    State,
-    check_writable,
-    mark_whole,
-    stored_layout,
-    write_metadata,
-)
+from pdsweep.archive.chunks import Chunks
+from pdsweep.archive.copying import copy_into, same_bins
+from pdsweep.archive.format import State, check_writable, is_ours, metadata, stored_layout
 from pdsweep.archive.members import (
     forget_members,
     has_members,
@@ -26,16 +17,17 @@ from pdsweep.archive.members import (
     store_members,
     stored_counts,
 )
-from pdsweep.archive.place import STAGING, Place
+from pdsweep.archive.place import COPIES, ROOT, Place
 from pdsweep.archive.reading import open_archive, open_stored
 from pdsweep.archive.repairing import repair, restore_root
+from pdsweep.archive.swapping import swap_in
 from pdsweep.archive.workers import Crew, writing
 from pdsweep.engine.corrections import corrections
+from pdsweep.engine.cost import check_affordable, solving_seconds
 from pdsweep.engine.layout import Layout
 from pdsweep.model.doubts import warn_of
 from pdsweep.model.regrid import merged
 from pdsweep.model.study import Study
-from pdsweep.solvers import SOLVERS
 
 
 def run(
@@ -66,26 +58,46 @@ def run(
     array([0.5, 2. , 5. ])
     """
     study = study if isinstance(study, Study) else Study.from_file(study)
+    check_affordable(study)
     warn_of(study)
     place, layout = Place(store, storage_options), Layout(study)
     check_writable(place)
     with place.explained():
         if not place.is_occupied():
             place.check_room(layout.space.size * layout.cell_bytes)
-    with writing(place, workers, scheduler, progress) as crew:
-        layout = _prepare(crew, study, verify)
-        tasks = unfinished(Arrays(place, layout))
-        todo, cells = sum(count for _, count in tasks), layout.space.size
-        if todo < cells:
-            crew.say(f"{cells - todo:,} of {cells:,} cells are already there.")
-        if tasks:
-            place.check_room(todo * layout.cell_bytes)
-            crew.say(*_expected_time(crew, layout, len(tasks)))
-            mark_whole(place, False)
-            with _noting_a_first_run(crew, layout.study):
-                deque(crew.finish(compute_block, tasks), maxlen=0)
-        mark_whole(place, True)
+        elif is_ours(place.get(ROOT)) and (stored := stored_layout(place)):
+            _merged(place, *stored, study)  # a different study is refused without leaving a trace
+    for may_repair in (True, False):
+        with writing(place, workers, scheduler, progress) as crew:
+            if prepared := _prepare(crew, study, verify, may_repair):
+                _compute(crew, prepared)
+                break
     return open_archive(store, storage_options=storage_options)
+
+
+def _compute(crew: Crew, layout: Layout) -> None:
+    place = crew.claim.place
+    chunks, state = Chunks(place, layout), State.read(place)
+    tasks = unfinished(chunks)
+    todo, cells = sum(count for _, count in tasks), layout.space.size
+    if todo < cells:
+        crew.say(f"{cells - todo:,} of {cells:,} cells are already there.")
+    if tasks:
+        place.check_room(todo * layout.cell_bytes)
+        crew.say_how_long(
+            "Sampling" if layout.study.sampled else "Solving", solving_seconds(layout.study, todo)
+        )
+        state = state.without(key for work, _ in tasks for key in chunks.block_keys(work.block))
+        crew.claim.publish(state.file())
+        checksums = dict(state.checksums)
+        with _noting_a_first_run(crew, layout.study):
+            for work, ends in crew.finish(compute_block, tasks):
+                checksums |= zip(
+                    chunks.block_keys(work.block), ends.hex(" ", 4).split(), strict=False
+                )
+        state = state._replace(checksums=checksums)
+    if not state.every_block:
+        crew.claim.publish(state._replace(every_block=True).file())
 
 
 def _noting_a_first_run(crew: Crew, study: Study) -> AbstractContextManager[None]:
@@ -96,55 +108,58 @@ def _noting_a_first_run(crew: Crew, study: Study) -> AbstractContextManager[None
     return compiling_ahead(study, crew.say)
 
 
-def _expected_time(crew: Crew, layout: Layout, blocks: int) -> list[str]:
-    """Of a sampled sweep, whose blocks are too slow for the bar to tell soon."""
-    study, sizes = layout.study, layout.sizes
-    channel = sum(SOLVERS[name].seconds for name in study.solvers) * (1 + study.structure.nonlinear)
-    channel *= study.structure.size * math.sqrt(math.prod(layout.chunks))
-    threads = sum(crew.client.nthreads().values()) if crew.client else os.cpu_count()
-    seconds = blocks * sizes["quantity"] * sizes.get("dof", 1) * channel / (threads or 1)
-    if seconds < 20:
-        return []
-    roughly = f"{seconds / 3600:.1f} h" if seconds > 7200 else f"{math.ceil(seconds / 60)} min"
-    return [f"Sampling will take roughly {roughly}. An interrupted run resumes where it stopped."]
+def _prepare(crew: Crew, study: Study, verify: bool, may_repair: bool) -> Layout | None:
+    """Create, repair or grow the archive, so that only cells are left to compute.
 
-
-def _prepare(crew: Crew, study: Study, verify: bool) -> Layout:
-    """Create, repair or grow the archive, so that only cells are left to compute."""
-    place = crew.place
-    finish_growth(place)
-    restore_root(place)
+    None if it was repaired before a growth. That needs a new claim, which no earlier task shares.
+    """
+    claim, place = crew.claim, crew.claim.place
+    restore_root(claim)
     if not (stored := stored_layout(place)):
-        State(every_block=False).write(place)
-        write_metadata(place, layout := Layout(study), simulated=False)
+        layout = Layout(study)
+        claim.publish(State(every_block=False).file() | metadata(layout, simulated=False))
         return layout
     old, simulated = stored
-    fixed = simulated and has_members(Arrays(place, old))
-    ensemble = merged_ensemble(old.study.ensemble, study.ensemble, fixed)
-    new = Layout(merged(old.study, study).replace(ensemble=ensemble))
+    new = Layout(_merged(place, old, simulated, study))
+    if simulated and new.study.ensemble != old.study.ensemble and not has_members(place):
+        forget_members(claim, Chunks(place, old))
     grows = new.space.shape != old.space.shape or _outputs(new) != _outputs(old)
-    grows |= bool(corrections(old.study, old.solved_by))
-    if lost := repair(place, old, simulated, thorough=verify or grows):
-        crew.say(f"Simulating again the members that {len(lost):,} cells have lost.")
-        store_members(crew, Arrays(place, old), {cell: range(n) for cell, n in lost.items()})
-    if simulated and ensemble != old.study.ensemble and not has_members(Arrays(place, old)):
-        forget_members(Arrays(place, old))
-    if grows:
-        _grow(crew, old, new)
+    if not (grows or corrections(old.study, old.solved_by)):
+        _repair(crew, old, simulated, verify)
+        new = Layout(new.study, old.chunks)
+        if new.study.as_json != old.study.as_json:
+            claim.publish(metadata(new, simulated))
         return new
-    new = Layout(new.study, old.chunks)
-    if new.frame().attrs["study"] != old.frame().attrs["study"]:
-        write_metadata(place, new, simulated)
+    try:
+        _make_copy(crew, old, new)
+    except ValueError:  # copying reads every chunk, and so finds any that is lost or damaged
+        if not may_repair:
+            raise
+        _repair(crew, old, simulated, thorough=True)
+        return None
+    swap_in(claim, claim.folder(COPIES))
     return new
+
+
+def _merged(place: Place, old: Layout, simulated: bool, study: Study) -> Study:
+    ensemble = merged_ensemble(old.study.ensemble, study.ensemble, simulated and has_members(place))
+    return merged(old.study, study).replace(ensemble=ensemble)
+
+
+def _repair(crew: Crew, layout: Layout, simulated: bool, thorough: bool) -> None:
+    if lost := repair(crew.claim, layout, simulated, thorough):
+        crew.say(f"Simulating again the members that {len(lost):,} cells have lost.")
+        chunks = Chunks(crew.claim.place, layout)
+        store_members(crew, chunks, {cell: range(count) for cell, count in lost.items()})
 
 
 def _outputs(layout: Layout) -> tuple[list[str], dict[str, int]]:
     return layout.names, {dim: size for dim, size in layout.sizes.items() if dim != "member"}
 
 
-def _grow(crew: Crew, old: Layout, new: Layout) -> None:
-    """Give an archive a larger layout. At every moment one of two copies is whole."""
-    place, staging = crew.place, crew.place / STAGING
+def _make_copy(crew: Crew, old: Layout, new: Layout) -> None:
+    """Build the archive with its new layout, in the claim's own folder."""
+    place, folder = crew.claim.place, crew.claim.folder(COPIES)
     place.check_room(new.space.size * new.cell_bytes + old.space.size * old.cell_bytes)
     if new.space.size > old.space.size:
         crew.say(f"Extending the archive from {old.space.size:,} to {new.space.size:,} cells.")
@@ -152,13 +167,11 @@ def _grow(crew: Crew, old: Layout, new: Layout) -> None:
         crew.say("Adding the new outputs to every cell.")
     for correction in (corrected := corrections(old.study, old.solved_by)):
         crew.say(f"Renewing {correction.words}, which has been corrected since {old.solved_by}.")
-    source = open_stored(place)[0]
-    copy_into(source, staging, new)
+    source = open_stored(place, held=True)[0]
+    copy_into(source, place / folder, new)
     more = new.sizes["quantity"] > old.sizes["quantity"] or not same_bins(old.study, new.study)
     more |= any(correction.quantity for correction in corrected)
     if more and "stored_members" in source:
-        counts = stored_counts(arrays := Arrays(staging, new))
+        counts = stored_counts(chunks := Chunks(place / folder, new))
         crew.say(f"Simulating the new outputs for the {len(counts):,} cells with stored members.")
-        store_members(crew, arrays, {cell: range(n) for cell, n in counts.items()}, STAGING)
-    seal(staging)
-    finish_growth(place)
+        store_members(crew, chunks, {cell: range(n) for cell, n in counts.items()}, folder)

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pdsweep.archive.copying import finish_growth
-from pdsweep.archive.format import Arrays, check_writable, stored_layout, write_metadata
+from pdsweep.archive.chunks import Chunks
+from pdsweep.archive.format import check_writable, metadata, stored_layout
 from pdsweep.archive.members import (
     forget_members,
     has_members,
@@ -22,6 +22,7 @@ from pdsweep.archive.place import Place
 from pdsweep.archive.reading import open_archive, open_stored
 from pdsweep.archive.workers import writing
 from pdsweep.engine.corrections import corrections
+from pdsweep.engine.cost import simulating_seconds
 from pdsweep.engine.layout import Layout
 from pdsweep.engine.selection import nearest
 from pdsweep.errors import InputError
@@ -63,7 +64,6 @@ def simulate(
     check_writable(place)
     open_stored(place)
     with writing(place, workers, scheduler, progress) as crew:
-        finish_growth(place)
         stored = stored_layout(place)
         assert stored
         old, simulated = stored
@@ -77,12 +77,12 @@ def simulate(
         if impulses is not None or duration is not None:
             changes |= {"impulses": impulses, "duration": duration}
         asked = (old.study.ensemble or Ensemble()).replace(**changes)
-        fixed = simulated and has_members(Arrays(place, old))
+        fixed = simulated and has_members(place)
         ensemble = merged_ensemble(old.study.ensemble, asked, fixed)
         assert ensemble
         layout = Layout(old.study.replace(ensemble=ensemble), old.chunks, old.solved_by)
         picked, notes = nearest(layout.study, layout.space.axes, where)
-        have = stored_counts(Arrays(place, old)) if fixed else {}
+        have = stored_counts(Chunks(place, old)) if fixed else {}
         cells = list(itertools.product(*(at.tolist() for at in picked)))
         missing = np.array([ensemble.members - have.get(cell, 0) for cell in cells])
         rates = layout.space.cells(picked)["rate"]
@@ -97,12 +97,13 @@ def simulate(
             place.check_room(int(missing.sum()) * member_bytes)
             _check_length(layout, picked, rates)
             if not fixed:
-                forget_members(Arrays(place, old))
-            write_metadata(place, layout, simulated=True)
+                forget_members(crew.claim, Chunks(place, layout))
+            crew.claim.publish(metadata(layout, simulated=True))
+            crew.say_how_long("Simulating", simulating_seconds(layout.study, float(times.sum())))
             wanted = {cell: range(have.get(cell, 0), ensemble.members) for cell in cells}
             store_members(
                 crew,
-                Arrays(place, layout),
+                Chunks(place, layout),
                 {cell: which for cell, which in wanted.items() if which},
             )
     return open_archive(store, storage_options=storage_options)

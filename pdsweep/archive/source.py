@@ -6,6 +6,8 @@ import json
 import os
 import shutil
 import tempfile
+import threading
+import uuid
 import zipfile
 from typing import Any, Self
 
@@ -14,7 +16,8 @@ from zarr.abc.store import OffsetByteRequest, RangeByteRequest
 from zarr.core.buffer import default_buffer_prototype
 from zarr.core.sync import sync
 
-from pdsweep.archive.place import ROOT, STAGING, Place
+from pdsweep.archive.format import moving_in
+from pdsweep.archive.place import OLD_COPY, ROOT, Place
 from pdsweep.errors import InputError
 
 METADATA = (ROOT, ".zarray", ".zmetadata", ".zgroup", ".zattrs")
@@ -50,27 +53,37 @@ def _check_codecs(metadata: Any, name: str) -> None:
 class Source(zarr.storage.WrapperStore[Any]):
     """`prefix` is the folder within the store at which the archive lies."""
 
-    def __init__(self, store: Any, place: Place, prefix: str = "") -> None:
+    def __init__(self, store: Any, place: Place, prefix: str = "", token: str = "") -> None:
         super().__init__(store)
-        self.place, self.prefix = place, prefix
+        self.place, self.prefix, self.token = place, prefix, token
         self.zipped = isinstance(store, zarr.storage.ZipStore)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        if self.zipped:  # a worker cannot see the client's copy of a remote one
+            return Source.at, (self.place, self.token)
+        return Source, (self._store, self.place, self.prefix)
+
     @classmethod
-    def at(cls, place: Place) -> Self:
+    def at(cls, place: Place, token: str = "") -> Self:
+        """Each process fetches a remote zip once for each `token`."""
         if place.path.lower().endswith(".zip"):
-            with zipfile.ZipFile(path := on_disk(place)) as file:  # it may hold the folder itself
+            token = token or uuid.uuid4().hex
+            with zipfile.ZipFile(path := on_disk(place, token)) as file:  # it may hold the folder
                 names = file.namelist()
             roots = [name for name in names if name.rpartition("/")[2] in (ROOT, ".zgroup")]
             prefix = min(roots, key=len, default="").removesuffix(ROOT).removesuffix(".zgroup")
-            source = cls(sync(zarr.storage.ZipStore.open(path, mode="r")), place, prefix)
+            source = cls(sync(zarr.storage.ZipStore.open(path, mode="r")), place, prefix, token)
         else:
-            source = cls(place.store(read_only=True), place)
-        if source.read(ROOT) is None and source.read(f"{STAGING}/{ROOT}") is not None:
-            source.prefix += f"{STAGING}/"  # a run died while it was moving the grown archive in
+            source = cls(place.store(), place)
+        root = source.read(ROOT)  # a run may have died while it was moving a grown copy in
+        if folder := moving_in(root) or (
+            root is None and source.read(f"{OLD_COPY}/{ROOT}") and OLD_COPY
+        ):
+            source.prefix += f"{folder}/"
         return source
 
     def _with_store(self, store: Any) -> Self:
-        return type(self)(store, self.place, self.prefix)
+        return type(self)(store, self.place, self.prefix, self.token)
 
     def read(self, key: str) -> bytes | None:
         return sync(self.raw(key))
@@ -102,11 +115,18 @@ def _part(request: Any) -> slice:
     )
 
 
-def on_disk(place: Place) -> str:
+_fetched: dict[str, str] = {}
+_fetching = threading.Lock()
+
+
+def on_disk(place: Place, token: str = "") -> str:
     """A single file's local path. A remote one is fetched, as plain servers cannot send a part."""
     if place.local:
         return str(place.path)
-    folder = tempfile.mkdtemp()
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    place.download(copy := os.path.join(folder, "archive"))
-    return copy
+    with _fetching:
+        if not token or token not in _fetched:
+            folder = tempfile.mkdtemp()
+            atexit.register(shutil.rmtree, folder, ignore_errors=True)
+            place.download(copy := os.path.join(folder, "archive"))
+            _fetched[token] = copy
+        return _fetched[token]

@@ -12,7 +12,7 @@ import xarray as xr
 import zarr
 
 from pdsweep.archive.format import MEMBER_CHUNK, Block, check_version
-from pdsweep.archive.guard import Damaged, Guarded, dims_of, region_of
+from pdsweep.archive.guard import Damaged, Guarded, Misplaced, dims_of, region_of
 from pdsweep.archive.place import ROOT, Options, Place
 from pdsweep.archive.reading import is_netcdf, open_stored, opening
 from pdsweep.archive.source import Source
@@ -67,6 +67,8 @@ def _check(key: str, read: Callable[[], Any]) -> list[Fault]:
         read()
     except Damaged:
         return [Fault(key, "missing")]
+    except Misplaced:
+        return [Fault(key, "damaged, or not the chunk that was written there")]
     except InputError:
         raise
     except Exception as error:  # each codec has an error of its own

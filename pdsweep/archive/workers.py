@@ -4,7 +4,7 @@ import itertools
 import threading
 import time
 import uuid
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent import futures
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
@@ -16,13 +16,16 @@ import dask.system
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
-from pdsweep.archive.claim import HEARTBEAT, claim, holds
+from pdsweep.archive.chunks import Chunks
+from pdsweep.archive.claim import HEARTBEAT, Claim, claim
 from pdsweep.archive.cluster import check_cluster, cluster
-from pdsweep.archive.format import Arrays, stored_layout
+from pdsweep.archive.format import stored_layout
 from pdsweep.archive.place import ROOT, ROOT_COPY, Place
+from pdsweep.archive.swapping import finish_growth
 from pdsweep.errors import InputError, printable
 from pdsweep.notebooks import in_notebook
 from pdsweep.stopping import Stopped, stopping_when
+from pdsweep.units import time_in_words
 from pdsweep.version import __version__
 
 Task = TypeVar("Task")
@@ -32,44 +35,54 @@ Task = TypeVar("Task")
 class Job:
     """All that a task is sent. The study is read from the archive, once for each worker."""
 
-    place: Place = field(compare=False)
-    token: str  # of the claim on the archive
+    claim: Claim
     under: str = ""  # the folder of a grown copy, if that is what the tasks write to
     name: str = field(default_factory=lambda: uuid.uuid4().hex)
     version: str = __version__
 
-    def arrays(self) -> Arrays:
+    def chunks(self) -> Chunks:
         if self.version != __version__:  # a worker that joined after the check at the start
             raise InputError(
                 f"A worker has pdsweep {__version__}, not {self.version}. Install the same on all."
             )
-        self.check_claim()
-        return _arrays(self)
+        return _chunks(self)
 
-    def check_claim(self) -> None:
-        if not holds(self.place, self.token):
-            raise InputError(
-                f"A worker cannot see this run's claim on {self.place.name}. Use a store that all "
-                "workers share, and one run at a time."
-            )
+    def publish(self, files: Mapping[str, bytes]) -> None:
+        if not self.under:
+            return self.claim.publish(files)
+        place = self.claim.place / self.under  # a copy belongs to its claim alone
+        place.each(place.put, files.items())
 
 
 @lru_cache(maxsize=2)
-def _arrays(job: Job) -> Arrays:
-    place = job.place / job.under if job.under else job.place
-    stored = stored_layout(place, ROOT_COPY if job.under else ROOT)
-    assert stored
-    return Arrays(place, stored[0])
+def _chunks(job: Job) -> Chunks:
+    if not job.claim.holds():
+        raise job.claim.lost()
+    place = job.claim.place / job.under if job.under else job.claim.place
+    if not (stored := stored_layout(place, ROOT_COPY if job.under else ROOT)):
+        raise job.claim.lost()
+    return Chunks(place, stored[0])
 
 
 @dataclass(frozen=True)
 class Crew:
     """The archive's one writer, and the cluster or threads that work for it."""
 
-    place: Place
-    token: str
+    claim: Claim
     client: Any  # None for threads
     console: Console
+
+    @property
+    def threads(self) -> int:
+        return max(sum(self.client.nthreads().values()), 1) if self.client else _thread_count()
+
+    def say_how_long(self, what: str, seconds: float) -> None:
+        """`seconds` are those of one core."""
+        if (wall := seconds / self.threads) > 45:
+            roughly = time_in_words(float(f"{wall:.1g}"))
+            self.say(
+                f"{what} will take roughly {roughly}. If it is interrupted, it can be resumed."
+            )
 
     def say(self, *lines: str) -> None:
         for line in lines:
@@ -77,12 +90,14 @@ class Crew:
 
     def finish(
         self,
-        function: Callable[[Job, Task], None],
+        function: Callable[[Job, Task], Any],
         tasks: Sequence[tuple[Task, int]],
         under: str = "",
-    ) -> Iterator[Task]:
-        """Yield each task once it is done. `tasks` pairs each with its number of cells."""
-        job, waiting = Job(self.place, self.token, under), iter(tasks)
+    ) -> Iterator[tuple[Task, Any]]:
+        """Yield each task and its result, once it is done. `tasks` pairs each with its number of
+        cells.
+        """
+        job, waiting = Job(self.claim, under), iter(tasks)
         flying: dict[Any, tuple[Task, int]] = {}
         with ExitStack() as stack:
             pool = _Cluster(self, stack, flying) if self.client else _Threads(stack)
@@ -97,7 +112,7 @@ class Crew:
                     return
                 for future in pool.wait(list(flying)):
                     done, cells = flying.pop(future)
-                    yield done
+                    yield done, future.result()
                     progress.update(bar, advance=cells, description="cells")
 
     def _progress(self) -> Progress:
@@ -125,13 +140,18 @@ def writing(
         force_jupyter=False,  # its own bar needs ipywidgets; a notebook redraws a terminal's
         force_terminal=in_notebook() or None,
     )
-    with place.explained(), cluster(workers, scheduler) as client, claim(place) as token:
-        yield Crew(place, token, client, console)
+    with place.explained(), cluster(workers, scheduler) as client, claim(place) as held:
+        finish_growth(held)
+        yield Crew(held, client, console)
+
+
+def _thread_count() -> int:
+    return int(dask.config.get("num_workers", None) or dask.system.CPU_COUNT)
 
 
 class _Threads:
     def __init__(self, stack: ExitStack) -> None:
-        self._count = dask.config.get("num_workers", None) or dask.system.CPU_COUNT
+        self._count = _thread_count()
         self._pool, self._stop = futures.ThreadPoolExecutor(self._count), threading.Event()
         stack.callback(self._pool.shutdown, cancel_futures=True)
         stack.callback(self._stop.set)
@@ -139,10 +159,10 @@ class _Threads:
     def room(self) -> int:
         return int(2 * self._count)
 
-    def submit(self, function: Callable[[Job, Any], None], job: Job, task: Any) -> Any:
-        def stoppable() -> None:
+    def submit(self, function: Callable[[Job, Any], Any], job: Job, task: Any) -> Any:
+        def stoppable() -> Any:
             with stopping_when(self._stop.is_set):
-                function(job, task)
+                return function(job, task)
 
         return self._pool.submit(stoppable)
 
@@ -156,13 +176,13 @@ class _Cluster:
     def __init__(self, crew: Crew, stack: ExitStack, flying: dict[Any, Any]) -> None:
         self._client = client = crew.client
         stack.enter_context(client.as_current())
-        check_cluster(client, crew.place, crew.token, crew.say)
+        check_cluster(client, crew.claim, crew.say)
         stack.callback(lambda: client.cancel(list(flying)) if flying else None)
 
     def room(self) -> int:
         return 3 * max(int(sum(self._client.nthreads().values())), 1)
 
-    def submit(self, function: Callable[[Job, Any], None], job: Job, task: Any) -> Any:
+    def submit(self, function: Callable[[Job, Any], Any], job: Job, task: Any) -> Any:
         key = f"{function.__name__}-{uuid.uuid4().hex}"
         return self._client.submit(_while_claimed, function, job, task, key=key)
 
@@ -180,7 +200,7 @@ class _Cluster:
             yield future
 
 
-def _while_claimed(function: Callable[[Job, Any], None], job: Job, task: Any) -> None:
+def _while_claimed(function: Callable[[Job, Any], Any], job: Job, task: Any) -> Any:
     """Dask cannot interrupt a task, so the task itself notices that its run has ended."""
     due = time.monotonic() + HEARTBEAT
 
@@ -189,12 +209,10 @@ def _while_claimed(function: Callable[[Job, Any], None], job: Job, task: Any) ->
         if time.monotonic() < due:
             return False
         due = time.monotonic() + HEARTBEAT
-        return not holds(job.place, job.token)
+        return not job.claim.holds()
 
     try:
         with stopping_when(abandoned):
-            function(job, task)
+            return function(job, task)
     except Stopped:
-        raise InputError(
-            f"This run has lost its claim on {job.place.name}. Run it again."
-        ) from None
+        raise job.claim.lost() from None

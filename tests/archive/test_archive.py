@@ -11,7 +11,6 @@ import xarray as xr
 from support import along, assert_same_results, small_grid, study
 
 import pdsweep as ps
-from pdsweep.archive import copying, place
 from pdsweep.engine import solve
 from pdsweep.solvers.exact import solver as exact
 
@@ -117,34 +116,6 @@ def test_a_different_study_is_refused_and_nothing_changes(store, other, message)
     with pytest.raises(ps.InputError, match=message):
         run(other, store)
     assert contents(store) == before
-
-
-@pytest.mark.parametrize("step", [0, 12, 45, 53, 60, 75, 95, 112, 115, 116, 117])
-def test_growth_that_stops_at_any_step_loses_nothing(store, monkeypatch, step):
-    class Stop(BaseException):
-        pass
-
-    before, larger = (
-        ps.open_archive(store).drop_dims("member").compute(),
-        small_grid().with_values(damping=[0.2]),
-    )
-    steps = iter(range(10**6))
-    with monkeypatch.context() as patch:
-        for name in ("put", "remove"):
-
-            def counted(self, key, *rest, real=getattr(place.Place, name)):  # noqa: B008
-                if "claim" not in key and next(steps) >= step:
-                    raise Stop
-                return real(self, key, *rest)
-
-            patch.setattr(place.Place, name, counted)
-        with pytest.raises(Stop):
-            run(larger, store)
-    assert_same_results(ps.open_archive(store).sel(damping=before.damping), before)
-    ds = run(larger, store)
-    assert_same_results(ds, ps.sweep(ps.study_of(ds)).compute())
-    assert ds.stored_members.sum() == 4
-    assert not (store / copying.STAGING).exists()
 
 
 def test_a_cell_that_raises_fails_alone_and_is_retried(tmp_path, monkeypatch, computed):

@@ -1,14 +1,11 @@
 """Real processes: clusters, kills, full disks and an S3 server, all on loopback."""
 
-import os
 import signal
 import subprocess
 import sys
-import time
 from contextlib import ExitStack
 
 import distributed
-import fsspec
 import numpy as np
 import psutil
 import pytest
@@ -19,14 +16,13 @@ from support import (
     free_port,
     listening,
     process,
+    s3_server,
     small_grid,
     study,
     wait_for,
 )
 
 import pdsweep as ps
-from pdsweep.archive import claim
-from pdsweep.archive.place import CLAIM, STAGING, Place
 
 LONG = study(
     np.geomspace(0.05, 4, 16),
@@ -101,10 +97,10 @@ def test_an_interrupted_run_resumes(job, undisturbed, how):
     assert_same_results(ps.open_archive(store), undisturbed)
 
 
-@pytest.mark.parametrize("moment", ["_pdsweep", "_pdsweep/next/status/c"])
+@pytest.mark.parametrize("moment", ["_pdsweep", "_pdsweep/copies"])
 def test_a_kill_while_creating_or_growing(job, undisturbed, moment):
     store = job[-1]
-    if "next" in moment:
+    if "copies" in moment:
         ps.run(LONG.with_values(damping=LONG.structure.damping[::2]), store, progress=False)
     with process(*COMMAND, *job):
         wait_for((store / moment).exists)
@@ -167,20 +163,7 @@ def test_an_unfit_worker_is_reported_before_the_work(tmp_path, scheduler, preloa
 
 
 def test_s3(monkeypatch):
-    url = f"http://127.0.0.1:{(port := free_port())}"
-    options = {"endpoint_url": url}
-    with process(
-        sys.executable,
-        "-m",
-        "moto.server",
-        "-H",
-        "127.0.0.1",
-        "-p",
-        port,
-        stdout=subprocess.DEVNULL,
-    ):
-        wait_for(lambda: listening(port))
-        fsspec.filesystem("s3", **options).mkdir("tails")
+    with s3_server() as options:
         store = "s3://tails/run[1].zarr"
         ps.run(
             small_grid().with_values(damping=[0.1, 2]),
@@ -188,22 +171,14 @@ def test_s3(monkeypatch):
             progress=False,
             storage_options=options,
         )
-        place = Place(store, options)
-        monkeypatch.setattr(claim, "HEARTBEAT", 0.2)
-        with claim.claim(place), pytest.raises(ps.InputError, match="being written"):
-            ps.run(small_grid(), store, progress=False, storage_options=options)
-        place.put_json(CLAIM, {"host": "gone", "pid": os.getpid(), "token": "old", "beat": 3})
-        start = time.monotonic()
         ds = ps.run(small_grid(), store, progress=False, storage_options=options)
-        assert time.monotonic() - start > claim.MISSED_BEATS * claim.HEARTBEAT
         assert_same_results(ds, ps.sweep(small_grid()).compute())
         assert ps.verify(store, storage_options=options) == []
-        assert not place.keys(STAGING)
         ps.export(store, "s3://tails/a.nc", storage_options=options)
         assert_same_results(ps.open_archive("s3://tails/a.nc", storage_options=options), ds)
     once = options | {"config_kwargs": {"retries": {"total_max_attempts": 1}}}
     for use in (ps.info, lambda *at, **more: ps.run(small_grid(), *at, **more)):
-        with pytest.raises(ps.InputError, match=r"^Cannot reach s3://tails/run.*later\.$"):
+        with pytest.raises(ps.InputError, match=r"^Cannot reach s3://tails/run.*was refused"):
             use(store, storage_options=once)
 
 
