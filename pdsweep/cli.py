@@ -1,5 +1,6 @@
 """The command line. Each command wraps a public function, and imports it only when it runs."""
 
+import gc
 import io
 import sys
 import warnings
@@ -299,6 +300,7 @@ def fit(
 
 
 def main() -> None:
+    gc.set_threshold(100_000)  # collections would take a tenth of the time to import and compile
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {printable(message)}\n"
     for stream in (sys.stdout, sys.stderr):  # redirected on Windows, they cannot spell every label
         if isinstance(stream, io.TextIOWrapper):

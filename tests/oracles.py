@@ -112,10 +112,10 @@ def campbell_tail(h, dt, std, r, rate, mean, spread):
         return 0.5 * (std * s) ** 2 + rate * (np.expm1(x * (mean + 0.5 * spread**2 * x)) @ dt)
 
     scale = max(np.abs(h).max() * (abs(mean) + spread), std)
-    ladder = np.geomspace(0.01 / scale, 10 / std, 200)
+    sizes = np.geomspace(0.01 / scale, 10 / std, 200)
     with np.errstate(over="ignore", invalid="ignore"):
-        bounds = np.array([cumulant(c) - c * r - np.log(c) for c in ladder])
-    c = 0.9 * ladder[np.nanargmin(bounds)]
+        bounds = np.array([cumulant(c) - c * r - np.log(c) for c in sizes])
+    c = 0.9 * sizes[np.nanargmin(bounds)]
     bend = min(0.7 * spread / abs(mean), 0.3) * np.sign(r) * (std < 0.02 * scale)
     if bend and rate * (dt @ h**2) < 3 * np.abs(h).max() ** 2:
         far = min(10 / std, 40 / abs(bend * r))

@@ -21,7 +21,7 @@ def test_a_change_to_a_helper_in_another_file_reaches_a_cached_kernel(tmp_path):
     shutil.copytree(Path(pdsweep.__file__).parent, copy, ignore=lambda *_: ["__pycache__"])
     (copy / "solvers/outer.py").write_text(KERNEL)
     for answer in ("1", "22"):
-        helper = f"from pdsweep.compiling import helper\n@helper\ndef inner(): return {answer}\n"
+        helper = f"from pdsweep.compiling import kernel\n@kernel\ndef inner(): return {answer}\n"
         (copy / "solvers/inner.py").write_text(helper)
         code = "from pdsweep.solvers.outer import outer; print(outer())"
         printed = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True)

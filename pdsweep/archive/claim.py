@@ -27,7 +27,7 @@ import psutil
 from filelock import FileLock, Timeout
 
 from pdsweep.archive.network import Unreachable
-from pdsweep.archive.place import BOOKS, CLAIMS, DRAFTS, OLD_CLAIM, Place
+from pdsweep.archive.place import CLAIMS, DRAFTS, OLD_CLAIM, OWN_FOLDER, Place
 from pdsweep.errors import InputError
 
 HEARTBEAT = 2.0  # seconds
@@ -91,10 +91,10 @@ def claim(place: Place) -> Iterator[Claim]:
     }
     with ExitStack() as stack:
         if place.local:
-            os.makedirs(f"{place.path}/{BOOKS}", exist_ok=True)
+            os.makedirs(f"{place.path}/{OWN_FOLDER}", exist_ok=True)
             _check_locks(place)
             try:
-                stack.enter_context(FileLock(f"{place.path}/{BOOKS}/lock", timeout=0))
+                stack.enter_context(FileLock(f"{place.path}/{OWN_FOLDER}/lock", timeout=0))
             except Timeout:
                 raise _busy(place) from None
         latest = _latest(place)
@@ -145,7 +145,7 @@ def _check_locks(place: Place) -> None:
         return
     import fcntl
 
-    with tempfile.TemporaryFile(dir=f"{place.path}/{BOOKS}") as probe:
+    with tempfile.TemporaryFile(dir=f"{place.path}/{OWN_FOLDER}") as probe:
         try:
             fcntl.flock(probe, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except OSError as error:

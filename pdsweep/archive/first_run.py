@@ -42,10 +42,10 @@ def compiling_ahead(study: Study, say: Callable[[str], None]) -> Iterator[None]:
 
 def _compiler_of_exact(study: Study) -> subprocess.Popen[bytes]:
     impulses = study.impulses
-    laddered = set(impulses.distributions) != {"normal"} or impulses.largest is not None
+    any_size = set(impulses.distributions) != {"normal"} or impulses.largest is not None
     code = (
         "from pdsweep.solvers.exact.solver import compile_for;"
-        f"compile_for(laddered={laddered}, steady={not study.intensity})"
+        f"compile_for(any_size={any_size}, steady={not study.intensity})"
     )
     folders = [str(Path(__file__).parents[2]), *filter(None, [os.environ.get("PYTHONPATH")])]
     return subprocess.Popen(

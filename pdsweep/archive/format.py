@@ -10,7 +10,7 @@ import numpy as np
 import zarr
 from zarr.codecs import BloscCodec, Crc32cCodec
 
-from pdsweep.archive.place import BOOKS, ROOT, ROOT_COPY, STATE, Place
+from pdsweep.archive.place import OWN_FOLDER, ROOT, ROOT_COPY, STATE, Place
 from pdsweep.engine.corrections import solved_by
 from pdsweep.engine.layout import Layout
 from pdsweep.engine.variables import EVERY, FORMAT_VERSION, SIMULATED, STORED_MEMBERS
@@ -57,7 +57,7 @@ def check_writable(place: Place) -> None:
         )
     with place.explained():
         root = place.get(ROOT)  # unlike a listing, this does not hide a server's fault
-        if not is_ours(root) and place.is_occupied() and not place.has_folder(BOOKS):
+        if not is_ours(root) and place.is_occupied() and not place.has_folder(OWN_FOLDER):
             raise InputError(
                 f"{place.name} holds something that pdsweep did not write. Choose another path."
             )
@@ -111,7 +111,7 @@ def metadata(layout: Layout, simulated: bool) -> dict[str, bytes]:
         zarr.consolidate_metadata(store)
     files = {key: bytes(value.to_bytes()) for key, value in keys.items()}
     root = files.pop(ROOT)
-    return {f"{BOOKS}/{ROOT}": _EMPTY_GROUP, **files, ROOT_COPY: root, ROOT: root}
+    return {f"{OWN_FOLDER}/{ROOT}": _EMPTY_GROUP, **files, ROOT_COPY: root, ROOT: root}
 
 
 class State(NamedTuple):

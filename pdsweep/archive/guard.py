@@ -51,8 +51,8 @@ class Guarded(WrapperStore[Source]):
                 break
         self._root = root
         self.state = State.parse(source.read(STATE))
-        self._has_books = self.state is not None
-        if not self._has_books and is_ours(root):  # such a copy must then have every block
+        self._has_own_folder = self.state is not None
+        if not self._has_own_folder and is_ours(root):  # such a copy must then have every block
             self.state = State(every_block=True)
         self._group: Any = None
         self._status_dims: list[str] = []
@@ -140,7 +140,7 @@ class Guarded(WrapperStore[Source]):
     async def _is_due(self, name: str, index: Block) -> bool:
         """Whether a chunk that is missing should have been there."""
         if name in STORED_MEMBERS:
-            if self.state and not self._has_books:
+            if self.state and not self._has_own_folder:
                 return await self._has_members(index)
             return self.state is not None and index in self.state.counted
         if self.state and name not in SIMULATED:
@@ -158,7 +158,7 @@ class Guarded(WrapperStore[Source]):
         return name in region and (array.size > 1 or is_text)  # a lone label may be the fill value
 
     async def _has_members(self, block: Block) -> bool:
-        """Without the books, only a listing shows that a block's counts were lost."""
+        """Without pdsweep's own folder, only a listing shows that a block's counts were lost."""
         source, chunks = self.source, (await self._array("stored_members")).chunks
         if source.zipped or source.place.web:
             return False

@@ -10,7 +10,7 @@ from pdsweep.archive.chunks import Chunks
 from pdsweep.archive.claim import Claim
 from pdsweep.archive.format import MEMBER_CHUNK, Block, State
 from pdsweep.archive.place import Place
-from pdsweep.archive.workers import Crew, Job
+from pdsweep.archive.workers import Job, Writer
 from pdsweep.engine.layout import SHARING, Layout
 from pdsweep.engine.variables import SIMULATED
 from pdsweep.model.output import Ensemble
@@ -60,12 +60,12 @@ def forget_members(claim: Claim, chunks: Chunks) -> None:
 
 
 def store_members(
-    crew: Crew, chunks: Chunks, wanted: Mapping[Block, range], under: str = ""
+    writer: Writer, chunks: Chunks, wanted: Mapping[Block, range], under: str = ""
 ) -> None:
     """Simulate the `wanted` members of each cell. Numbers that are already stored are kept."""
     layout, state = chunks.layout, State.read(chunks.place)
     tasks = [(task, len(task.cells)) for task in _tasks(layout, wanted)]
-    for task, _ in crew.finish(_simulate, tasks, under):
+    for task, _ in writer.finish(_simulate, tasks, under):
         # Only this process writes the counts, and only once the members are safely there.
         counts = {
             block: chunks.read("stored_members", block)
@@ -80,7 +80,7 @@ def store_members(
         if not state.counted.issuperset(counts):
             state = state._replace(counted=state.counted.union(counts))
             files |= state.file()
-        Job(crew.claim, under).publish(files)
+        Job(writer.claim, under).publish(files)
 
 
 def _tasks(layout: Layout, wanted: Mapping[Block, range]) -> Iterator[Members]:

@@ -21,12 +21,12 @@ from pdsweep.archive.network import is_forbidden, is_remote_fault, patiently, un
 from pdsweep.errors import InputError
 
 ROOT = "zarr.json"
-BOOKS = "_pdsweep"  # a subgroup, which xarray ignores, for everything that is not a result
+OWN_FOLDER = "_pdsweep"  # a subgroup, which xarray ignores, for everything that is not a result
 STATE, CLAIMS, DRAFTS, COPIES, FAILURES, ROOT_COPY = (
-    f"{BOOKS}/{name}"
+    f"{OWN_FOLDER}/{name}"
     for name in ("state.json", "claims", "drafts", "copies", "failures", "root.json")
 )
-OLD_CLAIM, OLD_COPY = f"{BOOKS}/claim.json", f"{BOOKS}/next"  # as version 0.1 left them
+OLD_CLAIM, OLD_COPY = f"{OWN_FOLDER}/claim.json", f"{OWN_FOLDER}/next"  # as version 0.1 left them
 MOST_DELETED = 1000  # keys in one request to S3
 Options = dict[str, Any] | None
 T = TypeVar("T")

@@ -8,7 +8,7 @@ import numpy as np
 from pdsweep.archive.chunks import Chunks
 from pdsweep.archive.claim import Claim
 from pdsweep.archive.format import MEMBER_CHUNK, Block, State, is_ours, metadata
-from pdsweep.archive.place import BOOKS, ROOT, ROOT_COPY, STATE
+from pdsweep.archive.place import OWN_FOLDER, ROOT, ROOT_COPY, STATE
 from pdsweep.archive.verifying import find_faults
 from pdsweep.engine.layout import Layout
 from pdsweep.errors import InputError
@@ -65,7 +65,9 @@ def repair(claim: Claim, layout: Layout, simulated: bool, thorough: bool) -> dic
             )
             claim.publish(chunks.blank_block(block))
     # These were left by a writer of version 0.1 that was killed.
-    place.remove([key for key in present if key.endswith(".partial") and not key.startswith(BOOKS)])
+    place.remove(
+        [key for key in present if key.endswith(".partial") and not key.startswith(OWN_FOLDER)]
+    )
     return lost
 
 

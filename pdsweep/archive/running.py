@@ -21,7 +21,7 @@ from pdsweep.archive.place import COPIES, ROOT, Place
 from pdsweep.archive.reading import open_archive, open_stored
 from pdsweep.archive.repairing import repair, restore_root
 from pdsweep.archive.swapping import swap_in
-from pdsweep.archive.workers import Crew, writing
+from pdsweep.archive.workers import Writer, writing
 from pdsweep.engine.corrections import corrections
 from pdsweep.engine.cost import check_affordable, solving_seconds
 from pdsweep.engine.layout import Layout
@@ -68,52 +68,52 @@ def run(
         elif is_ours(place.get(ROOT)) and (stored := stored_layout(place)):
             _merged(place, *stored, study)  # a different study is refused without leaving a trace
     for may_repair in (True, False):
-        with writing(place, workers, scheduler, progress) as crew:
-            if prepared := _prepare(crew, study, verify, may_repair):
-                _compute(crew, prepared)
+        with writing(place, workers, scheduler, progress) as writer:
+            if prepared := _prepare(writer, study, verify, may_repair):
+                _compute(writer, prepared)
                 break
     return open_archive(store, storage_options=storage_options)
 
 
-def _compute(crew: Crew, layout: Layout) -> None:
-    place = crew.claim.place
+def _compute(writer: Writer, layout: Layout) -> None:
+    place = writer.claim.place
     chunks, state = Chunks(place, layout), State.read(place)
     tasks = unfinished(chunks)
     todo, cells = sum(count for _, count in tasks), layout.space.size
     if todo < cells:
-        crew.say(f"{cells - todo:,} of {cells:,} cells are already there.")
+        writer.say(f"{cells - todo:,} of {cells:,} cells are already there.")
     if tasks:
         place.check_room(todo * layout.cell_bytes)
-        crew.say_how_long(
+        writer.say_how_long(
             "Sampling" if layout.study.sampled else "Solving", solving_seconds(layout.study, todo)
         )
         state = state.without(key for work, _ in tasks for key in chunks.block_keys(work.block))
-        crew.claim.publish(state.file())
+        writer.claim.publish(state.file())
         checksums = dict(state.checksums)
-        with _noting_a_first_run(crew, layout.study):
-            for work, ends in crew.finish(compute_block, tasks):
+        with _noting_a_first_run(writer, layout.study):
+            for work, ends in writer.finish(compute_block, tasks):
                 checksums |= zip(
                     chunks.block_keys(work.block), ends.hex(" ", 4).split(), strict=False
                 )
         state = state._replace(checksums=checksums)
     if not state.every_block:
-        crew.claim.publish(state._replace(every_block=True).file())
+        writer.claim.publish(state._replace(every_block=True).file())
 
 
-def _noting_a_first_run(crew: Crew, study: Study) -> AbstractContextManager[None]:
-    if crew.client:
+def _noting_a_first_run(writer: Writer, study: Study) -> AbstractContextManager[None]:
+    if writer.client:
         return nullcontext()
     from pdsweep.archive.first_run import compiling_ahead  # a finished run never loads the compiler
 
-    return compiling_ahead(study, crew.say)
+    return compiling_ahead(study, writer.say)
 
 
-def _prepare(crew: Crew, study: Study, verify: bool, may_repair: bool) -> Layout | None:
+def _prepare(writer: Writer, study: Study, verify: bool, may_repair: bool) -> Layout | None:
     """Create, repair or grow the archive, so that only cells are left to compute.
 
     None if it was repaired before a growth. That needs a new claim, which no earlier task shares.
     """
-    claim, place = crew.claim, crew.claim.place
+    claim, place = writer.claim, writer.claim.place
     restore_root(claim)
     if not (stored := stored_layout(place)):
         layout = Layout(study)
@@ -125,17 +125,17 @@ def _prepare(crew: Crew, study: Study, verify: bool, may_repair: bool) -> Layout
         forget_members(claim, Chunks(place, old))
     grows = new.space.shape != old.space.shape or _outputs(new) != _outputs(old)
     if not (grows or corrections(old.study, old.solved_by)):
-        _repair(crew, old, simulated, verify)
+        _repair(writer, old, simulated, verify)
         new = Layout(new.study, old.chunks)
         if new.study.as_json != old.study.as_json:
             claim.publish(metadata(new, simulated))
         return new
     try:
-        _make_copy(crew, old, new)
+        _make_copy(writer, old, new)
     except ValueError:  # copying reads every chunk, and so finds any that is lost or damaged
         if not may_repair:
             raise
-        _repair(crew, old, simulated, thorough=True)
+        _repair(writer, old, simulated, thorough=True)
         return None
     swap_in(claim, claim.folder(COPIES))
     return new
@@ -146,32 +146,32 @@ def _merged(place: Place, old: Layout, simulated: bool, study: Study) -> Study:
     return merged(old.study, study).replace(ensemble=ensemble)
 
 
-def _repair(crew: Crew, layout: Layout, simulated: bool, thorough: bool) -> None:
-    if lost := repair(crew.claim, layout, simulated, thorough):
-        crew.say(f"Simulating again the members that {len(lost):,} cells have lost.")
-        chunks = Chunks(crew.claim.place, layout)
-        store_members(crew, chunks, {cell: range(count) for cell, count in lost.items()})
+def _repair(writer: Writer, layout: Layout, simulated: bool, thorough: bool) -> None:
+    if lost := repair(writer.claim, layout, simulated, thorough):
+        writer.say(f"Simulating again the members that {len(lost):,} cells have lost.")
+        chunks = Chunks(writer.claim.place, layout)
+        store_members(writer, chunks, {cell: range(count) for cell, count in lost.items()})
 
 
 def _outputs(layout: Layout) -> tuple[list[str], dict[str, int]]:
     return layout.names, {dim: size for dim, size in layout.sizes.items() if dim != "member"}
 
 
-def _make_copy(crew: Crew, old: Layout, new: Layout) -> None:
+def _make_copy(writer: Writer, old: Layout, new: Layout) -> None:
     """Build the archive with its new layout, in the claim's own folder."""
-    place, folder = crew.claim.place, crew.claim.folder(COPIES)
+    place, folder = writer.claim.place, writer.claim.folder(COPIES)
     place.check_room(new.space.size * new.cell_bytes + old.space.size * old.cell_bytes)
     if new.space.size > old.space.size:
-        crew.say(f"Extending the archive from {old.space.size:,} to {new.space.size:,} cells.")
+        writer.say(f"Extending the archive from {old.space.size:,} to {new.space.size:,} cells.")
     if _outputs(new) != _outputs(old):
-        crew.say("Adding the new outputs to every cell.")
+        writer.say("Adding the new outputs to every cell.")
     for correction in (corrected := corrections(old.study, old.solved_by)):
-        crew.say(f"Renewing {correction.words}, which has been corrected since {old.solved_by}.")
+        writer.say(f"Renewing {correction.words}, which has been corrected since {old.solved_by}.")
     source = open_stored(place, held=True)[0]
     copy_into(source, place / folder, new)
     more = new.sizes["quantity"] > old.sizes["quantity"] or not same_bins(old.study, new.study)
     more |= any(correction.quantity for correction in corrected)
     if more and "stored_members" in source:
         counts = stored_counts(chunks := Chunks(place / folder, new))
-        crew.say(f"Simulating the new outputs for the {len(counts):,} cells with stored members.")
-        store_members(crew, chunks, {cell: range(n) for cell, n in counts.items()}, folder)
+        writer.say(f"Simulating the new outputs for the {len(counts):,} cells with stored members.")
+        store_members(writer, chunks, {cell: range(n) for cell, n in counts.items()}, folder)

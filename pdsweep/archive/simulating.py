@@ -63,7 +63,7 @@ def simulate(
     place = Place(store, storage_options)
     check_writable(place)
     open_stored(place)
-    with writing(place, workers, scheduler, progress) as crew:
+    with writing(place, workers, scheduler, progress) as writer:
         stored = stored_layout(place)
         assert stored
         old, simulated = stored
@@ -87,7 +87,7 @@ def simulate(
         missing = np.array([ensemble.members - have.get(cell, 0) for cell in cells])
         rates = layout.space.cells(picked)["rate"]
         times = missing * ensemble.member_time(rates)
-        crew.say(
+        writer.say(
             *notes,
             f"Simulating {missing.sum():,} members in {(missing > 0).sum():,} of {missing.size:,} "
             f"cells: {times.sum():.3g} units of time, with about {times @ rates:,.0f} impulses.",
@@ -97,12 +97,12 @@ def simulate(
             place.check_room(int(missing.sum()) * member_bytes)
             _check_length(layout, picked, rates)
             if not fixed:
-                forget_members(crew.claim, Chunks(place, layout))
-            crew.claim.publish(metadata(layout, simulated=True))
-            crew.say_how_long("Simulating", simulating_seconds(layout.study, float(times.sum())))
+                forget_members(writer.claim, Chunks(place, layout))
+            writer.claim.publish(metadata(layout, simulated=True))
+            writer.say_how_long("Simulating", simulating_seconds(layout.study, float(times.sum())))
             wanted = {cell: range(have.get(cell, 0), ensemble.members) for cell in cells}
             store_members(
-                crew,
+                writer,
                 Chunks(place, layout),
                 {cell: which for cell, which in wanted.items() if which},
             )

@@ -11,11 +11,11 @@ import json
 from pdsweep.archive.chunks import Chunks
 from pdsweep.archive.claim import Claim
 from pdsweep.archive.format import chunk_shape, moving_in, stored_layout
-from pdsweep.archive.place import BOOKS, COPIES, OLD_COPY, ROOT, ROOT_COPY, STATE, Place
+from pdsweep.archive.place import COPIES, OLD_COPY, OWN_FOLDER, ROOT, ROOT_COPY, STATE, Place
 from pdsweep.engine.variables import EVERY, SIMULATED
 from pdsweep.errors import InputError
 
-PLAN, BLANKS = f"{BOOKS}/plan.json", f"{BOOKS}/blank"  # within the copy
+PLAN, BLANKS = f"{OWN_FOLDER}/plan.json", f"{OWN_FOLDER}/blank"  # within the copy
 
 
 def swap_in(claim: Claim, folder: str) -> None:
@@ -41,7 +41,7 @@ def _plan(place: Place, copy: Place) -> dict[str, object]:
     if not (stored := stored_layout(copy)):
         raise InputError(f"Another run has taken over {place.name}. Run this one again.")
     chunks = Chunks(copy, stored[0])
-    sources = {key: key for key in copy.keys() if not key.startswith(BOOKS) and key != ROOT}  # noqa: SIM118
+    sources = {key: key for key in copy.keys() if not key.startswith(OWN_FOLDER) and key != ROOT}  # noqa: SIM118
     sources |= {STATE: STATE, ROOT_COPY: ROOT}
     unused = []
     for key in place.keys():  # noqa: SIM118

@@ -65,7 +65,7 @@ def _chunks(job: Job) -> Chunks:
 
 
 @dataclass(frozen=True)
-class Crew:
+class Writer:
     """The archive's one writer, and the cluster or threads that work for it."""
 
     claim: Claim
@@ -129,8 +129,8 @@ class Crew:
 @contextmanager
 def writing(
     place: Place, workers: int | None, scheduler: str | None, progress: bool
-) -> Iterator[Crew]:
-    """Claim an archive. The crew reports in plain text on stderr, or nowhere."""
+) -> Iterator[Writer]:
+    """Claim an archive. The writer reports in plain text on stderr, or nowhere."""
     console = Console(
         stderr=not in_notebook(),
         quiet=not progress,
@@ -142,7 +142,7 @@ def writing(
     )
     with place.explained(), cluster(workers, scheduler) as client, claim(place) as held:
         finish_growth(held)
-        yield Crew(held, client, console)
+        yield Writer(held, client, console)
 
 
 def _thread_count() -> int:
@@ -173,10 +173,10 @@ class _Threads:
 
 
 class _Cluster:
-    def __init__(self, crew: Crew, stack: ExitStack, flying: dict[Any, Any]) -> None:
-        self._client = client = crew.client
+    def __init__(self, writer: Writer, stack: ExitStack, flying: dict[Any, Any]) -> None:
+        self._client = client = writer.client
         stack.enter_context(client.as_current())
-        check_cluster(client, crew.claim, crew.say)
+        check_cluster(client, writer.claim, writer.say)
         stack.callback(lambda: client.cancel(list(flying)) if flying else None)
 
     def room(self) -> int:

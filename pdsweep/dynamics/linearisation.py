@@ -79,12 +79,12 @@ def _stable_stds(
             logs[list(settling)] = np.log(stds)
         return logs
 
-    def excesses(rungs: Sequence[float]) -> Floats:
-        log_stds = centre + step * np.array(rungs)
+    def excesses(points: Sequence[float]) -> Floats:
+        log_stds = centre + step * np.array(points)
         return responses([_balance(spring, std)[1] for std in np.exp(log_stds)]) - log_stds
 
-    def excess(rung: float) -> float:
-        return found[rung] if rung in found else excesses([rung])[0]
+    def excess(point: float) -> float:
+        return found[point] if point in found else excesses([point])[0]
 
     step, centre = math.log(SCAN), responses([0.0])[0]
     found: dict[float, float] = dict(zip(range(-2, 9), excesses(range(-2, 9)), strict=True))

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pdsweep.arrays import Floats, Row
-from pdsweep.compiling import inline_helper, kernel, last_at_most, lean_helper
+from pdsweep.compiling import kernel
 from pdsweep.dynamics.pulse import Pulse
+from pdsweep.dynamics.searching import last_at_most
 
 TOLERANCE = 1e-7
 ESCAPED = -1
@@ -70,14 +71,14 @@ class Forcing(NamedTuple):
     sizes: Floats
 
 
-@lean_helper
+@kernel
 def tabulated(stretches: Floats, forces: Floats, first: int, stop: int, u: float) -> float:
     low = last_at_most(stretches, first, stop - 2, u)
     share = (u - stretches[low]) / (stretches[low + 1] - stretches[low])
     return forces[low] + share * (forces[low + 1] - forces[low])
 
 
-@inline_helper
+@kernel
 def _force(machine: Machine, link: Link, u: float, speed: float) -> float:
     force = u * (link.stiffness + link.cubic * u * u)
     force += link.upper_stiffness * max(u - link.upper_gap, 0.0)
@@ -88,7 +89,7 @@ def _force(machine: Machine, link: Link, u: float, speed: float) -> float:
     return force
 
 
-@inline_helper
+@kernel
 def _slopes(machine: Machine, z: State, load: float) -> State:
     ground, attachment = machine.ground, machine.attachment
     holding = _force(machine, ground, z.x, z.x_speed)
@@ -101,7 +102,7 @@ def _slopes(machine: Machine, z: State, load: float) -> State:
     )
 
 
-@inline_helper
+@kernel
 def _background(spline: Spline, t: float) -> float:
     at, values = (t - spline.origin) * (1 / spline.step), spline.coefficients
     i = min(max(int(at), 1), values.size - 3)
@@ -114,7 +115,7 @@ def _background(spline: Spline, t: float) -> float:
     ) * (1 / 6)
 
 
-@lean_helper
+@kernel
 def _pulses(pulse: Pulse, times: Floats, sizes: Floats, first: int, stop: int, t: float) -> float:
     shape, total = pulse.shape, 0.0
     for i in range(first, stop):
@@ -124,7 +125,7 @@ def _pulses(pulse: Pulse, times: Floats, sizes: Floats, first: int, stop: int, t
     return total
 
 
-@inline_helper
+@kernel
 def _plus(z: State, h: float, k: State) -> State:
     return State(z.x + h * k.x, z.x_speed + h * k.x_speed, z.y + h * k.y, z.y_speed + h * k.y_speed)
 
@@ -132,7 +133,7 @@ def _plus(z: State, h: float, k: State) -> State:
 _STAGE_TIMES = (0.0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1.0)
 
 
-@inline_helper
+@kernel
 def _attempt(machine: Machine, z: State, h: float, loads: Floats) -> tuple[State, State]:
     """One step and its error, from the load at each of `_STAGE_TIMES`."""
     a = _slopes(machine, z, loads[0])
@@ -152,7 +153,7 @@ def _attempt(machine: Machine, z: State, h: float, loads: Floats) -> tuple[State
     return y, error
 
 
-@inline_helper
+@kernel
 def _relative(error: State, z: State, scales: State) -> float:
     return (
         abs(error.x) / (scales.x + abs(z.x))

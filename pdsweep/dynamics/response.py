@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdsweep.arrays import Complexes, Floats, Row, Rows
-from pdsweep.compiling import helper, kernel, lean_helper, pasted_helper
+from pdsweep.compiling import kernel
 from pdsweep.dynamics import ringing
 from pdsweep.dynamics.forcing import Forced
 from pdsweep.dynamics.modes import ORDER, PUSHED, ModeTable
@@ -52,17 +52,17 @@ class Responses(NamedTuple):
     integrals: Floats  # (structure, 4): of h, h^2, h^3 and h^4 over all time
 
     def at(self, structure: int) -> Response:
-        return response_at.py_func(self, structure)  # type: ignore[attr-defined]
+        return Response(*arrays_at(self, structure), self.facts[structure])
 
 
-@pasted_helper
-def response_at(responses: Responses, structure: int) -> Response:
+@kernel
+def arrays_at(responses: Responses, structure: int) -> tuple[Complexes, Complexes, Floats]:
+    """A `Response` but for its facts, since a kernel cannot return a record inside a tuple."""
     facts = responses.facts[structure]
-    return Response(
+    return (
         responses.poles[structure, : facts["modes"]],
         responses.start[structure, : facts["modes"]],
         responses.heads[facts["head_first"] : facts["head_stop"]],
-        facts,
     )
 
 
@@ -97,7 +97,7 @@ def with_heads(responses: Responses, heads: Sequence[Floats]) -> Responses:
     return responses._replace(heads=np.concatenate(heads), facts=facts)
 
 
-@lean_helper
+@kernel
 def head_step(response: Response) -> float:
     return response.facts["pulse_length"] / max(response.head.size - 1, 1)
 
@@ -105,7 +105,7 @@ def head_step(response: Response) -> float:
 @kernel
 def _measure(responses: Responses) -> None:
     for structure in range(responses.facts.size):
-        response = response_at(responses, structure)
+        response = Response(*arrays_at(responses, structure), responses.facts[structure])
         facts = response.facts
         free = ringing.turning_points(response.poles, response.start, min(facts["rho_c"], 0.4))
         turns = _turns(response, free)
@@ -129,7 +129,7 @@ def _measure(responses: Responses) -> None:
             facts["duration"] = _duration(response, free)
 
 
-@helper
+@kernel
 def _turns(response: Response, free: Rows) -> Rows:
     """The start, and every local extreme within the pulse and after it."""
     head, length = response.head, response.facts["pulse_length"]
@@ -149,7 +149,7 @@ def _turns(response: Response, free: Rows) -> Rows:
     return turns[:count]
 
 
-@lean_helper
+@kernel
 def _first_peak(response: Response) -> int:
     """0 if the start is itself a local extreme, because h jumps and falls back; otherwise 1."""
     value, slope, _ = ringing.derivatives(response.poles, response.start, 0.0)
@@ -160,12 +160,12 @@ def _first_peak(response: Response) -> int:
 @kernel
 def local_extremes(responses: Responses, structure: int) -> Rows:
     """A `ringing.TURN` for each local extreme of h that can matter."""
-    response = response_at(responses, structure)
+    response = Response(*arrays_at(responses, structure), responses.facts[structure])
     free = ringing.turning_points(response.poles, response.start, min(response.facts["rho_c"], 0.4))
     return _turns(response, free)[_first_peak(response) :]
 
 
-@lean_helper
+@kernel
 def _duration(response: Response, free: Rows) -> float:
     """Time until |h| last falls to rho_c times its maximum (the paper's tau_e)."""
     # The last crossing, not the first: a ringing response dips below it twice a cycle.
@@ -184,7 +184,7 @@ def _duration(response: Response, free: Rows) -> float:
     return head_step(response) * (last + share)
 
 
-@helper
+@kernel
 def _integrals(response: Response) -> Floats:
     total, head = ringing.power_integrals(response.poles, response.start), response.head
     for i in range(head.size):  # the trapezoid rule
@@ -195,7 +195,7 @@ def _integrals(response: Response) -> Floats:
     return total
 
 
-@helper
+@kernel
 def integrals_after(response: Response, time: float) -> Floats:
     """The integrals of h to h^4 from a time after the pulse onwards."""
     state = response.start.copy()
@@ -204,7 +204,7 @@ def integrals_after(response: Response, time: float) -> Floats:
     return ringing.power_integrals(response.poles, state)
 
 
-@helper
+@kernel
 def _echo(turns: Rows) -> float:
     """The ratio of the geometric ringing that crosses no level more often than |h| does.
 
@@ -225,7 +225,7 @@ def _echo(turns: Rows) -> float:
     return min(least, 0.5 ** (1 / crossings)) if turns.size > 1 else 0.0
 
 
-@lean_helper
+@kernel
 def _creep(response: Response) -> float:
     poles, start = response.poles, response.start
     if poles.size != 2 or poles[0].imag != 0 or poles[1].imag != 0 or response.facts["echo"] != 0:

@@ -6,14 +6,15 @@ import math
 import numpy as np
 
 from pdsweep.arrays import Complexes, Floats, Rows
-from pdsweep.compiling import helper, lean_helper
+from pdsweep.compiling import kernel
+from pdsweep.dynamics.searching import falling_root
 
 BUDGET = 60_000_000  # steps times modes, after which a response is said to ring too long
 TURN = np.dtype([("time", float), ("value", float)])
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 
-@lean_helper
+@kernel
 def derivatives(poles: Complexes, z: Complexes, t: float) -> tuple[float, float, float]:
     """h, h' and h'' at the time t."""
     h = slope = bend = 0.0
@@ -25,12 +26,12 @@ def derivatives(poles: Complexes, z: Complexes, t: float) -> tuple[float, float,
     return h, slope, bend
 
 
-@lean_helper
+@kernel
 def _modulus(z: complex) -> float:
     return math.sqrt(z.real * z.real + z.imag * z.imag)  # `abs` is several times slower
 
 
-@lean_helper
+@kernel
 def survey(poles: Complexes, z: Complexes) -> tuple[float, float, int]:
     """A bound on all later |h|, the fastest rate that matters now, and the lone live mode or -1."""
     bound, total, largest, lone = 0.0, 0j, 0.0, 0
@@ -51,7 +52,7 @@ def survey(poles: Complexes, z: Complexes) -> tuple[float, float, int]:
     return bound, speed, lone if alone else -1
 
 
-@lean_helper
+@kernel
 def advance(poles: Complexes, z: Complexes, t: float) -> None:
     for k in range(poles.size):
         z[k] *= cmath.exp(poles[k] * t)
@@ -59,26 +60,15 @@ def advance(poles: Complexes, z: Complexes, t: float) -> None:
             z[k] = 0
 
 
-@lean_helper
-def _turning_point(poles: Complexes, z: Complexes, low: float, high: float, rising: bool) -> float:
-    t = 0.5 * (low + high)
-    tolerance = 1e-5 * (high - low)
-    for _ in range(40):
-        _, slope, bend = derivatives(poles, z, t)
-        if (slope > 0) == rising:
-            low = t
-        else:
-            high = t
-        better = t - slope / bend
-        if not low <= better <= high:
-            better = 0.5 * (low + high)
-        if abs(better - t) < tolerance:
-            return better
-        t = better
-    return t
+@kernel
+def _slope(context: tuple[Complexes, Complexes, float], t: float) -> tuple[float, float]:
+    """h' and h'', times a scale that makes the first fall through a turning point."""
+    poles, z, scale = context
+    _, slope, bend = derivatives(poles, z, t)
+    return scale * slope, scale * bend
 
 
-@helper
+@kernel
 def turning_points(poles: Complexes, start: Complexes, fraction: float) -> Rows:
     """A `TURN` for the start, for every local extreme that can matter, and for a time after them.
 
@@ -111,7 +101,10 @@ def turning_points(poles: Complexes, start: Complexes, fraction: float) -> Rows:
                 now[k] *= turn[k]
                 after += now[k].real
             if (after > 0) != (slope > 0):
-                when = _turning_point(poles, z, i * step, (i + 1) * step, slope > 0)
+                low, high, scale = i * step, (i + 1) * step, 1 / (slope - after)
+                when = falling_root(
+                    _slope, (poles, z, scale), low, high, (low + high) / 2, 1e-5 * step
+                )
                 h = derivatives(poles, z, when)[0]
                 found[count]["time"], found[count]["value"] = t + when, h
                 count += 1
@@ -122,23 +115,20 @@ def turning_points(poles: Complexes, start: Complexes, fraction: float) -> Rows:
     return found[:0]
 
 
-@lean_helper
+@kernel
+def _excess(context: tuple[Complexes, Complexes, float], t: float) -> tuple[float, float]:
+    poles, z, level = context
+    h, slope, _ = derivatives(poles, z, t)
+    return h / level - 1, slope / level
+
+
+@kernel
 def fall_time(poles: Complexes, z: Complexes, low: float, high: float, level: float) -> float:
     """When h, which is monotonic from `low` to `high`, falls through `level`."""
-    t = 0.5 * (low + high)
-    for _ in range(50):  # Newton's method, kept within the bracket
-        h, slope, _bend = derivatives(poles, z, t)
-        low, high = (t, high) if h / level > 1 else (low, t)
-        better = t - (h - level) / slope
-        if not low <= better <= high:
-            better = 0.5 * (low + high)
-        if abs(better - t) <= 1e-13 * t:
-            break
-        t = better
-    return t
+    return falling_root(_excess, (poles, z, level), low, high, (low + high) / 2, 1e-10 * high)
 
 
-@helper
+@kernel
 def power_integrals(poles: Complexes, start: Complexes) -> Floats:
     """The integrals of h, h^2, h^3 and h^4 over all time."""
     z = start.copy()

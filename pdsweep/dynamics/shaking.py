@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pdsweep.arrays import Complexes, Floats, Ints, Row, Rows
-from pdsweep.compiling import lean_vector_helper, vector_helper, vector_kernel
+from pdsweep.compiling import kernel
 from pdsweep.dynamics.modes import DRIVE, ORDER, Channels, ModeTable
 from pdsweep.dynamics.spectrum import Spectrum
 
@@ -26,7 +26,7 @@ MOST_KNOTS = 2**14  # that are integrated at once, which keeps the work within t
 def backgrounds(
     modes: ModeTable, structures: Ints, spectra: Sequence[Spectrum], channels: Channels
 ) -> Rows:
-    """A `BACKGROUND` (channel, case), for each case's structure under its spectrum."""
+    """A `BACKGROUND` (channel, group), for each group's structure under its spectrum."""
     wanted = [*channels, (DRIVE, "velocity")]
     residues = modes.residues[:, [dof for dof, _ in wanted]]
     # Velocity and acceleration are the displacement times powers of the frequency. That avoids
@@ -36,15 +36,15 @@ def backgrounds(
         modes.poles[:, None] ** 2
     )
     sharing: dict[Spectrum, list[int]] = {}
-    for case, spectrum in enumerate(spectra):
-        sharing.setdefault(spectrum, []).append(case)
+    for group, spectrum in enumerate(spectra):
+        sharing.setdefault(spectrum, []).append(group)
     found = np.empty((len(wanted), len(spectra)), BACKGROUND)
     for spectrum, every in sharing.items():
         stride = max(1, MOST_KNOTS // spectrum.knots.size)
-        for cases in (every[start : start + stride] for start in range(0, len(every), stride)):
-            rows = structures[cases]
+        for groups in (every[start : start + stride] for start in range(0, len(every), stride)):
+            rows = structures[groups]
             poles, own = modes.poles[rows], np.ascontiguousarray(residues[rows])
-            found[:, cases] = _integrate(poles, own, powers, *spectrum.quadratures(poles))
+            found[:, groups] = _integrate(poles, own, powers, *spectrum.quadratures(poles))
     found["kick_std"] = found["std"][-1]
     return found[:-1]
 
@@ -55,7 +55,7 @@ def first_dof_stds(modes: ModeTable, spectrum: Spectrum) -> Floats:
     return _integrate(modes.poles, residues, power, *spectrum.quadratures(modes.poles))["std"][0]
 
 
-@vector_kernel
+@kernel
 def _integrate(
     poles: Complexes,
     residues: Complexes,
@@ -65,21 +65,21 @@ def _integrate(
     bounds: Ints,
 ) -> Rows:
     found = np.zeros((powers.size, len(poles)), BACKGROUND)
-    for case in range(len(poles)):
-        first, stop = bounds[case], bounds[case + 1]
+    for group in range(len(poles)):
+        first, stop = bounds[group], bounds[group + 1]
         for channel in range(powers.size):
-            power = _gain_squared(poles[case], residues[case, channel], omega[first:stop])
+            power = _gain_squared(poles[group], residues[group, channel], omega[first:stop])
             _describe(
                 power,
                 powers[channel],
                 omega[first:stop],
                 variance[first:stop],
-                found[channel, case],
+                found[channel, group],
             )
     return found
 
 
-@vector_helper
+@kernel
 def _gain_squared(poles: Complexes, residues: Complexes, omega: Floats) -> Floats:
     """|H|^2, where H(s) is the sum of (s Re r - Re(r p*)) / ((s - p)(s - p*)) over the modes."""
     real, imag = np.zeros(omega.size), np.zeros(omega.size)
@@ -97,7 +97,7 @@ def _gain_squared(poles: Complexes, residues: Complexes, omega: Floats) -> Float
     return real
 
 
-@lean_vector_helper
+@kernel
 def _describe(power: Floats, order: int, omega: Floats, variance: Floats, found: Row) -> None:
     """From the spectral moments m0, m2 and m4. `power` comes as the displacement's gain squared."""
     m0 = m2 = m4 = 0.0
@@ -113,7 +113,7 @@ def _describe(power: Floats, order: int, omega: Floats, variance: Floats, found:
     found["memory"] = max(-covariance / m0, 0.0)
 
 
-@lean_vector_helper
+@kernel
 def _cos(angle: float) -> float:
     """To 1e-11, in a form that vectorises: Taylor's series for the half angle's sine."""
     x = 0.5 * angle - math.pi * np.rint(angle * (0.5 / math.pi))

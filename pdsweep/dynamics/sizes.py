@@ -67,13 +67,13 @@ def _with_unit_mean(distribution: str, ratio: float, z: Floats) -> Floats:
 
 @lru_cache(maxsize=256)
 def _weibull_power(ratio: float) -> float:
-    """One over the shape at which the std is `ratio` times the mean, by bisection."""
-    low, high = 0.0, 10.0
-    for _ in range(60):
-        power = (low + high) / 2
-        wider = math.lgamma(1 + 2 * power) - 2 * math.lgamma(1 + power) > math.log1p(ratio * ratio)
-        low, high = (low, power) if wider else (power, high)
-    return high
+    """One over the shape at which the std is `ratio` times the mean."""
+    from scipy.optimize import brentq  # it loads slowly
+
+    wanted = math.log1p(ratio * ratio)
+    return brentq(
+        lambda x: math.lgamma(1 + 2 * x) - 2 * math.lgamma(1 + x) - wanted, 0, 10, xtol=1e-15
+    )
 
 
 @lru_cache(maxsize=4096)

@@ -7,18 +7,18 @@ from functools import partial
 import numpy as np
 
 from pdsweep.arrays import Floats, Ints
-from pdsweep.dynamics.case import Batch, Design, Loads
+from pdsweep.dynamics.batch import Batch, Loads, System
 from pdsweep.dynamics.sizes import DISTRIBUTIONS, FIXED_SPREADS, STEADY, Intensity
 from pdsweep.dynamics.spectrum import Spectrum
 from pdsweep.model.space import Cells
 from pdsweep.model.study import Study
 
-MOST_CASES = 256  # in a batch
+MOST_GROUPS = 256  # in a batch
 FAINT = 1e-5  # of the response to an impact: the background that stands in for none
 
 
 class Batcher:
-    """Sorts some cells by design, then by background, then by load."""
+    """Sorts some cells by system, then by background, then by load."""
 
     def __init__(self, study: Study, cells: Cells) -> None:
         self.study, self.cells = study, cells
@@ -34,48 +34,48 @@ class Batcher:
         keys = np.array([cells[name] for name in (*structural, *shaking, *load)])
         self._order = np.lexsort(keys[::-1])
         changed = np.diff(keys[:, self._order], prepend=np.nan) != 0
-        self._design, self._case = np.empty((2, self._order.size), int)
-        self._design[self._order] = changed[: len(structural)].any(axis=0).cumsum()
-        self._case[self._order] = changed[: -len(load)].any(axis=0).cumsum()
+        self._system, self._group = np.empty((2, self._order.size), int)
+        self._system[self._order] = changed[: len(structural)].any(axis=0).cumsum()
+        self._group[self._order] = changed[: -len(load)].any(axis=0).cumsum()
         self._shaking, self._forced = shaking, study.forced
         self._spectra: dict[tuple[float, ...], tuple[Spectrum, float]] = {}
 
-    def groups(self, most_cases: int = MOST_CASES) -> list[Ints]:
+    def batches(self, most_groups: int = MOST_GROUPS) -> list[Ints]:
         """The rows of the cells in each batch. A large structure is a batch by itself."""
         structure = self.study.structure
-        step = 1 if structure.nonlinear else most_cases
-        starts = np.diff((self._case[self._order] - 1) // step) != 0
+        step = 1 if structure.nonlinear else most_groups
+        starts = np.diff((self._group[self._order] - 1) // step) != 0
         if structure.size > 2:
-            starts |= np.diff(self._design[self._order]) != 0
+            starts |= np.diff(self._system[self._order]) != 0
         if "variation" in self.cells:  # a batch has one intensity
             starts |= np.diff(self.cells["variation"][self._order]) != 0
         return np.split(self._order, np.flatnonzero(starts) + 1)
 
     def halves(self, rows: Ints) -> list[Ints]:
-        """A batch's rows in two, with its cases kept whole for as long as there are several."""
-        starts = np.flatnonzero(np.diff(self._case[rows])) + 1
+        """A batch's rows in two, with its groups kept whole for as long as there are several."""
+        starts = np.flatnonzero(np.diff(self._group[rows])) + 1
         return np.split(rows, [starts[starts.size // 2] if starts.size else rows.size // 2])
 
     def batch(self, rows: Ints) -> Batch:
-        _, firsts, case_of_cell = np.unique(
-            self._case[rows], return_index=True, return_inverse=True
+        _, firsts, group_of_cell = np.unique(
+            self._group[rows], return_index=True, return_inverse=True
         )
-        _, new_designs, design_of_case = np.unique(
-            self._design[rows[firsts]], return_index=True, return_inverse=True
+        _, new_systems, system_of_group = np.unique(
+            self._system[rows[firsts]], return_index=True, return_inverse=True
         )
         columns = [values[rows[firsts]].tolist() for values in self.cells.values()]
-        cases = [
+        groups = [
             dict(zip(self.cells, values, strict=True)) for values in zip(*columns, strict=True)
         ]
-        spectra, units = zip(*map(self._background, cases), strict=True)
-        per_size = [self.study.impulses.impulse_per_size(at, self._forced) for at in cases]
-        intensity = self.study.intensity.at(cases[0]) if self.study.intensity else STEADY
+        spectra, units = zip(*map(self._background, groups), strict=True)
+        per_size = [self.study.impulses.impulse_per_size(at, self._forced) for at in groups]
+        intensity = self.study.intensity.at(groups[0]) if self.study.intensity else STEADY
         return Batch(
-            designs=[self._design_at(cases[case]) for case in new_designs],
-            design_of_case=design_of_case,
+            systems=[self._system_at(groups[group]) for group in new_systems],
+            system_of_group=system_of_group,
             spectra=list(spectra),
-            case_of_cell=case_of_cell,
-            loads=self._loads(rows, np.multiply(units, per_size)[case_of_cell], intensity),
+            group_of_cell=group_of_cell,
+            loads=self._loads(rows, np.multiply(units, per_size)[group_of_cell], intensity),
         )
 
     def _loads(self, rows: Ints, scale: Floats, intensity: Intensity) -> Loads:
@@ -98,7 +98,7 @@ class Batcher:
             intensity=intensity,
         )
 
-    def _design_at(self, at: Mapping[str, float]) -> Design:
+    def _system_at(self, at: Mapping[str, float]) -> System:
         structure = self.study.structure
         mechanics = partial(structure.mechanics, at, self._forced)
         modes = (
@@ -106,7 +106,7 @@ class Batcher:
             if structure.nonlinear and mechanics().springs
             else structure.modes(at, self._forced)
         )
-        return Design(modes, mechanics, self.study.impulses.pulse_at(at), at["rho_c"])
+        return System(modes, mechanics, self.study.impulses.pulse_at(at), at["rho_c"])
 
     def _background(self, at: Mapping[str, float]) -> tuple[Spectrum, float]:
         """The load's spectrum, and the unit in which the impulses are given."""

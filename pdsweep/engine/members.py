@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from pdsweep.arrays import Floats
-from pdsweep.dynamics.case import Batch
+from pdsweep.dynamics.batch import Batch
 from pdsweep.dynamics.modes import Channels
 from pdsweep.engine.batches import Batcher
 from pdsweep.engine.blas import one_blas_thread
@@ -21,17 +21,17 @@ from pdsweep.solvers.problem import Status
 
 
 def simulator(study: Study, batch: Batch, channels: Channels) -> Simulator:
-    """For a batch of one case."""
+    """For a batch of one group."""
     # Imported here, because they load most of SciPy and a sweep does not need them.
     from pdsweep.simulation.linear import LinearSimulator
     from pdsweep.simulation.nonlinear import NonlinearSimulator
 
-    (design,), (spectrum,) = batch.designs, batch.spectra
-    if design.modes:
+    (system,), (spectrum,) = batch.systems, batch.spectra
+    if system.modes:
         return LinearSimulator(
-            design.modes, design.pulse, spectrum, channels, study.output.statistic
+            system.modes, system.pulse, spectrum, channels, study.output.statistic
         )
-    return NonlinearSimulator(design.mechanics(), design.pulse, spectrum, channels)
+    return NonlinearSimulator(system.mechanics(), system.pulse, spectrum, channels)
 
 
 def simulate_cells(
@@ -54,7 +54,7 @@ def simulate_cells(
         for name, kind in SIMULATED.items()
     }
     with one_blas_thread():
-        for rows in batcher.groups(most_cases=1):
+        for rows in batcher.batches(most_groups=1):
             if np.isnan(
                 edges := binned.edges[rows].reshape(rows.size, dofs * quantities, -1)
             ).all():

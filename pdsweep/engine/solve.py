@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from pdsweep.arrays import Floats, Ints
-from pdsweep.dynamics.case import Batch
+from pdsweep.dynamics.batch import Batch
 from pdsweep.dynamics.weighting import weighted
 from pdsweep.engine.batches import Batcher
 from pdsweep.engine.blas import one_blas_thread
@@ -96,7 +96,7 @@ def solve_cells(
         thresholds = np.empty((cells["rate"].size, len(request.dofs), len(request.quantities), 0))
     solved = Solved.blank(request, len(thresholds), thresholds.shape[-1])
     batcher = Batcher(study, cells)
-    waiting = batcher.groups()[::-1]
+    waiting = batcher.batches()[::-1]
     with one_blas_thread():
         while waiting:
             rows = waiting.pop()
@@ -126,18 +126,18 @@ def _without_background(
 
 
 def _weighted(batch: Batch, dof: int, quantity: str, weighting: str) -> Channel:
-    designs = [
-        design._replace(modes=design.modes and weighted(design.modes, dof, quantity, weighting))
-        for design in batch.designs
+    systems = [
+        system._replace(modes=system.modes and weighted(system.modes, dof, quantity, weighting))
+        for system in batch.systems
     ]
-    return next(linear_channels(batch._replace(designs=designs), [(0, "displacement")], "value"))
+    return next(linear_channels(batch._replace(systems=systems), [(0, "displacement")], "value"))
 
 
 def _channels(study: Study, batch: Batch, request: Request) -> Iterator[Channel]:
     channels = study.channels(request.dofs, request.quantities)
     if weighting := request.weighting:
         return (_weighted(batch, *channel, weighting) for channel in channels)
-    if batch.designs[0].modes:
+    if batch.systems[0].modes:
         return linear_channels(batch, channels, study.output.statistic)
     from pdsweep.solvers.nonlinear import nonlinear_channels  # SciPy's root finders load slowly
 
@@ -147,7 +147,7 @@ def _channels(study: Study, batch: Batch, request: Request) -> Iterator[Channel]
 def _solve_batch(
     study: Study, batch: Batch, request: Request, thresholds: Floats, solved: Solved, rows: Ints
 ) -> None:
-    arrays, linear = solved.arrays, batch.designs[0].modes is not None
+    arrays, linear = solved.arrays, batch.systems[0].modes is not None
     probabilities, risks = np.array(request.probabilities, float), np.array(request.risks, float)
     with_peak = [name for name in SOLVERS if SOLVERS[name].gives_peak and name in request.solvers]
     peak_solver, side = with_peak[0] if with_peak else None, SIDES.index(request.side)

@@ -93,8 +93,8 @@ def steer(record: Record, bank: Bank, start: Study) -> Steered:
 
     def residuals(numbers: Floats, family: _Family) -> Floats:
         errors = bank.misfit(family.load(numbers)) * WEIGHTS
-        leash = np.r_[0.05, 0.3, 0 * shares + 0.02] * (numbers - prior)
-        return np.r_[errors.ravel(), leash, 0.04 * np.diff(numbers[2:])]
+        penalty = np.r_[0.05, 0.3, 0 * shares + 0.02] * (numbers - prior)
+        return np.r_[errors.ravel(), penalty, 0.04 * np.diff(numbers[2:])]
 
     def search(family: _Family, first: Floats, evaluations: int) -> optimize.OptimizeResult:
         def slopes(numbers: Floats, family: _Family) -> Floats:

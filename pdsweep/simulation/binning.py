@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pdsweep.arrays import Floats, Rows
-from pdsweep.compiling import kernel, lean_vector_helper
+from pdsweep.compiling import kernel
 
 SUMS = np.dtype([(name, float) for name in ("weight", "total", "squares", "largest")])
 # A float32's exponent and top seven bits pick a slot, so there are 128 slots to an octave.
@@ -52,7 +52,7 @@ def bins_of(edges: Floats, counts: Floats, sums: Rows) -> Bins:
     return Bins(scales, lowest, uppers, counts, sums)
 
 
-@lean_vector_helper
+@kernel
 def count(bins: Bins, channel: int, x: Floats, weight: float, keys: NDArray[np.int32]) -> float:
     """Bin x and add it to the sums. Returns its largest modulus, to single precision.
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pdsweep.arrays import Complexes, Floats
-from pdsweep.dynamics.case import Loads
+from pdsweep.dynamics.batch import Loads
 from pdsweep.dynamics.forcing import force_modes
 from pdsweep.dynamics.modes import PUSHED, Channels, Modes
 from pdsweep.dynamics.pulse import Pulse
@@ -17,7 +17,7 @@ from pdsweep.dynamics.spectrum import Spectrum
 from pdsweep.simulation import stepping
 from pdsweep.simulation.streams import MARGIN, Shaking, check_length
 from pdsweep.simulation.tally import Series, Tally
-from pdsweep.simulation.train import Spells, Train
+from pdsweep.simulation.train import IntensityHistory, Train
 from pdsweep.stopping import check_stop
 
 _HALVES = np.arange(stepping.TILE) + 0.5
@@ -32,10 +32,10 @@ class _Struck:
     state: Complexes
     clock: Floats
 
-    def until(self, time: float) -> stepping.Ringing:
+    def until(self, time: float) -> stepping.ImpactState:
         """With every impulse up to `time` drawn."""
         self.train.reach(time)
-        return stepping.Ringing(self.state, self.clock, self.train.times, self.train.sizes)
+        return stepping.ImpactState(self.state, self.clock, self.train.times, self.train.sizes)
 
 
 class LinearSimulator:
@@ -55,7 +55,7 @@ class LinearSimulator:
         gains = np.ascontiguousarray((residues * forced.final)[:, present])
         pushes = [modes.push(dof) * (quantity == PUSHED) for dof, quantity in channels]
         head = np.ascontiguousarray(residues @ forced.states.T + np.outer(pushes, forced.force))
-        self._ringer = stepping.Ringer(poles, gains, head, forced.length)
+        self._impact_filter = stepping.ImpactFilter(poles, gains, head, forced.length)
         low, top = spectrum.knots[[0, -1]]
         self.step = math.pi / (1.5 * top)
         self._finest = float(np.abs(poles - 1j * poles.imag.clip(low, top)).min())
@@ -74,7 +74,7 @@ class LinearSimulator:
         return struck
 
     def _move(self, struck: _Struck, time: float) -> None:
-        struck.train.forget(stepping.move(self._ringer, struck.until(time), time, 0))
+        struck.train.forget(stepping.move(self._impact_filter, struck.until(time), time, 0))
 
     def member(
         self, seed: int, member: int, loads: Loads, durations: Floats, edges: Floats
@@ -82,18 +82,18 @@ class LinearSimulator:
         """One background serves all the cells."""
         tallies = [Tally(own) for own in edges]
         cells = [self._start(seed, member, loads, cell) for cell in range(len(tallies))]
-        spells = self._spells(seed, member, loads)
+        intensity_history = self._intensity_history(seed, member, loads)
         if self._statistic == "value":
-            self._values(seed, member, cells, spells, durations, tallies)
+            self._values(seed, member, cells, intensity_history, durations, tallies)
         else:
             for struck, duration, tally in zip(cells, durations, tallies, strict=True):
-                self._features(seed, member, struck, spells, duration, tally)
+                self._features(seed, member, struck, intensity_history, duration, tally)
         return tallies
 
-    def _spells(self, seed: int, member: int, loads: Loads) -> Spells:
+    def _intensity_history(self, seed: int, member: int, loads: Loads) -> IntensityHistory:
         """The intensity scales the response itself, which is right if it varies slowly."""
         steps = max(64, math.ceil(5 / -self._poles.real.max() / self.step))
-        return Spells(
+        return IntensityHistory(
             seed,
             member,
             loads.intensity,
@@ -106,7 +106,9 @@ class LinearSimulator:
         speeds = np.r_[np.abs(poles), self._fastest] * step
         substeps = np.ceil(4 * speeds * (speeds[-1] > 1 or self._length > 0))
         with np.errstate(divide="ignore", invalid="ignore"):
-            quiet = np.nanmin(1e-3 * shaking.std[:, None] / np.abs(self._ringer.gains), axis=0)
+            quiet = np.nanmin(
+                1e-3 * shaking.std[:, None] / np.abs(self._impact_filter.gains), axis=0
+            )
             swing = np.linalg.norm(shaking.amplitudes * shaking.omega, axis=1) / shaking.std
         times = step * _HALVES
         phases = np.exp(
@@ -125,7 +127,7 @@ class LinearSimulator:
         seed: int,
         member: int,
         cells: list[_Struck],
-        spells: Spells,
+        intensity_history: IntensityHistory,
         durations: Floats,
         tallies: list[Tally],
     ) -> None:
@@ -134,9 +136,13 @@ class LinearSimulator:
         check_length(steps.max())
         bins, stretches = [tally.bins() for tally in tallies], shaking.stretches(seed, member)
         for first in range(0, int(steps.max()), shaking.hop):
-            samples, spell = next(stretches), round(spells.length / step)
+            samples, spell = next(stretches), round(intensity_history.length / step)
             met = np.arange(first // spell, (first + shaking.hop) // spell + 1)
-            intensity = spells.at((met + 0.5) * spells.length), spell, first % spell
+            intensity = (
+                intensity_history.at((met + 0.5) * intensity_history.length),
+                spell,
+                first % spell,
+            )
             for cell in np.flatnonzero(steps > first):
                 check_stop()
                 count = min(shaking.hop, int(steps[cell]) - first)
@@ -144,7 +150,9 @@ class LinearSimulator:
                     samples, shaking.std, MARGIN, count, first * step, step, *intensity
                 )
                 ringing = cells[cell].until((first + count) * step)
-                done = stepping.tally_stretch(stretch, self._ringer, ringing, pace, bins[cell])
+                done = stepping.tally_stretch(
+                    stretch, self._impact_filter, ringing, pace, bins[cell]
+                )
                 cells[cell].train.forget(done)
 
     def _pieces(
@@ -152,7 +160,7 @@ class LinearSimulator:
         seed: int,
         member: int,
         struck: _Struck,
-        spells: Spells,
+        intensity_history: IntensityHistory,
         start: float,
         step: float,
         count: int,
@@ -160,14 +168,22 @@ class LinearSimulator:
         """The analytic signal of each channel at even times."""
         for first in range(0, count, _PIECE):
             size, begin = min(_PIECE, count - first), start + first * step
-            rung = np.empty((len(self._channels), size), complex)
+            struck_part = np.empty((len(self._channels), size), complex)
             ringing = struck.until(begin + size * step)
-            struck.train.forget(stepping.ring(self._ringer, ringing, 0, begin, step, rung))
-            steady = rung + self._shaking.analytic(seed, member, begin, step, size)
-            yield steady * spells.at(begin + step * np.arange(size))
+            struck.train.forget(
+                stepping.ring(self._impact_filter, ringing, 0, begin, step, struck_part)
+            )
+            steady = struck_part + self._shaking.analytic(seed, member, begin, step, size)
+            yield steady * intensity_history.at(begin + step * np.arange(size))
 
     def _features(
-        self, seed: int, member: int, struck: _Struck, spells: Spells, duration: float, tally: Tally
+        self,
+        seed: int,
+        member: int,
+        struck: _Struck,
+        intensity_history: IntensityHistory,
+        duration: float,
+        tally: Tally,
     ) -> None:
         """Count the envelope or the local extrema."""
         envelope = self._statistic == "envelope"
@@ -175,7 +191,7 @@ class LinearSimulator:
         check_length(20 * duration / step)
         carried = np.empty((len(self._channels), 0))
         for piece in self._pieces(
-            seed, member, struck, spells, 0.0, step, max(3, round(duration / step))
+            seed, member, struck, intensity_history, 0.0, step, max(3, round(duration / step))
         ):
             values = np.abs(piece) if envelope else np.hstack([carried, piece.real])
             for channel, row in enumerate(values):
@@ -195,7 +211,10 @@ class LinearSimulator:
     def series(
         self, seed: int, member: int, loads: Loads, start: float, step: float, count: int
     ) -> Series:
-        struck, spells = self._start(seed, member, loads, 0), self._spells(seed, member, loads)
+        struck, intensity_history = (
+            self._start(seed, member, loads, 0),
+            self._intensity_history(seed, member, loads),
+        )
         for time in np.linspace(0, start, 1 + int(start * loads.rate[0] / 1e5), endpoint=False):
             self._move(struck, time)
         time = start + step * np.arange(count)
@@ -203,15 +222,15 @@ class LinearSimulator:
         times, sizes = struck.train.times, struck.train.sizes
         shown = (times >= start - self._length) & (times <= time[-1])
         response = np.hstack(
-            list(self._pieces(seed, member, struck, spells, start, step, count))
+            list(self._pieces(seed, member, struck, intensity_history, start, step, count))
         ).real
         load = Shaking(
             self._spectrum, lambda w: np.ones((1, w.size), complex), self.step, self._finest
         )
         return Series(
             time,
-            load.analytic(seed, member, start, step, count)[0].real * spells.at(time),
+            load.analytic(seed, member, start, step, count)[0].real * intensity_history.at(time),
             response,
             times[shown],
-            sizes[shown] * spells.at(times[shown]),
+            sizes[shown] * intensity_history.at(times[shown]),
         )

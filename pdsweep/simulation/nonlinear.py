@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pdsweep.arrays import Complexes, Floats
-from pdsweep.dynamics.case import Loads
+from pdsweep.dynamics.batch import Loads
 from pdsweep.dynamics.integrator import Escaped, Integrator
 from pdsweep.dynamics.linearisation import linearise
 from pdsweep.dynamics.marching import LOAD, Forcing, Spline, State
@@ -18,23 +18,23 @@ from pdsweep.errors import InputError
 from pdsweep.simulation.binning import count_samples
 from pdsweep.simulation.streams import MARGIN, Shaking, check_length
 from pdsweep.simulation.tally import Series, Tally
-from pdsweep.simulation.train import Spells, Train
+from pdsweep.simulation.train import IntensityHistory, Train
 from pdsweep.stopping import check_stop
 
 _PIECE = 4096
 
 
 class NonlinearSimulator:
-    """A `Simulator`. The structure's linear likeness sets the run-in time and the error scales."""
+    """A `Simulator`. The structure's linearisation sets the run-in time and the error scales."""
 
     def __init__(
         self, mechanics: Mechanics, pulse: Pulse, spectrum: Spectrum, channels: Channels
     ) -> None:
-        if not (likeness := linearise(mechanics, spectrum)):
+        if not (equivalent := linearise(mechanics, spectrum)):
             raise InputError(
                 "The background alone may free the mass from its spring. Try another cell."
             )
-        modes = likeness.mechanics.modes()
+        modes = equivalent.mechanics.modes()
         self._integrator = integrator = Integrator(mechanics, pulse, channels)
         self._spline_step = step = math.pi / (4 * spectrum.knots[-1])
 
@@ -79,12 +79,12 @@ class NonlinearSimulator:
         integrator, shaking = self._integrator, self._shaking
         check_length(20 * (count + (start + self._run_in) / self._spline_step))
         progress, taken, begin = integrator.at_rest(-self._run_in, step), 0, -self._run_in
-        spells = self._spells(seed, member, loads)
+        intensity_history = self._intensity_history(seed, member, loads)
 
         def march(load: Spline, first: float, size: int) -> Floats:
             check_stop()
             forcing = Forcing(
-                load, integrator.pulse, train.times, train.sizes * spells.at(train.times)
+                load, integrator.pulse, train.times, train.sizes * intensity_history.at(train.times)
             )
             samples, over = integrator.march(progress, self._scales, forcing, first, step, size)
             train.forget(over)
@@ -92,7 +92,7 @@ class NonlinearSimulator:
 
         for stretch in shaking.stretches(seed, member):
             end, origin = begin + shaking.hop * shaking.step, begin - MARGIN * shaking.step
-            factors = spells.at(origin + shaking.step * np.arange(stretch.shape[1]))
+            factors = intensity_history.at(origin + shaking.step * np.arange(stretch.shape[1]))
             load = Spline(shaking.std[0] * factors * stretch[0], origin, shaking.step)
             train.reach(end)
             while (due := min(math.ceil((end - start) / step), count) - taken) > 0:
@@ -103,8 +103,8 @@ class NonlinearSimulator:
             march(load, end, 1)
             begin = end
 
-    def _spells(self, seed: int, member: int, loads: Loads) -> Spells:
-        return Spells(seed, member, loads.intensity, 4 * self._run_in)
+    def _intensity_history(self, seed: int, member: int, loads: Loads) -> IntensityHistory:
+        return IntensityHistory(seed, member, loads.intensity, 4 * self._run_in)
 
     def train(self, seed: int, member: int, loads: Loads, cell: int) -> Train:
         return Train(seed, member, loads, cell, -self._run_in)
@@ -139,5 +139,5 @@ class NonlinearSimulator:
         copy.reach(time[-1])
         shown = (copy.times >= start - self._integrator.pulse.length) & (copy.times <= time[-1])
         response = self._integrator.report @ samples
-        sizes = copy.sizes * self._spells(seed, member, loads).at(copy.times)
+        sizes = copy.sizes * self._intensity_history(seed, member, loads).at(copy.times)
         return Series(time, samples[LOAD], response, copy.times[shown], sizes[shown])

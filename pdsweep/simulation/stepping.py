@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdsweep.arrays import Complexes, Floats, Ints, Singles
-from pdsweep.compiling import helper, kernel, lean_vector_helper
+from pdsweep.compiling import kernel
 from pdsweep.simulation.binning import Bins, count
 
 TILE, TAPS, PHASES = 512, 16, 128
@@ -21,7 +21,7 @@ _OFFSETS = np.arange(-TAPS // 2, TAPS // 2 + 1) - np.linspace(-0.5, 0.5, PHASES 
 _SINC = np.sinc(_OFFSETS) * np.i0(7 * np.sqrt(1 - (_OFFSETS / (TAPS / 2 + 0.5)) ** 2)) / np.i0(7)
 
 
-class Ringer(NamedTuple):
+class ImpactFilter(NamedTuple):
     """How the channels answer a unit impact."""
 
     poles: Complexes
@@ -30,7 +30,7 @@ class Ringer(NamedTuple):
     pulse_length: float
 
 
-class Ringing(NamedTuple):
+class ImpactState(NamedTuple):
     """One cell's impulses, and the state in which they have left the modes."""
 
     state: Complexes  # each mode's amplitude
@@ -64,14 +64,14 @@ class Pace(NamedTuple):
 
 
 @kernel
-def move(ringer: Ringer, ringing: Ringing, to: float, done: int) -> int:
+def move(impact_filter: ImpactFilter, ringing: ImpactState, to: float, done: int) -> int:
     """Advance the state to a time. Returns the kicks that have then been applied."""
-    poles, state, times = ringer.poles, ringing.state, ringing.times
+    poles, state, times = impact_filter.poles, ringing.state, ringing.times
     for k in range(poles.size):
         if state[k] != 0:
             state[k] *= cmath.exp(poles[k] * (to - ringing.clock[0]))
-    while done < times.size and times[done] + ringer.pulse_length <= to:
-        age = to - times[done] - ringer.pulse_length
+    while done < times.size and times[done] + impact_filter.pulse_length <= to:
+        age = to - times[done] - impact_filter.pulse_length
         for k in range(poles.size):
             state[k] += ringing.sizes[done] * cmath.exp(poles[k] * age)
         done += 1
@@ -81,12 +81,17 @@ def move(ringer: Ringer, ringing: Ringing, to: float, done: int) -> int:
 
 @kernel
 def ring(
-    ringer: Ringer, ringing: Ringing, done: int, start: float, step: float, out: Complexes
+    impact_filter: ImpactFilter,
+    ringing: ImpactState,
+    done: int,
+    start: float,
+    step: float,
+    out: Complexes,
 ) -> int:
     """The impulses' complex response at even times from `start`, into out (channel, time)."""
-    poles, gains, head, pulse_length = ringer
+    poles, gains, head, pulse_length = impact_filter
     state, clock, times, sizes = ringing
-    done, turn = move(ringer, ringing, start, done), state.copy()
+    done, turn = move(impact_filter, ringing, start, done), state.copy()
     for k in range(poles.size):
         turn[k] = cmath.exp(poles[k] * step)
     for j in range(out.shape[1]):
@@ -97,7 +102,7 @@ def ring(
                 state[k] = state[k] * turn[k] if alive else 0
             clock[0] = t
             if done < times.size and times[done] + pulse_length <= t:
-                done = move(ringer, ringing, t, done)
+                done = move(impact_filter, ringing, t, done)
         for c in range(out.shape[0]):
             value = 0j
             for k in range(poles.size):
@@ -112,18 +117,23 @@ def ring(
     return done
 
 
-@helper
+@kernel
 def _preview(
-    ringer: Ringer, ringing: Ringing, done: int, start: float, step: float, points: int
+    impact_filter: ImpactFilter,
+    ringing: ImpactState,
+    done: int,
+    start: float,
+    step: float,
+    points: int,
 ) -> Complexes:
     """`ring`, with the state left as it is."""
-    out = np.empty((len(ringer.gains), points), np.complex128)
-    copy = Ringing(ringing.state.copy(), ringing.clock.copy(), ringing.times, ringing.sizes)
-    ring(ringer, copy, done, start, step, out)
+    out = np.empty((len(impact_filter.gains), points), np.complex128)
+    copy = ImpactState(ringing.state.copy(), ringing.clock.copy(), ringing.times, ringing.sizes)
+    ring(impact_filter, copy, done, start, step, out)
     return out
 
 
-@lean_vector_helper
+@kernel
 def _between(samples: Singles, column: int, offset: float) -> float:
     weights, value = _SINC[int((offset + 0.5) * PHASES + 0.5)], 0.0
     for tap in range(np.uint64(TAPS + 1)):
@@ -131,7 +141,7 @@ def _between(samples: Singles, column: int, offset: float) -> float:
     return value
 
 
-@lean_vector_helper
+@kernel
 def _tile(
     x: Floats, samples: Singles, std: float, gains: Complexes, state: Complexes, pace: Pace
 ) -> None:
@@ -147,7 +157,7 @@ def _tile(
 
 @kernel
 def tally_stretch(
-    stretch: Stretch, ringer: Ringer, ringing: Ringing, pace: Pace, bins: Bins
+    stretch: Stretch, impact_filter: ImpactFilter, ringing: ImpactState, pace: Pace, bins: Bins
 ) -> int:
     """Count the stretch's steps into the bins. Returns the kicks applied."""
     samples, std, margin, steps, start, step, factors, spell, spent = stretch
@@ -157,7 +167,7 @@ def tally_stretch(
     done = n = 0
     while n < steps:
         begin = start + (n - 0.5) * step
-        done, parts = move(ringer, ringing, begin, done), 1
+        done, parts = move(impact_filter, ringing, begin, done), 1
         for k in range(state.size):
             size = abs(state[k].real) + abs(state[k].imag)
             if size < 1e-3 * pace.quiet[k]:
@@ -172,14 +182,18 @@ def tally_stretch(
         factor, left = factors[(n + spent) // spell], spell - (n + spent) % spell
         run = 1 if split else int(min(clear, min(min(TILE, left), steps - n)))
         if split:
-            fine = _preview(ringer, ringing, done, begin + step / (2 * parts), step / parts, parts)
+            fine = _preview(
+                impact_filter, ringing, done, begin + step / (2 * parts), step / parts, parts
+            )
         for c in range(len(samples)):
             if split:
                 for j in range(parts):
                     shaken = _between(samples[c], margin + n, (j + 0.5) / parts - 0.5)
                     x[j] = fine[c, j].real + std[c] * shaken
             else:
-                _tile(x[:run], samples[c, margin + n :], std[c], ringer.gains[c], state, pace)
+                _tile(
+                    x[:run], samples[c, margin + n :], std[c], impact_filter.gains[c], state, pace
+                )
             for j in range(0 if factor == 1 else run * parts):
                 x[j] *= factor
             largest, sums = count(bins, c, x[: run * parts], 1 / parts, keys), bins.sums[c]
@@ -187,19 +201,32 @@ def tally_stretch(
                 continue
             for j in range(run):
                 if split or abs(x[j]) > pace.alert[c] * sums["largest"]:
-                    found = _search(stretch, ringer, ringing, done, c, n + j, max(8, 4 * parts))
+                    found = _search(
+                        stretch, impact_filter, ringing, done, c, n + j, max(8, 4 * parts)
+                    )
                     sums["largest"] = max(sums["largest"], factor * found)
         n += run
     return done
 
 
-@helper
+@kernel
 def _search(
-    stretch: Stretch, ringer: Ringer, ringing: Ringing, done: int, channel: int, n: int, points: int
+    stretch: Stretch,
+    impact_filter: ImpactFilter,
+    ringing: ImpactState,
+    done: int,
+    channel: int,
+    n: int,
+    points: int,
 ) -> float:
     """A channel's largest modulus in step n: on a fine grid, and at the end of each impulse."""
     alone = slice(channel, channel + 1)
-    own = Ringer(ringer.poles, ringer.gains[alone], ringer.head[alone], ringer.pulse_length)
+    own = ImpactFilter(
+        impact_filter.poles,
+        impact_filter.gains[alone],
+        impact_filter.head[alone],
+        impact_filter.pulse_length,
+    )
     step, times, begin = stretch.step, ringing.times, stretch.start + (n - 0.5) * stretch.step
     largest, first, kick = 0.0, begin, done
     while True:
@@ -208,6 +235,6 @@ def _search(
             offset = (first - begin) / step + j / points - 0.5
             shaken = _between(stretch.samples[channel], stretch.margin + n, offset)
             largest = max(largest, abs(fine[0, j].real + stretch.std[channel] * shaken))
-        if kick == times.size or times[kick] + ringer.pulse_length >= begin + step:
+        if kick == times.size or times[kick] + impact_filter.pulse_length >= begin + step:
             return largest
-        first, points, kick = max(times[kick] + ringer.pulse_length, begin), 1, kick + 1
+        first, points, kick = max(times[kick] + impact_filter.pulse_length, begin), 1, kick + 1

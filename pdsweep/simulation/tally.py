@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from pdsweep.arrays import Floats
-from pdsweep.dynamics.case import Loads
+from pdsweep.dynamics.batch import Loads
 from pdsweep.simulation.binning import SUMS, Bins, bins_of
 from pdsweep.simulation.train import Train
 

@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from pdsweep.arrays import Floats
-from pdsweep.dynamics.case import Loads
+from pdsweep.dynamics.batch import Loads
 from pdsweep.dynamics.sizes import STEADY, Intensity
 
 BACKGROUND_STREAM, IMPULSE_STREAM, INTENSITY_STREAM = range(3)
@@ -47,7 +47,7 @@ class Train:
         self.times, self.sizes = self.times[count:], self.sizes[count:]
 
 
-class Spells:
+class IntensityHistory:
     """One member's intensity: a fresh factor for each spell of a given length."""
 
     BATCH = 1024

@@ -40,7 +40,7 @@ def density(r: Floats, mean: float, spread: float, rho_c: float) -> Floats:
 def _tail(means: list[float], spread: float, rho_c: float, finest: float) -> Rows:
     """The closed form, integrated inwards from the far tail."""
     step = min(0.35 * spread / (abs(means[0]) + 2 * spread), 0.1)
-    tail = mixture.blank_tail(finest * rho_c, step, max(means) + 10 * spread)
+    tail = mixture.new_tail(finest * rho_c, step, max(means) + 10 * spread)
     if tail.size:
         r = tail["distance"]
         half = np.diff(r)[:, None] / 2
@@ -66,17 +66,17 @@ def solve(channel: LinearChannel, question: Question) -> Answer:
     strained = np.zeros(rates.size, bool)
     for run in channel.runs:
         with suppress(OutOfReach):
-            event, cells = channel.decay(run["design"]), slice(run["first"], run["stop"])
-            background = channel.backgrounds[run["case"]]
-            rho_c = channel.batch.designs[run["design"]].rho_c
+            event, cells = channel.decay(run["system"]), slice(run["first"], run["stop"])
+            background = channel.backgrounds[run["group"]]
+            rho_c = channel.batch.systems[run["system"]].rho_c
             eta, finest = _scales(run, background, abs(event.amplitude))
             centre, width = run["mean"] * event.amplitude, eta * abs(event.amplitude)
             upper = _tail([centre] if two_sided else [centre, -centre], width, rho_c, finest)
             lower = _tail([-centre], width, rho_c, finest) if two_sided else upper[:0]
             core = mixture.Core(channel.counted.cores.tables[0], 0.0, background["std"], two_sided)
-            tails = mixture.Rare(upper, lower, event.duration)
+            tails = mixture.rare_of(upper, lower, event.duration)
             mixing = mixing_of(channel.batch.loads.intensity)
-            mixture.read_tails(core, tails, run, rates, mixing, question, answer)
+            mixture.read_cells(core, tails, run, rates, mixing, question, answer)
             fall = (1 - rho_c**_POWERS) / (_POWERS * -math.log(rho_c))
             integrals[:, cells] = (event.duration * event.amplitude**_POWERS * fall)[:, None]
             durations[cells], strained[cells] = event.duration, event.strained

@@ -6,16 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from pdsweep.arrays import Floats, Row, Rows
-from pdsweep.compiling import helper, kernel, lean_helper
-from pdsweep.dynamics.response import Responses, response_at
+from pdsweep.compiling import kernel
+from pdsweep.dynamics.response import Response, Responses, arrays_at
 from pdsweep.solvers.generating import on_real_axis
 from pdsweep.solvers.occupation import (
     Nodes,
     Resolution,
+    largest_component,
     new_nodes,
     response_nodes,
-    times_ladder,
-    top_rung,
+    times_sizes,
     total_time,
 )
 from pdsweep.solvers.problem import Size
@@ -24,14 +24,15 @@ DEPTH = 31.0  # the bins leave out less than exp(-DEPTH) on each side
 LEAST_SPREAD = 1.2e-4  # of eta, as a share of its mean. It moves a level by under 0.1%
 
 
-@lean_helper
+@kernel
 def eta_spread(run: Row, background: Row) -> float:
     """The std of the paper's eta: the impulse plus the background velocity that it adds to."""
     return max(math.hypot(run["blur"], background["kick_std"]), LEAST_SPREAD * abs(run["unit"]))
 
 
-@lean_helper
-def _fill(core: float, below: float, above: float, edges: Floats) -> None:
+@kernel
+def fill_edges(core: float, below: float, above: float, edges: Floats) -> None:
+    """Edges core sinh(u) at even u, which cover -`below` to `above`."""
     low, high = math.asinh(below / core), math.asinh(above / core)
     step = (low + high) / (edges.size - 2)
     zero = math.ceil(low / step)
@@ -46,21 +47,15 @@ def _fill(core: float, below: float, above: float, edges: Floats) -> None:
 
 
 @kernel
-def fill_edges(core: float, below: float, above: float, edges: Floats) -> None:
-    """Edges core sinh(u) at even u, which cover -`below` to `above`."""
-    _fill(core, below, above, edges)
-
-
-@helper
 def _reaches(nodes: Nodes, size: Size, eta: Size, rates: Floats, core: float, event: Row) -> Floats:
     """How far up the exact law goes at each rate, by Chernoff's bound, or the paper's mixture."""
     far, time = np.empty(rates.size), total_time(nodes)
     for i in range(rates.size):
         far[i] = math.inf
     least = 1 / (64 * max(event["size"] * (abs(eta.mean) + size.spread), core))
-    # The bound has one minimum in c, which is nearer the top of this ladder than its foot.
-    for rung in range(math.ceil(4 * math.log2(10 / (least * core))) - 1, -1, -1):
-        c, falling = least * 2 ** (rung / 4), False
+    # The bound has one minimum in c, which is nearer the top of this range than its foot.
+    for quarter in range(math.ceil(4 * math.log2(10 / (least * core))) - 1, -1, -1):
+        c, falling = least * 2 ** (quarter / 4), False
         growth = on_real_axis(nodes, size, c) - time
         if math.isinf(growth):
             continue
@@ -93,7 +88,7 @@ class Room(NamedTuple):
 @kernel
 def linear_edges(
     runs: Rows,
-    rungs: Rows | None,
+    components: Rows | None,
     rates: Floats,
     responses: Responses,
     events: Rows,
@@ -102,20 +97,21 @@ def linear_edges(
     edges: Floats,
 ) -> None:
     """Edges for each cell. `events` are the `FACTS` of what the statistic counts of a response."""
-    plain, design = new_nodes(0), -1
+    plain, system = new_nodes(0), -1
     for n in range(runs.size):
         run = runs[n]
-        event, core = events[run["design"]], backgrounds[run["case"]]["std"]
-        resolution = Resolution(0.5, responses.facts[run["design"]]["size"] / 8)
-        if run["design"] != design:
-            design = run["design"]
-            plain = response_nodes(response_at(responses, design), resolution, math.inf)
+        event, core = events[run["system"]], backgrounds[run["group"]]["std"]
+        resolution = Resolution(0.5, responses.facts[run["system"]]["size"] / 8)
+        if run["system"] != system:
+            system = run["system"]
+            response = Response(*arrays_at(responses, system), responses.facts[system])
+            plain = response_nodes(response, resolution, math.inf)
         if not plain.h.size:
             continue
-        nodes, eta = plain, Size(run["unit"], eta_spread(run, backgrounds[run["case"]]))
-        if rungs is not None and run["rung_stop"]:
-            ladder = rungs[run["rung_first"] : run["rung_stop"]]
-            nodes, top = times_ladder(plain, ladder, resolution), top_rung(ladder)
+        nodes, eta = plain, Size(run["unit"], eta_spread(run, backgrounds[run["group"]]))
+        if components is not None and run["component_stop"]:
+            sizes = components[run["component_first"] : run["component_stop"]]
+            nodes, top = times_sizes(plain, sizes, resolution), largest_component(sizes)
             eta = Size(top * eta.mean, max(eta.spread, 0.5 * top * run["blur"]))
         own = rates[run["first"] : run["stop"]]
         above = _reaches(nodes, Size(run["unit"], run["blur"]), eta, own, core, event)
@@ -128,7 +124,7 @@ def linear_edges(
             chance = own[i] * event["duration"]
             width = math.hypot(core, jump * event["rho_c"] ** (6 / chance)) if chance >= 1 else core
             low, high = (below[i], above[i]) if room.two_sided else (0.0, max(above[i], below[i]))
-            _fill(
+            fill_edges(
                 2 * width * room.typical,
                 low * room.largest,
                 high * room.largest,

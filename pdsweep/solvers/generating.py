@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdsweep.arrays import Floats, Rows
-from pdsweep.compiling import lean_helper, lean_vector_helper, vector_helper
+from pdsweep.compiling import kernel
 from pdsweep.solvers.occupation import Nodes
 from pdsweep.solvers.problem import Size
 
@@ -24,7 +24,7 @@ class Contour(NamedTuple):
     points: int
 
 
-@lean_helper
+@kernel
 def on_real_axis(nodes: Nodes, size: Size, c: float) -> float:
     """The sum of time M at s = c; infinite where it would overflow."""
     total = 0.0
@@ -38,7 +38,7 @@ def on_real_axis(nodes: Nodes, size: Size, c: float) -> float:
     return total
 
 
-@vector_helper
+@kernel
 def on_contour(nodes: Nodes, size: Size, contour: Contour, speeds: bool) -> Rows:
     """`SUMS` along a contour. Those of the velocity are left 0 unless `speeds`.
 
@@ -78,7 +78,7 @@ def on_contour(nodes: Nodes, size: Size, contour: Contour, speeds: bool) -> Rows
     return sums
 
 
-@lean_vector_helper
+@kernel
 def _speeds(
     nodes: Nodes, size: Size, s: complex, real: Floats, imag: Floats, live: np.uint64
 ) -> tuple[complex, complex]:

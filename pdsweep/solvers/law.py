@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pdsweep.arrays import Floats, Row, Rows
-from pdsweep.compiling import helper, kernel, last_at_most, lean_helper
+from pdsweep.compiling import kernel
+from pdsweep.dynamics.searching import falling_root, last_at_most
 from pdsweep.solvers.problem import BOTH, LOWER, UPPER, Answer, Question
 
 SMALLEST = 1e-17  # the least tail probability that any solver resolves
@@ -37,31 +38,31 @@ class Law(NamedTuple):
     core: float  # the background's std: the scale under which searches are linear, not logarithmic
 
 
-class Shelf(NamedTuple):
+class TableBuffer(NamedTuple):
     """Tables end to end, with room for more."""
 
     table: Rows
     used: int
 
 
-@helper
-def with_room(shelf: Shelf, rows: int) -> Rows:
-    if shelf.used + rows <= shelf.table.size:
-        return shelf.table
-    table = np.empty(2 * (shelf.used + rows), TABLE)
-    for i in range(shelf.used):
-        table[i] = shelf.table[i]
+@kernel
+def with_room(buffer: TableBuffer, rows: int) -> Rows:
+    if buffer.used + rows <= buffer.table.size:
+        return buffer.table
+    table = np.empty(2 * (buffer.used + rows), TABLE)
+    for i in range(buffer.used):
+        table[i] = buffer.table[i]
     return table
 
 
-@lean_helper
+@kernel
 def side_rows(part: Row, upper: bool) -> tuple[int, int]:
     if upper:
         return part["upper_first"], part["upper_stop"]
     return part["lower_first"], part["lower_stop"]
 
 
-@lean_helper
+@kernel
 def set_side_rows(part: Row, upper: bool, first: int, stop: int) -> None:
     if upper:
         part["upper_first"], part["upper_stop"] = first, stop
@@ -69,7 +70,7 @@ def set_side_rows(part: Row, upper: bool, first: int, stop: int) -> None:
         part["lower_first"], part["lower_stop"] = first, stop
 
 
-@lean_helper
+@kernel
 def beyond(table: Rows, row: int, stop: int, distance: float) -> tuple[float, float]:
     """The mass beyond `distance`, which lies after `row`, and the density there."""
     here = table[row]
@@ -88,7 +89,7 @@ def beyond(table: Rows, row: int, stop: int, distance: float) -> tuple[float, fl
     return mass, mass * (a + u * (2 * square + 3 * u * cube)) / step
 
 
-@lean_helper
+@kernel
 def tail(law: Law, side: int, r: float) -> tuple[float, float]:
     """The probability of passing r on a side, and the density there."""
     total = density = 0.0
@@ -110,7 +111,7 @@ def tail(law: Law, side: int, r: float) -> tuple[float, float]:
     return min(total, 1.0), density
 
 
-@lean_helper
+@kernel
 def reach(law: Law) -> float:
     """A size that |X| all but never passes."""
     far = 0.0
@@ -122,34 +123,27 @@ def reach(law: Law) -> float:
     return far
 
 
-@lean_helper
-def halfway(low: float, high: float, core: float) -> float:
-    """The middle of a bracket, on a scale that is logarithmic outside the core."""
-    return core * math.sinh(0.5 * (math.asinh(low / core) + math.asinh(high / core)))
+@kernel
+def _log_excess(context: tuple[Law, int, float], at: float) -> tuple[float, float]:
+    """The log of the tail over p, and its slope, at the level core sinh(at)."""
+    law, side, p = context
+    r = law.core * math.sinh(at)
+    mass, density = tail(law, side, r)
+    if mass <= 0:
+        return -math.inf, -1.0
+    return math.log(mass / p), -density / mass * math.sqrt(r * r + law.core * law.core)
 
 
-@lean_helper
+@kernel
 def _level(law: Law, side: int, p: float, guess: float) -> float:
-    """Newton's method on the log of the tail, kept within a bracket."""
-    high = 2 * reach(law)
+    """The search is on a scale that is logarithmic outside the core, where the tail may be wide."""
+    high = math.asinh(2 * reach(law) / law.core)
     low = 0.0 if side == BOTH else -high
-    r = min(max(guess, low), high)
-    for attempt in range(200):
-        mass, density = tail(law, side, r)
-        low, high = (r, high) if mass > p else (low, r)
-        error = math.log(mass / p) if mass > 0 else math.inf
-        better = r + error * mass / density
-        if abs(error) < 1e-5 and abs(better - r) < 1e-5 * abs(r):
-            return better
-        if not low < better < high or attempt % 8 == 7:
-            better = halfway(low, high, law.core)
-        if high - low < 1e-10 * (abs(r) + 1e-3 * law.core):
-            break
-        r = better
-    return r
+    start = min(max(math.asinh(guess / law.core), low), high)
+    return law.core * math.sinh(falling_root(_log_excess, (law, side, p), low, high, start, 1e-6))
 
 
-@lean_helper
+@kernel
 def _add_part(table: Rows, part: Row, edges: Floats, masses: Floats) -> None:
     """Add a part's mass in each bin, walking outwards from its split."""
     bins, weight = masses.size, part["weight"]
@@ -177,7 +171,7 @@ def _add_part(table: Rows, part: Row, edges: Floats, masses: Floats) -> None:
         masses[middle - 1] += weight * inner
 
 
-@lean_helper
+@kernel
 def _densities(law: Law, edges: Floats, pdf: Floats) -> None:
     for i in range(pdf.size):
         pdf[i] = 0.0
@@ -196,7 +190,7 @@ def _densities(law: Law, edges: Floats, pdf: Floats) -> None:
         pdf[i] /= edges[i + 1] - edges[i]
 
 
-@lean_helper
+@kernel
 def read(law: Law, question: Question, answer: Answer, cell: int) -> None:
     """Fill a cell's levels, densities and exceedances."""
     level = answer.level[cell]
@@ -215,12 +209,6 @@ def read(law: Law, question: Question, answer: Answer, cell: int) -> None:
         for side in range(0 if math.isnan(threshold) else BOTH + 1):
             mass = tail(law, side, threshold)[0]
             answer.exceedance[cell, side, i] = mass if mass > SMALLEST else 0.0
-
-
-@kernel
-def read_law(law: Law, question: Question, answer: Answer, cell: int) -> None:
-    """`read`, from Python."""
-    read(law, question, answer, cell)
 
 
 def joined(laws: Sequence[Law], shares: Floats) -> Law:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pdsweep.arrays import Floats, Ints, Rows
-from pdsweep.dynamics.case import Batch
+from pdsweep.dynamics.batch import Batch
 from pdsweep.dynamics.forcing import Forced, force_modes
 from pdsweep.dynamics.modes import Channels, ModeTable
 from pdsweep.dynamics.response import Responses, impact_responses
@@ -16,7 +16,7 @@ from pdsweep.dynamics.sizes import STEADY
 from pdsweep.errors import OutOfReach
 from pdsweep.solvers import bins
 from pdsweep.solvers.decay import Decay, decay
-from pdsweep.solvers.ladder import Sizes, sizes_of
+from pdsweep.solvers.size_mixture import Sizes, sizes_of
 from pdsweep.solvers.statistics import Counted, counted
 
 
@@ -29,29 +29,29 @@ class LinearChannel:
     sizes: Sizes
     dof: int
     quantity: str
-    forced: Sequence[Forced | None]  # for each design
-    responses: Responses  # of each design
-    backgrounds: Rows  # of each case
+    forced: Sequence[Forced | None]  # for each system
+    responses: Responses  # of each system
+    backgrounds: Rows  # of each group
     counted: Counted
 
     @property
-    def design_of_cell(self) -> Ints:
-        return self.batch.design_of_case[self.batch.case_of_cell]
+    def system_of_cell(self) -> Ints:
+        return self.batch.system_of_group[self.batch.group_of_cell]
 
     @property
     def steady_std(self) -> Floats:
-        return self.backgrounds["std"][self.batch.case_of_cell]
+        return self.backgrounds["std"][self.batch.group_of_cell]
 
     def background_std(self) -> Floats:
         return self.steady_std * np.sqrt(self.batch.loads.intensity.moments()[1])
 
     def event_duration(self) -> Floats:
-        durations = self.counted.events.facts["duration"][self.design_of_cell]
+        durations = self.counted.events.facts["duration"][self.system_of_cell]
         return np.where(_is_moved(self.steady_std), durations, np.nan)
 
     def cumulants(self) -> Floats:
         """The first four, under a steady load. Impulses add rate E[alpha^n] ∫h^n (Campbell)."""
-        integrals = self.responses.integrals[self.design_of_cell].T
+        integrals = self.responses.integrals[self.system_of_cell].T
         cumulants = self.batch.loads.rate * self.sizes.moments * integrals
         cumulants[1] += self.steady_std**2
         return cumulants
@@ -61,9 +61,9 @@ class LinearChannel:
 
     def edges(self, count: int, solvers: Sequence[str]) -> Floats:
         events, rates = self.counted.events.facts.copy(), self.batch.loads.rate
-        for design in np.unique(self.runs["design"]) if "analytic" in solvers else ():
+        for system in np.unique(self.runs["system"]) if "analytic" in solvers else ():
             with suppress(OutOfReach):  # its event can be larger than the true one
-                event, amplitude = events[design], self.decay(design).amplitude
+                event, amplitude = events[system], self.decay(system).amplitude
                 event["top"] = max(event["top"], amplitude)
                 event["bottom"] = max(event["bottom"], -amplitude)
                 event["size"] = max(event["top"], event["bottom"])
@@ -72,13 +72,15 @@ class LinearChannel:
         if intensity != STEADY:
             usual, largest = intensity.at(np.array([-0.5, 6.0])).tolist()
             room = room._replace(typical=max(usual, 0.02 * largest), largest=largest)
-        rungs, responses = self.sizes.rungs, self.responses
-        bins.linear_edges(self.runs, rungs, rates, responses, events, self.backgrounds, room, edges)
+        components, responses = self.sizes.components, self.responses
+        bins.linear_edges(
+            self.runs, components, rates, responses, events, self.backgrounds, room, edges
+        )
         return edges
 
-    def decay(self, design: int) -> Decay:
+    def decay(self, system: int) -> Decay:
         envelope = not self.counted.two_sided
-        return decay(self.responses.at(design), self.forced[design], self.quantity, envelope)
+        return decay(self.responses.at(system), self.forced[system], self.quantity, envelope)
 
 
 def _is_moved(std: Floats) -> np.ndarray:
@@ -86,20 +88,20 @@ def _is_moved(std: Floats) -> np.ndarray:
 
 
 def linear_channels(batch: Batch, channels: Channels, statistic: str) -> Iterator[LinearChannel]:
-    every = [design.modes for design in batch.designs if design.modes]
+    every = [system.modes for system in batch.systems if system.modes]
     modes, sizes = ModeTable.of(every), sizes_of(batch)
     runs = sizes.runs
     forced = [
-        force_modes(own.poles, design.pulse) if design.pulse.length else None
-        for own, design in zip(every, batch.designs, strict=True)
+        force_modes(own.poles, system.pulse) if system.pulse.length else None
+        for own, system in zip(every, batch.systems, strict=True)
     ]
-    rho_c = np.array([design.rho_c for design in batch.designs])
-    shaken = backgrounds(modes, batch.design_of_case, batch.spectra, channels)
+    rho_c = np.array([system.rho_c for system in batch.systems])
+    shaken = backgrounds(modes, batch.system_of_group, batch.spectra, channels)
     for (dof, quantity), background in zip(channels, shaken, strict=True):
         responses = impact_responses(modes, dof, quantity, forced, rho_c)
-        what = counted(statistic, responses, forced, background, batch.design_of_case)
-        reached = np.isfinite(what.events.facts["duration"][runs["design"]])
-        reached &= _is_moved(background["std"][runs["case"]])
+        what = counted(statistic, responses, forced, background, batch.system_of_group)
+        reached = np.isfinite(what.events.facts["duration"][runs["system"]])
+        reached &= _is_moved(background["std"][runs["group"]])
         yield LinearChannel(
             batch, runs[reached], sizes, dof, quantity, forced, responses, background, what
         )

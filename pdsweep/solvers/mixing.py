@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdsweep.arrays import Floats
-from pdsweep.compiling import helper, lean_vector_helper
+from pdsweep.compiling import kernel
 from pdsweep.dynamics.sizes import STEADY, Intensity
 from pdsweep.solvers.law import PART, TABLE, Law, reach, set_side_rows, side_rows, tail
 from pdsweep.solvers.problem import LOWER, UPPER
@@ -43,12 +43,12 @@ def mixing_of(intensity: Intensity) -> Mixing | None:
     return Mixing(factors, shares / shares.sum(), step, int(np.clip(width / step, 1, 4)))
 
 
-@helper
+@kernel
 def mixed(law: Law, mixing: Mixing) -> Law:
     return _convolved(law, mixing) if mixing.step else _scaled_copies(law, mixing)
 
 
-@helper
+@kernel
 def _scaled_copies(law: Law, mixing: Mixing) -> Law:
     rows = 0  # the table may hold other laws too
     for j in range(law.parts.size):
@@ -81,14 +81,14 @@ class Grid(NamedTuple):
     points: int
 
 
-@helper
+@kernel
 def grid_of(law: Law, mixing: Mixing) -> Grid:
     first = 0.02 * law.core * max(mixing.factors[-1], 0.05)
     rows = int(math.log(reach(law) * mixing.factors[0] / first) / (mixing.stride * mixing.step)) + 1
     return Grid(first, rows, first / mixing.factors[0], rows * mixing.stride + mixing.factors.size)
 
 
-@lean_vector_helper
+@kernel
 def weighted(values: Floats, start: int, weights: Floats) -> float:
     total = 0.0
     for j in range(np.uint64(weights.size)):
@@ -96,7 +96,7 @@ def weighted(values: Floats, start: int, weights: Floats) -> float:
     return total
 
 
-@helper
+@kernel
 def _convolved(law: Law, mixing: Mixing) -> Law:
     """On a log scale the sum over factors is a convolution."""
     grid, far, growth = grid_of(law, mixing), reach(law), math.exp(mixing.step)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdsweep.arrays import Bools, Floats, Rows
-from pdsweep.dynamics.case import Batch
+from pdsweep.dynamics.batch import Batch
 from pdsweep.dynamics.integrator import Integrator
 from pdsweep.dynamics.linearisation import Linearised, linearise
 from pdsweep.dynamics.modes import Channels, ModeTable
@@ -33,7 +33,7 @@ class Steady(NamedTuple):
 
 @dataclass(frozen=True)
 class NonlinearChannel:
-    """A `Channel` of one nonlinear case. Its bins and events are those of `pds`."""
+    """A `Channel` of one nonlinear group. Its bins and events are those of `pds`."""
 
     batch: Batch
     runs: Rows
@@ -79,9 +79,9 @@ class NonlinearChannel:
 
 
 def nonlinear_channels(batch: Batch, channels: Channels) -> Iterator[NonlinearChannel]:
-    """`batch` has one case. Each factor of its intensity needs a solution of its own."""
-    runs, (design,) = runs_of(batch), batch.designs
-    integrator = Integrator(design.mechanics(), design.pulse, channels)
+    """`batch` has one group. Each factor of its intensity needs a solution of its own."""
+    runs, (system,) = runs_of(batch), batch.systems
+    integrator = Integrator(system.mechanics(), system.pulse, channels)
     factors, shares = batch.loads.intensity.steps(FACTOR_SPACING)
     order = np.argsort(factors)
     # A load that is all but still is solved at a small factor, where the springs are linear.
@@ -104,7 +104,7 @@ def _steadies(
     for run in runs_of(batch):
         name, mean, spread, largest = batch.loads.law(run["first"])
         law = SizeLaw(name, factor * mean, factor * spread, factor * largest)
-        rare.append(rare_responses(integrator, modes.poles, law, batch.designs[0].rho_c, shaken))
+        rare.append(rare_responses(integrator, modes.poles, law, batch.systems[0].rho_c, shaken))
     offsets = linearised.mechanics.report @ linearised.offset
     return [
         Steady(

@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pdsweep.arrays import Complexes, Floats, Row, Rows
-from pdsweep.compiling import helper, last_at_most, lean_helper
+from pdsweep.compiling import kernel
 from pdsweep.dynamics.response import Response, head_step
 from pdsweep.dynamics.ringing import BUDGET, advance, survey
+from pdsweep.dynamics.searching import last_at_most
 
 # Integrals over the time spent in a panel, where y is h less `centre`, and v is h'.
 PANEL = np.dtype(
@@ -46,24 +47,24 @@ class _Tally(NamedTuple):
     zero: int  # the first panel above h = 0
 
 
-@lean_helper
-def rung(value: float, base: float) -> float:
+@kernel
+def power_below(value: float, base: float) -> float:
     """The power of `base` at or under `value`: near cells then share work without affecting it."""
     return base ** np.floor(math.log(value) / math.log(base))
 
 
-@helper
+@kernel
 def new_nodes(count: int) -> Nodes:
     return Nodes(np.zeros(count), np.zeros(count), np.zeros(count), np.zeros(count))
 
 
-@helper
+@kernel
 def between(nodes: Nodes, first: int, stop: int) -> Nodes:
     h, time, slope, slope_squared = nodes
     return Nodes(h[first:stop], time[first:stop], slope[first:stop], slope_squared[first:stop])
 
 
-@lean_helper
+@kernel
 def total_time(nodes: Nodes) -> float:
     total = 0.0
     for i in range(nodes.time.size):
@@ -71,7 +72,7 @@ def total_time(nodes: Nodes) -> float:
     return total
 
 
-@helper
+@kernel
 def response_nodes(response: Response, resolution: Resolution, until: float) -> Nodes:
     """Nodes for h up to the time `until`. There are none if the walk takes too long."""
     facts, head, step = response.facts, response.head, head_step(response)
@@ -89,7 +90,7 @@ def response_nodes(response: Response, resolution: Resolution, until: float) -> 
     return _nodes_of(tally)
 
 
-@helper
+@kernel
 def path_nodes(
     path: Floats, step: float, top: float, bottom: float, resolution: Resolution
 ) -> Nodes:
@@ -99,7 +100,7 @@ def path_nodes(
     return _nodes_of(tally)
 
 
-@helper
+@kernel
 def _panel_edges(extreme: float, resolution: Resolution) -> Floats:
     """Edges from 0 up to `extreme`, closer near it because the far tail is made there."""
     relative, absolute = resolution
@@ -115,7 +116,7 @@ def _panel_edges(extreme: float, resolution: Resolution) -> Floats:
     return edges[-count - 1 :]
 
 
-@helper
+@kernel
 def _new_tally(top: float, bottom: float, resolution: Resolution) -> _Tally:
     up, down = _panel_edges(top, resolution), _panel_edges(bottom, resolution)
     zero = down.size - 1
@@ -128,7 +129,7 @@ def _new_tally(top: float, bottom: float, resolution: Resolution) -> _Tally:
     return _Tally(edges, panels, np.zeros(panels.size, _SPAN), zero)
 
 
-@lean_helper
+@kernel
 def _add_piece(panel: Row, low: float, high: float, time: float, slope: float) -> None:
     """Add a straight piece that runs from `low` to `high` within one panel."""
     middle, half2 = 0.5 * (low + high) - panel["centre"], 0.25 * (high - low) ** 2
@@ -142,14 +143,14 @@ def _add_piece(panel: Row, low: float, high: float, time: float, slope: float) -
     panel["v2y"] += time * slope * slope * middle
 
 
-@lean_helper
+@kernel
 def _add_span(span: Row, density: float, slope: float) -> None:
     span["time"] += density
     span["v"] += density * slope
     span["v2"] += density * slope * slope
 
 
-@lean_helper
+@kernel
 def _deposit(tally: _Tally, path: Floats, step: float, repeats: float) -> None:
     """Add a path that is straight between its samples, `repeats` times over."""
     edges, panels, spans, zero = tally
@@ -182,7 +183,7 @@ def _deposit(tally: _Tally, path: Floats, step: float, repeats: float) -> None:
                 _add_span(spans[first], -density, slope)
 
 
-@helper
+@kernel
 def _ring(
     tally: _Tally,
     poles: Complexes,
@@ -241,7 +242,7 @@ def _ring(
     return True
 
 
-@helper
+@kernel
 def _nodes_of(tally: _Tally) -> Nodes:
     edges, panels, spans, zero = tally
     time = v = v2 = 0.0
@@ -259,7 +260,7 @@ def _nodes_of(tally: _Tally) -> Nodes:
     return gauss_nodes(panels)
 
 
-@helper
+@kernel
 def gauss_nodes(panels: Rows) -> Nodes:
     """Two nodes for each `PANEL`, which keep its integrals. The panels' centres must rise."""
     rising, count = new_nodes(2 * panels.size), 0
@@ -295,7 +296,7 @@ def gauss_nodes(panels: Rows) -> Nodes:
     return nodes
 
 
-@lean_helper
+@kernel
 def add_node(panel: Row, h: float, time: float, slope: float, slope_squared: float) -> None:
     """Add a node to a panel, whose centre is that of its first node."""
     if panel["time"] == 0:
@@ -311,7 +312,7 @@ def add_node(panel: Row, h: float, time: float, slope: float, slope_squared: flo
     panel["v2y"] += slope_squared * y
 
 
-@helper
+@kernel
 def coarsen(nodes: Nodes, width: float) -> Nodes:
     """Merge the nodes into panels of `width`, which halve towards zero."""
     half = int(abs(nodes.h[0]) / width) + 5 if nodes.h.size else 0
@@ -325,18 +326,18 @@ def coarsen(nodes: Nodes, width: float) -> Nodes:
     return gauss_nodes(panels)
 
 
-@lean_helper
-def top_rung(rungs: Rows) -> float:
-    return max(-rungs[0]["value"], rungs[-1]["value"])
+@kernel
+def largest_component(components: Rows) -> float:
+    return max(-components[0]["value"], components[-1]["value"])
 
 
-@helper
-def times_ladder(nodes: Nodes, rungs: Rows, resolution: Resolution) -> Nodes:
-    """Nodes for h times a size that takes the value of each rung with its weight."""
-    reach = abs(nodes.h[0]) * top_rung(rungs)
+@kernel
+def times_sizes(nodes: Nodes, components: Rows, resolution: Resolution) -> Nodes:
+    """Nodes for h times a size that takes the value of each component with its weight."""
+    reach = abs(nodes.h[0]) * largest_component(components)
     edges, panels, _, zero = _new_tally(reach, reach, resolution)
-    for j in range(rungs.size):
-        value, weight = rungs[j]["value"], rungs[j]["weight"]
+    for j in range(components.size):
+        value, weight = components[j]["value"], components[j]["weight"]
         rank = zero - 1  # counted outwards from zero; the nodes only fall
         for i in range(nodes.h.size):
             h = value * nodes.h[i]

@@ -8,14 +8,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pdsweep.arrays import Floats, Rows
-from pdsweep.dynamics.case import Batch
+from pdsweep.dynamics.batch import Batch
 from pdsweep.dynamics.sizes import STEADY, Intensity
 
 UPPER, LOWER, BOTH = range(3)  # the sides, in the order of their axis
 # Cells, from `first` to before `stop`, that differ in rate alone. Their size is N(unit, blur^2),
-# times a rung of their ladder if its law is not normal.
+# times a component of their size mixture if its law is not normal.
 RUN = np.dtype(
-    [(name, np.int64) for name in ("first", "stop", "case", "design", "rung_first", "rung_stop")]
+    [
+        (name, np.int64)
+        for name in ("first", "stop", "group", "system", "component_first", "component_stop")
+    ]
     + [(name, float) for name in ("mean", "spread", "unit", "blur")]
 )
 
@@ -132,13 +135,13 @@ def runs_of(batch: Batch) -> Rows:
     """The batch's cells as `RUN`s, each of which shares nearly all its work."""
     loads = batch.loads
     keys = np.array(
-        [batch.case_of_cell, loads.distribution, loads.mean, loads.spread, loads.largest]
+        [batch.group_of_cell, loads.distribution, loads.mean, loads.spread, loads.largest]
     )
     first = np.flatnonzero(np.append(True, (keys[:, 1:] != keys[:, :-1]).any(axis=0)))
     runs = np.zeros(first.size, RUN)
     runs["first"], runs["stop"] = first, np.append(first[1:], loads.rate.size)
-    runs["case"] = batch.case_of_cell[first]
-    runs["design"] = batch.design_of_case[runs["case"]]
+    runs["group"] = batch.group_of_cell[first]
+    runs["system"] = batch.system_of_group[runs["group"]]
     runs["mean"] = runs["unit"] = loads.mean[first]
     runs["spread"] = runs["blur"] = loads.spread[first]
     return runs

@@ -21,7 +21,7 @@ _XI = np.r_[0, np.geomspace(1e-3, 0.1, 12)[:-1], np.arange(0.1, 12, 0.1)]
 
 
 class Cores(NamedTuple):
-    """Backgrounds' laws in units of their std: one for each case, or one for all."""
+    """Backgrounds' laws in units of their std: one for each group, or one for all."""
 
     tables: Rows  # (core, row): the side of a law, which a two-sided core mirrors
     moments: Floats  # (core, 4): the means of X to X^4
@@ -29,8 +29,8 @@ class Cores(NamedTuple):
 
 class Counted(NamedTuple):
     cores: Cores
-    events: Responses  # what is counted of one unit impact on each design
-    strained: Bools  # for each case: whether the statistic describes its response poorly
+    events: Responses  # what is counted of one unit impact on each system
+    strained: Bools  # for each group: whether the statistic describes its response poorly
     two_sided: bool = True
     discrete: bool = False  # whether each event's head lists values that share its time equally
 
@@ -69,29 +69,29 @@ def counted(
     responses: Responses,
     forced: Sequence[Forced | None],
     backgrounds: Rows,
-    design_of_case: Ints,
+    system_of_group: Ints,
 ) -> Counted:
     if statistic == "envelope":
-        return _envelopes(responses, forced, design_of_case)
+        return _envelopes(responses, forced, system_of_group)
     if statistic == "extrema":
-        return _extrema(responses, backgrounds, design_of_case)
+        return _extrema(responses, backgrounds, system_of_group)
     return Counted(gaussian_core(), responses, np.zeros(backgrounds.size, bool))
 
 
 def _envelopes(
-    responses: Responses, forced: Sequence[Forced | None], design_of_case: Ints
+    responses: Responses, forced: Sequence[Forced | None], system_of_group: Ints
 ) -> Counted:
     """Each event is the modulus of the sum of complex modes, given whole as a head."""
     facts, paths = responses.facts.copy(), []
-    for design, event in enumerate(facts):
-        path, event["duration"] = _envelope(responses.at(design), forced[design])
+    for system, event in enumerate(facts):
+        path, event["duration"] = _envelope(responses.at(system), forced[system])
         event["pulse_length"], event["bottom"] = event["duration"], path.max()
         event["top"] = event["size"] = path.max()
         paths.append(path)
     strongest = np.take_along_axis(
         responses.poles, np.abs(responses.start).argmax(axis=1)[:, None], 1
     )
-    damped = (-strongest.real > 0.1001 * np.abs(strongest))[design_of_case, 0]
+    damped = (-strongest.real > 0.1001 * np.abs(strongest))[system_of_group, 0]
     events = with_heads(responses._replace(facts=facts), paths)
     return Counted(_rayleigh_core(), events, damped, two_sided=False)
 
@@ -127,11 +127,11 @@ def _envelope(response: Response, forced: Forced | None) -> tuple[Floats, float]
     return sample(duration)[1], duration
 
 
-def _extrema(responses: Responses, backgrounds: Rows, design_of_case: Ints) -> Counted:
+def _extrema(responses: Responses, backgrounds: Rows, system_of_group: Ints) -> Counted:
     """The local maxima and minima of an event share its duration equally, as in the paper."""
     extremes = []
-    for design, duration in enumerate(responses.facts["duration"]):
-        turns = local_extremes(responses, design)
+    for system, duration in enumerate(responses.facts["duration"]):
+        turns = local_extremes(responses, system)
         values = turns["value"][turns["time"] <= duration]
         extremes.append(values[np.argsort(-np.abs(values))])
     # Weighing by time is fair only if extrema come as often in an event as outside one.
@@ -139,7 +139,7 @@ def _extrema(responses: Responses, backgrounds: Rows, design_of_case: Ints) -> C
     narrowness = np.sqrt(np.maximum(1 - backgrounds["bandwidth"] ** 2, 1e-12))
     with np.errstate(divide="ignore", invalid="ignore"):
         usual = backgrounds["slope_std"] / (backgrounds["std"] * narrowness * math.pi)
-        ratio = in_event[design_of_case] / usual
+        ratio = in_event[system_of_group] / usual
     strained = ~((ratio > 2 / 3) & (ratio < 3 / 2))
     cores = _rice_cores(backgrounds["bandwidth"])
     return Counted(cores, with_heads(responses, extremes), strained, discrete=True)

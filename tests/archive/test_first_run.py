@@ -32,7 +32,7 @@ def test_processes_that_share_a_cache_compile_a_kernel_once(tmp_path):
 def test_what_is_compiled_ahead_is_what_a_sweep_uses():
     ps.sweep(small_grid()).level.compute()
     used = set(solver._solve.signatures)
-    solver.compile_for(laddered=False, steady=True)
+    solver.compile_for(any_size=False, steady=True)
     assert set(solver._solve.signatures) == used
 
 

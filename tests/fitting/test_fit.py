@@ -108,13 +108,13 @@ def test_a_real_car_record_is_predicted_better_than_by_a_gaussian(real_data):
     assert ours < gaussian / 2
 
 
-def spells(variation, length=4000):
+def intensity_history(variation, length=4000):
     squares = np.random.default_rng(3).gamma(variation**-2, variation**2, SIZE // length)
     return np.repeat(np.sqrt(squares / squares.mean()), length)
 
 
 def test_an_intensity_is_recovered_and_its_warning_travels(tmp_path):
-    factors = spells(0.6)
+    factors = intensity_history(0.6)
     found = fit(struck(noise())[0] * factors)
     assert found.intensity.variation == pytest.approx((factors**2).std(), rel=0.15)
     study = found.study(ps.Oscillator(damping=5, stiffness=400))
@@ -134,7 +134,9 @@ def test_a_skewed_size_law_is_recognised():
 def test_a_ride_with_stops_and_two_kinds_of_bump_is_predicted():
     x = struck(noise(), SHAPES["long half-sine"], np.arange(700, SIZE - 700, 2311), peak=4)[0]
     x = struck(x, SHAPES["ringing"], np.arange(900, SIZE - 700, 1709), peak=6)[0]
-    x = (x * np.where(np.arange(SIZE) % 24_000 < 7000, 0.05, spells(0.5, 1600)))[:120_000]
+    x = (x * np.where(np.arange(SIZE) % 24_000 < 7000, 0.05, intensity_history(0.5, 1600)))[
+        :120_000
+    ]
     found = fit(x)
     unseen = ps.Oscillator(damping_ratio=[0.058, 0.12], natural_frequency=[1.4, 2.76, 5.5, 11])
     real, model = ps.replay(found.record, found.study(unseen)), ps.sweep(found.study(unseen))

@@ -16,11 +16,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pdsweep.arrays import Floats, Row, Rows
-from pdsweep.compiling import helper, lean_helper
+from pdsweep.compiling import kernel
 from pdsweep.solvers.exact.fft import Tables
 from pdsweep.solvers.exact.gridding import tabulate_lone
 from pdsweep.solvers.exact.inversion import SHALLOW, Part, mass_of, tabulate
-from pdsweep.solvers.law import PART, SMALLEST, TABLE, Law, Shelf, side_rows
+from pdsweep.solvers.law import PART, SMALLEST, TABLE, Law, TableBuffer, side_rows
 from pdsweep.solvers.occupation import Nodes, between, coarsen, total_time
 from pdsweep.solvers.problem import Size
 from pdsweep.solvers.statistics import gaussian_core
@@ -49,12 +49,12 @@ class Laws(NamedTuple):
     errors: Floats  # in each law's mass
 
 
-@lean_helper
+@kernel
 def _widening(natural: float, wanted: float) -> float:
     return math.sqrt(max(wanted * wanted - natural * natural, 0.0))
 
 
-@helper
+@kernel
 def _shells(h: Floats, size: Size, core: float) -> Rows:
     """The nodes of each shell, and the blur that it needs. The last shell is empty."""
     other = 0  # the extreme of the other sign, which starts a shell of its own
@@ -82,7 +82,7 @@ def _shells(h: Floats, size: Size, core: float) -> Rows:
     return found[: count + 1]
 
 
-@helper
+@kernel
 def _part(own: Nodes, lower: Nodes, shell: Row, size: Size, background: Row, several: bool) -> Part:
     blur = shell["rest_blur"] if several else shell["blur"]
     blurred = smooth = math.hypot(background["std"], blur)
@@ -104,7 +104,7 @@ def _part(own: Nodes, lower: Nodes, shell: Row, size: Size, background: Row, sev
     )
 
 
-@lean_helper
+@kernel
 def _felt(nodes: Nodes, least: float) -> tuple[int, float]:
     """How many nodes pass `least`; and the time of all, with the smaller counted in proportion."""
     count, time = 0, 0.0
@@ -114,7 +114,7 @@ def _felt(nodes: Nodes, least: float) -> tuple[int, float]:
     return count, time
 
 
-@lean_helper
+@kernel
 def _error(made: Row, table: Rows, expected: float) -> float:
     """Set a part's mass. Its two sides are found apart, so their sum is a check on both."""
     for upper in (True, False):
@@ -123,7 +123,7 @@ def _error(made: Row, table: Rows, expected: float) -> float:
     return made["weight"] * abs(made["mass"] - expected)
 
 
-@helper
+@kernel
 def laws(
     nodes: Nodes, size: Size, rates: Floats, background: Row, speeds: bool, fft: Tables
 ) -> Laws:
@@ -133,7 +133,7 @@ def laws(
     for j in range(shells.size):
         columns += 2 if shells[j]["rest_blur"] else 0
     parts, errors = np.zeros((rates.size, columns), PART), np.zeros(rates.size)
-    shelf, time_above, column = Shelf(np.empty(1024 * rates.size, TABLE), 0), 0.0, 0
+    buffer, time_above, column = TableBuffer(np.empty(1024 * rates.size, TABLE), 0), 0.0, 0
     for j in range(shells.size):
         shell = shells[j]
         own = between(nodes, shell["first"], shell["stop"])
@@ -154,27 +154,27 @@ def laws(
                 under = between(lower, 0, felt) if several else lower
                 part = _part(own, under, shell, size, background, several == 1)
                 if several:
-                    shelf = _lone(
-                        own, part, size, sharpest, rates, parts[:, column : column + 2], shelf
+                    buffer = _lone(
+                        own, part, size, sharpest, rates, parts[:, column : column + 2], buffer
                     )
-                shelf = tabulate(part, size, rates, parts[:, column], speeds, fft, shelf)
+                buffer = tabulate(part, size, rates, parts[:, column], speeds, fft, buffer)
                 for i in range(rates.size):
                     if parts[i, column]["weight"]:
-                        errors[i] += _error(parts[i, column], shelf.table, mass_of(part, rates[i]))
+                        errors[i] += _error(parts[i, column], buffer.table, mass_of(part, rates[i]))
             column += 1 + several
         time_above += time
-    return Laws(parts, shelf.table, errors)
+    return Laws(parts, buffer.table, errors)
 
 
-@helper
+@kernel
 def _lone(
-    own: Nodes, rest: Part, size: Size, blur: float, rates: Floats, parts: Rows, shelf: Shelf
-) -> Shelf:
+    own: Nodes, rest: Part, size: Size, blur: float, rates: Floats, parts: Rows, buffer: TableBuffer
+) -> TableBuffer:
     """Fill the second column of `parts` with what the first, which is `rest`, leaves out."""
     made = np.zeros(1, PART)[0]
     own = coarsen(own, math.hypot(blur, size.spread * own.h[-1]) / abs(size.mean))
-    shelf = tabulate_lone(own, size, blur, rest.slope_std, made, shelf)
-    _error(made, shelf.table, rest.shell_time)
+    buffer = tabulate_lone(own, size, blur, rest.slope_std, made, buffer)
+    _error(made, buffer.table, rest.shell_time)
     for i in range(rates.size):
         weight, others = parts[i, 0]["weight"], mass_of(rest, rates[i])
         if weight:
@@ -182,10 +182,10 @@ def _lone(
             parts[i, 1] = made
             if others < 1e-10:  # they would be lost in round-off
                 parts[i, 0]["weight"] = 0.0
-    return shelf
+    return buffer
 
 
-@helper
+@kernel
 def gaussian(background: Row) -> Law:
     """The law where there are no impulses."""
     law, std = Law(np.zeros(1, PART), _GAUSSIAN.copy(), background["std"]), background["std"]

@@ -7,7 +7,8 @@ so the downward ones are counted: an impulse that carries X up through r then ne
 import math
 from typing import NamedTuple
 
-from pdsweep.compiling import last_at_most, lean_helper
+from pdsweep.compiling import kernel
+from pdsweep.dynamics.searching import last_at_most
 from pdsweep.solvers.exact.lone import Impacts, chance_at_top, time_past, tries_near_top
 from pdsweep.solvers.law import Law, beyond, side_rows
 from pdsweep.solvers.normal import LOWEST, normal_at
@@ -28,12 +29,12 @@ class Motion(NamedTuple):
     impacts: Impacts
 
 
-@lean_helper
+@kernel
 def _normal(z: float) -> float:
     return 0.5 * math.erfc(-z / math.sqrt(2))
 
 
-@lean_helper
+@kernel
 def _outruns(mean: float, std: float, hazard: float) -> float:
     """P(N(mean, std^2) > E) for an exponential E of rate `hazard`."""
     if std * hazard < 1e-9:
@@ -44,7 +45,7 @@ def _outruns(mean: float, std: float, hazard: float) -> float:
     return _normal(z) - math.exp(b * (0.5 * b - z)) * _normal(z - b)
 
 
-@lean_helper
+@kernel
 def crossing_rate(law: Law, motion: Motion, sign: float, r: float) -> tuple[float, float, float]:
     """The rate at which sign X crosses r in one direction, and the tail and density there."""
     table, distances = law.table, law.table["distance"]
@@ -78,7 +79,7 @@ def crossing_rate(law: Law, motion: Motion, sign: float, r: float) -> tuple[floa
     return density * falling + motion.rate * mass * knocked_down, mass, density
 
 
-@lean_helper
+@kernel
 def excursions(law: Law, motion: Motion, r: float) -> tuple[float, float]:
     """The rate of clumps of crossings of r, and the probability of being past it.
 
@@ -102,7 +103,7 @@ def excursions(law: Law, motion: Motion, r: float) -> tuple[float, float]:
     return max(lone + (1 - share) * counted, least), mass
 
 
-@lean_helper
+@kernel
 def _chance_near_top(motion: Motion, r: float, hazard: float) -> float:
     """The most that the chance of a lone impact can be, when the background has several tries."""
     impacts, side, std = motion.impacts, motion.side, motion.impacts.background["std"]
@@ -117,14 +118,14 @@ def _chance_near_top(motion: Motion, r: float, hazard: float) -> float:
     return min(tries * chance_at_top(impacts, side, r), chance_at_top(impacts, side, r - lift))
 
 
-@lean_helper
+@kernel
 def _mean_of_best(tries: float) -> float:
     """Of standard normal numbers: Blom's rule, with Tukey's approximation of the quantile."""
     p = (tries - 0.375) / (tries + 0.25)
     return 4.91 * (p**0.14 - (1 - p) ** 0.14)
 
 
-@lean_helper
+@kernel
 def _background_clumps(motion: Motion, r: float) -> float:
     background, sides = motion.impacts.background, 2 if motion.side == BOTH else 1
     z = r / background["std"]
@@ -134,7 +135,7 @@ def _background_clumps(motion: Motion, r: float) -> float:
     return sides * crossings * _last_of_clump(motion, motion.side, r, hazard)
 
 
-@lean_helper
+@kernel
 def _counted(law: Law, motion: Motion, side: int, r: float) -> tuple[float, float, float]:
     """Rice's count corrected for clumps, the probability of being past r, and its hazard."""
     crossings = mass = density = 0.0
@@ -154,7 +155,7 @@ def _counted(law: Law, motion: Motion, side: int, r: float) -> tuple[float, floa
     return crossings, min(mass, 1.0), hazard
 
 
-@lean_helper
+@kernel
 def _last_of_clump(motion: Motion, side: int, r: float, hazard: float) -> float:
     """The chance that a peak above r is the last of its clump, because the next one falls short.
 

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from pdsweep.arrays import Bools, Floats
-from pdsweep.compiling import kernel, lean_helper
+from pdsweep.compiling import kernel
 from pdsweep.solvers.exact.crossings import Motion, crossing_rate
 from pdsweep.solvers.law import Law, reach
 from pdsweep.solvers.linear import LinearChannel
@@ -20,7 +20,7 @@ BROAD = 0.85  # Rice's epsilon of the background
 DAMPED, DAMPED_BOTH_WAYS = 0.35, 0.7  # the ratio of successive peaks after an impact
 
 
-@lean_helper
+@kernel
 def tabulate(law: Law, motion: Motion, curve: Floats) -> None:
     """Fill (LEVEL or RATE, point), at levels that are closest within the background's core."""
     far = math.asinh(reach(law) / law.core)
@@ -30,7 +30,7 @@ def tabulate(law: Law, motion: Motion, curve: Floats) -> None:
         curve[RATE, i] = crossing_rate(law, motion, math.copysign(1.0, level), abs(level))[0]
 
 
-@lean_helper
+@kernel
 def _level_at(curve: Floats, inner: int, outer: int, n: float) -> float:
     high, low = curve[RATE, inner], max(curve[RATE, outer], 1e-300)
     share = math.log(high / n) / math.log(high / low) if high > low else 0.0
@@ -39,7 +39,7 @@ def _level_at(curve: Floats, inner: int, outer: int, n: float) -> float:
     )
 
 
-@lean_helper
+@kernel
 def _damage_rate(curve: Floats, most: int, exponent: float) -> float:
     """Walk outwards on both sides from the level that is crossed `most`."""
     up, down, n, total = most, most, curve[RATE, most], 0.0
@@ -65,10 +65,10 @@ def damage_rates(curves: Floats, exponent: float) -> Floats:
 
 def is_loose(channel: LinearChannel, damage: Floats, exponent: float) -> Bools:
     """Whether the bound may be well over the rainflow count."""
-    loads, background = channel.batch.loads, channel.backgrounds[channel.batch.case_of_cell]
+    loads, background = channel.batch.loads, channel.backgrounds[channel.batch.group_of_cell]
     cycles = background["slope_std"] / (2 * math.pi * background["std"])
     shaken = cycles * (math.sqrt(2) * background["std"]) ** exponent * math.gamma(1 + exponent / 2)
-    echo = channel.responses.facts["echo"][channel.design_of_cell]
+    echo = channel.responses.facts["echo"][channel.system_of_cell]
     both_ways = (loads.distribution == 0) & (loads.spread > np.abs(loads.mean))
     damped = echo < np.where(both_ways, DAMPED_BOTH_WAYS, DAMPED)
     return (damped & (shaken < 0.9 * damage)) | (

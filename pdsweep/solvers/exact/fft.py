@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdsweep.arrays import Complexes, Floats, Ints
-from pdsweep.compiling import helper, lean_helper, lean_vector_helper
+from pdsweep.compiling import kernel
 
 LARGEST = 2**17
 
@@ -26,7 +26,7 @@ def fft_tables() -> Tables:
     return Tables(np.cos(np.pi * turns), -np.sin(np.pi * turns), order)
 
 
-@lean_helper
+@kernel
 def size_for(least: float) -> int:
     size = 64
     while size < least:
@@ -34,7 +34,7 @@ def size_for(least: float) -> int:
     return size
 
 
-@lean_helper
+@kernel
 def _shift(size: int) -> int:
     shift = 0
     while size << shift < LARGEST:
@@ -42,7 +42,7 @@ def _shift(size: int) -> int:
     return shift
 
 
-@helper
+@kernel
 def real_pair(
     first: Complexes, second: Complexes, size: int, tables: Tables
 ) -> tuple[Floats, Floats]:
@@ -62,7 +62,7 @@ def real_pair(
     return re, im
 
 
-@lean_helper
+@kernel
 def transform(re: Floats, im: Floats, tables: Tables) -> None:
     """Transform two real series together and in place. `spectra_at` then parts them."""
     shift = _shift(re.size)
@@ -73,7 +73,7 @@ def transform(re: Floats, im: Floats, tables: Tables) -> None:
     _butterflies(re, im, tables)
 
 
-@lean_helper
+@kernel
 def spectra_at(re: Floats, im: Floats, k: int) -> tuple[complex, complex]:
     """For each of the two series, the sum over n of series[n] exp(2 pi i k n / size)."""
     return (
@@ -82,7 +82,7 @@ def spectra_at(re: Floats, im: Floats, k: int) -> tuple[complex, complex]:
     )
 
 
-@lean_vector_helper
+@kernel
 def _butterflies(re: Floats, im: Floats, tables: Tables) -> None:
     """The radix-2 transform of an input in bit-reversed order."""
     size, cos, sin = re.size, tables.cos, tables.sin

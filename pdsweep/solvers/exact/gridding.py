@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pdsweep.arrays import Floats, Row, Rows
-from pdsweep.compiling import helper
+from pdsweep.compiling import kernel
 from pdsweep.solvers.exact.fft import Tables, size_for, spectra_at, transform
 from pdsweep.solvers.generating import SUMS, Contour, on_contour
-from pdsweep.solvers.law import Shelf, set_side_rows, with_room
+from pdsweep.solvers.law import TableBuffer, set_side_rows, with_room
 from pdsweep.solvers.occupation import Nodes
 from pdsweep.solvers.problem import Size
 
@@ -32,7 +32,7 @@ class Grid(NamedTuple):
     speed_squared: Floats
 
 
-@helper
+@kernel
 def _spread(nodes: Nodes, size: Size, c: float, blur: float, step: float, rows: int) -> Grid:
     """Tilt each node by exp(c alpha h), and lay it down as a Gaussian widened by `blur`."""
     grid, variance = Grid(np.zeros(rows), np.zeros(rows), np.zeros(rows)), size.spread * size.spread
@@ -59,7 +59,7 @@ def _spread(nodes: Nodes, size: Size, c: float, blur: float, step: float, rows: 
     return grid
 
 
-@helper
+@kernel
 def contour_sums(
     nodes: Nodes, size: Size, contour: Contour, blur: float, speeds: bool, fft: Tables
 ) -> Rows:
@@ -91,11 +91,11 @@ def contour_sums(
     return sums
 
 
-@helper
+@kernel
 def tabulate_lone(
-    nodes: Nodes, size: Size, blur: float, slope_std: float, made: Row, shelf: Shelf
-) -> Shelf:
-    """Shelve the law of one impulse plus a Gaussian of std `blur`. Its masses are times."""
+    nodes: Nodes, size: Size, blur: float, slope_std: float, made: Row, buffer: TableBuffer
+) -> TableBuffer:
+    """Tabulate the law of one impulse plus a Gaussian of std `blur`. Its masses are times."""
     step, top = 0.5 * math.hypot(blur, size.spread * nodes.h[-1]), abs(nodes.h[0])
     half = int((abs(size.mean) * top + REACH * math.hypot(blur, size.spread * top)) / step) + 4
     grid = _spread(nodes, size, 0.0, blur, step, 2 * half)
@@ -103,15 +103,15 @@ def tabulate_lone(
         count = half
         while count and grid.time[sign * (count - 1)] == 0:
             count -= 1
-        table, outer = with_room(shelf, count), 0.0
+        table, outer = with_room(buffer, count), 0.0
         for n in range(count - 1, -1, -1):
-            row, time = table[shelf.used + n], grid.time[sign * n]
+            row, time = table[buffer.used + n], grid.time[sign * n]
             mass = outer + 0.5 * time
             row["distance"], row["log_mass"] = n * step, math.log(mass)
             row["hazard"] = time / (step * mass)
             row["speed"] = sign * grid.speed[sign * n] / (time + 1e-300)
             row["speed_squared"] = slope_std**2 + grid.speed_squared[sign * n] / (time + 1e-300)
             outer += time
-        set_side_rows(made, sign > 0, shelf.used, shelf.used + count)
-        shelf = Shelf(table, shelf.used + count)
-    return shelf
+        set_side_rows(made, sign > 0, buffer.used, buffer.used + count)
+        buffer = TableBuffer(table, buffer.used + count)
+    return buffer

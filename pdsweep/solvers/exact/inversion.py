@@ -1,7 +1,7 @@
 """One part of the law, tabulated from its generating function.
 
 Each side is inverted by one FFT along Re s = c, which keeps relative accuracy in that side's tail.
-The contour comes from a fixed ladder, so that neighbouring rates share the sums over nodes and yet
+The contour comes from a fixed set, so that neighbouring rates share the sums over nodes and yet
 no cell depends on which others are present.
 """
 
@@ -12,20 +12,20 @@ from typing import NamedTuple
 import numpy as np
 
 from pdsweep.arrays import Complexes, Floats, Row, Rows
-from pdsweep.compiling import helper, lean_helper
+from pdsweep.compiling import kernel
 from pdsweep.solvers.exact.fft import LARGEST, Tables, real_pair, size_for
 from pdsweep.solvers.exact.gridding import contour_sums
 from pdsweep.solvers.generating import SUMS, Contour, on_real_axis
-from pdsweep.solvers.law import Shelf, set_side_rows, with_room
+from pdsweep.solvers.law import TableBuffer, set_side_rows, with_room
 from pdsweep.solvers.occupation import Nodes
 from pdsweep.solvers.problem import Size
 
 DEPTH = 39.0  # each part is followed out to exp(-DEPTH)
 SHALLOW = 16.0  # which is enough where a far heavier tail lies over it
 BANDWIDTH = 8.5  # a Gaussian of std w has no spectrum left at BANDWIDTH / w
-RUNG = 0.5 * math.log(2)
+HALF_OCTAVE = 0.5 * math.log(2)
 # At s = c: the sum of time M over the shell, and that of time (M - 1) over the lower nodes.
-_RUNG = np.dtype([("c", float), ("shell", float), ("lower", float)])
+_TILT = np.dtype([("c", float), ("shell", float), ("lower", float)])
 
 
 class Part(NamedTuple):
@@ -53,22 +53,31 @@ class Transforms(NamedTuple):
     noise: float  # the round-off in the tail
 
 
-@helper
+@kernel
 def tabulate(
-    part: Part, size: Size, rates: Floats, made: Rows, speeds: bool, fft: Tables, shelf: Shelf
-) -> Shelf:
-    """Shelve both sides of the part at each rate, and note where in its `PART` among `made`."""
+    part: Part,
+    size: Size,
+    rates: Floats,
+    made: Rows,
+    speeds: bool,
+    fft: Tables,
+    buffer: TableBuffer,
+) -> TableBuffer:
+    """Tabulate both sides of the part at each rate, and note where in its `PART` among `made`."""
     extents = _extents(part, size, rates, made)
     for side in range(2):
         sign = 1.0 - 2 * side
         signed, held = Size(sign * size.mean, size.spread), Contour(0.0, 0.0, 0)
         shell = lower = np.zeros(0, SUMS)
         for i in range(rates.size):
-            extent, first = extents[side, i], shelf.used
+            extent, first = extents[side, i], buffer.used
             span = max(extents[0, i] + extents[1, i], 1.5 * extent)
             if made[i]["weight"] > 0 and math.isfinite(span):
-                c = math.exp(RUNG * math.floor(math.log(_depth(part, made[i]) / 3 / extent) / RUNG))
-                step = 2 * math.pi / math.exp(RUNG * math.ceil(math.log(span) / RUNG))
+                c = math.exp(
+                    HALF_OCTAVE
+                    * math.floor(math.log(_depth(part, made[i]) / 3 / extent) / HALF_OCTAVE)
+                )
+                step = 2 * math.pi / math.exp(HALF_OCTAVE * math.ceil(math.log(span) / HALF_OCTAVE))
                 # A part too wide for the largest FFT is so wide that more blur is invisible.
                 width = max(part.smooth, BANDWIDTH / (step * (LARGEST // 4 - 2)))
                 variance = part.std * part.std + (width - part.smooth) * (width + part.smooth)
@@ -80,12 +89,12 @@ def tabulate(
                     lower = contour_sums(part.lower, signed, held, width / 2**0.5, speeds, fft)
                 centre = sign * made[i]["split"]
                 transforms = _transforms(part, shell, lower, rates[i], variance, centre, held)
-                shelf = _invert(transforms, held, extent, speeds, fft, shelf)
-            set_side_rows(made[i], side == 0, first, shelf.used)
-    return shelf
+                buffer = _invert(transforms, held, extent, speeds, fft, buffer)
+            set_side_rows(made[i], side == 0, first, buffer.used)
+    return buffer
 
 
-@lean_helper
+@kernel
 def mass_of(part: Part, rate: float) -> float:
     """The chance of what a part holds, given an impulse in its shell."""
     if not part.several:
@@ -94,13 +103,13 @@ def mass_of(part: Part, rate: float) -> float:
     return 1 - count * math.exp(-rate * part.lower_time) / math.expm1(count)
 
 
-@lean_helper
+@kernel
 def _depth(part: Part, made: Row) -> float:
     """How far a part of this weight is followed, taken with unit mass."""
     return min(max(DEPTH + math.log(made["weight"]), SHALLOW), part.deepest)
 
 
-@lean_helper
+@kernel
 def _mean_per_rate(nodes: Nodes, size: Size) -> float:
     total = 0.0
     for i in range(nodes.h.size):
@@ -108,58 +117,58 @@ def _mean_per_rate(nodes: Nodes, size: Size) -> float:
     return total
 
 
-@helper
+@kernel
 def _extents(part: Part, size: Size, rates: Floats, made: Rows) -> Floats:
     """Split each rate's part at its mean, and say how far (side, rate) it goes from there."""
     shell_mean, lower_mean = _mean_per_rate(part.shell, size), _mean_per_rate(part.lower, size)
     extents = np.zeros((2, rates.size))
     for side in range(2):
         sign = 1.0 - 2 * side
-        ladder = _ladder(part, Size(sign * size.mean, size.spread))
+        tilts = _tilts(part, Size(sign * size.mean, size.spread))
         for i in range(rates.size):
             if made[i]["weight"] > 0:
                 share = 1 / -math.expm1(-rates[i] * part.shell_time) if part.shell_time else 0.0
                 made[i]["split"] = rates[i] * (lower_mean + shell_mean * share)
-                far = _chernoff(part, ladder, rates[i], _depth(part, made[i]))
+                far = _chernoff(part, tilts, rates[i], _depth(part, made[i]))
                 extents[side, i] = far - sign * made[i]["split"]
     return extents
 
 
-@helper
-def _ladder(part: Part, size: Size) -> Rows:
+@kernel
+def _tilts(part: Part, size: Size) -> Rows:
     largest = part.shell if part.shell.h.size else part.lower
     top = abs(largest.h[0]) if largest.h.size else 0.0
-    rungs, count = np.empty(96, _RUNG), 0
+    tilts, count = np.empty(96, _TILT), 0
     c = 1 / (32 * max(top * (abs(size.mean) + size.spread), part.smooth))
     most = math.inf
     if part.several:  # such impulses are neither crowded nor vanishingly rare
         c, most = 16 * c, 1e15 * part.shell_time
-    while count < rungs.size and c * part.smooth < 13:
+    while count < tilts.size and c * part.smooth < 13:
         shell = on_real_axis(part.shell, size, c)
         lower = on_real_axis(part.lower, size, c) - part.lower_time
         if not shell + lower < most or (part.shell.h.size and shell < 1e-150):
             break
-        rungs[count]["c"], rungs[count]["shell"], rungs[count]["lower"] = c, shell, lower
+        tilts[count]["c"], tilts[count]["shell"], tilts[count]["lower"] = c, shell, lower
         count += 1
-        c *= math.exp(RUNG)
-    return rungs[:count]
+        c *= math.exp(HALF_OCTAVE)
+    return tilts[:count]
 
 
-@lean_helper
-def _chernoff(part: Part, ladder: Rows, rate: float, depth: float) -> float:
+@kernel
+def _chernoff(part: Part, tilts: Rows, rate: float, depth: float) -> float:
     """Chernoff's bound, the least (K(c) + depth) / c, on where a part falls to exp(-depth)."""
     best, chance = math.inf, -math.expm1(-rate * part.shell_time)
-    for i in range(ladder.size):
-        c = ladder[i]["c"]
-        k = 0.5 * (part.std * c) ** 2 + rate * ladder[i]["lower"]
+    for i in range(tilts.size):
+        c = tilts[i]["c"]
+        k = 0.5 * (part.std * c) ** 2 + rate * tilts[i]["lower"]
         if part.shell_time > 0:
-            x = rate * ladder[i]["shell"]
+            x = rate * tilts[i]["shell"]
             k += x - rate * part.shell_time + math.log(-math.expm1(-x) / chance)
         best = min(best, (k + depth) / c)
     return best
 
 
-@helper
+@kernel
 def _transforms(
     part: Part,
     shell: Rows,
@@ -209,11 +218,16 @@ def _transforms(
     return Transforms(tail, density, speed, speed_squared, mass_of(part, rate), noise)
 
 
-@helper
+@kernel
 def _invert(
-    transforms: Transforms, contour: Contour, extent: float, speeds: bool, fft: Tables, shelf: Shelf
-) -> Shelf:
-    """Shelve one side's table, out to `extent` or to where round-off would show."""
+    transforms: Transforms,
+    contour: Contour,
+    extent: float,
+    speeds: bool,
+    fft: Tables,
+    buffer: TableBuffer,
+) -> TableBuffer:
+    """Tabulate one side's table, out to `extent` or to where round-off would show."""
     c, period, noise = contour.c, 2 * math.pi / contour.step, transforms.noise
     # Twice the Nyquist rate helps interpolation, unless the rows are already very close.
     size = size_for(contour.points * (4.0 if contour.points < 1024 else 2.0))
@@ -226,7 +240,7 @@ def _invert(
         firsts, seconds = real_pair(transforms.speed, transforms.speed_squared, size, fft)
     step = period / size
     most = min(int(extent / step) + 2, size)
-    table, used = with_room(shelf, most), shelf.used
+    table, used = with_room(buffer, most), buffer.used
     # The mass far on the other side.
     wrapped = transforms.mass * 4 * c * period / math.expm1(min(c * period, 700.0))
     grow, offset, least = math.exp(c * step), -math.log(4 * c * period), math.inf
@@ -241,6 +255,6 @@ def _invert(
             row["speed"], row["speed_squared"] = firsts[i] / (scale * density), seconds[i] / density
         wrapped *= grow
         used += 1
-    if used > shelf.used:  # past the table the tail must fall as fast as the bound that ended it
+    if used > buffer.used:  # past the table the tail must fall as fast as the bound that ended it
         table[used - 1]["hazard"] = max(table[used - 1]["hazard"], 3 * c)
-    return Shelf(table, used)
+    return TableBuffer(table, used)

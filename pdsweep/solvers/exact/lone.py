@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from pdsweep.arrays import Row, Rows
-from pdsweep.compiling import lean_helper
+from pdsweep.compiling import kernel
 from pdsweep.solvers.normal import LOWEST, normal_at
 from pdsweep.solvers.occupation import Nodes
 from pdsweep.solvers.problem import BOTH, LOWER, UPPER, Size
@@ -21,13 +21,13 @@ class Impacts(NamedTuple):
     background: Row  # a `BACKGROUND`
 
 
-@lean_helper
+@kernel
 def _passes(mean: float, spread: float, std: float, r: float) -> float:
     """The chance that N(mean, spread^2) plus a background of that `std` is over r."""
     return normal_at((mean - r) / math.sqrt(spread * spread + std * std))[0]
 
 
-@lean_helper
+@kernel
 def _extremes(response: Row, side: int) -> tuple[float, float]:
     """How far a positive and a negative unit impact take the response on a side."""
     if side == BOTH:
@@ -37,7 +37,7 @@ def _extremes(response: Row, side: int) -> tuple[float, float]:
     return response["bottom"], response["top"]
 
 
-@lean_helper
+@kernel
 def chance_at_top(impacts: Impacts, side: int, r: float) -> float:
     """The chance that one impact is past r at the instant when h is at its extreme."""
     (mean, spread), std = impacts.size, impacts.background["std"]
@@ -50,7 +50,7 @@ def chance_at_top(impacts: Impacts, side: int, r: float) -> float:
     return min(chance, 1.0)
 
 
-@lean_helper
+@kernel
 def time_past(impacts: Impacts, side: int, r: float) -> float:
     """The mean time that one impact adds to that which the background spends past r."""
     (mean, spread), std, nodes = impacts.size, impacts.background["std"], impacts.nodes
@@ -69,7 +69,7 @@ def time_past(impacts: Impacts, side: int, r: float) -> float:
     return time
 
 
-@lean_helper
+@kernel
 def tries_near_top(impacts: Impacts, side: int, ringing: float, z: float) -> tuple[float, float]:
     """Rice's count for an impact that reaches `ringing` and lacks z stds, in tries at the top.
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdsweep.arrays import Floats, Row, Rows
-from pdsweep.compiling import helper, lean_helper
+from pdsweep.compiling import kernel
 from pdsweep.solvers.exact.crossings import Motion, excursions
 from pdsweep.solvers.law import SMALLEST, Law, reach
 from pdsweep.solvers.mixing import Mixing, grid_of, weighted
@@ -32,7 +32,7 @@ class Curve(NamedTuple):
     masses: Floats
 
 
-@helper
+@kernel
 def _curve(law: Law, motion: Motion, mixing: Mixing) -> Curve:
     grid, far = grid_of(law, mixing), reach(law)
     rates, masses = np.zeros(grid.points), np.zeros(grid.points)
@@ -50,7 +50,7 @@ def _curve(law: Law, motion: Motion, mixing: Mixing) -> Curve:
     return curve
 
 
-@lean_helper
+@kernel
 def _excursions(
     law: Law, motion: Motion, mixing: Mixing | None, curve: Curve, r: float
 ) -> tuple[float, float]:
@@ -76,13 +76,13 @@ def _excursions(
     return rate, mass
 
 
-@lean_helper
+@kernel
 def _expected(node: Row, time: float) -> float:
     """The log of -log(1 - risk) at a node."""
     return math.log(time * math.exp(node["rate"]) + math.exp(node["start"]))
 
 
-@lean_helper
+@kernel
 def _fill(node: Row, low: Row, high: Row, rate: float, mass: float) -> None:
     node["rate"] = node["start"] = ALWAYS
     if mass < 1 - 1e-6:
@@ -92,13 +92,13 @@ def _fill(node: Row, low: Row, high: Row, rate: float, mass: float) -> None:
     node["start"] = min(max(node["start"], high["start"]), low["start"])
 
 
-@lean_helper
+@kernel
 def _is_leaf(low: Row, high: Row) -> bool:
     """Whether a straight line between two nodes is within about 0.01% of the level."""
     return high["at"] - low["at"] < 0.04 and low["rate"] - high["rate"] < 0.7
 
 
-@helper
+@kernel
 def read(
     law: Law, motion: Motion, mixing: Mixing | None, question: Question, answer: Answer, cell: int
 ) -> None:

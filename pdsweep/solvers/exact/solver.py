@@ -6,30 +6,30 @@ from typing import NamedTuple
 import numpy as np
 
 from pdsweep.arrays import Floats, Rows
-from pdsweep.compiling import helper, kernel
-from pdsweep.dynamics.response import FACTS, Responses, response_at
+from pdsweep.compiling import kernel
+from pdsweep.dynamics.response import FACTS, Response, Responses, arrays_at
 from pdsweep.dynamics.shaking import BACKGROUND
 from pdsweep.solvers.exact import campbell, crossings, damage, peaks
 from pdsweep.solvers.exact.fft import Tables, fft_tables
 from pdsweep.solvers.exact.lone import Impacts
-from pdsweep.solvers.ladder import RUNG
 from pdsweep.solvers.law import Law, read
 from pdsweep.solvers.linear import LinearChannel
 from pdsweep.solvers.mixing import Mixing, mixed, mixing_of
 from pdsweep.solvers.occupation import (
     Resolution,
+    largest_component,
     new_nodes,
+    power_below,
     response_nodes,
-    rung,
-    times_ladder,
-    top_rung,
+    times_sizes,
 )
 from pdsweep.solvers.problem import RUN, Answer, Question, Size, Status
+from pdsweep.solvers.size_mixture import COMPONENT
 
 DOUBTFUL_ABOVE = 1000.0  # P_r; errors in h's time at each value add up over this many events
 WIDEST = 1e24  # the largest ratio of an event to the background that is followed
 MASS_TOLERANCE = 5e-7
-_ONE_RUNG = np.array([(1.0, 1.0)], RUNG)
+_ONE_COMPONENT = np.array([(1.0, 1.0)], COMPONENT)
 _OK = int(Status.OK)
 
 
@@ -40,7 +40,7 @@ def solve(channel: LinearChannel, question: Question) -> Answer:
         sizes, mixing = channel.sizes, mixing_of(loads.intensity)
         shared = Shared(channel.runs, loads.rate, channel.responses, channel.backgrounds)
         curves = np.full((loads.rate.size if question.exponent else 0, 2, damage.POINTS), np.nan)
-        _solve(shared, sizes.rungs, mixing, fft_tables(), question, answer, curves)
+        _solve(shared, sizes.components, mixing, fft_tables(), question, answer, curves)
         if question.exponent:
             steady = damage.damage_rates(curves, question.exponent)
             answer.damage_rate[:] = steady * loads.intensity.mean_power(question.exponent)
@@ -54,16 +54,16 @@ def solve(channel: LinearChannel, question: Question) -> Answer:
     return answer
 
 
-def compile_for(*, laddered: bool, steady: bool) -> None:
+def compile_for(*, any_size: bool, steady: bool) -> None:
     """Put the kernel in the cache, by solving no cells."""
     none, no_rows, no_modes = np.empty(0), np.empty((0, 0)), np.empty((0, 0), complex)
     responses = Responses(no_modes, no_modes, none, np.empty(0, FACTS), no_rows)
     shared = Shared(np.empty(0, RUN), none, responses, np.empty(0, BACKGROUND))
-    rungs = np.empty(0, RUNG) if laddered else None
+    components = np.empty(0, COMPONENT) if any_size else None
     mixing = None if steady else Mixing(none, none, 0.0, 1)
     question = Question(none, no_rows, no_rows, none, 1.0)
     curves = np.empty((0, 2, damage.POINTS))
-    _solve(shared, rungs, mixing, fft_tables(), question, Answer.blank(question), curves)
+    _solve(shared, components, mixing, fft_tables(), question, Answer.blank(question), curves)
 
 
 class Shared(NamedTuple):
@@ -76,54 +76,57 @@ class Shared(NamedTuple):
 @kernel
 def _solve(
     shared: Shared,
-    rungs: Rows | None,
+    components: Rows | None,
     mixing: Mixing | None,
     fft: Tables,
     question: Question,
     answer: Answer,
     curves: Floats,
 ) -> None:
-    """Where `rungs` or `mixing` is None, the code that needs it is not even compiled."""
+    """Where `components` or `mixing` is None, the code that needs it is not even compiled."""
     runs, rates, responses, backgrounds = shared
-    plain, design, held = new_nodes(0), -1, Resolution(0.0, 0.0)
+    plain, system, held = new_nodes(0), -1, Resolution(0.0, 0.0)
     speeds = question.risks.size + curves.size > 0
     for n in range(runs.size):
         run = runs[n]
-        response, background = response_at(responses, run["design"]), backgrounds[run["case"]]
+        system, background = run["system"], backgrounds[run["group"]]
+        response = Response(*arrays_at(responses, system), responses.facts[system])
         size, facts, core = Size(run["unit"], run["blur"]), response.facts, background["std"]
-        ladder = _ONE_RUNG.copy()
-        if rungs is not None and run["rung_stop"]:
-            ladder = rungs[run["rung_first"] : run["rung_stop"]]
+        sizes = _ONE_COMPONENT.copy()
+        if components is not None and run["component_stop"]:
+            sizes = components[run["component_first"] : run["component_stop"]]
         at_once = response.head[0]  # h(0)
         jump, first = Size(run["mean"] * at_once, run["spread"] * abs(at_once)), run["first"]
         while first < run["stop"] and rates[first] == 0:  # the rates rise
-            impacts = Impacts(size, ladder, plain, plain, facts, background)
+            impacts = Impacts(size, sizes, plain, plain, facts, background)
             motion = crossings.Motion(question.side, 0.0, jump, impacts)
             _read(campbell.gaussian(background), motion, mixing, question, answer, curves, first)
             first += 1
         scale = abs(size.mean) + 2 * size.spread
         if first == run["stop"] or scale * facts["size"] >= WIDEST * core:
             continue
-        relative = rung(min(max(size.spread / scale, 1e-3), 0.2), 2**0.5) if scale else 0.125
+        relative = power_below(min(max(size.spread / scale, 1e-3), 0.2), 2**0.5) if scale else 0.125
         wanted = resolution = Resolution(
-            relative, rung(min(core / (2 * scale + 1e-300), facts["size"] / 8), 2.0)
+            relative, power_below(min(core / (2 * scale + 1e-300), facts["size"] / 8), 2.0)
         )
-        if rungs is not None and run["rung_stop"]:
-            most = top_rung(ladder)
-            wanted = Resolution(min(2 * relative, 0.2), rung(resolution.absolute / most, 2.0))
+        if components is not None and run["component_stop"]:
+            most = largest_component(sizes)
+            wanted = Resolution(
+                min(2 * relative, 0.2), power_below(resolution.absolute / most, 2.0)
+            )
         if (
-            run["design"] != design
+            run["system"] != system
             or wanted.relative != held.relative
             or wanted.absolute != held.absolute
         ):
-            design, held = run["design"], wanted
+            system, held = run["system"], wanted
             plain = response_nodes(response, held, math.inf)
         if not plain.h.size:
             continue
         nodes, own = plain, rates[first : run["stop"]]
-        if rungs is not None and run["rung_stop"]:
-            nodes = times_ladder(plain, ladder, resolution)
-        impacts = Impacts(size, ladder, plain, nodes, facts, background)
+        if components is not None and run["component_stop"]:
+            nodes = times_sizes(plain, sizes, resolution)
+        impacts = Impacts(size, sizes, plain, nodes, facts, background)
         laws = campbell.laws(nodes, size, own, background, speeds, fft)
         for i in range(own.size):
             if laws.errors[i] < MASS_TOLERANCE:
@@ -132,7 +135,7 @@ def _solve(
                 _read(law, motion, mixing, question, answer, curves, first + i)
 
 
-@helper
+@kernel
 def _read(
     law: Law,
     motion: crossings.Motion,

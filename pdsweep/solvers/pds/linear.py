@@ -6,14 +6,21 @@ from typing import NamedTuple
 import numpy as np
 
 from pdsweep.arrays import Floats, Rows
-from pdsweep.compiling import helper, kernel
-from pdsweep.dynamics.response import Response, integrals_after, response_at
+from pdsweep.compiling import kernel
+from pdsweep.dynamics.response import Response, arrays_at, integrals_after
 from pdsweep.solvers.bins import eta_spread
 from pdsweep.solvers.linear import LinearChannel
 from pdsweep.solvers.mixing import Mixing, mixing_of
-from pdsweep.solvers.occupation import Nodes, Resolution, new_nodes, response_nodes, rung, top_rung
+from pdsweep.solvers.occupation import (
+    Nodes,
+    Resolution,
+    largest_component,
+    new_nodes,
+    power_below,
+    response_nodes,
+)
 from pdsweep.solvers.pds import mixture
-from pdsweep.solvers.pds.laddered import rare_sides
+from pdsweep.solvers.pds.any_size import rare_sides
 from pdsweep.solvers.pds.moments import finish_linear
 from pdsweep.solvers.problem import Answer, Question, Size
 from pdsweep.solvers.statistics import Counted
@@ -24,7 +31,7 @@ def solve(channel: LinearChannel, question: Question) -> Answer:
     integrals = np.full((4, rates.size), np.nan)
     shared = Shared(channel.runs, rates, channel.counted, channel.backgrounds)
     mixing = mixing_of(channel.batch.loads.intensity)
-    _solve(shared, channel.sizes.rungs, mixing, question, answer, integrals)
+    _solve(shared, channel.sizes.components, mixing, question, answer, integrals)
     finish_linear(answer, channel, channel.event_duration(), integrals, np.zeros(rates.size, bool))
     return answer
 
@@ -39,52 +46,57 @@ class Shared(NamedTuple):
 @kernel
 def _solve(
     shared: Shared,
-    rungs: Rows | None,
+    components: Rows | None,
     mixing: Mixing | None,
     question: Question,
     answer: Answer,
     integrals: Floats,
 ) -> None:
     runs, rates, counted, backgrounds = shared
-    nodes, powers, design, held = new_nodes(0), np.zeros(4), -1, Resolution(0.0, 0.0)
+    nodes, powers, system, held = new_nodes(0), np.zeros(4), -1, Resolution(0.0, 0.0)
     for n in range(runs.size):
         run = runs[n]
-        event, background = response_at(counted.events, run["design"]), backgrounds[run["case"]]
+        system, background = run["system"], backgrounds[run["group"]]
+        event = Response(*arrays_at(counted.events, system), counted.events.facts[system])
         eta = Size(run["unit"], eta_spread(run, background))
         finest = mixture.finest_distance(eta, event.facts["size"], background["std"])
         scale = abs(eta.mean) + 2 * eta.spread
-        relative = rung(min(max(eta.spread / scale, 3 * mixture.INNER_SPREAD), 0.2), math.sqrt(2))
-        if rungs is not None and run["rung_stop"]:  # the top rung is the narrowest beside its size
-            top = top_rung(rungs[run["rung_first"] : run["rung_stop"]])
+        relative = power_below(
+            min(max(eta.spread / scale, 3 * mixture.INNER_SPREAD), 0.2), math.sqrt(2)
+        )
+        if (
+            components is not None and run["component_stop"]
+        ):  # the top component is the narrowest beside its size
+            top = largest_component(components[run["component_first"] : run["component_stop"]])
             width = math.hypot(run["blur"], background["kick_std"] / top)
-            relative = rung(min(2 * width / scale, 0.2), math.sqrt(2))
-        resolution = Resolution(relative, relative * rung(finest / scale, 16.0))
-        if run["design"] != design:
+            relative = power_below(min(2 * width / scale, 0.2), math.sqrt(2))
+        resolution = Resolution(relative, relative * power_below(finest / scale, 16.0))
+        if run["system"] != system:
             powers = _event_integrals(
-                event, counted.events.integrals[run["design"]], counted.discrete
+                event, counted.events.integrals[run["system"]], counted.discrete
             )
         if (
-            run["design"] != design
+            run["system"] != system
             or relative != held.relative
             or resolution.absolute != held.absolute
         ):
             nodes = _event_nodes(event, resolution, counted.discrete)
-            design = run["design"]
+            system = run["system"]
             held = resolution
         if not nodes.h.size:
             continue
         folded = not counted.two_sided
-        if rungs is not None and run["rung_stop"]:
-            ladder = rungs[run["rung_first"] : run["rung_stop"]]
+        if components is not None and run["component_stop"]:
+            sizes = components[run["component_first"] : run["component_stop"]]
             size = Size(run["unit"], run["blur"])
-            upper, lower = rare_sides(nodes, ladder, size, background["kick_std"], finest, folded)
+            upper, lower = rare_sides(nodes, sizes, size, background["kick_std"], finest, folded)
         else:
             upper = mixture.rare_side(nodes, eta, finest, folded)
             mirrored = Size(-eta.mean, eta.spread)
             lower = upper[:0] if folded else mixture.rare_side(nodes, mirrored, finest, False)
         tables = counted.cores.tables
         core = mixture.Core(
-            tables[min(run["case"], len(tables) - 1)], 0.0, background["std"], not folded
+            tables[min(run["group"], len(tables) - 1)], 0.0, background["std"], not folded
         )
         rare = mixture.Rare(upper, lower, event.facts["duration"])
         mixture.read_cells(core, rare, run, rates, mixing, question, answer)
@@ -93,7 +105,7 @@ def _solve(
                 integrals[power, cell] = powers[power]
 
 
-@helper
+@kernel
 def _event_nodes(event: Response, resolution: Resolution, discrete: bool) -> Nodes:
     if not discrete:
         return response_nodes(event, resolution, event.facts["duration"])
@@ -103,7 +115,7 @@ def _event_nodes(event: Response, resolution: Resolution, discrete: bool) -> Nod
     return nodes
 
 
-@helper
+@kernel
 def _event_integrals(event: Response, over_all_time: Floats, discrete: bool) -> Floats:
     """The first four powers of the statistic, integrated over one unit event."""
     if event.facts["duration"] > event.facts["pulse_length"] and not discrete:

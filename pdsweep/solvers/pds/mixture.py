@@ -6,13 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pdsweep.arrays import Floats, Row, Rows
-from pdsweep.compiling import (
-    helper,
-    kernel,
-    last_at_most,
-    lean_helper,
-    vector_helper,
-)
+from pdsweep.compiling import kernel
+from pdsweep.dynamics.searching import last_at_most
 from pdsweep.solvers.law import PART, TABLE, Law, read
 from pdsweep.solvers.mixing import Mixing, mixed
 from pdsweep.solvers.normal import HIGHEST, LOWEST, normal_at
@@ -41,14 +36,14 @@ class Rare(NamedTuple):
     duration: float
 
 
-@helper
+@kernel
 def finest_distance(eta: Size, event_size: float, core: float) -> float:
     """The finest distance at which the rare response is tabulated."""
     jump = (abs(eta.mean) + eta.spread) * event_size
     return max(min(core, jump) / 16, 1e-30 * jump)
 
 
-@helper
+@kernel
 def new_tail(finest: float, step: float, far: float) -> Rows:
     """A `TAIL` from 0 to past `far`: `finest` times `step` apart at first, then geometric."""
     tail = np.zeros(int(math.asinh(far / finest) / step) + 2 if far > 0 else 0, TAIL)
@@ -57,7 +52,7 @@ def new_tail(finest: float, step: float, far: float) -> Rows:
     return tail
 
 
-@vector_helper
+@kernel
 def accumulate(tail: Rows, nodes: Nodes, sign: float, eta: Size) -> None:
     """Add time P(eta |h| > r) and its density, for the nodes of one sign."""
     inverse, time, count = np.empty(nodes.h.size), np.empty(nodes.h.size), 0
@@ -84,7 +79,7 @@ def accumulate(tail: Rows, nodes: Nodes, sign: float, eta: Size) -> None:
         tail[i]["density"] += density
 
 
-@helper
+@kernel
 def as_side(tail: Rows) -> Rows:
     """A `TAIL` as a side of a law."""
     table, count, least = np.zeros(tail.size, TABLE), 0, math.inf
@@ -97,7 +92,7 @@ def as_side(tail: Rows) -> Rows:
     return table[:count]
 
 
-@helper
+@kernel
 def rare_side(nodes: Nodes, eta: Size, finest: float, folded: bool) -> Rows:
     """The time for which one event, eta h(t) or if `folded` its modulus, stays above each level."""
     far, mean = 0.0, abs(eta.mean) if folded else eta.mean
@@ -117,7 +112,7 @@ def rare_side(nodes: Nodes, eta: Size, finest: float, folded: bool) -> Rows:
     return as_side(tail)
 
 
-@helper
+@kernel
 def _sharpened(tail: Rows, step: float, far: float) -> Rows:
     """A blank `TAIL` with closer rows from `EDGE` of the way to `far`."""
     kept = last_at_most(tail["distance"], 0, tail.size - 1, EDGE * far) + 1
@@ -128,7 +123,7 @@ def _sharpened(tail: Rows, step: float, far: float) -> Rows:
     return closer
 
 
-@helper
+@kernel
 def synthesis(core: Core, rare: Rare) -> Law:
     """A law of two parts, the core and the event, which `weigh` then balances."""
     law = Law(
@@ -153,13 +148,13 @@ def synthesis(core: Core, rare: Rare) -> Law:
     return law
 
 
-@lean_helper
+@kernel
 def weigh(law: Law, chance: float) -> None:
     calm, struck = law.parts[0], law.parts[1]
     calm["weight"], struck["weight"] = 1 - chance, chance / struck["mass"] if chance else 0.0
 
 
-@helper
+@kernel
 def read_cells(
     core: Core,
     rare: Rare,
@@ -179,30 +174,6 @@ def read_cells(
                 answer.level[cell, LOWER, i] = np.nan  # an envelope has no lower tail
 
 
-@kernel
-def read_tails(
-    core: Core,
-    tails: Rare,
-    run: Row,
-    rates: Floats,
-    mixing: Mixing | None,
-    question: Question,
-    answer: Answer,
-) -> None:
-    """`read_cells` from Python, for an event whose sides are given as `TAIL`s."""
-    rare = Rare(as_side(tails.upper), as_side(tails.lower), tails.duration)
-    read_cells(core, rare, run, rates, mixing, question, answer)
-
-
-@kernel
-def law_of(core: Core, tails: Rare, rate: float) -> Law:
-    """The mixture at one rate, for an event whose sides are given as `TAIL`s."""
-    law = synthesis(core, Rare(as_side(tails.upper), as_side(tails.lower), tails.duration))
-    weigh(law, rate * tails.duration)
-    return law
-
-
-@kernel
-def blank_tail(finest: float, step: float, far: float) -> Rows:
-    """`new_tail` from Python."""
-    return new_tail(finest, step, far)
+def rare_of(upper: Rows, lower: Rows, duration: float) -> Rare:
+    """An event whose sides are given as `TAIL`s."""
+    return Rare(as_side(upper), as_side(lower), duration)

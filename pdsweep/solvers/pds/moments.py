@@ -17,8 +17,8 @@ def finish_linear(
     answer: Answer, channel: LinearChannel, duration: Floats, integrals: Floats, strained: Bools
 ) -> None:
     """`integrals` (4, cell) are those of the powers of one unit event."""
-    counted, loads, cases = channel.counted, channel.batch.loads, channel.batch.case_of_cell
-    kick = channel.backgrounds["kick_std"][cases]
+    counted, loads, groups = channel.counted, channel.batch.loads, channel.batch.group_of_cell
+    kick = channel.backgrounds["kick_std"][groups]
     if counted.two_sided:
         a1, a2, a3, a4 = channel.sizes.moments
         moments = np.array(
@@ -26,16 +26,18 @@ def finish_linear(
         )
     else:
         moments = _of_modulus(loads.mean, np.hypot(loads.spread, kick))
-        for run in channel.runs[channel.runs["rung_stop"] > 0]:
-            assert channel.sizes.rungs is not None
-            rungs = channel.sizes.rungs[run["rung_first"] : run["rung_stop"]]
-            widths = np.hypot(rungs["value"] * run["blur"], kick[run["first"]])
-            own = _of_modulus(rungs["value"] * run["unit"], widths) @ rungs["weight"]
+        for run in channel.runs[channel.runs["component_stop"] > 0]:
+            assert channel.sizes.components is not None
+            components = channel.sizes.components[run["component_first"] : run["component_stop"]]
+            widths = np.hypot(components["value"] * run["blur"], kick[run["first"]])
+            own = _of_modulus(components["value"] * run["unit"], widths) @ components["weight"]
             moments[:, run["first"] : run["stop"]] = own[:, None]
-    core = counted.cores.moments.take(cases, axis=0, mode="clip").T * channel.steady_std**_POWERS
+    core = counted.cores.moments.take(groups, axis=0, mode="clip").T * channel.steady_std**_POWERS
     chance = loads.rate * duration
     set_flags(
-        answer, np.where(np.isnan(integrals[1]), np.nan, chance), strained | counted.strained[cases]
+        answer,
+        np.where(np.isnan(integrals[1]), np.nan, chance),
+        strained | counted.strained[groups],
     )
     answer.set_cumulants(
         cumulants_of((1 - chance) * core + loads.rate * moments * integrals), loads.intensity

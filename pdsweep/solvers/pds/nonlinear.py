@@ -6,7 +6,7 @@ import numpy as np
 
 from pdsweep.arrays import Bools
 from pdsweep.solvers.exact import solver as exact
-from pdsweep.solvers.law import joined, read_law
+from pdsweep.solvers.law import joined, read
 from pdsweep.solvers.linear import linear_channels
 from pdsweep.solvers.nonlinear import NonlinearChannel
 from pdsweep.solvers.pds import mixture
@@ -30,16 +30,16 @@ def solve(channel: NonlinearChannel, question: Question) -> Answer:
     calm = normal_moments(*np.array([(core.centre, core.std) for core in cores]).T)
     for n, run in enumerate(channel.runs):
         rares = [rare for steady in steadies if (rare := steady.rare[n])]
+        laws = [
+            mixture.synthesis(core, mixture.rare_of(rare.upper, rare.lower, rare.duration))
+            for core, rare in zip(cores, rares, strict=False)
+        ]
         for cell in range(run["first"], run["stop"]):
             if not chances[:, cell].max() < 1:
                 continue
-            laws = [
-                mixture.law_of(
-                    core, mixture.Rare(rare.upper, rare.lower, rare.duration), rates[cell]
-                )
-                for core, rare in zip(cores, rares, strict=True)
-            ]
-            read_law(joined(laws, channel.shares), question, answer, cell)
+            for law, rare in zip(laws, rares, strict=True):
+                mixture.weigh(law, rates[cell] * rare.duration)
+            read(joined(laws, channel.shares), question, answer, cell)
             struck = rates[cell] * np.array([rare.integrals for rare in rares]).T
             moments[:, cell] = ((1 - chances[:, cell]) * calm + struck) @ channel.shares
             strained[cell] = _is_strained(channel, rares, rates[cell])
@@ -56,7 +56,7 @@ def solve(channel: NonlinearChannel, question: Question) -> Answer:
 def _is_strained(channel: NonlinearChannel, rares: list[RareResponse], rate: float) -> bool:
     strongest = channel.steadies[-1].linearised
     reaches = zip(
-        channel.batch.designs[0].mechanics().springs, BACKGROUND_REACH * strongest.stds, strict=True
+        channel.batch.systems[0].mechanics().springs, BACKGROUND_REACH * strongest.stds, strict=True
     )
     shaken = max(spring.strain(-far, far) for spring, far in reaches)
     return channel.linearisations() > 1 or max(shaken, rares[-1].strain if rate else 0) > STRAINED
@@ -69,13 +69,13 @@ def _rarest(question: Question) -> float:
 def _strained_far_out(channel: NonlinearChannel, probability: float) -> Bools:
     """Whether a spring matters at that level of its stretch, where impulses may overlap.
 
-    `pds` cannot tell, so the stretch is that of the exact law of the linear likeness.
+    `pds` cannot tell, so the stretch is that of the exact law of the linearisation.
     """
     batch, cells = channel.batch, channel.batch.loads.rate.size
-    (design,), likeness = batch.designs, channel.steadies[0].linearised.mechanics
-    springs, none = design.mechanics().springs, np.empty((cells, 0))
-    modes = replace(likeness, report=np.array([spring.across for spring in springs])).modes()
-    linear = batch._replace(designs=[design._replace(modes=modes)])
+    (system,), equivalent = batch.systems, channel.steadies[0].linearised.mechanics
+    springs, none = system.mechanics().springs, np.empty((cells, 0))
+    modes = replace(equivalent, report=np.array([spring.across for spring in springs])).modes()
+    linear = batch._replace(systems=[system._replace(modes=modes)])
     stretches = linear_channels(linear, [(n, "displacement") for n in range(len(springs))], "value")
     question = Question(np.array([probability]), none, none, np.empty(0), 1.0)
     strained = np.zeros(cells, bool)

@@ -110,7 +110,9 @@ def _trajectories(
     period, found = 2 * math.pi / max(poles.imag.max(), slowest) + length, {}
     for same_sign in (sizes[sizes > 0][::-1], sizes[sizes <= 0]):
         likely, rate = 0.0, fastest
-        while same_sign.size:  # a shorter step, if the spring proves much stiffer than its likeness
+        while (
+            same_sign.size
+        ):  # a shorter step, if the spring proves much stiffer than its linearisation
             trial = _Impact(integrator, same_sign[0], fastest, ANGLE / rate)
             needed = integrator.fastest(trial.march(int(max(2 * period / trial.step, 400))))
             if needed <= 2 * rate:
@@ -176,7 +178,7 @@ def _synthesise(
     spacing = min(
         1.4 * np.median(slices.widths / (np.abs(sizes) + 4 * slices.widths)) * growth.min(), 0.15
     )
-    upper = mixture.blank_tail(finest, spacing, (extremes * (1 + 6 * widths)).max())
+    upper = mixture.new_tail(finest, spacing, (extremes * (1 + 6 * widths)).max())
     lower, integrals = upper.copy(), np.zeros(4)
     for path, weight, width in zip(paths, weights, widths, strict=True):
         events.add(upper, lower, integrals, path, weight, width, finest)

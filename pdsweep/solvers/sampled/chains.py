@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdsweep.arrays import Floats, Ints
-from pdsweep.compiling import inline_helper, kernel
+from pdsweep.compiling import kernel
 from pdsweep.solvers.sampled import stepping
 from pdsweep.solvers.sampled.stepping import LANES, Inputs, respond
 from pdsweep.solvers.sampled.window import Rig
@@ -55,13 +55,13 @@ class Windows(NamedTuple):
         )
 
 
-@inline_helper
+@kernel
 def _look_up(table: Floats, z: float) -> float:
     at = min(max((z + 9) * 100, 0.0), table.size - 1.001)
     return table[int(at)] + (at - int(at)) * (table[int(at) + 1] - table[int(at)])
 
 
-@inline_helper
+@kernel
 def _copy(windows: Windows, move: int, lane: int, to_move: int, to_lane: int) -> None:
     for i in range(windows.background.shape[1]):
         windows.background[to_move, i, to_lane] = windows.background[move, i, lane]
@@ -76,7 +76,7 @@ def _copy(windows: Windows, move: int, lane: int, to_move: int, to_lane: int) ->
     windows.records[to_move, to_lane] = windows.records[move, lane]
 
 
-@inline_helper
+@kernel
 def _shake(
     rig: Rig, windows: Windows, move: int, n: int, pace: float, random: np.random.Generator
 ) -> None:
@@ -91,7 +91,7 @@ def _shake(
     )
 
 
-@inline_helper
+@kernel
 def _strike(
     rig: Rig,
     prior: Prior,
@@ -123,7 +123,7 @@ def _strike(
     windows.counts[move, n] = total
 
 
-@inline_helper
+@kernel
 def _score(rig: Rig, z: Floats, values: np.ndarray, n: int, sign: float) -> float:
     ground, attachment = rig.machine.ground, rig.machine.attachment
     held = ground.least < z[stepping.X_LOW + n] and z[stepping.X_HIGH + n] < ground.most

@@ -30,10 +30,10 @@ def solve(channel: LinearChannel | NonlinearChannel, question: Question) -> Answ
     answer, batch = Answer.blank(question), channel.batch
     loads, moments = batch.loads, np.full((4, batch.loads.rate.size), np.nan)
     for run in runs_of(batch):
-        design, spectrum = batch.designs[run["design"]], batch.spectra[run["case"]]
+        system, spectrum = batch.systems[run["system"]], batch.spectra[run["group"]]
         try:
             window = Window(
-                design.mechanics(), design.pulse, spectrum, (channel.dof, channel.quantity)
+                system.mechanics(), system.pulse, spectrum, (channel.dof, channel.quantity)
             )
         except OutOfReach:
             continue

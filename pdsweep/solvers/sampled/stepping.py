@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdsweep.arrays import Floats, Ints
-from pdsweep.compiling import helper, inline_helper, lean_helper
+from pdsweep.compiling import kernel
 from pdsweep.dynamics import marching
 from pdsweep.dynamics.marching import Link, Machine, tabulated
 from pdsweep.solvers.sampled.window import Rig
@@ -30,14 +30,14 @@ class Inputs(NamedTuple):
     sizes: Floats
 
 
-@inline_helper
+@kernel
 def _force(link: Link, u: float, speed: float) -> float:
     force = u * (link.stiffness + link.cubic * u * u) + link.damping * speed
     force += link.upper_stiffness * max(u - link.upper_gap, 0.0)
     return force + link.lower_stiffness * min(u + link.lower_gap, 0.0)
 
 
-@inline_helper
+@kernel
 def _step_one(rig: Rig, z: Floats) -> None:
     ground, h, settling, kick = rig.machine.ground, rig.step, rig.settling[0, 0], rig.kick[0]
     of_x, of_speed = rig.report[marching.X], rig.report[marching.X_SPEED]
@@ -57,7 +57,7 @@ def _step_one(rig: Rig, z: Floats) -> None:
         z[X_SPEED + n], z[X + n] = speed + h * a, x + h * (speed + h * a)
 
 
-@inline_helper
+@kernel
 def _step_two(rig: Rig, z: Floats) -> None:
     ground, attachment, h = rig.machine.ground, rig.machine.attachment, rig.step
     xx, xy, yy = rig.settling[0, 0], rig.settling[0, 1], rig.settling[1, 1]
@@ -88,7 +88,7 @@ def _step_two(rig: Rig, z: Floats) -> None:
         z[Y_SPEED + n], z[Y + n] = y_speed + h * b, y + h * (y_speed + h * b)
 
 
-@lean_helper
+@kernel
 def _look_up_tables(machine: Machine, z: Floats) -> None:
     ground, attachment, stretches, forces = machine
     for n in range(LANES if ground.table_stop else 0):
@@ -102,7 +102,7 @@ def _look_up_tables(machine: Machine, z: Floats) -> None:
         )
 
 
-@inline_helper
+@kernel
 def _travelled(rig: Rig, t: float) -> float:
     if t >= rig.pulse_length:
         return rig.travel[-1] + rig.last_speed * (t - rig.pulse_length)
@@ -111,7 +111,7 @@ def _travelled(rig: Rig, t: float) -> float:
     return rig.travel[i] + (at - i) * (rig.travel[i + 1] - rig.travel[i])
 
 
-@lean_helper
+@kernel
 def _add_pulses(rig: Rig, inputs: Inputs, struck: np.ndarray) -> None:
     h = rig.step
     for n in range(LANES):
@@ -126,7 +126,7 @@ def _add_pulses(rig: Rig, inputs: Inputs, struck: np.ndarray) -> None:
                 before, here = here, after
 
 
-@lean_helper
+@kernel
 def _list_kicks(rig: Rig, inputs: Inputs, first: Ints, following: Ints) -> None:
     """For each step, a linked list of the impulses that come just before it."""
     for n in range(LANES):
@@ -135,7 +135,7 @@ def _list_kicks(rig: Rig, inputs: Inputs, first: Ints, following: Ints) -> None:
             following[entry], first[i] = first[i], entry
 
 
-@inline_helper
+@kernel
 def _kick(rig: Rig, inputs: Inputs, entry: int, step: int, z: Floats) -> None:
     k, n = entry // LANES, entry % LANES
     since, size = (step + 1) * rig.step - inputs.times[n, k], inputs.sizes[n, k] * inputs.factors[n]
@@ -145,7 +145,7 @@ def _kick(rig: Rig, inputs: Inputs, entry: int, step: int, z: Floats) -> None:
         z[X_SPEED + row] += kick - (since - rig.step / 2) * braking
 
 
-@helper
+@kernel
 def respond(rig: Rig, inputs: Inputs, values: np.ndarray) -> Floats:
     """Fill `values` (step, lane) over the counted stretch, and return the last state."""
     steps, z = rig.run_in + rig.counted, np.zeros(_END)

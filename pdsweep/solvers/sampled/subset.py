@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdsweep.arrays import Bools, Floats
-from pdsweep.compiling import kernel, lean_helper
+from pdsweep.compiling import kernel
 from pdsweep.solvers.sampled.chains import ESCAPED, MOVES, Prior, Windows, grow, reseed
 from pdsweep.solvers.sampled.stepping import LANES
 from pdsweep.solvers.sampled.window import Rig
@@ -30,7 +30,7 @@ class Run(NamedTuple):
     reaches: Floats  # (stage, link, low or high)
 
 
-@lean_helper
+@kernel
 def _bin(value: float) -> int:
     bits = int(np.float64(1 + abs(value)).view(np.int64))
     outward = min((bits >> 47) - 1023 * PER_OCTAVE, HALF - 1)

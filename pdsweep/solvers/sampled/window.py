@@ -41,18 +41,18 @@ class Rig(NamedTuple):
 
 
 class Window:
-    """A channel's time scales, from the structure's linear likeness."""
+    """A channel's time scales, from the structure's linearisation."""
 
     def __init__(
         self, mechanics: Mechanics, pulse: Pulse, spectrum: Spectrum, channel: tuple[int, str]
     ) -> None:
-        likeness = mechanics
+        equivalent = mechanics
         if mechanics.springs:
             if not (linearised := linearise(mechanics, spectrum)):
                 raise OutOfReach("the background alone may free the mass")
-            likeness = linearised.mechanics
+            equivalent = linearised.mechanics
         self.integrator, self.spectrum = Integrator(mechanics, pulse, [channel]), spectrum
-        modes = likeness.modes()
+        modes = equivalent.modes()
         omega, variance = spectrum.quadrature(modes.poles)
         shares = np.cumsum(np.abs(modes.transfer(omega, [channel])[0]) ** 2 * variance)
         self.std, self.fastest = math.sqrt(shares[-1]), float(np.abs(modes.poles).max())

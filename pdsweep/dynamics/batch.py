@@ -11,7 +11,7 @@ from pdsweep.dynamics.sizes import DISTRIBUTIONS, Intensity, SizeLaw
 from pdsweep.dynamics.spectrum import Spectrum
 
 
-class Design(NamedTuple):
+class System(NamedTuple):
     """A structure and the shape of its impacts: all that the response to one impact depends on."""
 
     modes: Modes | None  # None if a spring is nonlinear
@@ -36,13 +36,13 @@ class Loads(NamedTuple):
 
 
 class Batch(NamedTuple):
-    """Cells in the order of their cases, and then of their loads.
+    """Cells in the order of their groups, and then of their loads.
 
-    A case is a design under one background, so its cells differ only in their impulses.
+    A group is a system under one background, so its cells differ only in their impulses.
     """
 
-    designs: list[Design]
-    design_of_case: Ints
-    spectra: list[Spectrum]  # of each case
-    case_of_cell: Ints
+    systems: list[System]
+    system_of_group: Ints
+    spectra: list[Spectrum]  # of each group
+    group_of_cell: Ints
     loads: Loads

@@ -1,4 +1,5 @@
-"""The rare response when the size is a ladder. On a log scale, eta times h is a convolution."""
+"""The rare response when the size is a size mixture. On a log scale, eta times h is a
+convolution."""
 
 import math
 from typing import NamedTuple
@@ -6,13 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from pdsweep.arrays import Floats, Rows
-from pdsweep.compiling import helper, last_at_most, lean_vector_helper
+from pdsweep.compiling import kernel
+from pdsweep.dynamics.searching import last_at_most
 from pdsweep.solvers.normal import normal_at
-from pdsweep.solvers.occupation import Nodes, between, new_nodes, top_rung
+from pdsweep.solvers.occupation import Nodes, between, largest_component, new_nodes
 from pdsweep.solvers.pds.mixture import TAIL, as_side
 from pdsweep.solvers.problem import Size
 
-# A law with an edge is followed closely only past `_EDGE` of a side's extreme. Nearer in, each rung
+# A law with an edge is followed closely only past `_EDGE` of a side's extreme. Nearer in, each
+# component
 # is blurred by this share, which moves a level by about 0.1%.
 _EDGE, _INNER_BLUR = 0.88, 6e-3
 
@@ -22,17 +25,17 @@ class _Span(NamedTuple):
     farthest: float
 
 
-@helper
+@kernel
 def _eta_tail(
-    rungs: Rows, size: Size, kick: float, lowest: float, step: float, count: int
+    components: Rows, size: Size, kick: float, lowest: float, step: float, count: int
 ) -> Floats:
     """Rows: P(eta > u), and its slope against log u, at u = lowest e^(m step)."""
     table, certain, u = np.zeros((2, count)), np.zeros(count + 1), np.empty(count)
     for m in range(count):
         u[m] = lowest * math.exp(m * step)
-    for j in range(rungs.size):
-        weight, centre = rungs[j]["weight"], rungs[j]["value"] * size.mean
-        width = math.hypot(rungs[j]["value"] * size.spread, kick)
+    for j in range(components.size):
+        weight, centre = components[j]["weight"], components[j]["value"] * size.mean
+        width = math.hypot(components[j]["value"] * size.spread, kick)
         first = min(max(int(math.log(max((centre - 5 * width) / lowest, 1.0)) / step), 0), count)
         certain[first] += weight
         for m in range(first, count):
@@ -51,7 +54,7 @@ def _eta_tail(
     return table[:, :count].copy()
 
 
-@lean_vector_helper
+@kernel
 def _add_node(
     times: Floats, slopes: Floats, eta: Floats, at: float, step: float, time: float
 ) -> None:
@@ -66,24 +69,30 @@ def _add_node(
         slopes[i] += time * ((1 - u) * slope[i] + u * slope[after])
 
 
-@helper
-def _tails(nodes: Nodes, rungs: Rows, size: Size, kick: float, span: _Span, folded: bool) -> Rows:
+@kernel
+def _tails(
+    nodes: Nodes, components: Rows, size: Size, kick: float, span: _Span, folded: bool
+) -> Rows:
     """A `TAIL` for each side: a row for the distance 0, and then geometric ones over the span."""
-    top, largest = top_rung(rungs), 0.0
+    top, largest = largest_component(components), 0.0
     for k in range(nodes.h.size):
         largest = max(largest, abs(nodes.h[k]))
     width = math.hypot(top * size.spread, kick)
     step = min(0.45 * width / (top * abs(size.mean) + 2 * width), 0.1)
     lowest = span.nearest / largest
     count = int(math.log(max((top * abs(size.mean) + 9 * width) / lowest, 1.0)) / step) + 2
-    rising = _eta_tail(rungs, size, kick, lowest, step, count)
-    falling = _eta_tail(rungs, Size(-size.mean, size.spread), kick, lowest, step, count)
+    rising = _eta_tail(components, size, kick, lowest, step, count)
+    falling = _eta_tail(components, Size(-size.mean, size.spread), kick, lowest, step, count)
     rows = int(min(count, math.log(span.farthest / span.nearest) / step + 2))
     times, slopes, at_zero = np.zeros((2, rows)), np.zeros((2, rows)), np.zeros(2)
     upward = 0.0  # P(eta > 0)
-    for j in range(rungs.size):
-        z = rungs[j]["value"] * size.mean / math.hypot(rungs[j]["value"] * size.spread, kick)
-        upward += rungs[j]["weight"] * 0.5 * math.erfc(-z / math.sqrt(2))
+    for j in range(components.size):
+        z = (
+            components[j]["value"]
+            * size.mean
+            / math.hypot(components[j]["value"] * size.spread, kick)
+        )
+        upward += components[j]["weight"] * 0.5 * math.erfc(-z / math.sqrt(2))
     for k in range(nodes.h.size):
         at = min(math.log(largest / (abs(nodes.h[k]) + 1e-300)) / step, count - 1.0)
         for eta_rises in (True, False):
@@ -103,7 +112,7 @@ def _tails(nodes: Nodes, rungs: Rows, size: Size, kick: float, span: _Span, fold
     return tails
 
 
-@helper
+@kernel
 def _merged(nodes: Nodes, share: float) -> Nodes:
     """Nodes of one sign that lie within a `share` of each other, as one at their mean."""
     merged, count = new_nodes(nodes.h.size), 0
@@ -120,18 +129,18 @@ def _merged(nodes: Nodes, share: float) -> Nodes:
     return between(merged, 0, count)
 
 
-@helper
-def _reach(nodes: Nodes, rungs: Rows, unit: float, folded: bool) -> float:
-    """The highest that any rung takes the response."""
+@kernel
+def _reach(nodes: Nodes, components: Rows, unit: float, folded: bool) -> float:
+    """The highest that any component takes the response."""
     reach = 0.0
     for k in range(nodes.h.size):
-        for end in (0, rungs.size - 1):
-            value = unit * rungs[end]["value"] * nodes.h[k]
+        for end in (0, components.size - 1):
+            value = unit * components[end]["value"] * nodes.h[k]
             reach = max(reach, abs(value) if folded else value)
     return reach
 
 
-@helper
+@kernel
 def _joined(inner: Rows, outer: Rows) -> Rows:
     """The `TAIL` that is `inner` as far as the span of `outer`."""
     kept = last_at_most(inner["distance"], 0, inner.size - 1, 0.999 * outer[1]["distance"]) + 1
@@ -141,23 +150,23 @@ def _joined(inner: Rows, outer: Rows) -> Rows:
     return tail
 
 
-@helper
+@kernel
 def rare_sides(
-    nodes: Nodes, rungs: Rows, size: Size, kick: float, finest: float, folded: bool
+    nodes: Nodes, components: Rows, size: Size, kick: float, finest: float, folded: bool
 ) -> tuple[Rows, Rows]:
     """As `mixture.rare_side`, for both sides. `kick` is the std that the background adds to eta."""
-    whole, top = _Span(finest / 2, math.inf), top_rung(rungs)
+    whole, top = _Span(finest / 2, math.inf), largest_component(components)
     blur = math.hypot(size.spread, kick / top) / abs(size.mean)
     if blur > _INNER_BLUR / 2:
-        tails = _tails(nodes, rungs, size, kick, whole, folded)
+        tails = _tails(nodes, components, size, kick, whole, folded)
         return as_side(tails[0]), as_side(tails[1])
     blurred = Size(size.mean, _INNER_BLUR * abs(size.mean))
-    tails = _tails(_merged(nodes, _INNER_BLUR / 2), rungs, blurred, kick, whole, folded)
+    tails = _tails(_merged(nodes, _INNER_BLUR / 2), components, blurred, kick, whole, folded)
     upper, lower = tails[0], tails[1]
     for side in range(1 if folded else 2):
-        reach = _reach(nodes, rungs, -size.mean if side else size.mean, folded)
+        reach = _reach(nodes, components, -size.mean if side else size.mean, folded)
         if _EDGE * reach > finest:
             span = _Span(_EDGE * reach, (1 + 9 * blur) * reach)
-            tail = _joined(tails[side], _tails(nodes, rungs, size, kick, span, folded)[side])
+            tail = _joined(tails[side], _tails(nodes, components, size, kick, span, folded)[side])
             upper, lower = (upper, tail) if side else (tail, lower)
     return as_side(upper), as_side(lower)
