@@ -9,20 +9,14 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import wraps
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar, overload
 
-import numba
+import numba.extending
 from filelock import FileLock
-from numba.extending import overload
 
 LONGEST_WAIT = 180  # seconds, for another process to compile a kernel
 F = TypeVar("F", bound=Callable[..., Any])
-# Sums may be reordered so that they vectorise. NaN and infinity keep their meaning.
-_OPTIONS: Any = {
-    "error_model": "numpy",
-    "no_cfunc_wrapper": True,
-    "fastmath": {"reassoc", "contract", "nsz", "arcp"},
-}
+_REORDERED = {"reassoc", "contract", "nsz", "arcp"}  # NaN and infinity keep their meaning
 
 
 def _digest_of_sources() -> str:
@@ -36,8 +30,20 @@ def _digest_of_sources() -> str:
 _DIGEST = _digest_of_sources()
 
 
-def kernel(function: F) -> F:
-    """Python calls it through Numba's cache, and another kernel links it in."""
+@overload
+def kernel(function: F, /) -> F: ...
+@overload
+def kernel(*, reorder: bool) -> Callable[[F], F]: ...
+def kernel(function: Any = None, /, *, reorder: bool = False) -> Any:
+    """Python calls it through Numba's cache, and another kernel links it in.
+
+    `reorder` lets sums be rearranged so that they vectorise. It is for the hottest loops alone,
+    since two copies of a function may then round differently.
+    """
+    if function is None:
+        return lambda given: kernel(given, reorder=reorder)  # type: ignore[call-overload]
+    options: Any = {"error_model": "numpy", "no_cfunc_wrapper": True}
+    options["fastmath"] = _REORDERED if reorder else False
 
     @wraps(function)
     def call(*arguments: Any) -> Any:
@@ -54,8 +60,8 @@ def kernel(function: F) -> F:
     # and pip leaves the cache behind on an upgrade. Its entries go by the qualified name.
     function.__qualname__ += f"_{_DIGEST}"
     try:
-        compiled = numba.njit(nogil=True, cache=True, **_OPTIONS)(function)
+        compiled = numba.njit(nogil=True, cache=True, **options)(function)
     except RuntimeError:  # there is no folder in which to keep a cache
-        compiled = numba.njit(nogil=True, **_OPTIONS)(function)
-    overload(call, jit_options=_OPTIONS, strict=False)(lambda *_: function)
-    return cast(F, call)
+        compiled = numba.njit(nogil=True, **options)(function)
+    numba.extending.overload(call, jit_options=options, strict=False)(lambda *_: function)
+    return call

@@ -200,27 +200,27 @@ def time_series(
     seed, request = (study.ensemble or Ensemble()).seed, Request.of(study)
     channels = study.channels(request.dofs, request.quantities)
     batch = Batcher(study, cell).batch(np.zeros(1, int))
-    machine, loads = simulator(study, batch, channels), batch.loads
-    step = step or machine.plot_step
-    duration = duration or 3000 * machine.plot_step
+    runs, loads = simulator(study, batch, channels), batch.loads
+    step = step or runs.plot_step
+    duration = duration or 3000 * runs.plot_step
     if (duration / step + 1) * len(channels) > MAX_SAMPLES:
         raise InputError(
             f"That is over {MAX_SAMPLES:,} samples. Give a shorter duration or a longer step."
         )
     count = int(duration / step) + 1
     if start is None:
-        train = machine.train(seed, member, loads, 0)
+        train = runs.train(seed, member, loads, 0)
         train.reach(30 / at["rate"] if at["rate"] else 0.0)
         later = train.times[train.times > 0]
         start = max(later[0] - duration / 4, 0.0) if later.size else 0.0
     # A nonlinear member is integrated from its beginning; a linear one can be entered anywhere.
     walked = duration + start if study.structure.nonlinear else duration + 1e-6 * start
-    if walked / machine.plot_step > MAX_STEPS or (start + duration) * at["rate"] > MAX_IMPULSES:
+    if walked / runs.plot_step > MAX_STEPS or (start + duration) * at["rate"] > MAX_IMPULSES:
         raise InputError(
             f"That stretch takes over {MAX_STEPS:,} steps or {MAX_IMPULSES:,} impulses to reach "
             "and simulate. Give a shorter duration or an earlier start."
         )
-    series = machine.series(seed, member, loads, float(start), float(step), count)
+    series = runs.series(seed, member, loads, float(start), float(step), count)
     layout = Layout(study)
     channel = {dim: layout.labels[dim] for dim in ("dof", "quantity") if dim in layout.labels}
     response = series.response.reshape(*map(len, channel.values()), count)

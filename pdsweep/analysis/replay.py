@@ -1,6 +1,7 @@
 """What a measured record really does to each design."""
 
-from collections.abc import Iterable, Iterator
+import math
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import xarray as xr
@@ -8,9 +9,10 @@ from scipy import signal
 
 from pdsweep.analysis.worst_case import as_dataset
 from pdsweep.arrays import Floats
+from pdsweep.dynamics.forces import LANES
 from pdsweep.dynamics.forcing import drive_modes
-from pdsweep.dynamics.integrator import Escaped, Integrator
-from pdsweep.dynamics.marching import Forcing, Spline, State
+from pdsweep.dynamics.integrator import NO_IMPACTS, Integrator
+from pdsweep.dynamics.leapfrog import Background
 from pdsweep.dynamics.mechanics import Mechanics
 from pdsweep.dynamics.modes import WITH_LOAD, Channels, Modes
 from pdsweep.dynamics.pulse import IMPULSE
@@ -23,7 +25,11 @@ from pdsweep.model.study import Study
 from pdsweep.quantities import SIDES
 
 MAX_WORK = 5e10  # samples times designs, channels and modes
+ANGLE = 0.1  # radians of the fastest motion in a step
+MOST_SUBSTEPS = 256  # to a sample
+MOST_HELD = 2**25  # values of the responses that are integrated at once
 FEWEST_BEYOND = 3  # samples of the record that must lie beyond a level
+At = tuple[int, ...]  # a design's position
 
 
 def replay(record: Record, ds: xr.Dataset | Study) -> xr.Dataset:
@@ -67,14 +73,17 @@ def replay(record: Record, ds: xr.Dataset | Study) -> xr.Dataset:
     if load.size * np.prod(shape) * len(channels) * structure.size > MAX_WORK:
         raise InputError("That is too many designs for so long a record. Select fewer, or cut it.")
     found = np.full((*shape, len(channels), 2 + len(SIDES) * probabilities.size), np.nan)
+    nonlinear = {}
     for at in np.ndindex(shape):
         cell = {name: float(values[at]) for name, values in columns.items()}
-        if structure.nonlinear and (mechanics := structure.mechanics(cell, study.forced)).springs:
-            responses: Iterable[Floats] = _integrated(mechanics, channels, load, step)
+        mechanics = structure.mechanics(cell, study.forced) if structure.nonlinear else None
+        if mechanics and mechanics.nonlinear_links:
+            nonlinear[at] = mechanics
         else:
-            responses = _superposed(structure.modes(cell, study.forced), channels, load, step)
-        for row, response in zip(found[at], responses, strict=False):
-            row[:] = _statistics(response, probabilities)
+            linear = _superposed(structure.modes(cell, study.forced), channels, load, step)
+            found[at] = [_statistics(response, probabilities) for response in linear]
+    for at, responses in _integrated(nonlinear, channels, load, step):
+        found[at] = [_statistics(response, probabilities) for response in responses]
     found = found.reshape(*shape, *map(len, labels.values()), -1)
     dims = (*sizes, *labels)
     levels = found[..., 2:].reshape(*found.shape[:-1], len(SIDES), -1)
@@ -125,22 +134,44 @@ def _superposed(modes: Modes, channels: Channels, load: Floats, step: float) -> 
         yield response
 
 
-def _integrated(mechanics: Mechanics, channels: Channels, load: Floats, step: float) -> Floats:
-    integrator = Integrator(mechanics, IMPULSE, channels)
-    speed = load.std() * step * np.abs(integrator.kick).max()
-    scales = State(speed * step, speed, speed * step, speed)
-    forcing = Forcing(Spline(load, 0.0, step), IMPULSE, np.empty(0), np.empty(0))
-    progress, responses = integrator.at_rest(0.0, step), np.empty((len(channels), load.size - 2))
-    try:
-        for first in range(0, responses.shape[1], 2**16):
-            part = responses[:, first : first + 2**16]
-            samples, _ = integrator.march(
-                progress, scales, forcing, first * step, step, part.shape[1]
-            )
-            part[:] = integrator.report @ samples
-    except Escaped:
-        return responses[:0]
-    return responses
+def _integrated(
+    structures: Mapping[At, Mechanics], channels: Channels, load: Floats, step: float
+) -> Iterator[tuple[At, Floats]]:
+    """The responses of those that do not escape. One that moves too fast for its step is redone."""
+
+    def substeps(at: At, reaches: Floats) -> int:
+        mechanics = structures[at]
+        rate = max(mechanics.ringing_rate(reaches), mechanics.damping_rate(0.0))
+        return 2 ** max(math.ceil(math.log2(max(rate * step / ANGLE, 1e-9))), 0)
+
+    waiting = {at: substeps(at, np.zeros((len(one.links), 2))) for at, one in structures.items()}
+    lanes = min(max(MOST_HELD // (load.size * len(channels)), 1), LANES)
+    while waiting:
+        parts = min(waiting.values())
+        alike = [at for at in waiting if waiting[at] == parts][:lanes]
+        integrator = Integrator([structures[at] for at in alike], IMPULSE, channels, step / parts)
+        responses = _responses(integrator, load, parts, len(alike))
+        for lane, at in enumerate(alike):
+            reaches = np.nan_to_num(integrator.reaches[lane])
+            holds = integrator.holds[lane]
+            needed = substeps(at, reaches.clip(holds[:, :1], holds[:, 1:]))
+            if parts < needed and parts < MOST_SUBSTEPS:  # an unstable step overstates the need
+                waiting[at] = min(needed, 4 * parts)
+                continue
+            del waiting[at]
+            if not integrator.escaped[lane]:
+                yield at, responses[..., lane]
+
+
+def _responses(integrator: Integrator, load: Floats, parts: int, lanes: int) -> Floats:
+    """(channel, sample, lane), under a spline whose coefficients are the load's samples."""
+    pieces, padded = [], np.pad(load, (1, 3), "edge").astype(np.float32)
+    for first in range(0, load.size, 4096):
+        coefficients = np.repeat(padded[first : first + 4100, None], LANES, axis=1)
+        background = Background(coefficients, np.ones(LANES), 1.0 - first, 1 / parts)
+        samples = integrator.advance(background, NO_IMPACTS, len(coefficients) - 4, parts)
+        pieces.append(samples[..., :lanes].copy())
+    return np.concatenate(pieces, axis=1)
 
 
 def _statistics(response: Floats, probabilities: Floats) -> Floats:

@@ -18,7 +18,8 @@ from pdsweep.solvers.problem import Status
 
 def same_bins(old: Study, new: Study) -> bool:
     """The bins make room for some solvers, so they change when one of those is added."""
-    return not any(SOLVERS[name].own_bins for name in set(old.solvers) ^ set(new.solvers))
+    added = set(old.solvers) ^ set(new.solvers)
+    return not any(SOLVERS[name].own_bins or new.structure.nonlinear for name in added)
 
 
 class _Copier:

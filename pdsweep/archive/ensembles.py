@@ -1,17 +1,18 @@
 """An archive's ensemble: the members that are stored, and the rest simulated on demand."""
 
 import uuid
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
-from pdsweep.engine.corrections import outdated
+from pdsweep.engine.corrections import outdated, outdated_in_words
 from pdsweep.engine.layout import Layout
 from pdsweep.engine.lazy import Arrays, lazy_bins, lazy_ensemble, simulate_cell
 from pdsweep.engine.provenance import kept
 from pdsweep.engine.selection import cell_dims, study_of
-from pdsweep.engine.variables import BINS, SIMULATED
+from pdsweep.engine.variables import BIN_NAMES, BINS, SIMULATED
 from pdsweep.errors import InputError
 from pdsweep.model.parameters import locate
 
@@ -68,6 +69,9 @@ class _Members:
         where = {dim: int(i[0]) for dim, i in zip(study.space.axes, cell, strict=True)}
         held = self.stored.isel(where)
         count = int(held["stored_members"].fillna(0).max()) if "stored_members" in held else 0
+        if count and any(one.variable == "ensemble" for one in outdated(study, held.attrs)):
+            warnings.warn(" ".join(outdated_in_words(study, held.attrs)), stacklevel=1)
+            count = 0
         parts = []
         if count:
             found = held[list(SIMULATED)].isel(member=slice(count))
@@ -81,7 +85,12 @@ class _Members:
         if count < study.ensemble.members:
             masked = not self.ours and _is_masked(held)
             at = (position[i] for position, i in zip(self.at, cell, strict=True))
-            fresh = simulate_cell(study, *at, first=count)
+            bins = {
+                name: held[name].transpose(..., "quantity", "bin").values
+                for name in BIN_NAMES
+                if name in held.variables
+            }
+            fresh = simulate_cell(study, *at, first=count, held=bins)
             for stale in (one.quantity for one in outdated(study, held.attrs) if one.quantity):
                 for name in SIMULATED:  # the stored bins are those of what it used to mean
                     fresh[name][:, :, :, study.output.quantities.index(stale)] = np.nan

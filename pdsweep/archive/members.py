@@ -12,7 +12,7 @@ from pdsweep.archive.format import MEMBER_CHUNK, Block, State
 from pdsweep.archive.place import Place
 from pdsweep.archive.workers import Job, Writer
 from pdsweep.engine.layout import SHARING, Layout
-from pdsweep.engine.variables import SIMULATED
+from pdsweep.engine.variables import BIN_NAMES, SIMULATED
 from pdsweep.model.output import Ensemble
 from pdsweep.model.regrid import Mismatch
 
@@ -102,7 +102,14 @@ def _simulate(job: Job, task: Members) -> None:
     layout, study = chunks.layout, chunks.layout.study
     assert study.ensemble
     cells = layout.space.points(list(task.cells.T))
-    results, files = simulate_cells(study, study.ensemble, cells, task.which), {}
+    bins = {
+        name: np.array(
+            [chunks.read(name, layout.block_of(at))[tuple(at % layout.chunks)] for at in task.cells]
+        )
+        for name in BIN_NAMES
+        if name in layout.names and study.structure.nonlinear
+    }
+    results, files = simulate_cells(study, study.ensemble, cells, task.which, held=bins), {}
     parts, places = np.divmod(task.which, MEMBER_CHUNK)
     for name in SIMULATED:
         axis = len(layout.dims) + layout.inner_dims(name).index("member")

@@ -170,7 +170,7 @@ def _make_copy(writer: Writer, old: Layout, new: Layout) -> None:
     source = open_stored(place, held=True)[0]
     copy_into(source, place / folder, new)
     more = new.sizes["quantity"] > old.sizes["quantity"] or not same_bins(old.study, new.study)
-    more |= any(correction.quantity for correction in corrected)
+    more |= any(one.quantity or one.variable == "ensemble" for one in corrected)
     if more and "stored_members" in source:
         counts = stored_counts(chunks := Chunks(place / folder, new))
         writer.say(f"Simulating the new outputs for the {len(counts):,} cells with stored members.")

@@ -67,7 +67,7 @@ def simulate(
         stored = stored_layout(place)
         assert stored
         old, simulated = stored
-        if any(one.quantity for one in corrections(old.study, old.solved_by)):
+        if any(one.variable != "peak" for one in corrections(old.study, old.solved_by)):
             raise InputError(
                 f"{place.name} holds results that have since been corrected, and new members would "
                 "not match them. Run its study into it first."

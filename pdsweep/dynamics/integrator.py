@@ -1,111 +1,89 @@
-"""A nonlinear structure in the form that the time integrator takes."""
+"""Structures in the form that the time stepper takes."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Sequence
 
 import numpy as np
 
-from pdsweep.arrays import Floats, Row
-from pdsweep.dynamics import marching
-from pdsweep.dynamics.marching import Forcing, Link, Machine, Spline, State
-from pdsweep.dynamics.mechanics import Mechanics, Spring
-from pdsweep.dynamics.modes import PUSHED, WITH_LOAD, Channels
+from pdsweep.arrays import Bools, Floats
+from pdsweep.dynamics import leapfrog
+from pdsweep.dynamics.forces import LANES, packed_links, packed_tables
+from pdsweep.dynamics.leapfrog import Background, Impacts, Lanes
+from pdsweep.dynamics.mechanics import Mechanics
+from pdsweep.dynamics.modes import ORDER, PUSHED, WITH_LOAD, Channels
 from pdsweep.dynamics.pulse import Pulse
 
-CALM = Spline(np.zeros(0), 0.0, 1.0)
-_SAMPLE_ROWS = {
-    "displacement": [marching.X, marching.Y],
-    "velocity": [marching.X_SPEED, marching.Y_SPEED],
-    "acceleration": [marching.X_FELT, marching.Y_FELT],
-    "absolute-acceleration": [marching.X_FELT, marching.Y_FELT],
-    PUSHED: [marching.X_FELT, marching.Y_FELT],
-}
-
-
-class Escaped(ArithmeticError):
-    """The mass left the range in which its spring holds it."""
-
-
-def machine_of(mechanics: Mechanics) -> Machine:
-    """An oscillator is two masses of which the second is not attached."""
-    size = len(mechanics.load)
-    links = [Link(0.0, 0.0, 0.0, 0.0)] * 2
-    for dof in range(size):
-        # The whole matrix adds up to the ground's part, and its last entry is the attachment's.
-        damping, stiffness = (
-            np.asarray(m)[dof:, dof:].sum() for m in (mechanics.damping, mechanics.stiffness)
-        )
-        numbers = 1 / mechanics.mass[dof, dof], mechanics.load[dof], damping, stiffness
-        links[dof] = Link(*map(float, numbers))  # type: ignore[arg-type]
-    table = np.empty((2, 0))
-    for spring in mechanics.springs:
-        dof, first = int(spring.across[0] < 0), table.shape[1]
-        table = np.hstack([table, spring.table])
-        links[dof] = links[dof]._replace(
-            cubic=spring.cubic,
-            upper_gap=spring.upper_gap,
-            upper_stiffness=spring.upper_stiffness,
-            lower_gap=spring.lower_gap,
-            lower_stiffness=spring.lower_stiffness,
-            least=spring.hold[0],
-            most=spring.hold[1],
-            table_first=first,
-            table_stop=table.shape[1] if spring.table.size else 0,
-        )
-    return Machine(links[0], links[1], table[0].copy(), table[1].copy())
+CALM = Background(np.zeros((4, LANES), np.float32), np.zeros(LANES), 1.0, 0.0)
+NO_IMPACTS = Impacts(np.empty(0), np.empty(0, int), np.empty(0))
 
 
 class Integrator:
-    """`report` turns the integrator's samples into each (dof, quantity) of `channels`."""
+    """Up to `LANES` structures that share their tables, from rest. One alone fills every lane."""
 
-    def __init__(self, mechanics: Mechanics, pulse: Pulse, channels: Channels) -> None:
-        self.mechanics, self.pulse, self.machine = mechanics, pulse, machine_of(mechanics)
-        size = len(mechanics.load)
-        self.kick = mechanics.load / mechanics.mass.diagonal()  # each mass's gain in velocity
-        self.largest_kick = float(np.abs(self.kick).max())
-        self.report = np.zeros((len(channels), marching.LOAD + 1))
-        for row, (dof, quantity) in zip(self.report, channels, strict=True):
-            row[_SAMPLE_ROWS[quantity][:size]] = mechanics.report[dof]
-            push = mechanics.report[dof] @ self.kick
-            row[marching.LOAD] = push * (quantity in WITH_LOAD)
-            row[marching.PULSES] = push * (quantity == PUSHED)
-        # The longest step between samples, if a channel shows the pulse itself.
-        shown = pulse.length and self.report[:, marching.PULSES].any()
-        self.longest_step = pulse.length / 40 if shown else math.inf
-
-    @staticmethod
-    def at_rest(time: float, step: float) -> Row:
-        progress = np.zeros(1, marching.PROGRESS)[0]
-        progress["time"], progress["step"] = time, step
-        return progress
-
-    def one_impact(self, size: float) -> Forcing:
-        return Forcing(CALM, self.pulse, np.zeros(1), np.array([size]))
-
-    def march(
-        self, progress: Row, scales: State, forcing: Forcing, start: float, step: float, count: int
-    ) -> tuple[Floats, int]:
-        """Samples at even times, and how many impulses are over. See `marching.march`."""
-        samples = np.empty((marching.LOAD + 1, count))
-        over = marching.march(self.machine, forcing, progress, scales, start, step, samples)
-        if over == marching.ESCAPED:
-            raise Escaped
-        return samples, over
-
-    def _stretches(self, samples: Floats) -> Iterator[tuple[Spring, float, float]]:
-        for spring in self.mechanics.springs:
-            stretch = spring.across @ samples[_SAMPLE_ROWS["displacement"][: spring.across.size]]
-            yield spring, stretch.min(), stretch.max()
-
-    def strain(self, samples: Floats) -> float:
-        return max(spring.strain(low, high) for spring, low, high in self._stretches(samples))
-
-    def fastest(self, samples: Floats) -> float:
-        """A bound on the fastest rate of the motion over the stretches that `samples` reach."""
-        mechanics = self.mechanics
-        stiffness, masses = mechanics.stiffness.diagonal().copy(), mechanics.mass.diagonal()
-        for spring, low, high in self._stretches(samples):
-            stiffness += spring.across**2 * spring.stiffest(low, high)
-        return max(
-            math.sqrt((stiffness / masses).sum()), (np.diagonal(mechanics.damping) / masses).sum()
+    def __init__(
+        self, structures: Sequence[Mechanics], pulse: Pulse, channels: Channels, step: float
+    ) -> None:
+        links = [structure.links for structure in structures]
+        self.step, self.steps_taken = step, 0
+        self.lanes = Lanes(
+            packed_links([[link.coefficients | link.inertia for link in own] for own in links]),
+            packed_tables([link.table for link in links[0]]),
+            _report(structures[0], channels),
+            step,
+            pulse.length / step,
+            *_free_travel(pulse, step),
         )
+        holds = [[link.hold for link in own] for own in links]
+        self.holds = np.array(holds + holds[-1:] * (LANES - len(holds)))  # (lane, link, side)
+
+    def advance(
+        self, background: Background, impacts: Impacts, samples: int, stride: int = 1
+    ) -> Floats:
+        """The next samples (channel, sample, lane), which are `stride` steps apart."""
+        out = np.empty((len(self.lanes.report), samples, LANES))
+        leapfrog.advance(self.lanes, background, impacts, self.steps_taken, stride, out)
+        self.steps_taken += samples * stride
+        return out
+
+    @property
+    def reaches(self) -> Floats:
+        """The least and the most stretch so far, as (lane, link, side)."""
+        links = self.lanes.links[: self.holds.shape[1]]
+        return np.array([links["least"], links["most"]]).T
+
+    @property
+    def escaped(self) -> Bools:
+        """The lanes in which a mass has left the range where its spring holds it."""
+        reaches, holds = self.reaches, self.holds
+        held = (holds[..., 0] < reaches[..., 0]) & (reaches[..., 1] < holds[..., 1])
+        return ~(held.all(axis=1) & np.isfinite(self.lanes.links["stretch"][0]))
+
+
+def _report(mechanics: Mechanics, channels: Channels) -> Floats:
+    # A mass moves by the stretches of all the links under it.
+    of_links = mechanics.report @ np.tril(np.ones((len(mechanics.links),) * 2))
+    report = np.zeros((len(channels), len(mechanics.links), len(leapfrog.TERMS)))
+    for weights, (dof, quantity) in zip(report, channels, strict=True):
+        term = (leapfrog.STRETCH, leapfrog.SPEED, leapfrog.FELT)[ORDER[quantity]]
+        weights[:, term] = of_links[dof]
+        weights[:, leapfrog.BY_BACKGROUND] = of_links[dof] * (quantity in WITH_LOAD)
+        weights[:, leapfrog.BY_PULSES] = of_links[dof] * (quantity == PUSHED)
+    return report
+
+
+def longest_step(pulse: Pulse, channels: Channels) -> float:
+    """A channel that shows the pulse itself needs many samples of it."""
+    shown = pulse.length and any(quantity == PUSHED for _, quantity in channels)
+    return pulse.length / 40 if shown else math.inf
+
+
+def _free_travel(pulse: Pulse, step: float) -> tuple[Floats, float]:
+    # The stepper takes second differences of this table, so it must be far finer than a step.
+    least = min(max(2048, 64 * pulse.length / step), 2**22) if pulse.length else 1
+    parts = (pulse.shape.size - 1) * math.ceil(least / (pulse.shape.size - 1))
+    force = np.interp(
+        np.linspace(0, 1, parts + 1), np.linspace(0, 1, pulse.shape.size), pulse.shape
+    )
+    speed = np.r_[0, np.cumsum(force[1:] + force[:-1])] / (2 * parts)
+    travel = np.r_[0, np.cumsum(speed[1:] + speed[:-1])] / (2 * parts)
+    return travel * pulse.length / step, float(speed[-1])

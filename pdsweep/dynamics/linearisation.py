@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import ndtr
 
 from pdsweep.arrays import Floats
-from pdsweep.dynamics.mechanics import Mechanics, Spring
+from pdsweep.dynamics.links import Link
+from pdsweep.dynamics.mechanics import Mechanics
 from pdsweep.dynamics.modes import ModeTable
 from pdsweep.dynamics.shaking import first_dof_stds
 from pdsweep.dynamics.spectrum import Spectrum
@@ -18,6 +18,8 @@ from pdsweep.errors import InputError
 
 SCAN = 1.5  # the ratio between trial stds; solutions closer than this may be missed
 SAFE = 7.0  # the background must stay this many stds inside the range that a spring holds
+_NORMALS = np.linspace(-8, 8, 1025)
+_WEIGHTS = np.exp(-(_NORMALS**2) / 2) / np.exp(-(_NORMALS**2) / 2).sum()
 
 
 @dataclass(frozen=True)
@@ -28,40 +30,35 @@ class Linearised:
     solutions: int  # the stable ones that were found
 
 
-def _averages(spring: Spring, mean: float, std: float) -> tuple[float, float]:
-    """The mean force and mean slope of a spring's nonlinear part."""
-    offset, slope, corners, changes = spring.ramps
-    z = (mean - corners) / std
-    past = ndtr(z)
-    ramp = std * (z * past + np.exp(-z * z / 2) / math.sqrt(2 * math.pi))
-    force = offset + slope * mean + changes @ ramp + spring.cubic * mean * (mean**2 + 3 * std**2)
-    return force, slope + changes @ past + 3 * spring.cubic * (mean**2 + std**2)
+def _averages(link: Link, mean: float, std: float) -> tuple[float, float]:
+    """The mean force and the mean slope. By Stein's lemma, the second needs no derivative."""
+    forces = link.force(mean + std * _NORMALS) * _WEIGHTS
+    return float(forces.sum()), float(forces @ _NORMALS) / std
 
 
-def _balance(spring: Spring, std: float) -> tuple[float, float]:
+def _balance(link: Link, std: float) -> tuple[float, float]:
     """The mean stretch at which the mean force is zero, and the added stiffness there."""
     mean = 0.0
     for _ in range(60):
-        force, slope = _averages(spring, mean, std)
-        if spring.linear + slope <= 0:
+        force, slope = _averages(link, mean, std)
+        if slope <= 0:
             break
-        shift = (spring.linear * mean + force) / (spring.linear + slope)
-        mean -= min(max(shift, -std), std)
-        if abs(shift) < 1e-9 * std:
-            return mean, slope
+        mean -= min(max(force / slope, -std), std)
+        if abs(force / slope) < 1e-9 * std:
+            return mean, slope - link.stiffness
     return math.nan, math.nan
 
 
 def _stiffened(mechanics: Mechanics, added: Floats) -> Mechanics:
-    across = np.array([spring.across for spring in mechanics.springs])
-    return replace(mechanics, stiffness=mechanics.stiffness + across.T * added @ across, springs=[])
+    across = np.array([spring.across for spring in mechanics.nonlinear_links])
+    return replace(mechanics, stiffness=mechanics.stiffness + across.T * added @ across, links=())
 
 
 def _stable_stds(
     mechanics: Mechanics, spectrum: Spectrum, added: Floats, which: int
 ) -> list[float]:
     """The self-consistent stds of one spring's stretch, with the others held at `added`."""
-    spring = mechanics.springs[which]
+    spring = mechanics.nonlinear_links[which]
     probe = replace(mechanics, report=spring.across[None, :])
     least = 1e-9 * float(np.abs(mechanics.stiffness).max())
 
@@ -70,7 +67,7 @@ def _stable_stds(
         settling, logs = {}, np.full(len(stiffnesses), math.nan)
         for n, stiffness in enumerate(stiffnesses):
             trial = added.copy()
-            trial[which] = stiffness if spring.linear else max(stiffness, least)
+            trial[which] = stiffness if spring.stiffness else max(stiffness, least)
             with suppress(InputError):
                 if not math.isnan(stiffness):
                     settling[n] = _stiffened(probe, trial).modes()
@@ -101,9 +98,10 @@ def _stable_stds(
 
 def linearise(mechanics: Mechanics, spectrum: Spectrum) -> Linearised | None:
     """None if there is no stable solution, or if the background alone may let the mass escape."""
-    springs = mechanics.springs
+    if not (springs := mechanics.nonlinear_links):
+        return Linearised(mechanics, np.zeros(len(mechanics.load)), np.empty(0), 1)
     means, stds = np.zeros((2, len(springs)))
-    added = np.array([0.0 if spring.linear else mechanics.stiffness.max() for spring in springs])
+    added = np.array([0.0 if spring.stiffness else mechanics.stiffness.max() for spring in springs])
     for _ in range(40):  # one spring at a time, until none moves the others
         before, solutions = stds.copy(), 1
         for which, spring in enumerate(springs):
@@ -122,7 +120,7 @@ def linearise(mechanics: Mechanics, spectrum: Spectrum) -> Linearised | None:
     linear = _stiffened(mechanics, added)
     # Each spring is in balance by itself, so its own equivalent stiffness holds its mean stretch.
     push = sum(
-        (spring.linear + k) * mean * spring.across
+        (spring.stiffness + k) * mean * spring.across
         for spring, k, mean in zip(springs, added, means, strict=True)
     )
     return Linearised(linear, np.linalg.solve(linear.stiffness, push), stds, solutions)

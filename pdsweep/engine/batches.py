@@ -24,7 +24,7 @@ class Batcher:
         self.study, self.cells = study, cells
         load = [
             name
-            for name in ("law", "largest", study.impulses.size_key, "spread", "rate")
+            for name in ("law", *study.impulses.sizes(), "rate")
             if name in cells and (study.has_background or name == "rate")
         ]
         shaking = [name for name in cells if study.owner(name) == "background"]
@@ -103,7 +103,7 @@ class Batcher:
         mechanics = partial(structure.mechanics, at, self._forced)
         modes = (
             None
-            if structure.nonlinear and mechanics().springs
+            if structure.nonlinear and mechanics().nonlinear_links
             else structure.modes(at, self._forced)
         )
         return System(modes, mechanics, self.study.impulses.pulse_at(at), at["rho_c"])

@@ -26,6 +26,13 @@ CORRECTIONS = (
         "absolute-acceleration under a force",
         quantity="absolute-acceleration",
     ),
+    # Without pdfs the bins are not stored, and those of a nonlinear structure have moved.
+    Correction(
+        "0.2.0",
+        lambda study: study.structure.nonlinear and bool(study.ensemble) and not study.output.pdf,
+        "histogram of each member",
+        variable="ensemble",
+    ),
 )
 
 

@@ -13,13 +13,14 @@ from pdsweep.engine import variables as table
 from pdsweep.engine.accessor import offer_hvplot
 from pdsweep.engine.display import display_attrs
 from pdsweep.errors import InputError
+from pdsweep.model.impulses import Impulses
 from pdsweep.model.study import Study
 from pdsweep.quantities import SIDES
 from pdsweep.version import __version__
 
 MAX_CELL_BYTES = 2**26
 # Cells that differ only in these share most of their work.
-SHARING = ("rate", "magnitude", "amplitude", "spread", "largest", "distribution")
+SHARING = ("rate", *Impulses.sizes(), "distribution")
 
 
 offer_hvplot()

@@ -159,9 +159,11 @@ def _bin_block(study: Study, *positions: np.ndarray) -> Arrays:
     return solve_cells(study, study.space.cells(positions), Request.of(study).bins_only()).arrays
 
 
-def simulate_cell(study: Study, *positions: np.ndarray, first: int = 0) -> Arrays:
+def simulate_cell(
+    study: Study, *positions: np.ndarray, first: int = 0, held: Arrays | None = None
+) -> Arrays:
     from pdsweep.engine.members import simulate_cells
 
     assert study.ensemble
     members = range(first, study.ensemble.members)
-    return simulate_cells(study, study.ensemble, study.space.cells(positions), members)
+    return simulate_cells(study, study.ensemble, study.space.cells(positions), members, held=held)

@@ -1,7 +1,7 @@
 """From cells to simulated members."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from pdsweep.engine.batches import Batcher
 from pdsweep.engine.blas import one_blas_thread
 from pdsweep.engine.missing import why_missing
 from pdsweep.engine.solve import Request, solve_cells
-from pdsweep.engine.variables import BINS, SIMULATED
+from pdsweep.engine.variables import BIN_NAMES, BINS, SIMULATED
+from pdsweep.errors import InputError, OutOfReach
 from pdsweep.model.output import Ensemble
 from pdsweep.model.space import Cells
 from pdsweep.model.study import Study
@@ -31,7 +32,10 @@ def simulator(study: Study, batch: Batch, channels: Channels) -> Simulator:
         return LinearSimulator(
             system.modes, system.pulse, spectrum, channels, study.output.statistic
         )
-    return NonlinearSimulator(system.mechanics(), system.pulse, spectrum, channels)
+    try:
+        return NonlinearSimulator(system.mechanics(), system.pulse, spectrum, channels)
+    except OutOfReach as error:
+        raise InputError(f"This cell cannot be simulated, since {error}. Try another.") from None
 
 
 def simulate_cells(
@@ -40,13 +44,19 @@ def simulate_cells(
     cells: Cells,
     members: Sequence[int],
     tick: Callable[[], None] = lambda: None,
+    held: Mapping[str, Floats] | None = None,
 ) -> dict[str, Floats]:
     """The `SIMULATED` arrays (cell, dof, member, quantity, ...), and the bins' `value` and `width`.
 
-    A cell that has no bins is NaN.
+    A cell that has no bins is NaN. Bins that an archive has `held` go before fresh ones, since
+    those of a nonlinear structure differ a little between versions.
     """
     request, batcher = Request.of(study).bins_only(), Batcher(study, cells)
     binned = solve_cells(study, cells, request)
+    if held and study.structure.nonlinear:
+        value, width = (held[name].reshape(binned.arrays[name].shape) for name in BIN_NAMES)
+        stored = np.concatenate([value - width / 2, (value + width / 2)[..., -1:]], axis=-1)
+        binned.edges = np.where(np.isnan(stored), binned.edges, stored)
     count, dofs, quantities = binned.edges.shape[:3]
     shape = (count, dofs, len(members), quantities)
     arrays = {
@@ -60,10 +70,10 @@ def simulate_cells(
             ).all():
                 continue
             batch = batcher.batch(rows)
-            machine = simulator(study, batch, study.channels(request.dofs, request.quantities))
+            runs = simulator(study, batch, study.channels(request.dofs, request.quantities))
             durations = ensemble.member_time(batch.loads.rate)
-            for position, member in enumerate(members):
-                tallies = machine.member(ensemble.seed, member, batch.loads, durations, edges)
+            made = runs.members(ensemble.seed, members, batch.loads, durations, edges)
+            for position, tallies in enumerate(made):
                 for row, tally in zip(rows, tallies, strict=True):
                     for array, result in zip(arrays.values(), tally.results(), strict=True):
                         array[row, :, position] = result.reshape(
@@ -77,4 +87,4 @@ def simulate_cells(
         )
         what = "no solver can give its cell bins" if unbinned else "its mass escaped"
         warnings.warn(f"A simulated member is NaN, since {what}: {why}.", stacklevel=1)
-    return arrays | {name: binned.arrays[name] for name in ("value", "width")}
+    return arrays | {name: binned.arrays[name] for name in BIN_NAMES}

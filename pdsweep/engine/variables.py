@@ -9,7 +9,7 @@ from pdsweep.model.study import Study
 from pdsweep.solvers.problem import Status
 
 FORMAT_VERSION = 1
-BINS = 192
+BINS, BIN_NAMES = 192, ("value", "width")
 
 
 def low_tail(study: Study) -> str:

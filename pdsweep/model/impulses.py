@@ -165,6 +165,12 @@ class Impulses(Section):
         unit = (self.shown_in or {}).get(self.size_key)
         return unit is not None and (fits(unit, "N") or fits(unit, "N s"))
 
+    @classmethod
+    def sizes(cls) -> list[str]:
+        """The parameters that describe how large an impact is, and not its shape or its rate."""
+        of_sizes = ("{impulse}", "{load}", "{size}")
+        return [name for name, mark in cls.marks().items() if mark.units in of_sizes]
+
     @property
     def size_key(self) -> str:
         """The key that gives the mean size, and in whose terms `spread` is."""

@@ -164,7 +164,6 @@ class Matrices(ManyMasses):
             stiffness=at["stiffness"] * self.stiffness_matrix[free],
             load=load,
             report=self._report()[:, self._free],
-            springs=[],
         )
 
     def to_dict(self) -> dict[str, Any]:

@@ -6,7 +6,7 @@ import reprlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from inspect import Parameter, Signature
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
@@ -16,16 +16,13 @@ from pdsweep.nesting import check_plain
 from pdsweep.units import to_si
 from pdsweep.words import choose_for, suggest
 
-if TYPE_CHECKING:
-    from pydantic._internal._model_construction import ModelMetaclass as _Brief
-else:
 
-    class _Brief(type(BaseModel)):
-        """Keeps pydantic's hundreds of lines out of `help`."""
+class _Brief(type(BaseModel)):  # type: ignore[misc]
+    """Keeps pydantic's hundreds of lines out of `help`."""
 
-        def __dir__(cls) -> list[str]:
-            hidden = set(dir(BaseModel))
-            return [name for name in super().__dir__() if name[0] != "_" and name not in hidden]
+    def __dir__(cls) -> list[str]:
+        hidden = set(dir(BaseModel))
+        return [name for name in super().__dir__() if name[0] != "_" and name not in hidden]
 
 
 @dataclass(frozen=True)
@@ -55,10 +52,13 @@ def context(kilograms: bool, forced: bool, amplitude: bool) -> dict[str, str]:
 CONTEXTS = [context(*flags) for flags in itertools.product([False, True], repeat=3)]
 
 
-class Section(BaseModel, metaclass=_Brief):
+_OPTIONS: dict[str, Any] = {"metaclass": _Brief}  # mypy cannot follow it, so it is not told
+
+
+class Section(BaseModel, **_OPTIONS):
     model_config = ConfigDict(frozen=True, extra="forbid", arbitrary_types_allowed=True)
     section: ClassVar[str] = ""  # its table in a study file
-    alternatives: ClassVar[tuple[tuple[str, str], ...]] = ()  # keys of which just one is needed
+    alternatives: ClassVar[tuple[tuple[str, ...], ...]] = ()  # keys of which just one is needed
     # The unit in which a key was written. Its value is kept in SI, and shown in this.
     shown_in: dict[str, str] | None = Field(default=None, repr=False)
 

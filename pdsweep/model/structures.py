@@ -1,36 +1,22 @@
 """Structures: M x'' + D x' + K x + nonlinear springs = load vector times load."""
 
-import math
 import re
 from collections.abc import Mapping
-from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import PlainValidator, model_validator
+from pydantic import PlainValidator, create_model, model_validator
 
 from pdsweep.arrays import Floats
-from pdsweep.dynamics.mechanics import Mechanics, Spring
+from pdsweep.dynamics.mechanics import Mechanics
 from pdsweep.dynamics.modes import Modes, oscillator_modes
 from pdsweep.errors import InputError
-from pdsweep.model.parameters import NonNegative, Positive, Real, Sweepable, every, numbers
+from pdsweep.model.links import ATTACHMENT, ATTACHMENT_KEYS, LinkKeys
+from pdsweep.model.parameters import Positive, Sweepable, every, numbers
 from pdsweep.model.section import Section
-from pdsweep.model.springs import force_law
 from pdsweep.readers.matrices import read_matrix
 from pdsweep.words import choose
-
-_STRENGTHS = ("cubic", "upper_stiffness", "lower_stiffness")
-
-
-def _link(at: Mapping[str, float], prefix: str = "") -> tuple[float, float]:
-    """The damping and the stiffness under one mass, in whichever terms they were given."""
-    mass = at.get(prefix + "mass", 1.0)
-    if (stiffness := at.get(prefix + "stiffness")) is None:
-        stiffness = mass * (2 * math.pi * at[prefix + "natural_frequency"]) ** 2
-    if (damping := at.get(prefix + "damping")) is None:
-        damping = 2 * at[prefix + "damping_ratio"] * math.sqrt(stiffness * mass)
-    return damping, stiffness
 
 
 class Structure(Section):
@@ -64,56 +50,12 @@ class Structure(Section):
         """The labels of the reported dofs that are rotations."""
         return []
 
-    @cached_property
+    @property
     def nonlinear(self) -> bool:
-        return any(
-            name.endswith("force") or (name.endswith(_STRENGTHS) and value != 0)
-            for name, value in self.given().items()
-        )
-
-    def _spring(self, at: Mapping[str, float], prefix: str, across: list[float]) -> list[Spring]:
-        law = getattr(self, prefix + "force")
-        keys = (*_STRENGTHS, "upper_gap", "lower_gap")
-        values = {key: at.get(prefix + key, 0.0) for key in keys}
-        if law is None and not any(values[key] for key in _STRENGTHS):
-            return []
-        table = np.empty((2, 0)) if law is None else np.array([law.displacement, law.force])
-        return [Spring(np.array(across), _link(at, prefix)[1], table=table, **values)]
-
-    @model_validator(mode="after")
-    def _stops_are_whole(self) -> Self:
-        given = self.given()
-        for name in given:
-            if match := re.fullmatch(r"(.*(?:upper|lower)_)(gap|stiffness)", name):
-                other = match[1] + ("gap" if match[2] == "stiffness" else "stiffness")
-                if other not in given:
-                    raise InputError(f"structure.{other} is missing. An end stop needs it too.")
-        return self
+        return False
 
 
-Law = Annotated[Any, PlainValidator(force_law)]
-
-
-class _Sprung(Structure):
-    """A mass on a spring and a dashpot. The spring may be nonlinear."""
-
-    alternatives: ClassVar[tuple[tuple[str, str], ...]] = (
-        ("damping", "damping_ratio"),
-        ("stiffness", "natural_frequency"),
-    )
-    damping: Annotated[Positive, Sweepable("damping", "{mass}/s")] = None
-    stiffness: Annotated[Positive, Sweepable("stiffness", "{mass}/s²")] = None
-    damping_ratio: Annotated[Positive, Sweepable("damping ratio", "1")] = None
-    natural_frequency: Annotated[Positive, Sweepable("natural frequency", "Hz")] = None
-    cubic: Annotated[Real, Sweepable("cubic stiffness", "{mass}/(m² s²)")] = None
-    upper_gap: Annotated[NonNegative, Sweepable("travel to the upper stop", "m")] = None
-    upper_stiffness: Annotated[Real, Sweepable("upper stop's stiffness", "{mass}/s²")] = None
-    lower_gap: Annotated[NonNegative, Sweepable("travel to the lower stop", "m")] = None
-    lower_stiffness: Annotated[Real, Sweepable("lower stop's stiffness", "{mass}/s²")] = None
-    force: Law = None
-
-
-class Oscillator(_Sprung):
+class Oscillator(LinkKeys, Structure):
     """One mass on a spring and a dashpot: x'' + damping x' + stiffness x = load.
 
     Args:
@@ -137,12 +79,13 @@ class Oscillator(_Sprung):
         return self.mass is not None
 
     def mechanics(self, at: Mapping[str, float], forced: bool = False) -> Mechanics:
-        unit, mass, (damping, stiffness) = np.ones((1, 1)), at.get("mass", 1.0), _link(at)
-        load, springs = np.array([1.0 if forced else mass]), self._spring(at, "", [1.0])
-        return Mechanics(mass * unit, damping * unit, stiffness * unit, load, unit, springs)
+        unit, mass = np.ones((1, 1)), at.get("mass", 1.0)
+        (damping, stiffness), load = self.linear_part(at), np.array([1.0 if forced else mass])
+        links = self.links(at, mass * unit[0], load)
+        return Mechanics(mass * unit, damping * unit, stiffness * unit, load, unit, links)
 
     def modes(self, at: Mapping[str, float], forced: bool = False) -> Modes:
-        mass, (damping, stiffness) = at.get("mass", 1.0), _link(at)
+        mass, (damping, stiffness) = at.get("mass", 1.0), self.linear_part(at)
         return oscillator_modes(damping / mass, stiffness / mass, 1 / mass if forced else 1.0)
 
 
@@ -215,7 +158,16 @@ class ManyMasses(Structure):
         return self
 
 
-class TwoMass(ManyMasses, _Sprung):
+class _TwoMasses(LinkKeys, ManyMasses):
+    mass: Annotated[Positive, Sweepable("mass", "kg")] = 1.0
+    attachment_mass: Annotated[Positive, Sweepable("attachment mass", "kg")]
+
+
+if not TYPE_CHECKING:  # the order of the keys is that of a dataset's dimensions, so these come last
+    _TwoMasses = create_model("_TwoMasses", __base__=_TwoMasses, **ATTACHMENT_KEYS)
+
+
+class TwoMass(_TwoMasses):
     """A mass (dof 0) that carries an attachment (dof 1), such as an absorber.
 
     Args:
@@ -234,28 +186,12 @@ class TwoMass(ManyMasses, _Sprung):
     ['0', '1-0']
     """
 
-    alternatives = (
-        *_Sprung.alternatives,
-        ("attachment_damping", "attachment_damping_ratio"),
-        ("attachment_stiffness", "attachment_natural_frequency"),
+    alternatives = tuple(
+        tuple(prefix + key for key in keys)
+        for prefix in ("", ATTACHMENT)
+        for keys in LinkKeys.alternatives
     )
     kind: Literal["two-mass"] = "two-mass"
-    mass: Annotated[Positive, Sweepable("mass", "kg")] = 1.0
-    attachment_mass: Annotated[Positive, Sweepable("attachment mass", "kg")]
-    attachment_damping: Annotated[NonNegative, Sweepable("attachment damping", "kg/s")] = None
-    attachment_stiffness: Annotated[NonNegative, Sweepable("attachment stiffness", "N/m")] = None
-    attachment_damping_ratio: Annotated[
-        NonNegative, Sweepable("attachment's damping ratio", "1")
-    ] = None
-    attachment_natural_frequency: Annotated[
-        Positive, Sweepable("attachment's natural frequency", "Hz")
-    ] = None
-    attachment_cubic: Annotated[Real, Sweepable("attachment's cubic stiffness", "N/m³")] = None
-    attachment_upper_gap: Annotated[NonNegative, Sweepable("attachment's upper gap", "m")] = None
-    attachment_upper_stiffness: Annotated[Real, Sweepable("attachment's upper stop", "N/m")] = None
-    attachment_lower_gap: Annotated[NonNegative, Sweepable("attachment's lower gap", "m")] = None
-    attachment_lower_stiffness: Annotated[Real, Sweepable("attachment's lower stop", "N/m")] = None
-    attachment_force: Law = None
 
     @property
     def size(self) -> int:
@@ -263,8 +199,9 @@ class TwoMass(ManyMasses, _Sprung):
 
     @model_validator(mode="after")
     def _attached(self) -> Self:
-        loose = self.attachment_stiffness is not None and not every(self.attachment_stiffness).all()
-        if loose and self.attachment_damping_ratio is not None:
+        given = self.given()
+        loose = not every(given.get("attachment_stiffness", 1.0)).all()
+        if loose and "attachment_damping_ratio" in given:
             raise InputError(
                 "structure.attachment_damping_ratio needs a spring. Give attachment_damping."
             )
@@ -275,14 +212,16 @@ class TwoMass(ManyMasses, _Sprung):
         return self
 
     def mechanics(self, at: Mapping[str, float], forced: bool = False) -> Mechanics:
-        (damping, stiffness), (own_damping, own_stiffness) = _link(at), _link(at, "attachment_")
+        damping, stiffness = self.linear_part(at)
+        own_damping, own_stiffness = self.linear_part(at, ATTACHMENT)
         ground, link = np.array([[1.0, 0], [0, 0]]), np.array([[1.0, -1], [-1, 1]])
         mass = np.diag([at["mass"], at["attachment_mass"]])
+        load = self._load_vector(mass)
         return Mechanics(
             mass,
             damping * ground + own_damping * link,
             stiffness * ground + own_stiffness * link,
-            self._load_vector(mass),
+            load,
             self._report(),
-            self._spring(at, "", [1.0, 0.0]) + self._spring(at, "attachment_", [-1.0, 1.0]),
+            self.links(at, mass.diagonal(), load),
         )

@@ -52,7 +52,7 @@ def bins_of(edges: Floats, counts: Floats, sums: Rows) -> Bins:
     return Bins(scales, lowest, uppers, counts, sums)
 
 
-@kernel
+@kernel(reorder=True)
 def count(bins: Bins, channel: int, x: Floats, weight: float, keys: NDArray[np.int32]) -> float:
     """Bin x and add it to the sums. Returns its largest modulus, to single precision.
 
@@ -86,8 +86,26 @@ def count(bins: Bins, channel: int, x: Floats, weight: float, keys: NDArray[np.i
 
 
 @kernel
-def count_samples(bins: Bins, samples: Floats) -> None:
-    """Bin samples (channel, time) of equal weight."""
-    keys = np.empty(samples.shape[1], np.int32)
+def count_samples(bins: Bins, samples: Floats, filled: int) -> None:
+    """Bin the first samples (channel, time), which have equal weight."""
+    keys = np.empty(filled, np.int32)
     for channel in range(len(samples)):
-        count(bins, channel, samples[channel], 1.0, keys)
+        count(bins, channel, samples[channel, :filled], 1.0, keys)
+
+
+@kernel(reorder=True)
+def gather(piece: Floats, stride: int, counted: Floats, filled: int, largest: Floats) -> int:
+    """Add every `stride`th of (channel, sample, lane) to (lane, channel, sample) after `filled`.
+
+    Returns how many that then holds. `largest` (lane, channel) sees every sample.
+    """
+    for channel in range(len(piece)):
+        top = largest[:, channel].copy()
+        for i in range(piece.shape[1]):
+            for lane in range(top.size):
+                top[lane] = max(top[lane], abs(piece[channel, i, lane]))
+        for lane in range(top.size):
+            largest[lane, channel] = top[lane]
+            for i in range(0, piece.shape[1], stride):
+                counted[lane, channel, filled + i // stride] = piece[channel, i, lane]
+    return filled + (piece.shape[1] + stride - 1) // stride

@@ -2,7 +2,7 @@
 FFT, and the modes are advanced exactly from each impulse's own time."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -76,19 +76,20 @@ class LinearSimulator:
     def _move(self, struck: _Struck, time: float) -> None:
         struck.train.forget(stepping.move(self._impact_filter, struck.until(time), time, 0))
 
-    def member(
-        self, seed: int, member: int, loads: Loads, durations: Floats, edges: Floats
-    ) -> list[Tally]:
+    def members(
+        self, seed: int, members: Sequence[int], loads: Loads, durations: Floats, edges: Floats
+    ) -> Iterator[list[Tally]]:
         """One background serves all the cells."""
-        tallies = [Tally(own) for own in edges]
-        cells = [self._start(seed, member, loads, cell) for cell in range(len(tallies))]
-        intensity_history = self._intensity_history(seed, member, loads)
-        if self._statistic == "value":
-            self._values(seed, member, cells, intensity_history, durations, tallies)
-        else:
-            for struck, duration, tally in zip(cells, durations, tallies, strict=True):
-                self._features(seed, member, struck, intensity_history, duration, tally)
-        return tallies
+        for member in members:
+            tallies = [Tally(own) for own in edges]
+            cells = [self._start(seed, member, loads, cell) for cell in range(len(tallies))]
+            history = self._intensity_history(seed, member, loads)
+            if self._statistic == "value":
+                self._values(seed, member, cells, history, durations, tallies)
+            else:
+                for struck, duration, tally in zip(cells, durations, tallies, strict=True):
+                    self._features(seed, member, struck, history, duration, tally)
+            yield tallies
 
     def _intensity_history(self, seed: int, member: int, loads: Loads) -> IntensityHistory:
         """The intensity scales the response itself, which is right if it varies slowly."""

@@ -1,143 +1,195 @@
-"""Members of a nonlinear structure, by time integration with step control."""
+"""Members of a nonlinear structure, side by side in the lanes of the time stepper."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from pdsweep.arrays import Complexes, Floats
 from pdsweep.dynamics.batch import Loads
-from pdsweep.dynamics.integrator import Escaped, Integrator
-from pdsweep.dynamics.linearisation import linearise
-from pdsweep.dynamics.marching import LOAD, Forcing, Spline, State
+from pdsweep.dynamics.forces import LANES
+from pdsweep.dynamics.integrator import Integrator, longest_step
+from pdsweep.dynamics.leapfrog import BY_BACKGROUND, Background, Impacts
 from pdsweep.dynamics.mechanics import Mechanics
 from pdsweep.dynamics.modes import DRIVE, Channels
 from pdsweep.dynamics.pulse import Pulse
 from pdsweep.dynamics.spectrum import Spectrum
+from pdsweep.dynamics.time_scales import TimeScales
 from pdsweep.errors import InputError
-from pdsweep.simulation.binning import count_samples
+from pdsweep.simulation.binning import count_samples, gather
 from pdsweep.simulation.streams import MARGIN, Shaking, check_length
 from pdsweep.simulation.tally import Series, Tally
 from pdsweep.simulation.train import IntensityHistory, Train
 from pdsweep.stopping import check_stop
 
-_PIECE = 4096
+ANGLE = 0.25  # radians in a step, of the fastest motion under a large load
+STABLE_ANGLE, OVERLOAD = 1.0, 16  # and of that with many times the energy
+LARGE = 3.5  # a large load, in stds of a normal number
+SERIES_SUBSTEPS = 32  # a series is for looking at closely, and is short
+COUNTED = 4  # every so many samples go into a histogram
+_PIECE, _WINDOW = 1024, 16  # samples in a piece, and pieces for which the load is drawn at once
 
 
 class NonlinearSimulator:
-    """A `Simulator`. The structure's linearisation sets the run-in time and the error scales."""
+    """A `Simulator`. The step depends on the cell alone, and so a member does not on the others."""
 
     def __init__(
         self, mechanics: Mechanics, pulse: Pulse, spectrum: Spectrum, channels: Channels
     ) -> None:
-        if not (equivalent := linearise(mechanics, spectrum)):
-            raise InputError(
-                "The background alone may free the mass from its spring. Try another cell."
-            )
-        modes = equivalent.mechanics.modes()
-        self._integrator = integrator = Integrator(mechanics, pulse, channels)
-        self._spline_step = step = math.pi / (4 * spectrum.knots[-1])
+        self.mechanics, self.pulse, self.channels = mechanics, pulse, channels
+        self.scales = scales = TimeScales(mechanics, spectrum)
+        step = math.pi / (4 * spectrum.knots[-1])
 
         def spline(omega: Floats) -> Complexes:  # a B-spline with these coefficients is the load
             return (np.sinc(omega * step / (2 * np.pi)) ** -4)[None, :].astype(complex)
 
-        self._shaking = Shaking(spectrum, spline, step, max(-modes.poles.real.max(), 1e-5 / step))
-        omega, variance = spectrum.quadrature(modes.poles)
-        gains = modes.transfer(omega, [(DRIVE, "displacement"), (DRIVE, "velocity")])
-        size, speed = np.sqrt(np.abs(gains) ** 2 @ variance) * np.abs(integrator.kick).max()
-        self._scales = State(size, speed, size, speed)
-        # A soft attachment creeps for far longer than anything rings, and is not waited for.
-        decay = -modes.poles.real
-        self._run_in = 12 / max(
-            decay.min(), 1e-2 * decay[modes.poles.imag > 0].min(initial=decay.max())
+        self.shaking = Shaking(spectrum, spline, step, max(1 / scales.decay_time, 1e-5 / step))
+        self.run_in = 12 * scales.decay_time
+        self.plot_step = min(step, 0.2 / scales.fastest)
+
+    def step(self, loads: Loads, cell: int) -> float:
+        """One that resolves the background, the pulse, and the forces that a large load reaches."""
+        (power,) = self.scales.powers([(DRIVE, "velocity")])
+        frequency = math.sqrt(power @ self.scales.omega**2 / power.sum())
+        size = np.abs(loads.law(cell).at(np.array([-LARGE, LARGE]))).max() * (loads.rate[cell] > 0)
+        # Impacts that overlap add up as a random walk does.
+        size *= math.sqrt(1 + loads.rate[cell] * self.scales.decay_time / 4)
+        impulse = (size + LARGE * math.sqrt(power.sum())) * loads.intensity.at(np.array([LARGE]))[0]
+        energy = self.mechanics.energy_of(impulse)
+        return min(
+            self.shaking.step,
+            ANGLE / max(frequency, self.mechanics.fastest_rate(energy)),
+            STABLE_ANGLE / self.mechanics.fastest_rate(OVERLOAD * energy),
+            max(self.pulse.length / 12, 0.04 / self.scales.fastest)
+            if self.pulse.length
+            else math.inf,
+            longest_step(self.pulse, self.channels),
         )
-        self._fastest = float(np.abs(modes.poles).max())
-        self.plot_step = min(step, 0.2 / self._fastest)
 
-    def _sample_step(self, loads: Loads, cell: int) -> float:
-        """A step that resolves the background, and the response to a large impulse."""
-        integrator, fastest = self._integrator, self._fastest
-        size = math.copysign(abs(loads.mean[cell]) + 2 * loads.spread[cell], loads.mean[cell])
-        if loads.rate[cell] and size:
-            step = 0.05 / fastest
-            progress, forcing = integrator.at_rest(0.0, step), integrator.one_impact(size)
-            samples, _ = integrator.march(progress, self._scales, forcing, 0.0, step, 400)
-            fastest = max(fastest, integrator.fastest(samples))
-        return min(self._spline_step, 0.3 / fastest, integrator.longest_step)
-
-    def _pieces(
-        self,
-        seed: int,
-        member: int,
-        train: Train,
-        loads: Loads,
-        start: float,
-        step: float,
-        count: int,
-    ) -> Iterator[Floats]:
-        """Samples at start + j step, after the run-in. The background begins with the run-in."""
-        integrator, shaking = self._integrator, self._shaking
-        check_length(20 * (count + (start + self._run_in) / self._spline_step))
-        progress, taken, begin = integrator.at_rest(-self._run_in, step), 0, -self._run_in
-        intensity_history = self._intensity_history(seed, member, loads)
-
-        def march(load: Spline, first: float, size: int) -> Floats:
-            check_stop()
-            forcing = Forcing(
-                load, integrator.pulse, train.times, train.sizes * intensity_history.at(train.times)
-            )
-            samples, over = integrator.march(progress, self._scales, forcing, first, step, size)
-            train.forget(over)
-            return samples
-
-        for stretch in shaking.stretches(seed, member):
-            end, origin = begin + shaking.hop * shaking.step, begin - MARGIN * shaking.step
-            factors = intensity_history.at(origin + shaking.step * np.arange(stretch.shape[1]))
-            load = Spline(shaking.std[0] * factors * stretch[0], origin, shaking.step)
-            train.reach(end)
-            while (due := min(math.ceil((end - start) / step), count) - taken) > 0:
-                yield march(load, start + taken * step, min(due, _PIECE))
-                taken += min(due, _PIECE)
-            if taken == count:
-                return
-            march(load, end, 1)
-            begin = end
-
-    def _intensity_history(self, seed: int, member: int, loads: Loads) -> IntensityHistory:
-        return IntensityHistory(seed, member, loads.intensity, 4 * self._run_in)
+    def intensity(self, seed: int, member: int, loads: Loads) -> IntensityHistory:
+        return IntensityHistory(seed, member, loads.intensity, 4 * self.run_in)
 
     def train(self, seed: int, member: int, loads: Loads, cell: int) -> Train:
-        return Train(seed, member, loads, cell, -self._run_in)
+        return Train(seed, member, loads, cell, -self.run_in)
 
-    def member(
-        self, seed: int, member: int, loads: Loads, durations: Floats, edges: Floats
-    ) -> list[Tally]:
+    def members(
+        self, seed: int, members: Sequence[int], loads: Loads, durations: Floats, edges: Floats
+    ) -> Iterator[list[Tally]]:
         """A member in which the mass escapes reads as NaN."""
-        tallies = [Tally(own) for own in edges]
-        for cell, (duration, tally) in enumerate(zip(durations, tallies, strict=True)):
-            bins = tally.bins()
-            try:
-                step, train = self._sample_step(loads, cell), self.train(seed, member, loads, cell)
-                count = max(1, round(duration / step)) if bins.scales.any() else 0
-                for samples in self._pieces(seed, member, train, loads, 0.0, step, count):
-                    count_samples(bins, self._integrator.report @ samples)
-            except Escaped:
-                tally.sums[:] = np.nan
-        return tallies
+        for first in range(0, len(members), LANES):
+            some = members[first : first + LANES]
+            tallies = [[Tally(own) for own in edges] for _ in some]
+            for cell in np.flatnonzero(~np.isnan(edges).all(axis=(1, 2))).tolist():
+                runs = Runs(self, seed, some, loads, cell, self.step(loads, cell))
+                _count(runs, durations[cell], [own[cell] for own in tallies])
+            yield from tallies
 
     def series(
         self, seed: int, member: int, loads: Loads, start: float, step: float, count: int
     ) -> Series:
-        used, copy = (self.train(seed, member, loads, 0) for _ in range(2))
-        try:
-            samples = np.hstack(list(self._pieces(seed, member, used, loads, start, step, count)))
-        except Escaped:
-            raise InputError(
-                "The mass escapes from its spring in this member. Try a smaller load."
-            ) from None
-        time = start + step * np.arange(count)
-        copy.reach(time[-1])
-        shown = (copy.times >= start - self._integrator.pulse.length) & (copy.times <= time[-1])
-        response = self._integrator.report @ samples
-        sizes = copy.sizes * self._intensity_history(seed, member, loads).at(copy.times)
-        return Series(time, samples[LOAD], response, copy.times[shown], sizes[shown])
+        stride = math.ceil(step * SERIES_SUBSTEPS / self.step(loads, 0))
+        runs = Runs(self, seed, [member], loads, 0, step / stride, start, with_load=True)
+        samples = np.hstack([piece[..., 0] for piece in runs.pieces(count, stride)])
+        if runs.integrator.escaped[0]:
+            raise InputError("The mass escapes from its spring in this member. Try a smaller load.")
+        time, train = start + step * np.arange(count), self.train(seed, member, loads, 0)
+        train.reach(time[-1])
+        shown = (train.times >= start - self.pulse.length) & (train.times <= time[-1])
+        sizes = train.sizes * self.intensity(seed, member, loads).at(train.times)
+        return Series(time, samples[-1], samples[:-1], train.times[shown], sizes[shown])
+
+
+def _count(runs: "Runs", duration: float, tallies: list[Tally]) -> None:
+    bins, count = [tally.bins() for tally in tallies], max(1, round(duration / runs.step))
+    counted = np.empty((LANES, len(tallies[0].counts), _WINDOW * _PIECE // COUNTED))
+    largest, filled = np.zeros(counted.shape[:2]), 0
+    for piece in runs.pieces(count):
+        filled = gather(piece, COUNTED, counted, filled, largest)
+        if (count := count - piece.shape[1]) == 0 or filled > counted.shape[2] - _PIECE:
+            for lane in np.flatnonzero(~runs.integrator.escaped[: len(bins)]):
+                count_samples(bins[lane], counted[lane], filled)
+            filled = 0
+    for tally, own, escaped in zip(tallies, largest, runs.integrator.escaped, strict=False):
+        tally.sums["largest"] = own
+        if escaped:
+            tally.sums[:] = np.nan
+
+
+class Runs:
+    """Up to `LANES` members of one cell, run in until the time `start`."""
+
+    def __init__(
+        self,
+        simulator: NonlinearSimulator,
+        seed: int,
+        members: Sequence[int],
+        loads: Loads,
+        cell: int,
+        step: float,
+        start: float = 0.0,
+        with_load: bool = False,
+    ) -> None:
+        """`with_load` adds a last channel, which is the background itself."""
+        self.step, self._simulator = step, simulator
+        mechanics, channels = simulator.mechanics, simulator.channels
+        self.integrator = Integrator(
+            [mechanics], simulator.pulse, channels + channels[:with_load], step
+        )
+        if with_load:
+            kicks = [link.inertia["kick"] for link in mechanics.links]
+            report, link = self.integrator.lanes.report[-1], np.abs(kicks).argmax()
+            report[:], report[link, BY_BACKGROUND] = 0.0, 1 / kicks[link]
+        self._trains = [simulator.train(seed, member, loads, cell) for member in members]
+        self._intensities = [simulator.intensity(seed, member, loads) for member in members]
+        self._stretches = [simulator.shaking.stretches(seed, member) for member in members]
+        self._held, self._first_held = np.empty((0, LANES), np.float32), 0
+        waited = int((start + simulator.run_in) / step)
+        self._origin = start - waited * step  # the time of the step 0
+        for _ in self.pieces(waited):
+            pass
+
+    def pieces(self, count: int, stride: int = 1) -> Iterator[Floats]:
+        """The next samples, as (channel, sample, lane), a few at a time."""
+        check_length(count * stride)
+        size = max(_PIECE // stride, 1)
+        for first in range(0, count, _WINDOW * size):
+            check_stop()
+            due, taken = min(count - first, _WINDOW * size), self.integrator.steps_taken
+            background = self._background(taken, taken + due * stride)
+            impacts = self._impacts(taken + due * stride)
+            for done in range(0, due, size):
+                yield self.integrator.advance(background, impacts, min(due - done, size), stride)
+
+    def _background(self, first: int, stop: int) -> Background:
+        """The spline's coefficients are drawn as they are needed, and dropped once passed."""
+        shaking, run_in = self._simulator.shaking, self._simulator.run_in
+        position = MARGIN + (self._origin + run_in) / shaking.step
+        per_step = self.step / shaking.step
+        passed = max(int(position + first * per_step) - 2 - self._first_held, 0)
+        self._held, self._first_held = self._held[passed:], self._first_held + passed
+        while (known := self._first_held + len(self._held)) < position + stop * per_step + 4:
+            times = (known - MARGIN + np.arange(shaking.hop)) * shaking.step - run_in
+            fresh = np.zeros((LANES, shaking.hop), np.float32)
+            for row, stretches, intensity in zip(
+                fresh, self._stretches, self._intensities, strict=False
+            ):
+                row[:] = next(stretches)[0, : shaking.hop]
+                row *= 1 if intensity.is_steady else intensity.at(times)
+            self._held = np.ascontiguousarray(np.concatenate([self._held, fresh.T]))
+        gains = np.full(LANES, shaking.std[0])
+        return Background(self._held, gains, position - self._first_held, per_step)
+
+    def _impacts(self, stop: int) -> Impacts:
+        """Those that act before the step `stop`. Those that are over by then are forgotten."""
+        end, times, sizes = self._origin + stop * self.step, [], []
+        for train, intensity in zip(self._trains, self._intensities, strict=True):
+            train.reach(end + self.step)
+            over = end - self._simulator.pulse.length - 2 * self.step
+            forgotten, begun = train.times.searchsorted([over, end + self.step])
+            times.append(train.times[:begun])
+            sizes.append(train.sizes[:begun] * intensity.at(times[-1]))
+            train.forget(forgotten)
+        lanes = np.repeat(np.arange(len(times)), [own.size for own in times])
+        return Impacts(
+            (np.concatenate(times) - self._origin) / self.step, lanes, np.concatenate(sizes)
+        )

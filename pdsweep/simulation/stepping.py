@@ -133,7 +133,7 @@ def _preview(
     return out
 
 
-@kernel
+@kernel(reorder=True)
 def _between(samples: Singles, column: int, offset: float) -> float:
     weights, value = _SINC[int((offset + 0.5) * PHASES + 0.5)], 0.0
     for tap in range(np.uint64(TAPS + 1)):
@@ -141,7 +141,7 @@ def _between(samples: Singles, column: int, offset: float) -> float:
     return value
 
 
-@kernel
+@kernel(reorder=True)
 def _tile(
     x: Floats, samples: Singles, std: float, gains: Complexes, state: Complexes, pace: Pace
 ) -> None:

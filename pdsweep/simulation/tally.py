@@ -1,5 +1,6 @@
 """What is kept of one member of one cell."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -62,10 +63,10 @@ class Simulator(Protocol):
 
     def train(self, seed: int, member: int, loads: Loads, cell: int) -> Train: ...
 
-    def member(
-        self, seed: int, member: int, loads: Loads, durations: Floats, edges: Floats
-    ) -> list[Tally]:
-        """One member of each cell, counted into its `edges` (cell, channel, edge)."""
+    def members(
+        self, seed: int, members: Sequence[int], loads: Loads, durations: Floats, edges: Floats
+    ) -> Iterator[list[Tally]]:
+        """Each member of each cell, counted into its `edges` (cell, channel, edge)."""
         ...
 
     def series(

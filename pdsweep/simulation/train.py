@@ -54,6 +54,7 @@ class IntensityHistory:
 
     def __init__(self, seed: int, member: int, intensity: Intensity, length: float) -> None:
         self._key, self._intensity, self.length = (seed, member), intensity, length
+        self.is_steady = intensity == STEADY
         self._batch = lru_cache(maxsize=4)(self._draw)
 
     def _draw(self, batch: int) -> Floats:
@@ -63,7 +64,7 @@ class IntensityHistory:
     def at(self, times: Floats) -> Floats:
         """The factor at each time. The run-in has that of the first spell."""
         factors = np.ones(times.size)
-        if self._intensity != STEADY:
+        if not self.is_steady:
             batches, within = np.divmod((times.clip(0) / self.length).astype(int), self.BATCH)
             for batch in np.unique(batches):
                 factors[batches == batch] = self._batch(int(batch))[within[batches == batch]]

@@ -9,8 +9,8 @@ import numpy as np
 
 from pdsweep.arrays import Bools, Floats, Rows
 from pdsweep.dynamics.batch import Batch
-from pdsweep.dynamics.integrator import Integrator
 from pdsweep.dynamics.linearisation import Linearised, linearise
+from pdsweep.dynamics.mechanics import Mechanics
 from pdsweep.dynamics.modes import Channels, ModeTable
 from pdsweep.dynamics.shaking import backgrounds
 from pdsweep.dynamics.sizes import SizeLaw
@@ -81,11 +81,11 @@ class NonlinearChannel:
 def nonlinear_channels(batch: Batch, channels: Channels) -> Iterator[NonlinearChannel]:
     """`batch` has one group. Each factor of its intensity needs a solution of its own."""
     runs, (system,) = runs_of(batch), batch.systems
-    integrator = Integrator(system.mechanics(), system.pulse, channels)
+    mechanics = system.mechanics()
     factors, shares = batch.loads.intensity.steps(FACTOR_SPACING)
     order = np.argsort(factors)
     # A load that is all but still is solved at a small factor, where the springs are linear.
-    found = [_steadies(batch, integrator, channels, max(factor, 1e-3)) for factor in factors[order]]
+    found = [_steadies(batch, mechanics, channels, max(factor, 1e-3)) for factor in factors[order]]
     far_strains: dict[float, Bools] = {}
     for index, (dof, quantity) in enumerate(channels):
         own = [steadies[index] for steadies in found] if all(found) else []
@@ -93,18 +93,18 @@ def nonlinear_channels(batch: Batch, channels: Channels) -> Iterator[NonlinearCh
 
 
 def _steadies(
-    batch: Batch, integrator: Integrator, channels: Channels, factor: float
+    batch: Batch, mechanics: Mechanics, channels: Channels, factor: float
 ) -> list[Steady]:
     check_stop()
     spectrum = batch.spectra[0].times(factor)
-    if not (linearised := linearise(integrator.mechanics, spectrum)):
+    if not (linearised := linearise(mechanics, spectrum)):
         return []
     modes, rare = linearised.mechanics.modes(), []
     shaken = backgrounds(ModeTable.of([modes]), np.zeros(1, int), [spectrum], channels)[:, 0]
     for run in runs_of(batch):
         name, mean, spread, largest = batch.loads.law(run["first"])
         law = SizeLaw(name, factor * mean, factor * spread, factor * largest)
-        rare.append(rare_responses(integrator, modes.poles, law, batch.systems[0].rho_c, shaken))
+        rare.append(rare_responses(mechanics, batch.systems[0], channels, modes.poles, law, shaken))
     offsets = linearised.mechanics.report @ linearised.offset
     return [
         Steady(

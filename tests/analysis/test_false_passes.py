@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from support import in_process
 
 import pdsweep as ps
@@ -184,3 +185,17 @@ def test_a_run_renews_what_was_corrected_and_keeps_the_rest(name, tmp_path):
     for variable in set(fresh.data_vars):
         np.testing.assert_allclose(after[variable], fresh[variable], rtol=2e-3, atol=1e-9)
     assert "corrected" not in ps.info(store) and ps.verify(store) == []
+
+
+def test_released_members_stay_as_they_are_when_more_are_added(tmp_path):
+    store = released("stops", tmp_path)
+    before = xr.open_zarr(store).compute()
+    ps.run(ps.study_of(before), store, progress=False)
+    count = before.sizes["member"]
+    after = ps.simulate(store, members=count + 2, progress=False).compute()
+    held = before.ensemble.notnull()
+    assert held.any() and (after.stored_members == count + 2).all()
+    np.testing.assert_array_equal(
+        after.ensemble.sel(member=before.member).where(held), before.ensemble
+    )
+    np.testing.assert_allclose((after.ensemble * after.width).sum("bin"), 1)

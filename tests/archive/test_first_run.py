@@ -5,6 +5,7 @@ import sys
 
 import numba
 import numpy as np
+from numba.core import event
 from support import small_grid
 
 import pdsweep as ps
@@ -12,14 +13,16 @@ from pdsweep.archive.first_run import compiling_ahead
 from pdsweep.solvers.exact import solver
 
 SCRIPT = """
+from numba.core import event
 from pdsweep.compiling import kernel
 
 @kernel
 def triple(x):
     return 3 * x
 
-assert triple(2.0) == 6
-print(sum(triple.stats.cache_misses.values()))
+with event.install_recorder("numba:compile") as compiled:
+    assert triple(2.0) == 6
+print(len(compiled.buffer) // 2)
 """
 
 
@@ -31,9 +34,9 @@ def test_processes_that_share_a_cache_compile_a_kernel_once(tmp_path):
 
 def test_what_is_compiled_ahead_is_what_a_sweep_uses():
     ps.sweep(small_grid()).level.compute()
-    used = set(solver._solve.signatures)
-    solver.compile_for(any_size=False, steady=True)
-    assert set(solver._solve.signatures) == used
+    with event.install_recorder("numba:compile") as compiled:
+        solver.compile_for(any_size=False, steady=True)
+    assert not compiled.buffer
 
 
 def test_a_run_speaks_of_compiling_once_and_only_if_it_does():

@@ -18,9 +18,9 @@ def simulated(monkeypatch):
     """The (cells, members) of each simulation that is started."""
     calls, real = [], members.simulate_cells
 
-    def spy(made, ensemble, cells, which, *rest):
+    def spy(made, ensemble, cells, which, *rest, **more):
         calls.append((cells["rate"].size, list(which)))
-        return real(made, ensemble, cells, which, *rest)
+        return real(made, ensemble, cells, which, *rest, **more)
 
     monkeypatch.setattr(members, "simulate_cells", spy)
     return calls

@@ -17,7 +17,7 @@ from pdsweep.solvers.problem import BOTH, LOWER, UPPER, Size
 # Where the background makes the peaks, clumping up to this share is ignored. That keeps the plain
 # Gaussian formula for a broad band, and errs on the safe side.
 SLIGHT = 0.2
-LIFT, CREEP_POWER = 0.1, 0.85  # fitted to simulated maxima
+LIFT, CREEP_POWER = 0.1, 0.85  # fitted to simulated maxima: `benchmarks/constants.py clumping`
 
 
 class Motion(NamedTuple):

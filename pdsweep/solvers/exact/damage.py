@@ -15,7 +15,8 @@ from pdsweep.solvers.linear import LinearChannel
 
 POINTS = 257
 LEVEL, RATE = range(2)
-# Past these, rainflow counts of simulated records put the amplitude more than 10% under the bound.
+# Past these, rainflow counts of simulated records put the amplitude more than 10% under the bound:
+# see `benchmarks/constants.py damage`.
 BROAD = 0.85  # Rice's epsilon of the background
 DAMPED, DAMPED_BOTH_WAYS = 0.35, 0.7  # the ratio of successive peaks after an impact
 

@@ -85,7 +85,7 @@ def _solve(
 ) -> None:
     """Where `components` or `mixing` is None, the code that needs it is not even compiled."""
     runs, rates, responses, backgrounds = shared
-    plain, system, held = new_nodes(0), -1, Resolution(0.0, 0.0)
+    plain, held_system, held = new_nodes(0), -1, Resolution(0.0, 0.0)
     speeds = question.risks.size + curves.size > 0
     for n in range(runs.size):
         run = runs[n]
@@ -114,12 +114,8 @@ def _solve(
             wanted = Resolution(
                 min(2 * relative, 0.2), power_below(resolution.absolute / most, 2.0)
             )
-        if (
-            run["system"] != system
-            or wanted.relative != held.relative
-            or wanted.absolute != held.absolute
-        ):
-            system, held = run["system"], wanted
+        if system != held_system or wanted != held:
+            held_system, held = system, wanted
             plain = response_nodes(response, held, math.inf)
         if not plain.h.size:
             continue

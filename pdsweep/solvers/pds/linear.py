@@ -53,7 +53,7 @@ def _solve(
     integrals: Floats,
 ) -> None:
     runs, rates, counted, backgrounds = shared
-    nodes, powers, system, held = new_nodes(0), np.zeros(4), -1, Resolution(0.0, 0.0)
+    nodes, powers, held_system, held = new_nodes(0), np.zeros(4), -1, Resolution(0.0, 0.0)
     for n in range(runs.size):
         run = runs[n]
         system, background = run["system"], backgrounds[run["group"]]
@@ -64,25 +64,17 @@ def _solve(
         relative = power_below(
             min(max(eta.spread / scale, 3 * mixture.INNER_SPREAD), 0.2), math.sqrt(2)
         )
-        if (
-            components is not None and run["component_stop"]
-        ):  # the top component is the narrowest beside its size
+        if components is not None and run["component_stop"]:
+            # The top component is the narrowest beside its size.
             top = largest_component(components[run["component_first"] : run["component_stop"]])
             width = math.hypot(run["blur"], background["kick_std"] / top)
             relative = power_below(min(2 * width / scale, 0.2), math.sqrt(2))
         resolution = Resolution(relative, relative * power_below(finest / scale, 16.0))
-        if run["system"] != system:
-            powers = _event_integrals(
-                event, counted.events.integrals[run["system"]], counted.discrete
-            )
-        if (
-            run["system"] != system
-            or relative != held.relative
-            or resolution.absolute != held.absolute
-        ):
+        if system != held_system:
+            powers = _event_integrals(event, counted.events.integrals[system], counted.discrete)
+        if system != held_system or resolution != held:
             nodes = _event_nodes(event, resolution, counted.discrete)
-            system = run["system"]
-            held = resolution
+            held_system, held = system, resolution
         if not nodes.h.size:
             continue
         folded = not counted.two_sided

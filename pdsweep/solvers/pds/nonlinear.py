@@ -15,7 +15,8 @@ from pdsweep.solvers.pds.rare import RareResponse
 from pdsweep.solvers.problem import LOWER, UPPER, Answer, Question, cumulants_of, normal_moments
 from pdsweep.solvers.statistics import gaussian_core
 
-# Past this ratio of nonlinear to linear force, simulation finds levels more than 10% away.
+# Past this ratio of nonlinear to linear force, simulation finds levels more than 10% away:
+# see `benchmarks/constants.py strain`.
 STRAINED = 0.25
 BACKGROUND_REACH = 4.0  # stds of a spring's stretch at which that ratio is taken
 
@@ -56,7 +57,9 @@ def solve(channel: NonlinearChannel, question: Question) -> Answer:
 def _is_strained(channel: NonlinearChannel, rares: list[RareResponse], rate: float) -> bool:
     strongest = channel.steadies[-1].linearised
     reaches = zip(
-        channel.batch.systems[0].mechanics().springs, BACKGROUND_REACH * strongest.stds, strict=True
+        channel.batch.systems[0].mechanics().nonlinear_links,
+        BACKGROUND_REACH * strongest.stds,
+        strict=True,
     )
     shaken = max(spring.strain(-far, far) for spring, far in reaches)
     return channel.linearisations() > 1 or max(shaken, rares[-1].strain if rate else 0) > STRAINED
@@ -73,7 +76,7 @@ def _strained_far_out(channel: NonlinearChannel, probability: float) -> Bools:
     """
     batch, cells = channel.batch, channel.batch.loads.rate.size
     (system,), equivalent = batch.systems, channel.steadies[0].linearised.mechanics
-    springs, none = system.mechanics().springs, np.empty((cells, 0))
+    springs, none = system.mechanics().nonlinear_links, np.empty((cells, 0))
     modes = replace(equivalent, report=np.array([spring.across for spring in springs])).modes()
     linear = batch._replace(systems=[system._replace(modes=modes)])
     stretches = linear_channels(linear, [(n, "displacement") for n in range(len(springs))], "value")

@@ -11,14 +11,19 @@ from typing import NamedTuple
 import numpy as np
 
 from pdsweep.arrays import Complexes, Floats, Rows
-from pdsweep.dynamics.integrator import Escaped, Integrator
-from pdsweep.dynamics.marching import State
+from pdsweep.dynamics.batch import System
+from pdsweep.dynamics.forces import LANES
+from pdsweep.dynamics.integrator import CALM, Integrator, longest_step
+from pdsweep.dynamics.leapfrog import Impacts
+from pdsweep.dynamics.mechanics import Mechanics
+from pdsweep.dynamics.modes import Channels
 from pdsweep.dynamics.sizes import SizeLaw
 from pdsweep.errors import OutOfReach
 from pdsweep.solvers.pds import events, mixture
 
-MOST_SAMPLES = 1_000_000  # in one trajectory
+MOST_SAMPLES = 500_000  # in one trajectory
 ANGLE = 0.15  # radians of the fastest motion from one sample to the next
+SUBSTEPS = 5  # of the stepper, from one sample to the next
 # Centres and weights of the narrower laws, in stds of eta. Each has half of that std.
 _CENTRES = 0.6 * np.arange(-12, 13)
 _WEIGHTS = np.exp(-(_CENTRES**2) / 1.5) / np.exp(-(_CENTRES**2) / 1.5).sum()
@@ -41,8 +46,7 @@ class RareResponse(NamedTuple):
 class _Trajectory(NamedTuple):
     channels: Floats  # even samples
     step: float
-    states: Floats  # the integrator's own samples
-    settled: float  # the time by which that could be seen
+    reaches: Floats  # (link, side)
 
 
 class _Slices(NamedTuple):
@@ -79,85 +83,72 @@ def _slices(law: SizeLaw, kick_std: float) -> _Slices:
 
 
 def rare_responses(
-    integrator: Integrator, poles: Complexes, law: SizeLaw, rho_c: float, backgrounds: Rows
+    mechanics: Mechanics,
+    system: System,
+    channels: Channels,
+    poles: Complexes,
+    law: SizeLaw,
+    backgrounds: Rows,
 ) -> list[RareResponse] | None:
     """One for each channel. `poles` and `backgrounds` are those of the linearised structure.
 
     None if an impulse that is not vanishingly rare frees the mass, or it never settles.
     """
-    slices = _slices(law, backgrounds["kick_std"][0])
+    slices, rho_c = _slices(law, backgrounds["kick_std"][0]), system.rho_c
     sizes, typical, stds = slices.sizes, slices.typical, backgrounds["std"]
     try:
-        trajectories = _trajectories(integrator, poles, sizes, rho_c)
-        strain = integrator.strain(trajectories[typical].states)
+        trajectories = [
+            trajectory
+            for some in np.array_split(sizes, math.ceil(sizes.size / LANES))
+            for trajectory in _trajectories(mechanics, system, channels, poles, some)
+        ]
+        reaches = zip(mechanics.links, trajectories[typical].reaches, strict=True)
+        strain = max(link.strain(*reach) for link, reach in reaches)
         responses = []
         for channel, std in enumerate(stds):
             paths = [events.cut(t.channels[channel], t.step, rho_c) for t in trajectories]
             finest = min(std, max(paths[typical].above, paths[typical].below)) / 16
             responses.append(_synthesise(paths, slices, rho_c, finest, strain))
-    except (Escaped, OutOfReach):
+    except OutOfReach:
         return None
     return responses
 
 
 def _trajectories(
-    integrator: Integrator, poles: Complexes, sizes: Floats, rho_c: float
+    mechanics: Mechanics, system: System, channels: Channels, poles: Complexes, sizes: Floats
 ) -> list[_Trajectory]:
-    """One for each size. Each tells the next smaller of its sign what step and time it needs."""
-    fastest, slowest, length = np.abs(poles).max(), np.abs(poles).min(), integrator.pulse.length
-    if length:
-        fastest = max(fastest, min(4 / length, 8 * fastest), ANGLE / integrator.longest_step)
-    period, found = 2 * math.pi / max(poles.imag.max(), slowest) + length, {}
-    for same_sign in (sizes[sizes > 0][::-1], sizes[sizes <= 0]):
-        likely, rate = 0.0, fastest
-        while (
-            same_sign.size
-        ):  # a shorter step, if the spring proves much stiffer than its linearisation
-            trial = _Impact(integrator, same_sign[0], fastest, ANGLE / rate)
-            needed = integrator.fastest(trial.march(int(max(2 * period / trial.step, 400))))
-            if needed <= 2 * rate:
-                break
-            rate = needed
-        for size in same_sign:
-            impact = _Impact(integrator, size, fastest, ANGLE / rate)
-            found[size] = last = impact.until_settled(period, likely, rho_c)
-            likely = last.settled
-            if rate > fastest:
-                needed = integrator.fastest(last.states)
-                rate = min(rate, needed) if needed > 2 * fastest else fastest
-    return [found[size] for size in sizes]
-
-
-class _Impact:
-    """The motion after one impact, a piece at a time."""
-
-    def __init__(self, integrator: Integrator, size: float, fastest: float, step: float) -> None:
-        self.integrator, self.step, self.taken = integrator, step, 0
-        self.forcing, self.progress = integrator.one_impact(size), integrator.at_rest(0.0, step)
-        speed = 1e-2 * abs(size) * integrator.largest_kick
-        self.scales = State(speed / fastest, speed, speed / fastest, speed)
-
-    def march(self, count: int) -> Floats:
-        if self.taken + count > MOST_SAMPLES:
+    """One for each size, until all have been quiet for a period and for a fifth of the time."""
+    fastest, slowest, pulse = np.abs(poles).max(), np.abs(poles).min(), system.pulse
+    if pulse.length:
+        shown = ANGLE / longest_step(pulse, channels)
+        fastest = max(fastest, min(4 / pulse.length, 8 * fastest), shown)
+    period = 2 * math.pi / max(poles.imag.max(), slowest) + pulse.length
+    impacts = Impacts(np.zeros(sizes.size), np.arange(sizes.size), np.ascontiguousarray(sizes))
+    # A short trial at a step that is safe shows how stiff the springs really get.
+    energy = mechanics.energy_of(np.abs(sizes).max())
+    step = ANGLE / max(fastest, mechanics.fastest_rate(energy))
+    trial = Integrator([mechanics], pulse, channels, step)
+    trial.advance(CALM, impacts, 1, min(math.ceil(2 * period / step), MOST_SAMPLES))
+    if trial.escaped.any():
+        raise OutOfReach("the mass escapes")
+    reaches = np.c_[trial.reaches[..., 0].min(axis=0), trial.reaches[..., 1].max(axis=0)]
+    step = ANGLE / max(fastest, 0.7 * mechanics.ringing_rate(reaches))
+    integrator, period = Integrator([mechanics], pulse, channels, step / SUBSTEPS), period / step
+    pieces, taken, needed = [], 0, 2 * period
+    while taken < needed:
+        count = math.ceil(max(needed - taken, 0.3 * taken))
+        if (taken := taken + count) > MOST_SAMPLES:
             raise OutOfReach("the response does not settle")
-        forcing, start = self.forcing, self.taken * self.step
-        samples, over = self.integrator.march(
-            self.progress, self.scales, forcing, start, self.step, count
-        )
-        self.forcing = forcing._replace(times=forcing.times[over:], sizes=forcing.sizes[over:])
-        self.taken += count
-        return samples
-
-    def until_settled(self, period: float, likely: float, rho_c: float) -> _Trajectory:
-        """Until every channel has been quiet for a period, and for a fifth of the whole time."""
-        states = self.march(int(max(2 * period, 1.03 * likely) / self.step))
-        while True:
-            channels = self.integrator.report @ states
-            loud = self.step * events.last_above(channels, 0.7 * rho_c)
-            settled = max(loud + period, 1.25 * loud)
-            if settled <= self.taken * self.step:
-                return _Trajectory(channels, self.step, states, settled)
-            states = np.hstack([states, self.march(max(int(0.4 * self.taken), 64))])
+        pieces.append(integrator.advance(CALM, impacts, count, SUBSTEPS).transpose(2, 0, 1))
+        if integrator.escaped.any():
+            raise OutOfReach("the mass escapes")
+        samples = np.ascontiguousarray(np.concatenate(pieces, axis=2)[: sizes.size])
+        loud = events.last_above(samples.reshape(-1, taken), 0.7 * system.rho_c)
+        needed = max(loud + period, 1.25 * loud)
+    return [
+        _Trajectory(own, step, reach)
+        for own, reach in zip(samples, integrator.reaches, strict=False)
+    ]
 
 
 def _synthesise(

@@ -1,5 +1,7 @@
-"""Markov chains of windows that keep their score over a threshold. Every move leaves the law of the
-inputs as it is, so a move is kept just when the score stays high."""
+"""Markov chains of windows that keep their score over a threshold.
+
+Every move leaves the law of the inputs as it is, so a move is kept just when the score stays high.
+"""
 
 import math
 from typing import NamedTuple
@@ -8,11 +10,14 @@ import numpy as np
 
 from pdsweep.arrays import Floats, Ints
 from pdsweep.compiling import kernel
-from pdsweep.solvers.sampled import stepping
-from pdsweep.solvers.sampled.stepping import LANES, Inputs, respond
-from pdsweep.solvers.sampled.window import Rig
+from pdsweep.dynamics.forces import LANES
+from pdsweep.dynamics.leapfrog import Background, Impacts, advance, come_to_rest
+from pdsweep.solvers.sampled.window import SteppedWindow
 
+CHAINS = 64
 MOVES = 8  # of each chain in a stage, after which the best eighth of the windows goes on
+SEEDS = CHAINS // LANES  # the rows that the chains fill with one move
+ROWS = SEEDS * (MOVES + 1)
 NORMALS = np.linspace(-9, 9, 1801)  # at which sizes and factors are tabulated
 ESCAPED = 1e30  # the score of a window in which the mass escapes
 
@@ -27,25 +32,25 @@ class Prior(NamedTuple):
 
 
 class Windows(NamedTuple):
-    """Windows along (move, ..., lane) or (move, lane, ...). Move 0 holds the seeds."""
+    """Rows of windows, with one in each lane. The seeds come first, and then each move's."""
 
-    background: np.ndarray  # (move, sample, lane)
-    values: np.ndarray  # (move, counted step, lane): the response
-    strength: Floats  # (move, lane): the factor's normal number
+    background: np.ndarray  # (row, coefficient, lane)
+    values: np.ndarray  # (row, counted step, lane): the response
+    strength: Floats  # (row, lane): the factor's normal number
     counts: Ints
-    times: Floats  # (move, lane, impulse)
+    times: Floats  # (row, lane, impulse), in steps
     normals: Floats  # of the sizes
     scores: Floats
     records: Floats  # the largest value in the run-in, of that side or of the modulus
 
     @classmethod
-    def blank(cls, rig: Rig, prior: Prior) -> "Windows":
-        lanes, samples = (MOVES + 1, LANES), (rig.run_in + rig.counted) // rig.stride + 2
+    def blank(cls, window: SteppedWindow, prior: Prior) -> "Windows":
+        lanes, coefficients = (ROWS, LANES), (window.run_in + window.counted) // window.stride + 4
         room = int(prior.expected + 8 * math.sqrt(prior.expected) + 30)
         impulses = (*lanes, room if prior.impulses < 0 else prior.impulses)
         return cls(
-            background=np.zeros((MOVES + 1, samples, LANES), np.float32),
-            values=np.zeros((MOVES + 1, rig.counted, LANES), np.float32),
+            background=np.zeros((ROWS, coefficients, LANES), np.float32),
+            values=np.zeros((ROWS, window.counted, LANES), np.float32),
             strength=np.zeros(lanes),
             counts=np.full(lanes, max(prior.impulses, 0)),
             times=np.zeros(impulses),
@@ -62,127 +67,142 @@ def _look_up(table: Floats, z: float) -> float:
 
 
 @kernel
-def _copy(windows: Windows, move: int, lane: int, to_move: int, to_lane: int) -> None:
-    for i in range(windows.background.shape[1]):
-        windows.background[to_move, i, to_lane] = windows.background[move, i, lane]
-    for i in range(windows.values.shape[1]):
-        windows.values[to_move, i, to_lane] = windows.values[move, i, lane]
-    for k in range(windows.counts[move, lane]):
-        windows.times[to_move, to_lane, k] = windows.times[move, lane, k]
-        windows.normals[to_move, to_lane, k] = windows.normals[move, lane, k]
-    windows.strength[to_move, to_lane] = windows.strength[move, lane]
-    windows.counts[to_move, to_lane] = windows.counts[move, lane]
-    windows.scores[to_move, to_lane] = windows.scores[move, lane]
-    windows.records[to_move, to_lane] = windows.records[move, lane]
+def _copy(windows: Windows, row: int, lane: int, to_row: int, to_lane: int) -> None:
+    background, values, strength, counts, times, normals, scores, records = windows
+    for i in range(background.shape[1]):
+        background[to_row, i, to_lane] = background[row, i, lane]
+    for i in range(values.shape[1]):
+        values[to_row, i, to_lane] = values[row, i, lane]
+    for k in range(counts[row, lane]):
+        times[to_row, to_lane, k] = times[row, lane, k]
+        normals[to_row, to_lane, k] = normals[row, lane, k]
+    strength[to_row, to_lane], counts[to_row, to_lane] = strength[row, lane], counts[row, lane]
+    scores[to_row, to_lane], records[to_row, to_lane] = scores[row, lane], records[row, lane]
 
 
-@kernel
+@kernel(reorder=True)
 def _shake(
-    rig: Rig, windows: Windows, move: int, n: int, pace: float, random: np.random.Generator
+    noise: np.ndarray, windows: Windows, row: int, paces: Floats, random: np.random.Generator
 ) -> None:
     """Crank-Nicolson, with two cuts from the long background as the fresh part."""
-    kept, noise, last = math.sqrt(1 - pace * pace), rig.noise, rig.noise.size - 1
-    one, other = int(random.random() * last), int(random.random() * last)
-    for i in range(windows.background.shape[1]):
-        fresh = math.sqrt(0.5) * (noise[(one + i) & last] - noise[(other + i) & last])
-        windows.background[move, i, n] = kept * windows.background[move - 1, i, n] + pace * fresh
-    windows.strength[move, n] = (
-        kept * windows.strength[move - 1, n] + pace * random.standard_normal()
-    )
+    background, strength, last = windows.background, windows.strength, noise.size - 1
+    for n in range(LANES):
+        kept, fresh = np.float32(math.sqrt(1 - paces[n] ** 2)), np.float32(paces[n] * 0.5**0.5)
+        one, other = int(random.random() * last), int(random.random() * last)
+        for i in range(background.shape[1]):
+            cuts = noise[(one + i) & last] - noise[(other + i) & last]
+            background[row, i, n] = kept * background[row - SEEDS, i, n] + fresh * cuts
+        strength[row, n] = kept * strength[row - SEEDS, n] + paces[n] * random.standard_normal()
 
 
 @kernel
 def _strike(
-    rig: Rig,
+    window: SteppedWindow,
     prior: Prior,
     windows: Windows,
-    move: int,
-    n: int,
-    pace: float,
+    row: int,
+    paces: Floats,
     random: np.random.Generator,
 ) -> None:
     """Each impulse is nudged, or else replaced by a new one. Poisson's also die and are born."""
-    kept, renewed = math.sqrt(1 - pace * pace), 1.0 if pace == 1 else 0.4 * pace * pace
-    length, count = (rig.run_in + rig.counted) * rig.step + rig.pulse_length, 0
-    for k in range(windows.counts[move - 1, n]):
-        if random.random() >= renewed:
-            time = windows.times[move - 1, n, k] + rig.pulse_length
-            time += 0.12 * rig.period * pace * random.standard_normal()
-            normal = kept * windows.normals[move - 1, n, k] + pace * random.standard_normal()
-            windows.times[move, n, count] = time % length - rig.pulse_length
-            windows.normals[move, n, count] = normal
-            count += 1
-    total = prior.impulses
-    if total < 0:
-        total, waited = count, -math.log(1 - random.random())
-        while waited < renewed * prior.expected and total < windows.times.shape[2]:
-            total, waited = total + 1, waited - math.log(1 - random.random())
-    for k in range(count, total):
-        windows.times[move, n, k] = random.random() * length - rig.pulse_length
-        windows.normals[move, n, k] = random.standard_normal()
-    windows.counts[move, n] = total
+    times, normals, earliest = windows.times, windows.normals, -window.lanes.pulse_steps
+    length = window.run_in + window.counted - earliest
+    for n in range(LANES):
+        pace, count = paces[n], 0
+        kept, renewed = math.sqrt(1 - pace * pace), 1.0 if pace == 1 else 0.4 * pace * pace
+        for k in range(windows.counts[row - SEEDS, n]):
+            if random.random() >= renewed:
+                time = times[row - SEEDS, n, k] - earliest
+                time += 0.12 * window.period * pace * random.standard_normal()
+                normal = kept * normals[row - SEEDS, n, k] + pace * random.standard_normal()
+                times[row, n, count], normals[row, n, count] = time % length + earliest, normal
+                count += 1
+        total = prior.impulses
+        if total < 0:
+            total, waited = count, -math.log(1 - random.random())
+            while waited < renewed * prior.expected and total < times.shape[2]:
+                total, waited = total + 1, waited - math.log(1 - random.random())
+        for k in range(count, total):
+            times[row, n, k] = random.random() * length + earliest
+            normals[row, n, k] = random.standard_normal()
+        windows.counts[row, n] = total
 
 
 @kernel
-def _score(rig: Rig, z: Floats, values: np.ndarray, n: int, sign: float) -> float:
-    ground, attachment = rig.machine.ground, rig.machine.attachment
-    held = ground.least < z[stepping.X_LOW + n] and z[stepping.X_HIGH + n] < ground.most
-    held &= attachment.least < z[stepping.Y_LOW + n] and z[stepping.Y_HIGH + n] < attachment.most
-    if not (held and abs(z[stepping.X + n]) + abs(z[stepping.Y + n]) < ESCAPED):
-        return ESCAPED
-    score = -ESCAPED
-    for i in range(len(values)):
-        score = max(score, sign * values[i, n])
-    return score
+def _respond(window: SteppedWindow, prior: Prior, windows: Windows, row: int, out: Floats) -> None:
+    """Step one row of windows from rest, into `out`."""
+    gains, total = np.empty(LANES), windows.counts[row].sum()
+    impacts, impact = Impacts(np.empty(total), np.empty(total, np.int64), np.empty(total)), 0
+    for n in range(LANES):
+        factor = _look_up(prior.factors, windows.strength[row, n])
+        gains[n] = factor * window.noise_size
+        for k in range(windows.counts[row, n]):
+            impacts.times[impact], impacts.lanes[impact] = windows.times[row, n, k], n
+            impacts.sizes[impact] = factor * _look_up(prior.sizes, windows.normals[row, n, k])
+            impact += 1
+    come_to_rest(window.lanes.links)
+    background = Background(windows.background[row], gains, 1.0, 1 / window.stride)
+    advance(window.lanes, background, impacts, 0, 1, out)
+
+
+@kernel(reorder=True)
+def _score(window: SteppedWindow, prior: Prior, windows: Windows, row: int, out: Floats) -> None:
+    scores, records, values = windows.scores[row], windows.records[row], windows.values[row]
+    sign, other_side = prior.sign, 0.0 if prior.one_side else -prior.sign
+    scores[:], records[:] = -ESCAPED, 0.0
+    for i in range(window.run_in):
+        for n in range(LANES):
+            records[n] = max(records[n], sign * out[0, i, n], other_side * out[0, i, n])
+    for i in range(window.counted):
+        for n in range(LANES):
+            values[i, n] = out[0, window.run_in + i, n]
+            scores[n] = max(scores[n], sign * values[i, n])
+    for j in range(len(window.holds)):
+        link, least, most = window.lanes.links[j], window.holds[j, 0], window.holds[j, 1]
+        for n in range(LANES):
+            if not (least < link.least[n] and link.most[n] < most and abs(link.force[n]) < ESCAPED):
+                scores[n] = ESCAPED
 
 
 @kernel
 def grow(
-    rig: Rig,
+    window: SteppedWindow,
     prior: Prior,
     windows: Windows,
     threshold: float,
     pace: float,
     random: np.random.Generator,
-    reach: Floats,
+    reaches: Floats,
 ) -> float:
     """Grow the chains from their seeds, and return the pace at which enough moves are kept.
 
-    Without a threshold, every window is drawn afresh. `reach` widens to each link's stretches.
+    Without a threshold, every window is drawn afresh. `reaches` widen to each link's stretches.
     """
-    factors, sizes = np.empty(LANES), np.empty(windows.times.shape[1:])
-    for move in range(1, MOVES + 1):
+    paces, links = np.empty(LANES), window.lanes.links
+    out = np.empty((1, window.run_in + window.counted, LANES))
+    for row in range(SEEDS, ROWS):
         for n in range(LANES):
-            own = min(pace * (0.5 + random.random()), 0.98) if threshold > -ESCAPED else 1.0
-            _shake(rig, windows, move, n, own, random)
-            _strike(rig, prior, windows, move, n, own, random)
-            factors[n] = _look_up(prior.factors, windows.strength[move, n])
-            for k in range(windows.counts[move, n]):
-                sizes[n, k] = _look_up(prior.sizes, windows.normals[move, n, k])
-        inputs = Inputs(
-            windows.background[move], factors, windows.counts[move], windows.times[move], sizes
-        )
-        z, moved = respond(rig, inputs, windows.values[move]), 0
+            paces[n] = min(pace * (0.5 + random.random()), 0.98) if threshold > -ESCAPED else 1.0
+        _shake(window.noise, windows, row, paces, random)
+        _strike(window, prior, windows, row, paces, random)
+        _respond(window, prior, windows, row, out)
+        _score(window, prior, windows, row, out)
+        moved = 0
         for n in range(LANES):
-            windows.scores[move, n] = _score(rig, z, windows.values[move], n, prior.sign)
-            above, below = z[stepping.HIGHEST + n], -z[stepping.LOWEST + n]
-            own = above if prior.sign > 0 else below
-            windows.records[move, n] = own if prior.one_side else max(above, below)
-            if windows.scores[move, n] <= threshold:
-                _copy(windows, move - 1, n, move, n)
+            if windows.scores[row, n] <= threshold:
+                _copy(windows, row - SEEDS, n, row, n)
                 continue
             moved += 1
-            for link in range(2):
-                row = link * (stepping.Y_LOW - stepping.X_LOW) + n
-                reach[link, 0] = min(reach[link, 0], z[stepping.X_LOW + row])
-                reach[link, 1] = max(reach[link, 1], z[stepping.X_HIGH + row])
+            for j in range(2):
+                reaches[j, 0] = min(reaches[j, 0], links[j].least[n])
+                reaches[j, 1] = max(reaches[j, 1], links[j].most[n])
         if threshold > -ESCAPED:
-            pace = min(max(pace * math.exp(0.6 * (moved / LANES - 0.38)), 0.02), 0.9)
+            pace = min(max(pace * math.exp(0.6 / SEEDS * (moved / LANES - 0.38)), 0.02), 0.9)
     return pace
 
 
 @kernel
 def reseed(windows: Windows, best: Ints) -> None:
-    """`best` numbers windows from the first move on."""
-    for lane in range(LANES):
-        _copy(windows, 1 + best[lane] // LANES, best[lane] % LANES, 0, lane)
+    """`best` numbers the windows from the first move on."""
+    for k in range(CHAINS):
+        _copy(windows, SEEDS + best[k] // LANES, best[k] % LANES, k // LANES, k % LANES)

@@ -17,15 +17,15 @@ from pdsweep.arrays import Floats
 from pdsweep.dynamics.sizes import Intensity, SizeLaw
 from pdsweep.errors import OutOfReach
 from pdsweep.solvers.problem import BOTH
-from pdsweep.solvers.sampled.chains import MOVES, NORMALS, Prior
-from pdsweep.solvers.sampled.stepping import LANES
+from pdsweep.solvers.sampled.chains import CHAINS, MOVES, NORMALS, Prior
 from pdsweep.solvers.sampled.subset import EDGES, TIME, Run, run_subsets
 from pdsweep.solvers.sampled.tails import Tails
-from pdsweep.solvers.sampled.window import Rig, Window
+from pdsweep.solvers.sampled.window import SteppedWindow, Window
 
 CROWDED, MOST_IMPULSES = 1.5, 5000  # in a window: the first needs no strata, the second is too many
 AIM, TOLERABLE = 0.018, 0.028  # relative standard errors of a level
 BUDGET = 2e8  # steps, after which the second will do; at four times as many, anything will
+ROUNDS = (6, 12, 24, 48, 96, 192, 0)  # the most runs of a stratum in the round that follows
 SIGNS = (1.0, -1.0)
 
 
@@ -47,11 +47,10 @@ class Sampler:
         self.window, self.intensity, self.side = window, intensity, side
         self._sizes, self._factors = law.at(NORMALS), intensity.at(NORMALS)
         self.unit = window.std * math.sqrt(intensity.moments()[1]) / 2
-        machine, report = window.integrator.machine, window.integrator.report
-        numbers = np.r_[machine.ground, machine.attachment, report[0], law[1:], self.unit]
-        described = " ".join(f"{number:.7g}" for number in numbers)
+        numbers = [value for link in window.mechanics.links for value in link.coefficients.values()]
+        described = " ".join(f"{number:.7g}" for number in (*numbers, *law[1:], self.unit))
         self._seed = int.from_bytes(hashlib.sha256(described.encode()).digest()[:16])
-        self._rigs: dict[int, Rig] = {}
+        self._stepped: dict[int, SteppedWindow] = {}
         self._runs: dict[tuple[int, Stratum, int, int], Run] = {}
 
     def tails(self, rate: float, rarest: float) -> Tails:
@@ -79,8 +78,8 @@ class Sampler:
     def _run(self, finer: int, stratum: Stratum, side: int, copy: int, stages: int) -> Floats:
         key = (finer, stratum, side, copy)
         if key not in self._runs or len(self._runs[key].tails) < stages:
-            if finer not in self._rigs:
-                self._rigs[finer] = self.window.rig(finer, np.random.default_rng(self._seed))
+            if finer not in self._stepped:
+                self._stepped[finer] = self.window.stepped(finer, np.random.default_rng(self._seed))
             factors = self._factors if stratum.factor < 0 else np.full(NORMALS.size, stratum.factor)
             prior = Prior(
                 self._sizes,
@@ -98,7 +97,7 @@ class Sampler:
                 copy,
             ]
             self._runs[key] = run_subsets(
-                self._rigs[finer], prior, self.unit, stages, np.random.default_rng(entropy)
+                self._stepped[finer], prior, self.unit, stages, np.random.default_rng(entropy)
             )
         run = self._runs[key]
         reaches = run.reaches[:stages]
@@ -114,8 +113,8 @@ class Sampler:
             for stratum, chance in chances.items()
         }
         copies = dict.fromkeys(itertools.product(chances, range(len(SIGNS))), 2)
-        steps = (self.window.run_in + self.window.counted) * finer * LANES * MOVES
-        for most in (6, 12, 24, 48, 96, 192, 0):
+        steps = (self.window.run_in + self.window.counted) * finer * CHAINS * MOVES
+        for most in ROUNDS:
             mean, variance, parts = np.zeros((2, 2, EDGES.size)), np.zeros((2, EDGES.size)), {}
             for (stratum, side), count in copies.items():
                 runs = np.array(

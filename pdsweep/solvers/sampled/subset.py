@@ -7,9 +7,19 @@ import numpy as np
 
 from pdsweep.arrays import Bools, Floats
 from pdsweep.compiling import kernel
-from pdsweep.solvers.sampled.chains import ESCAPED, MOVES, Prior, Windows, grow, reseed
-from pdsweep.solvers.sampled.stepping import LANES
-from pdsweep.solvers.sampled.window import Rig
+from pdsweep.dynamics.forces import LANES
+from pdsweep.solvers.sampled.chains import (
+    CHAINS,
+    ESCAPED,
+    MOVES,
+    ROWS,
+    SEEDS,
+    Prior,
+    Windows,
+    grow,
+    reseed,
+)
+from pdsweep.solvers.sampled.window import SteppedWindow
 from pdsweep.stopping import check_stop
 
 PER_OCTAVE, OCTAVES = 32, 28
@@ -43,16 +53,16 @@ def _tally(windows: Windows, kept: Bools, scale: float, one_side: bool, counts: 
 
     A passage is the first time in a window that the modulus, or `one_side`, exceeds a level.
     """
-    for move in range(1, MOVES + 1):
+    for row in range(SEEDS, ROWS):
         for n in range(LANES):
-            own = counts[int(kept[(move - 1) * LANES + n])]
-            if windows.scores[move, n] == ESCAPED:
+            own = counts[int(kept[(row - SEEDS) * LANES + n])]
+            if windows.scores[row, n] == ESCAPED:
                 own[TIME, -1] += windows.values.shape[1]
                 own[PASSAGES, -1] += 1
                 continue
-            record = windows.records[move, n] * abs(scale)
+            record = windows.records[row, n] * abs(scale)
             for i in range(windows.values.shape[1]):
-                value = scale * windows.values[move, i, n]
+                value = scale * windows.values[row, i, n]
                 own[TIME, _bin(value)] += 1
                 if value > record:
                     own[PASSAGES, _bin(value)] += 1
@@ -61,27 +71,26 @@ def _tally(windows: Windows, kept: Bools, scale: float, one_side: bool, counts: 
 
 
 def run_subsets(
-    rig: Rig, prior: Prior, unit: float, stages: int, random: np.random.Generator
+    window: SteppedWindow, prior: Prior, unit: float, stages: int, random: np.random.Generator
 ) -> Run:
     """A longer run from the same random numbers begins with the same stages."""
-    windows, threshold, pace = Windows.blank(rig, prior), -math.inf, 0.7
+    windows, threshold, pace = Windows.blank(window, prior), -math.inf, 0.7
     counts, reaches = np.zeros((stages, 2, 2, EDGES.size)), np.zeros((stages, 2, 2))
     for stage in range(stages):
         check_stop()
         if threshold < ESCAPED:
-            pace = grow(rig, prior, windows, threshold, pace, random, reaches[stage])
+            pace = grow(window, prior, windows, threshold, pace, random, reaches[stage])
         else:
             windows.scores[:] = ESCAPED
-        scores = windows.scores[1:].ravel()
+        scores = windows.scores[SEEDS:].ravel()
         order, kept = np.argsort(scores, kind="stable"), np.zeros(scores.size, bool)
-        kept[order[-LANES:]] = True
+        kept[order[-CHAINS:]] = True
         _tally(windows, kept, prior.sign / unit, prior.one_side, counts[stage])
-        reseed(windows, order[-LANES:])
-        threshold = float(scores[order[-LANES - 1]])
-    counts *= (float(MOVES) ** -np.arange(1, stages + 1) / (LANES * rig.counted))[
-        :, None, None, None
-    ]
-    counts[:, :, PASSAGES] /= rig.step
+        reseed(windows, order[-CHAINS:])
+        threshold = float(scores[order[-CHAINS - 1]])
+    weights = float(MOVES) ** -np.arange(1, stages + 1) / (CHAINS * window.counted)
+    counts *= weights[:, None, None, None]
+    counts[:, :, PASSAGES] /= window.lanes.step
     whole = counts[:, 0].cumsum(axis=0) + counts[:, 1]
     tails = whole[..., ::-1].cumsum(axis=-1)[..., ::-1]
     return Run(np.maximum(tails, 0).astype(np.float32), reaches)

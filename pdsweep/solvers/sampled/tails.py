@@ -8,6 +8,7 @@ from pdsweep.arrays import Floats
 from pdsweep.solvers.problem import BOTH, LOWER, UPPER
 from pdsweep.solvers.sampled.subset import PASSAGES, TIME
 
+# `benchmarks/constants.py sampling` shows how these two were chosen.
 FEW_RUNS = 1.2  # widens a standard error that few, skewed runs gave
 STEPPING = 0.008  # the relative error from the time step and the bins
 _TINY = 1e-300
