@@ -2,23 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from pdsweep.errors import InputError
 from pdsweep.measures import BaseMeasure, Peak
+from pdsweep.model import display_units, solver_choice
+from pdsweep.model.sections import Sections
 from pdsweep.units import Unit, time_in_words, to_si, unit_for
-
-if TYPE_CHECKING:
-    from pdsweep.model.study import Study
 
 M = TypeVar("M", bound=BaseMeasure)
 
 
 def settled(
     measure: M,
-    study: "Study",
+    study: Sections,
     quantities: Sequence[str] | None = None,
     dofs: Sequence[Any] | None = None,
 ) -> M:
@@ -38,26 +37,29 @@ def settled(
     return replace(measure, **filled, solver=_solver(measure, study))
 
 
-def _solver(measure: BaseMeasure, study: "Study") -> str:
+def _solver(measure: BaseMeasure, study: Sections) -> str:
     name = measure.name
-    if isinstance(measure, Peak) and (fault := study.why_no_peak()):
+    if isinstance(measure, Peak) and (fault := solver_choice.why_no_peak(study)):
         raise InputError(f"peak {fault} use level.")
-    if measure.linear_only and (objection := study.objection("exact")):
+    if measure.linear_only and (objection := solver_choice.objection(study, "exact")):
         raise InputError(f"{name} has no method for {objection}. Use level or peak.")
-    if measure.best_solver_only and measure.solver not in (None, best := study.best_solver):
+    if measure.best_solver_only and measure.solver not in (
+        None,
+        best := solver_choice.best_solver(study),
+    ):
         raise InputError(f"{name} comes from {best}, not {measure.solver}. Remove the solver.")
-    return study.pick_solver(measure.solver)
+    return solver_choice.pick_solver(study, measure.solver)
 
 
-def si_unit(measure: BaseMeasure, study: "Study") -> str:
+def si_unit(measure: BaseMeasure, study: Sections) -> str:
     """That of a settled measure; empty if it has none."""
-    si = study.quantity_unit(str(measure.quantity), measure.dof)
+    si = display_units.quantity_unit(study, str(measure.quantity), measure.dof)
     return measure.unit(Unit(si), si).text
 
 
-def shown_unit(measure: BaseMeasure, study: "Study") -> Unit:
-    shown = study.shown_unit(str(measure.quantity), measure.dof)
-    si = study.quantity_unit(str(measure.quantity), measure.dof)
+def shown_unit(measure: BaseMeasure, study: Sections) -> Unit:
+    shown = display_units.shown_unit(study, str(measure.quantity), measure.dof)
+    si = display_units.quantity_unit(study, str(measure.quantity), measure.dof)
     return measure.unit(shown, si) if shown.text else shown
 
 
@@ -68,7 +70,7 @@ class Limit(NamedTuple):
     unit: Unit  # in which to speak of it
 
     @classmethod
-    def of(cls, text: Any, measure: BaseMeasure, most: Any, study: "Study") -> "Limit":
+    def of(cls, text: Any, measure: BaseMeasure, most: Any, study: Sections) -> "Limit":
         si = si_unit(measure, study) or "1"
         try:
             value, written = to_si(most, [si])
@@ -79,5 +81,5 @@ class Limit(NamedTuple):
         unit = unit_for(written, [si]) if written else shown_unit(measure, study)
         return cls(str(text), measure, float(value), unit)
 
-    def in_words(self, study: "Study") -> str:
+    def in_words(self, study: Sections) -> str:
         return self.measure.as_limit(self.unit.show(self.most, 4), time_in_words(study.duration))

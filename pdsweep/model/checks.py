@@ -1,0 +1,115 @@
+"""What a study's sections must agree on, once each is valid by itself."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from pdsweep.errors import InputError
+from pdsweep.measures import parse
+from pdsweep.model import display_units, solver_choice
+from pdsweep.model.backgrounds import Sea
+from pdsweep.model.goal import Goal
+from pdsweep.model.limits import Limit, settled
+from pdsweep.model.matrices import Matrices
+from pdsweep.model.measured import Measured
+from pdsweep.model.sections import Sections
+from pdsweep.model.structures import TwoMass
+from pdsweep.units import fits, unit_for
+
+
+def check(study: Sections) -> None:
+    for name in solver_choice.solvers(study):
+        if objection := solver_choice.objection(study, name):
+            raise InputError(f"output.solvers: {name} has no answer for {objection}. Remove it.")
+    if (study.output.duration or study.output.risks) and (
+        fault := solver_choice.why_no_peak(study)
+    ):
+        raise InputError(f"output.duration and output.risks set peak, which {fault} remove them.")
+    if study.structure.nonlinear and study.output.statistic != "value":
+        raise InputError('output.statistic: nonlinear springs allow only "value". Remove the key.')
+    if not (study.has_background or study.impulses.strikes):
+        raise InputError("The study has no load. Add a background, or impulses with a size.")
+    first = study.cell_at([0] * len(study.space.axes))  # which also checks the axes
+    _check_units(study)
+    if study.impulses.relative:
+        _check_base_velocity(study)
+    if isinstance(study.structure, Matrices):  # an undamped mode is so in every cell
+        study.structure.modes(first)
+    if isinstance(study.background, Sea):
+        study.background.check_vessel(_extreme_seas(study))
+    if study.goal:
+        _check_goal(study, study.goal)
+
+
+def _check_goal(study: Sections, goal: Goal) -> None:
+    limits = goal.limits or {}
+    for text in [*limits, *filter(None, [goal.minimize])]:
+        try:
+            Limit.of(text, settled(parse(text), study), limits.get(text, 1.0), study)
+        except InputError as error:
+            raise InputError(f"goal: {error}") from None
+    for name in set(goal.over or ()) - set(study.space.axes):
+        study.owner(name)
+
+
+def _extreme_seas(study: Sections) -> Iterator[dict[str, float]]:
+    """The first cell; and along each axis of the background, up to 200 others."""
+    space = study.space
+    shaking = [
+        space.parameters[name] for name in space.parameters if study.owner(name) == "background"
+    ]
+    for axis, (dim, size) in enumerate(zip(space.axes, space.shape, strict=True)):
+        count = min(size, 200) if any(dim in along.dims for along in shaking) else int(not axis)
+        for position in np.linspace(0, size - 1, count).astype(int):
+            yield study.cell_at([position if n == axis else 0 for n in range(len(space.axes))])
+
+
+def _check_units(study: Sections) -> None:
+    """A unit must also suit the rest of the study."""
+    structure, faults = study.structure, []
+    for name in study.described:
+        try:
+            _check_unit(study, name)
+        except ValueError as error:
+            needs_mass = study.owner(name) == "structure" or study.forced
+            hint = " Or give structure.mass." if needs_mass and not structure.in_kilograms else ""
+            faults.append(f"{study.owner(name)}.{name}: {error}{hint}")
+    law = structure.given().get("force")
+    newtons = [law.shown_in.get("force") if law and law.shown_in else None]
+    newtons.append((study.background.shown_in or {}).get("signal"))
+    if not structure.in_kilograms and any(unit and fits(unit, "N") for unit in newtons):
+        faults.append("structure.mass is missing. A force in real units needs it.")
+    physical = display_units.has_units(study) or study.impulses.amplitude is not None
+    if physical and isinstance(structure, TwoMass) and structure.load is None and not study.forced:
+        faults.append('structure.load is missing. Give "base" if the ground shakes both masses.')
+    if faults:
+        raise InputError("\n".join(faults))
+
+
+def _check_unit(study: Sections, name: str) -> None:
+    """A section converts its numbers by itself, before it is known which kind they are."""
+    unit, section = display_units.shown_unit(study, name), getattr(study, study.owner(name))
+    if name in (section.shown_in or {}) and not math.isclose(
+        unit.size, unit_for(unit.text, section.marks()[name].options()).size
+    ):
+        raise ValueError(f"{unit.text} could mean two things here. Write it out, as kN or knot.")
+
+
+def _check_base_velocity(study: Sections) -> None:
+    background = study.background
+    if not study.has_background:
+        raise InputError("impulses.relative needs a background. Give impulses outright.")
+    if background.describes == "force":
+        raise InputError("impulses.relative: a force has no base velocity. Give impulses outright.")
+    if (
+        isinstance(background, Measured)
+        and background.describes == "acceleration"
+        and background.frequency[0] == 0
+        and background.density[..., :2].any()
+    ):
+        raise InputError(
+            "impulses.relative: an acceleration spectrum that reaches 0 Hz has an "
+            "infinite base "
+            "velocity. Give impulses outright, or start the spectrum above 0."
+        )

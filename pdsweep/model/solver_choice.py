@@ -1,0 +1,62 @@
+"""Which solvers a study runs, and which of them an answer comes from."""
+
+from pdsweep.errors import InputError
+from pdsweep.model.output import USUAL_RISKS
+from pdsweep.model.sections import Sections
+from pdsweep.solvers import SOLVERS
+from pdsweep.words import choose_for
+
+
+def solvers(study: Sections) -> tuple[str, ...]:
+    if study.output.solvers:
+        return tuple(study.output.solvers)
+    usual = (name for name, solver in SOLVERS.items() if study.output.statistic in solver.usual_for)
+    return tuple(name for name in usual if not objection(study, name))
+
+
+def sampled(study: Sections) -> bool:
+    """Whether any of its results are noisy, and dear to compute again."""
+    return any(SOLVERS[name].seconds for name in solvers(study))
+
+
+def best_solver(study: Sections) -> str:
+    if not objection(study, "exact"):
+        return "exact"
+    return "sampled" if sampled(study) else "pds"
+
+
+def pick_solver(study: Sections, solver: str | None) -> str:
+    """The best, unless another is named that has an answer."""
+    solver = choose_for("solver", solver or best_solver(study), SOLVERS)
+    if fault := objection(study, solver):
+        raise InputError(f"solver: {solver} has no answer for {fault}. Use {best_solver(study)}.")
+    return solver
+
+
+def risks(study: Sections) -> tuple[float, ...]:
+    """The risks of `peak`; none if the study has no `peak`."""
+    has_peak = any(SOLVERS[name].gives_peak for name in solvers(study))
+    return (study.output.risks or USUAL_RISKS) if has_peak else ()
+
+
+def objection(study: Sections, solver: str) -> str | None:
+    """What in this study a solver has no answer for, if anything."""
+    abilities = SOLVERS[solver]
+    if study.structure.nonlinear and not abilities.nonlinear:
+        return "nonlinear springs"
+    if study.output.statistic not in abilities.statistics:
+        return f'statistic = "{study.output.statistic}"'
+    normal = study.impulses.distributions == ("normal",) and study.impulses.largest is None
+    if not (abilities.any_size_law or normal):
+        return "sizes that are not normal"
+    if abilities.structures and study.structure.kind not in abilities.structures:
+        return f'kind = "{study.structure.kind}"'
+    return None
+
+
+def why_no_peak(study: Sections) -> str | None:
+    """The start of a message, which ends where the last remedy belongs."""
+    if SOLVERS[best_solver(study)].gives_peak:
+        return None
+    remedy = "So" if objection(study, "sampled") else 'Add "sampled" to output.solvers, or'
+    return f"has no answer for {objection(study, 'exact')}. {remedy}"
