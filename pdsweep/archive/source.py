@@ -11,10 +11,10 @@ import uuid
 import zipfile
 from typing import Any, Self
 
+import fsspec.asyn
 import zarr.storage
 from zarr.abc.store import OffsetByteRequest, RangeByteRequest
-from zarr.core.buffer import default_buffer_prototype
-from zarr.core.sync import sync
+from zarr.buffer import default_buffer_prototype
 
 from pdsweep.archive.format import moving_in
 from pdsweep.archive.place import OLD_COPY, ROOT, Place
@@ -72,7 +72,8 @@ class Source(zarr.storage.WrapperStore[Any]):
                 names = file.namelist()
             roots = [name for name in names if name.rpartition("/")[2] in (ROOT, ".zgroup")]
             prefix = min(roots, key=len, default="").removesuffix(ROOT).removesuffix(".zgroup")
-            source = cls(sync(zarr.storage.ZipStore.open(path, mode="r")), place, prefix, token)
+            store = _wait_for(zarr.storage.ZipStore.open, path, mode="r")
+            source = cls(store, place, prefix, token)
         else:
             source = cls(place.store(), place)
         root = source.read(ROOT)  # a run may have died while it was moving a grown copy in
@@ -86,7 +87,7 @@ class Source(zarr.storage.WrapperStore[Any]):
         return type(self)(store, self.place, self.prefix, self.token)
 
     def read(self, key: str) -> bytes | None:
-        return sync(self.raw(key))
+        return _wait_for(self.raw, key)
 
     async def raw(self, key: str) -> bytes | None:
         if not (self.zipped or self.place.local):
@@ -103,6 +104,11 @@ class Source(zarr.storage.WrapperStore[Any]):
         if found is not None and key.rpartition("/")[2] in (ROOT, ".zarray", ".zmetadata"):
             _check_codecs(json.loads(found.to_bytes()), self.place.name)
         return found
+
+
+def _wait_for(coroutine: Any, *arguments: Any, **options: Any) -> Any:
+    """It runs in fsspec's thread, since a notebook's own loop is already running."""
+    return fsspec.asyn.sync(fsspec.asyn.get_loop(), coroutine, *arguments, **options)
 
 
 def _part(request: Any) -> slice:

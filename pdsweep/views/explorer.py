@@ -58,8 +58,6 @@ class Explorer:
         self.controls = {name: self._select(name) for name in session.choices}
         self.controls |= {dim: self._slider(dim) for dim in session.dims}
         for name, control in self.controls.items():
-            # Panel waits 50 ms for more changes before it reports one. A redraw is quicker.
-            getattr(control, "_slider", control)._debounce = 1
             control.param.watch(lambda event, name=name: self.change({name: event.new}), "value")
 
         self.caption, self.message = (pn.pane.HTML(margin=(0, 10), **WIDE) for _ in range(2))
