@@ -1,5 +1,6 @@
 """The repository itself: its workflows, its documentation's examples and its packaging."""
 
+import os
 import re
 import runpy
 import shlex
@@ -105,3 +106,34 @@ def test_a_built_wheel_runs_outside_the_checkout(tmp_path):
     code = f"import pdsweep as ps; print(ps.__file__, ps.sweep({study}).sizes['damping'])"
     found = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path / "site", text=True)
     assert found.split() == [str(tmp_path / "site/pdsweep/__init__.py"), "16"]
+
+
+DRAG = """
+import numpy as np, pdsweep as ps
+from pdsweep.dynamics.integrator import CALM, Integrator
+from pdsweep.dynamics.leapfrog import Impacts
+from pdsweep.dynamics.pulse import IMPULSE
+seat = ps.Oscillator(mass=1, damping=1e-9, stiffness=1e-9, drag="2 kg/m")
+mechanics = seat.mechanics({key: value for key, value in seat.given().items() if key != "kind"})
+kick = Impacts(np.zeros(1), np.zeros(1, int), np.ones(1))
+integrator = Integrator([mechanics], IMPULSE, [(0, "velocity")], 0.01)
+print(integrator.advance(CALM, kick, 2, 100)[0, 1, 0])
+"""
+
+
+def test_the_manual_adds_a_force_in_two_files(tmp_path):
+    manual = (ROOT / "docs/development.md").read_text("utf-8")
+    shutil.copytree(ROOT / "pdsweep", tmp_path / "pdsweep", ignore=lambda *_: ["__pycache__"])
+    line, field = (
+        re.search(f"`({start}.*)`", manual)[1] for start in (r"force \+= link", "drag: ")
+    )
+    for name, before, added in [
+        ("dynamics/forces.py", "    if table", f"    {line}\n"),
+        ("dynamics/forces.py", '    *("upper_gap"', '    "drag",\n'),
+        ("model/links.py", "    upper_gap: ", f"    {field}\n"),
+    ]:
+        file = tmp_path / "pdsweep" / name
+        file.write_text(file.read_text("utf-8").replace(before, added + before, 1), "utf-8")
+    plain = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    printed = subprocess.check_output([sys.executable, "-c", DRAG], cwd=tmp_path, env=plain)
+    assert float(printed) == pytest.approx(1 / (1 + 2), rel=1e-3)  # v = v0 / (1 + drag v0 t / m)
