@@ -116,7 +116,7 @@ def run(
     ds, guarded = open_stored(place := Place(output))
     ds = ds.drop_dims(["bin", "member"], errors="ignore")
     ds.variables["status"].load()
-    for name in {"level", "peak"} & set(ds.variables):
+    for name in {"level", "peak", "measured"} & set(ds.variables):
         ds.variables[name].load()
     _say(describe(place, ds, guarded), summary(ds))
     if (ds["status"] == ps.Status.FAILED).any():

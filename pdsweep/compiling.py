@@ -33,17 +33,17 @@ _DIGEST = _digest_of_sources()
 @overload
 def kernel(function: F, /) -> F: ...
 @overload
-def kernel(*, reorder: bool) -> Callable[[F], F]: ...
-def kernel(function: Any = None, /, *, reorder: bool = False) -> Any:
+def kernel(*, hot: bool) -> Callable[[F], F]: ...
+def kernel(function: Any = None, /, *, hot: bool = False) -> Any:
     """Python calls it through Numba's cache, and another kernel links it in.
 
-    `reorder` lets sums be rearranged so that they vectorise. It is for the hottest loops alone,
-    since two copies of a function may then round differently.
+    One that is `hot` is inlined, and its sums may be rearranged so that they vectorise. That is for
+    the innermost loops alone, since two copies of a function may then round differently.
     """
     if function is None:
-        return lambda given: kernel(given, reorder=reorder)  # type: ignore[call-overload]
+        return lambda given: kernel(given, hot=hot)  # type: ignore[call-overload]
     options: Any = {"error_model": "numpy", "no_cfunc_wrapper": True}
-    options["fastmath"] = _REORDERED if reorder else False
+    options |= {"fastmath": _REORDERED if hot else False, "forceinline": hot}
 
     @wraps(function)
     def call(*arguments: Any) -> Any:

@@ -15,7 +15,7 @@ def suggest(word: object, options: Any) -> str:
 
 
 def choose(value: Any, options: Any) -> str:
-    """The option that `value` intensity_history, in any letter case."""
+    """The option that `value` spells, in any letter case."""
     for option in options:
         if isinstance(value, str) and _fold(value) == _fold(option):
             return str(option)

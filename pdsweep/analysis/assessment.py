@@ -7,15 +7,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pdsweep.analysis.estimates import estimate, measure_for
+from pdsweep.analysis.estimates import bare, estimates, measure_for
 from pdsweep.analysis.passing import passes, usage_high
 from pdsweep.analysis.reasons import Standing, condition_in_words, reason, standings
 from pdsweep.analysis.worst_case import as_dataset, chosen_dims, counted_conditions
 from pdsweep.engine.selection import in_written_order, study_of
 from pdsweep.engine.variables import low_tail
 from pdsweep.errors import InputError
-from pdsweep.measures import parse
-from pdsweep.model.limits import Limit, settled
+from pdsweep.model.limits import Limit, Wanted, goal_limits
 from pdsweep.model.study import Study
 
 _LONG_NAMES = {
@@ -34,10 +33,7 @@ def limits_of(ds: xr.Dataset, limits: Mapping[Any, Any] | None = None) -> list[L
     study = study_of(ds)
     if limits is not None:
         return [Limit.of(text, measure_for(ds, text), most, study) for text, most in limits.items()]
-    return [
-        Limit.of(text, settled(parse(text), study), most, study)
-        for text, most in ((study.goal and study.goal.limits) or {}).items()
-    ]
+    return goal_limits(study)
 
 
 def assess(
@@ -65,8 +61,8 @@ def assess(
     if not (found := limits_of(ds, limits)):
         raise InputError("There are no limits to assess. Give some, or add [goal] to the study.")
     dims, study = chosen_dims(ds, over), study_of(ds)
-    estimates = [estimate(limit.measure, ds) for limit in found]
-    return in_written_order(judge(found, estimates, dims, study), study)
+    values = estimates([Wanted(limit.measure, limit.most) for limit in found], ds)
+    return in_written_order(judge(found, values, dims, study), study)
 
 
 def judge(
@@ -107,7 +103,8 @@ def _against(limit: Limit, values: xr.DataArray, dims: Sequence[str]) -> xr.Data
     status = values["status"].variable.set_dims(values.sizes).values
     arrays = {"value": values.values, "usage": usage, "usage_high": high}
     arrays["standing"] = standings(usage, high, status)
-    coords = values.drop_vars(["status", "error"]).coords
+    arrays["cause"] = values["cause"].values
+    coords = bare(values).coords
     cells = xr.Dataset({name: (values.dims, array) for name, array in arrays.items()}, coords)
     return cells.where(xr.DataArray(counted_conditions(values, dims)), -np.inf)
 
@@ -118,15 +115,17 @@ def _reasons(
     """For each design, from its cell of the highest standing, and among those the highest usage."""
     count = math.prod(cells.sizes[dim] for dim in conditions)
     shape = cells["standing"].shape[: -1 - len(conditions)]
-    standing, high = (
-        cells[name].values.reshape(-1, len(limits) * count) for name in ("standing", "usage_high")
+    standing, high, causes = (
+        cells[name].values.reshape(-1, len(limits) * count)
+        for name in ("standing", "usage_high", "cause")
     )
     highest = standing.max(axis=1, keepdims=True)
     governing = np.where(standing == highest, np.nan_to_num(high), -np.inf).argmax(axis=1)
     highest = np.where(np.isinf(highest[:, 0]), Standing.MASKED, highest[:, 0]).astype(int)
-    kinds, which = np.unique(governing * len(Standing) + highest, return_inverse=True)
+    cause = causes[np.arange(len(causes)), governing].clip(0).astype(int)
+    kinds, which = np.unique(np.c_[governing, highest, cause], axis=0, return_inverse=True)
     texts = []
-    for cell, kind in zip(*np.divmod(kinds, len(Standing)), strict=True):
+    for cell, kind, why in kinds:
         condition = condition_in_words(cells["value"], conditions, cell % count)
-        texts.append(reason(kind, limits[cell // count], condition, study))
+        texts.append(reason(kind, why, limits[cell // count], condition, study))
     return np.array(texts, object)[which].reshape(shape)

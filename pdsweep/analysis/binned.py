@@ -20,12 +20,17 @@ def tails(mass: Floats, value: Floats, width: Floats) -> tuple[Floats, Floats]:
     sizes, beyond = np.full(BINS, np.nan), np.zeros((*mass.shape[:-1], 3, BINS))
     if np.isnan(edges).any():
         return sizes, beyond + np.nan
-    zero = int(np.abs(edges).argmin())  # the edges mirror each other about this one
-    for side, outwards in enumerate(
-        (slice(zero, None), slice(zero - 1, None, -1) if zero else slice(0))
-    ):
-        part = mass[..., outwards]
-        beyond[..., side, : part.shape[-1]] = np.cumsum(part[..., ::-1], axis=-1)[..., ::-1]
-        sizes[: part.shape[-1]] = np.cumsum(width[outwards]) - width[outwards]
+    outer = edges if edges[-1] >= -edges[0] else -edges[::-1]
+    outer = np.abs(outer[outer > -1e-9 * width.min()][-BINS - 1 : -1])
+    sizes[: outer.size] = outer
+    for side, (own, at) in enumerate(((mass, edges), (mass[..., ::-1], -edges[::-1]))):
+        past = np.cumsum(np.append(0 * own[..., :1], own[..., ::-1], axis=-1), axis=-1)[..., ::-1]
+        # Without a sag the edges mirror each other, and nothing is interpolated.
+        position = np.interp(outer, at, np.arange(at.size)).round(6)
+        before = position.astype(int).clip(max=BINS - 1)
+        share = position - before
+        beyond[..., side, : outer.size] = (
+            past[..., before] ** (1 - share) * past[..., before + 1] ** share
+        )
     beyond[..., 2, :] = beyond[..., 0, :] + beyond[..., 1, :]
     return sizes, beyond

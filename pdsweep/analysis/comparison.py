@@ -224,6 +224,9 @@ def time_series(
     layout = Layout(study)
     channel = {dim: layout.labels[dim] for dim in ("dof", "quantity") if dim in layout.labels}
     response = series.response.reshape(*map(len, channel.values()), count)
+    response += study.offsets(cell, request.dofs, request.quantities).reshape(
+        *response.shape[:-1], 1
+    )
     # The time is `t`, because a buoy's records already have a `time`.
     result = xr.Dataset(
         {

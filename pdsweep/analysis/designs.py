@@ -7,18 +7,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pdsweep.analysis.estimates import estimate
+from pdsweep.analysis.estimates import estimates
 from pdsweep.analysis.passing import usage_high
 from pdsweep.analysis.worst_case import design_dims, worst_of
 from pdsweep.arrays import Floats
 from pdsweep.engine.provenance import kept, removed
-from pdsweep.engine.selection import cell_dims, cell_parameters, labelled_study
+from pdsweep.engine.selection import cell_dims, cell_parameters, labelled_study, study_of
 from pdsweep.errors import InputError
 from pdsweep.measures import BaseMeasure
+from pdsweep.model.limits import Wanted
 from pdsweep.model.parameters import locate, same
 from pdsweep.model.space import Cells
 from pdsweep.model.study import Study
-from pdsweep.solvers import SOLVERS
+from pdsweep.solvers import AUTO
 from pdsweep.units import argument
 
 SEED_POINTS = 7  # along a parameter that the study hardly sweeps within its bounds
@@ -38,7 +39,11 @@ class Designs:
         study = labelled_study(ds)
         self._parameters = cell_parameters(ds, study)
         # Between the points of a grid, a search would find only the luckiest noise.
-        self.noisy = any(SOLVERS[str(measure.solver)].seconds for measure in measures)
+        self.noisy = any(
+            (measure.solver == AUTO and (study.structure.nonlinear or not measure.solvers))
+            or measure.solver == "sampled"
+            for measure in measures
+        )
         self.rows: list[str] = []
         self.grids: dict[str, Floats] = {}
         wanted = (
@@ -103,7 +108,7 @@ class Designs:
         sizes = {dim: ds.sizes[dim] for dim in cell_dims(ds)}
         present = gone = xr.Variable((), True).set_dims(sizes)
         for measure in measures:
-            solver = str(measure.solver)
+            solver = study_of(ds).best_solver if measure.solver == AUTO else str(measure.solver)
             present = present & kept(ds, solver, measure.channel, measure.name == "peak").compute()
             gone = gone & removed(ds, solver, measure.channel).compute()
         swept = [dim for dim in self.dims if dim in sizes]
@@ -122,16 +127,18 @@ class Designs:
         shape |= {name: grid.size for name, grid in self.grids.items()}
         self.allowed = (whole.all() if whole.all() else whole).set_dims(shape).values
 
-    def worst(self, measure: BaseMeasure) -> Floats:
-        """Each design's worst value, and then that at 90% confidence; NaN if it is not known."""
+    def worst(self, wanted: Sequence[Wanted]) -> Floats:
+        """Each design's worst values (..., measure), and those at 90% confidence; or NaN."""
         ds = self._ds
         if not all(self._is_stored(name) for name in self.grids):
             labels = ds.drop_vars([*ds.data_vars, "value", "width", *self.grids], errors="ignore")
             ds = labels.assign_coords(self.grids).assign_attrs(study=self.study.as_json)
-        values = estimate(measure, ds)
-        high = values.copy(data=usage_high(values.values, values["error"].values, 1.0))
-        worst = [worst_of(one, self.dims, self.counted).values for one in (values, high)]
-        return np.where(self.allowed, worst, np.nan)
+        worst = []
+        for values in estimates(wanted, ds):
+            high = values.copy(data=usage_high(values.values, values["error"].values, 1.0))
+            both = [worst_of(one, self.dims, self.counted).values for one in (values, high)]
+            worst.append(np.where(self.allowed, both, np.nan))
+        return np.stack(worst, axis=-1)
 
     def _is_stored(self, name: str) -> bool:
         grid = self.grids[name]

@@ -1,18 +1,22 @@
 """A measure's value in each cell of a dataset. What the dataset lacks is solved from its study."""
 
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from pdsweep.engine.corrections import outdated, outdated_in_words
 from pdsweep.engine.display import display_attrs
-from pdsweep.engine.evaluate import evaluate
+from pdsweep.engine.measured import measured
 from pdsweep.engine.selection import labels_of, study_of
-from pdsweep.engine.variables import DIMENSIONS, EVERY
+from pdsweep.engine.stored import error_of
+from pdsweep.engine.variables import CAUSE, DIMENSIONS, ERROR, EVERY, STATUS, VALUE
 from pdsweep.measures import BaseMeasure, parse
-from pdsweep.model.limits import settled, shown_unit, si_unit
+from pdsweep.model.limits import Wanted, settled, shown_unit, si_unit
 from pdsweep.model.parameters import same
+from pdsweep.solvers import AUTO
 
 
 def measure_for(ds: xr.Dataset, text: Any) -> BaseMeasure:
@@ -23,36 +27,66 @@ def measure_for(ds: xr.Dataset, text: Any) -> BaseMeasure:
 
 def values_of(measure: BaseMeasure, ds: xr.Dataset) -> xr.DataArray:
     """A settled measure, lazily, with `status` as a coordinate."""
-    return _values(measure, _results(measure, ds))
+    if held := _held(measure, ds):
+        return _described(measure, ds, measure.value(held), held["status"])
+    found = measured(ds, [Wanted(measure)]).isel(goal_measure=0)
+    return _described(measure, ds, found[..., VALUE], found[..., STATUS])
 
 
 def estimate(measure: BaseMeasure, ds: xr.Dataset) -> xr.DataArray:
-    """`values_of` in memory, with the `error` of each as a further coordinate."""
-    results = _results(measure, ds).compute()
-    values = _values(measure, results)
-    arrays = {name: results[name].variable.set_dims(values.sizes).values for name in results}
-    return values.assign_coords(error=(values.dims, measure.error(arrays)))
+    """`values_of` in memory, with the `error` of each and its `cause` as further coordinates."""
+    return estimates([Wanted(measure)], ds)[0]
 
 
-def _values(measure: BaseMeasure, results: xr.Dataset) -> xr.DataArray:
-    study, values = study_of(results), measure.value(results).copy(deep=False)
+def as_judged(measure: BaseMeasure, ds: xr.Dataset) -> xr.DataArray:
+    """`estimate`, to no more precision than the goal's verdict needs."""
+    limits = [one for one in study_of(ds).goal_measures if one.measure == measure]
+    return estimates(limits[-1:] or [Wanted(measure)], ds)[0]
+
+
+def estimates(wanted: Sequence[Wanted], ds: xr.Dataset) -> list[xr.DataArray]:
+    """Several at once, so that one simulation serves them all."""
+    study, held = study_of(ds), [_held(measure, ds) for measure, _ in wanted]
+    lacking = [one for one, results in zip(wanted, held, strict=True) if not results]
+    fresh = iter(measured(ds, lacking).compute().transpose("goal_measure", ...) if lacking else ())
+    found = []
+    for (measure, _), results in zip(wanted, held, strict=True):
+        if results := results and results.compute():
+            values = _described(measure, ds, measure.value(results), results["status"])
+            arrays = {
+                name: results[name].variable.set_dims(values.sizes).values for name in results
+            }
+            error, cause = error_of(measure, arrays, study), np.zeros(values.shape)
+        else:
+            own: xr.DataArray = next(fresh)
+            values = _described(measure, ds, own[..., VALUE], own[..., STATUS])
+            error, cause = own.values[..., ERROR], np.nan_to_num(own.values[..., CAUSE])
+        found.append(values.assign_coords(error=(values.dims, error), cause=(values.dims, cause)))
+    return found
+
+
+def bare(values: xr.DataArray) -> xr.DataArray:
+    return values.drop_vars(["status", "error", "cause"], errors="ignore")
+
+
+def _described(
+    measure: BaseMeasure, ds: xr.Dataset, values: xr.DataArray, status: xr.DataArray
+) -> xr.DataArray:
+    study, values = study_of(ds), values.copy(deep=False)
     values.attrs = {"long_name": str(measure)}
     if study.si and (units := si_unit(measure, study)):
         values.attrs |= {"units": units} | display_attrs(shown_unit(measure, study), units)
-    values = values.broadcast_like(results["status"]).transpose(*values.dims, ...)
-    return values.rename(measure.name).assign_coords(status=results["status"].variable)
+    values = values.broadcast_like(status).transpose(*values.dims, ...)
+    return values.rename(measure.name).assign_coords(status=status.variable)
 
 
-def _results(measure: BaseMeasure, ds: xr.Dataset) -> xr.Dataset:
-    names, question = [*measure.sources(), "status"], measure.question()
-    # What is stored is two-sided unless it has a `side`, and is never weighted.
+def _held(measure: BaseMeasure, ds: xr.Dataset) -> xr.Dataset | None:
+    """The solver's variables that it is made of. They are two-sided unless they have a `side`."""
+    question = measure.question()
     special = question.get("side", "both") != "both" or question.get("weighting")
-    if not (special or _is_outdated(measure, ds)) and (held := _select(ds, names, measure)):
-        return held
-    fresh = evaluate(ds, names, [str(measure.solver)], channel=measure.channel, **question)
-    found = _select(fresh, names, measure)
-    assert found is not None
-    return found
+    if special or question.get("duration") or measure.solver == AUTO or _is_outdated(measure, ds):
+        return None
+    return _select(ds, [*measure.sources(), "status"], measure)
 
 
 def _is_outdated(measure: BaseMeasure, ds: xr.Dataset) -> bool:

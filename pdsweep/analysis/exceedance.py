@@ -54,7 +54,8 @@ def risk(
     if fault := study.why_no_peak():
         raise InputError(f"risk {fault} use exceedance.")
     seconds = Output(duration=duration).duration or study.duration
-    found = _at_thresholds(ds, threshold, side, study.best_solver, rates=True)
+    solver = "sampled" if study.structure.nonlinear else study.best_solver
+    found = _at_thresholds(ds, threshold, side, solver, rates=True)
     expected = seconds * found["excursion_rate"] - np.log1p(
         -found["exceedance"].clip(max=1 - 1e-16)
     )

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pdsweep.analysis.estimates import estimate, measure_for
+from pdsweep.analysis.estimates import bare, estimate, measure_for
 from pdsweep.analysis.measures import Measure
 from pdsweep.analysis.shares import shares_of
 from pdsweep.arrays import Floats
@@ -129,7 +129,7 @@ def _worn(
     lasting: dict[str, Any] = {"duration": seconds} if hasattr(measure, "duration") else {}
     values = estimate(replace(measure, **lasting), ds)
     error = values["error"].variable.where(share.variable > 0, 0).max(share.dims)
-    mixed = measure.mixed(values.drop_vars(["status", "error"]).where(share > 0, 0), share)
+    mixed = measure.mixed(bare(values).where(share > 0, 0), share)
     named = {f"{measure.name}_error": error}
     return mixed.rename(measure.name).assign_attrs(values.attrs).assign_coords(named)
 

@@ -14,15 +14,16 @@ class Measure:
     """One number for each cell. It can also be written as text: "level acceleration 1e-6 dof=1".
 
     Args:
-        name: "level", "peak", "rms", "dose", "damage", "variance", "fourth_moment", "kurtosis" or
-            "rare_probability".
+        name: "level", "peak", "rms", "dose", "vdv", "damage", "spine", "spine-risk", "variance",
+            "fourth_moment", "kurtosis" or "rare_probability".
         quantity, dof: They may be left out where the dataset has only one.
         probability: Of a level.
         side: Of a level or a peak: "upper", "lower" or "both".
         risk: Of a peak.
-        weighting: Of an rms or a dose: "wk", "wd" or "wb".
+        weighting: Of a peak, an rms or a dose: "wk", "wd", "wb", "dri" or "spine".
         exponent: Of a damage, which is the sum of that power of the rainflow amplitudes.
-        duration: Of a dose or a damage, if it is not the study's.
+        duration: Of a peak, a dose, a damage or a spine, if it is not the study's.
+        sex, exposure, days, years, age: Of a spine-risk, and the first of a spine too.
         solver: By default the best. "gaussian" gives the level of a Gaussian of the same variance.
 
     `of(ds)` gives its values, in the quantity's units.
@@ -41,6 +42,11 @@ class Measure:
     weighting: str | None = None
     exponent: float | None = None
     duration: Any = None
+    sex: str | None = None
+    exposure: Any = None
+    days: float | None = None
+    years: float | None = None
+    age: float | None = None
 
     def __post_init__(self) -> None:
         given = {

@@ -19,10 +19,10 @@ from pdsweep.engine.display import show
 from pdsweep.engine.selection import study_of
 from pdsweep.engine.variables import low_tail
 from pdsweep.errors import InputError
-from pdsweep.model.limits import shown_unit
+from pdsweep.model.limits import Wanted, shown_unit
 from pdsweep.model.study import Study
 from pdsweep.notebooks import ShownAsText
-from pdsweep.solvers import SOLVERS
+from pdsweep.solvers import doubt_of
 from pdsweep.units import Unit
 
 STARTS = 3  # the grid's best local minima that are refined
@@ -86,7 +86,7 @@ def optimize(
     caps = np.array([limit.most for limit in given])
     units = [shown_unit(measures[0], study_of(ds)), *(limit.unit for limit in given)]
     designs = Designs(ds, over, measures)
-    values, highs = np.stack([designs.worst(measure) for measure in measures], axis=-1)
+    values, highs = designs.worst(list(map(Wanted, measures, [None, *caps])))
     if (unusable := np.isnan(values).any(axis=-1)).all():
         raise InputError(
             "Every design on the grid has a flagged or masked cell. Narrow the study, mask whole "
@@ -94,7 +94,7 @@ def optimize(
         )
     search = Search(designs, measures, caps)
     for start in _starts(designs, values, highs, caps)[: 1 if designs.noisy else None]:
-        search.refine(start)
+        search.refine(start, values[start], highs[start])
     best = _optimum(search, search.best(), int(unusable.sum()))
     shown: dict[Any, Unit] = {name: designs.study.shown_unit(name) for name in best.parameters}
     return replace(best, units=shown | dict(zip(map(Measure.parse, measures), units, strict=True)))
@@ -130,11 +130,11 @@ def _optimum(search: Search, best: Trial, passed_over: int) -> Optimum:
         )
     if designs.noisy:
         notes.append(
-            "Sampled results scatter by about 2%, so the choice is among the grid's points, and "
+            "Simulated results scatter by about 2%, so the choice is among the grid's points, and "
             "designs within 5% of this one cannot be told from it."
         )
     notes += dict.fromkeys(
-        f"The {measure} is doubtful, and cannot be judged: {SOLVERS[str(measure.solver)].doubt}."
+        f"The {measure} is doubtful, and cannot be judged: {doubt_of(str(measure.solver))}."
         for measure, high in zip(measures, best.highs, strict=True)
         if np.isinf(high)
     )

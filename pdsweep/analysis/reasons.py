@@ -8,11 +8,11 @@ import xarray as xr
 
 from pdsweep.arrays import Floats, Ints
 from pdsweep.engine.display import show_label
-from pdsweep.engine.missing import why_missing
+from pdsweep.engine.missing import CAUSES, Cause, why_missing
 from pdsweep.measures import BaseMeasure
 from pdsweep.model.limits import Limit
 from pdsweep.model.study import Study
-from pdsweep.solvers import SOLVERS
+from pdsweep.solvers import doubt_of
 from pdsweep.solvers.problem import Status
 
 
@@ -45,7 +45,7 @@ def standings(usage: Floats, high: Floats, status: Floats) -> Ints:
     return np.select(list(cases.values()), list(cases), Standing.WITHIN)
 
 
-def reason(standing: int, limit: Limit, condition: str, study: Study) -> str:
+def reason(standing: int, cause: int, limit: Limit, condition: str, study: Study) -> str:
     named = f'the limit on "{limit.text}"{condition}'
     if standing == Standing.WITHIN:
         return ""
@@ -53,12 +53,13 @@ def reason(standing: int, limit: Limit, condition: str, study: Study) -> str:
         return f"It exceeds {named}."
     if standing == Standing.CLOSE:
         return f"It is within the method's error of {named}. Allow more margin."
-    return f"It cannot be judged against {named}: {why_unknown(standing, limit.measure, study)}."
+    why = CAUSES.get(Cause(cause)) or why_unknown(standing, limit.measure, study)
+    return f"It cannot be judged against {named}: {why}."
 
 
 def why_unknown(standing: int, measure: BaseMeasure, study: Study) -> str:
     if standing == Standing.UNBOUNDED:
-        return SOLVERS[str(measure.solver)].doubt
+        return doubt_of(str(measure.solver))
     if standing == Standing.MASKED:
         return "that cell is masked. Mask whole designs or whole conditions"
     status = Status.OK if standing == Standing.TOO_RARE else Status[Standing(standing).name]

@@ -41,7 +41,8 @@ def replay(record: Record, ds: xr.Dataset | Study) -> xr.Dataset:
 
     Returns:
         The `largest` modulus, the `variance`, and the `level` on each side, in SI. A level that the
-        record is too short to show is NaN, and so is a design whose mass escapes.
+        record is too short to show is NaN, and so is a design whose mass escapes, leaves its
+        table or is not carried.
 
     >>> record = ps.read_record(np.random.default_rng(0).normal(size=5000), sample_rate=50)
     >>> ps.replay(record, study).largest.dims
@@ -67,23 +68,30 @@ def replay(record: Record, ds: xr.Dataset | Study) -> xr.Dataset:
         "dof": labels_of(ds, "dof", every_dof),
         "quantity": labels_of(ds, "quantity", study.output.quantities),
     }
-    channels = study.channels([every_dof.index(dof) for dof in labels["dof"]], labels["quantity"])
+    dofs = [every_dof.index(dof) for dof in labels["dof"]]
+    channels = study.channels(dofs, labels["quantity"])
     probabilities = np.array(labels_of(ds, "probability", study.output.probabilities))
     shape, (load, step) = tuple(sizes.values()), _fine_load(record, study.forced)
     if load.size * np.prod(shape) * len(channels) * structure.size > MAX_WORK:
         raise InputError("That is too many designs for so long a record. Select fewer, or cut it.")
     found = np.full((*shape, len(channels), 2 + len(SIDES) * probabilities.size), np.nan)
-    nonlinear = {}
+    nonlinear: dict[At, Mechanics] = {}
+    cells = {name: values.ravel() for name, values in columns.items()}
+    cells["rate"] = np.zeros(math.prod(shape))
+    offsets = study.offsets(cells, dofs, labels["quantity"]).reshape(*shape, len(channels), 1)
     for at in np.ndindex(shape):
         cell = {name: float(values[at]) for name, values in columns.items()}
         mechanics = structure.mechanics(cell, study.forced) if structure.nonlinear else None
         if mechanics and mechanics.nonlinear_links:
-            nonlinear[at] = mechanics
+            nonlinear |= {at: mechanics} if mechanics.has_rest else {}
         else:
             linear = _superposed(structure.modes(cell, study.forced), channels, load, step)
-            found[at] = [_statistics(response, probabilities) for response in linear]
+            found[at] = [
+                _statistics(one + offset, probabilities)
+                for one, offset in zip(linear, offsets[at], strict=True)
+            ]
     for at, responses in _integrated(nonlinear, channels, load, step):
-        found[at] = [_statistics(response, probabilities) for response in responses]
+        found[at] = [_statistics(response, probabilities) for response in responses + offsets[at]]
     found = found.reshape(*shape, *map(len, labels.values()), -1)
     dims = (*sizes, *labels)
     levels = found[..., 2:].reshape(*found.shape[:-1], len(SIDES), -1)
@@ -159,7 +167,7 @@ def _integrated(
                 waiting[at] = min(needed, 4 * parts)
                 continue
             del waiting[at]
-            if not integrator.escaped[lane]:
+            if not integrator.lost[lane]:
                 yield at, responses[..., lane]
 
 

@@ -10,9 +10,10 @@ from scipy.optimize import minimize
 from pdsweep.analysis.designs import Designs, Row
 from pdsweep.analysis.passing import passes, usage_high
 from pdsweep.arrays import Floats
-from pdsweep.engine.solve import Request, solve_cells
+from pdsweep.engine.measuring import measure_cells
+from pdsweep.engine.variables import ERROR, VALUE
 from pdsweep.measures import BaseMeasure
-from pdsweep.quantities import SIDES
+from pdsweep.model.limits import Wanted
 
 MARGIN = 1e-4  # the search aims this far inside each limit, so that it ends on the right side
 
@@ -48,35 +49,21 @@ class Search:
     def _try(self, row: Row, parameters: dict[str, float]) -> Trial:
         if (key := (*row, *parameters.values())) in self._trials:
             return self._trials[key]
-        study, cells = self.designs.study, self.designs.cells(row, parameters)
-        dofs, values, highs = study.structure.dof_labels or [None], [], []
-        for measure in self.measures:
-            request = Request(
-                solvers=[str(measure.solver)],
-                dofs=[dofs.index(measure.dof)],
-                quantities=[str(measure.quantity)],
-                **measure.question(),
-            )
-            arrays, side = (
-                solve_cells(study, cells, request).arrays,
-                getattr(measure, "side", "both"),
-            )
-            for name in ("level", "level_uncertainty"):
-                arrays[name] = arrays[name][..., SIDES.index(side), :]
-            results = {name: arrays[name].ravel() for name in (*measure.sources(), "status")}
-            values.append(np.max(value := measure.value(results)))
-            highs.append(usage_high(value, measure.error(results), 1.0).max())
-        self._trials[key] = Trial(row, parameters, np.array(values), np.array(highs))
+        cells, wanted = self.designs.cells(row, parameters), list(map(Wanted, self.measures))
+        found = measure_cells(self.designs.study, cells, wanted)
+        highs = usage_high(found[..., VALUE], found[..., ERROR], 1.0)
+        self._trials[key] = Trial(row, parameters, found[..., VALUE].max(axis=0), highs.max(axis=0))
         return self._trials[key]
 
-    def refine(self, start: Sequence[int]) -> None:
-        """Search around a design on the grid, given by its position."""
+    def refine(self, start: Sequence[int], values: Floats, highs: Floats) -> None:
+        """Search around a design on the grid, given by its position and its measures."""
         designs, row = self.designs, tuple(start[: len(self.designs.rows)])
         grids = designs.grids
         first = {
             name: float(grids[name][i]) for name, i in zip(grids, start[len(row) :], strict=True)
         }
-        scale = abs(self._try(row, first).values[0]) or 1.0
+        self._trials[*row, *first.values()] = Trial(row, first, values, highs)
+        scale = abs(values[0]) or 1.0
         box = dict(zip(grids, designs.box(start), strict=True))
         if designs.noisy or not (free := [name for name, (low, high) in box.items() if low < high]):
             return

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import xarray as xr
 
-from pdsweep.analysis.estimates import measure_for, values_of
+from pdsweep.analysis.estimates import bare, measure_for, values_of
 from pdsweep.analysis.measures import Measure
 from pdsweep.engine.selection import study_of
 from pdsweep.engine.variables import DIMENSIONS, low_tail
@@ -69,7 +69,7 @@ def sensitivity(
         )
     values = data.compute()
     status = values.coords.get("status", xr.zeros_like(values, int))
-    values = values.drop_vars(["status", "error"], errors="ignore").astype(float)
+    values = bare(values).astype(float)
     values = values.where(np.isfinite(values))
     dims = [str(dim) for dim in values.dims if dim not in DIMENSIONS]
     if not (swept := [dim for dim in dims if values.sizes[dim] > 1]):

@@ -14,6 +14,7 @@ from pdsweep.engine.missing import why_missing
 from pdsweep.engine.selection import labels_of, study_of
 from pdsweep.engine.variables import low_tail
 from pdsweep.measures import Level, Peak, parse
+from pdsweep.solvers.problem import Status
 from pdsweep.units import time_in_words
 from pdsweep.words import chance_in_words
 
@@ -47,7 +48,8 @@ def peaks_in_words(ds: xr.Dataset) -> list[str]:
     """For each quantity, the peak of the design whose worst case is least, and of the worst."""
     study, risk, designs, lines = study_of(ds), headline_risk(ds), design_dims(ds), []
     for channel in channels_of(ds) if study.risks else ():
-        measure = measure_for(ds, Peak(risk=risk, **channel))
+        solver = "sampled" if study.structure.nonlinear else None  # which is what is stored
+        measure = measure_for(ds, Peak(risk=risk, solver=solver, **channel))
         peak = values_of(measure, ds).compute()
         worst, unit = worst_of(peak, designs), unit_of(peak)
         flags = peak["status"].values[np.isnan(peak.values)]
@@ -91,6 +93,8 @@ def _levels(ds: xr.Dataset) -> list[str]:
     for channel in channels_of(ds):
         measure = measure_for(ds, Level(probability=p, solver=solver, **channel))
         level = values_of(measure, ds).compute()
+        if (level["status"] == Status.INVALID).all():
+            return [f"No level is stored, as {why_missing(Status.INVALID, study, solver)}."]
         lines.append(f"  {measure.subject}: {_range_and_best(shown(level), design_dims(ds))}")
         if {"pds", "exact"} <= set(solvers):
             errors.append(

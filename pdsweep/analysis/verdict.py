@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from pdsweep.analysis.assessment import assess, limits_of
-from pdsweep.analysis.estimates import measure_for, values_of
+from pdsweep.analysis.estimates import estimate, measure_for
 from pdsweep.analysis.worst_case import worst_of
 from pdsweep.engine.display import show_label, unit_of
 from pdsweep.engine.selection import cell_dims, in_written_order, study_of
@@ -41,7 +41,7 @@ class Verdict:
         passes, cost = result["passes"].values.ravel(), -result["margin"].values.ravel()
         if study.goal.minimize:
             minimised = measure_for(ds, study.goal.minimize)
-            values = values_of(minimised, ds).compute()
+            values = estimate(minimised, ds)
             worst = worst_of(values, names).assign_attrs(values.attrs).to_dataset(name="cost")
             result["cost"] = in_written_order(worst, study)["cost"].variable
             cost = np.where(passes, result["cost"].transpose(*names).values.ravel(), cost)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from pdsweep.analysis.estimates import bare
 from pdsweep.engine.cost import check_affordable
 from pdsweep.engine.layout import Layout
 from pdsweep.engine.selection import cell_dims, check_over, study_of
@@ -27,6 +28,7 @@ def design_dims(ds: xr.Dataset, warn: bool = False) -> list[str]:
     study = study_of(ds)
     parameters = study.space.parameters
     structural = [name for name in study.described if study.owner(name) == "structure"]
+    structural = [name for name in structural if name != "gravity"]
     if study.structure.kind == "oscillator":  # its mass is the payload, which nobody chooses
         structural = [name for name in structural if name != "mass"]
     labels = {dim for name in structural for dim in (name, *parameters[name].dims)}
@@ -78,7 +80,7 @@ def worst_of(
     A design that lacks any of those is NaN, since its worst case is not known.
     """
     counted = counted_conditions(values, over) if counted is None else counted
-    among = values.drop_vars(["status", "error"], errors="ignore")
+    among = bare(values)
     among = among.where(xr.DataArray(counted), -np.inf)
     worst = among.max([dim for dim in among.dims if dim not in over], skipna=False)
     return worst.where(worst > -np.inf).transpose(*over).assign_attrs(values.attrs)

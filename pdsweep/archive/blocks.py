@@ -10,7 +10,8 @@ from pdsweep.archive.chunks import Chunks
 from pdsweep.archive.format import Block
 from pdsweep.archive.place import failure_key
 from pdsweep.archive.workers import Job
-from pdsweep.model.space import Cells, Space
+from pdsweep.engine.measuring import measure_cells
+from pdsweep.model.space import Cells, Space, some_cells
 from pdsweep.solvers.problem import Status
 
 _UNFINISHED = [Status.PENDING, Status.FAILED]
@@ -50,9 +51,11 @@ def compute_block(job: Job, work: Work) -> bytes:
     needed = _needs_work(held["status"], block) if keep else np.ones(shape, bool)
     if not needed.any():
         return b""
-    every_cell = layout.space.cells(layout.positions(block))
-    cells = {name: values[needed.ravel()] for name, values in every_cell.items()}
+    cells = some_cells(layout.space.cells(layout.positions(block)), needed.ravel())
     solved, files = solve_cells(layout.study, cells, Request.of(layout.study)), {}
+    if wanted := list(layout.measures.values()):
+        known = chunks.read_block("measured", block)[needed] if work.keep else None
+        solved.arrays["measured"] = measure_cells(layout.study, cells, wanted, known)
     for name in layout.names:
         fresh = solved.arrays[name].reshape(-1, *layout.inner_shape(name))
         if keep:

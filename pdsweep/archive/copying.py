@@ -8,7 +8,7 @@ from pdsweep.archive.format import MEMBER_CHUNK, Block, State, checksums_of, met
 from pdsweep.archive.place import Place
 from pdsweep.engine.corrections import corrections, solved_by
 from pdsweep.engine.layout import Layout
-from pdsweep.engine.selection import study_of
+from pdsweep.engine.selection import as_stored, study_of
 from pdsweep.engine.variables import EVERY, SIMULATED
 from pdsweep.model.parameters import locate
 from pdsweep.model.study import Study
@@ -36,7 +36,7 @@ class _Copier:
                 held = np.array(old.impulses.distributions)
             else:  # an axis that the source lacks was a single number there
                 held = old.space.parameters[dim].values[None] if dim in layout.dims else labels[:0]
-            self.found[dim] = locate(labels, held.astype(labels.dtype))
+            self.found[dim] = locate(labels, as_stored(held).astype(labels.dtype))
         self.void = {
             name for name in EVERY if "bin" in EVERY[name].dims and not same_bins(old, new)
         }
@@ -49,6 +49,7 @@ class _Copier:
             len(new.output.probabilities) > len(old.output.probabilities)
             or len(new.risks) > len(old.risks) > 0
             or (new.output.pdf and not old.output.pdf)
+            or bool(layout.measures and (self.found["goal_measure"] < 0).any())
             or bool(self.void & set(layout.names))
         )
 

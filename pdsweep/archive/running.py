@@ -154,7 +154,8 @@ def _repair(writer: Writer, layout: Layout, simulated: bool, thorough: bool) -> 
 
 
 def _outputs(layout: Layout) -> tuple[list[str], dict[str, int]]:
-    return layout.names, {dim: size for dim, size in layout.sizes.items() if dim != "member"}
+    sizes = {dim: size for dim, size in layout.sizes.items() if dim != "member"}
+    return [*layout.names, *layout.measures], sizes
 
 
 def _make_copy(writer: Writer, old: Layout, new: Layout) -> None:

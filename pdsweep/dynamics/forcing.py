@@ -25,10 +25,12 @@ class Forced:
 
 def force_modes(poles: Complexes, pulse: Pulse) -> Forced:
     """Solve z' = pole z + p(t) exactly, for p linear between the pulse's samples."""
-    shape, length = pulse
+    shape, length, _ = pulse
     if length == 0:
         return Forced(0.0, np.ones((1, poles.size), complex), np.zeros(1))
-    wanted = np.clip(40 * np.abs(poles).max() * length, max(512, 8 * shape.size), 16384)
+    wanted = np.clip(
+        40 * np.abs(poles).max() * length, 512 if pulse.fall else max(512, 8 * shape.size), 16384
+    )
     steps = (shape.size - 1) * int(np.ceil(wanted / (shape.size - 1)))
     step = length / steps
     force = np.interp(np.linspace(0, 1, steps + 1), np.linspace(0, 1, shape.size), shape) / length

@@ -13,6 +13,7 @@ from pdsweep.dynamics.mechanics import Mechanics
 from pdsweep.dynamics.modes import ORDER, PUSHED, WITH_LOAD, Channels
 from pdsweep.dynamics.pulse import Pulse
 
+LOAD = "load"  # in place of a quantity: the background and the pulses themselves
 CALM = Background(np.zeros((4, LANES), np.float32), np.zeros(LANES), 1.0, 0.0)
 NO_IMPACTS = Impacts(np.empty(0), np.empty(0, int), np.empty(0))
 
@@ -27,14 +28,15 @@ class Integrator:
         self.step, self.steps_taken = step, 0
         self.lanes = Lanes(
             packed_links([[link.coefficients | link.inertia for link in own] for own in links]),
-            packed_tables([link.table for link in links[0]]),
+            packed_tables([link.tables for link in links[0]]),
             _report(structures[0], channels),
             step,
             pulse.length / step,
-            *_free_travel(pulse, step),
+            *_averaged(pulse, step),
         )
-        holds = [[link.hold for link in own] for own in links]
-        self.holds = np.array(holds + holds[-1:] * (LANES - len(holds)))  # (lane, link, side)
+        links += links[-1:] * (LANES - len(links))
+        self.holds = np.array([[link.hold for link in own] for own in links])  # (lane, link, side)
+        self.tabulated = np.array([[link.tabulated for link in own] for own in links])
 
     def advance(
         self, background: Background, impacts: Impacts, samples: int, stride: int = 1
@@ -51,12 +53,26 @@ class Integrator:
         links = self.lanes.links[: self.holds.shape[1]]
         return np.array([links["least"], links["most"]]).T
 
+    def forget_reaches(self) -> None:
+        self.lanes.links["least"] = self.lanes.links["most"] = 0.0
+
+    def _has_left(self, ranges: Floats) -> Bools:
+        outside = (self.reaches - ranges) * [-1, 1] >= 0
+        return np.asarray(outside.any(axis=(1, 2)))
+
     @property
     def escaped(self) -> Bools:
         """The lanes in which a mass has left the range where its spring holds it."""
-        reaches, holds = self.reaches, self.holds
-        held = (holds[..., 0] < reaches[..., 0]) & (reaches[..., 1] < holds[..., 1])
-        return ~(held.all(axis=1) & np.isfinite(self.lanes.links["stretch"][0]))
+        return self._has_left(self.holds) | ~np.isfinite(self.lanes.links["stretch"][0])
+
+    @property
+    def off_table(self) -> Bools:
+        """The lanes in which a spring has gone past the end of its table."""
+        return self._has_left(self.tabulated)
+
+    @property
+    def lost(self) -> Bools:
+        return self.escaped | self.off_table
 
 
 def _report(mechanics: Mechanics, channels: Channels) -> Floats:
@@ -64,6 +80,10 @@ def _report(mechanics: Mechanics, channels: Channels) -> Floats:
     of_links = mechanics.report @ np.tril(np.ones((len(mechanics.links),) * 2))
     report = np.zeros((len(channels), len(mechanics.links), len(leapfrog.TERMS)))
     for weights, (dof, quantity) in zip(report, channels, strict=True):
+        if quantity == LOAD:
+            kicks = [link.inertia["kick"] for link in mechanics.links]
+            weights[np.abs(kicks).argmax(), leapfrog.BY_BACKGROUND :] = 1 / max(kicks, key=abs)
+            continue
         term = (leapfrog.STRETCH, leapfrog.SPEED, leapfrog.FELT)[ORDER[quantity]]
         weights[:, term] = of_links[dof]
         weights[:, leapfrog.BY_BACKGROUND] = of_links[dof] * (quantity in WITH_LOAD)
@@ -74,16 +94,22 @@ def _report(mechanics: Mechanics, channels: Channels) -> Floats:
 def longest_step(pulse: Pulse, channels: Channels) -> float:
     """A channel that shows the pulse itself needs many samples of it."""
     shown = pulse.length and any(quantity == PUSHED for _, quantity in channels)
-    return pulse.length / 40 if shown else math.inf
+    return pulse.briefest / 40 if shown else math.inf
 
 
-def _free_travel(pulse: Pulse, step: float) -> tuple[Floats, float]:
-    # The stepper takes second differences of this table, so it must be far finer than a step.
-    least = min(max(2048, 64 * pulse.length / step), 2**22) if pulse.length else 1
-    parts = (pulse.shape.size - 1) * math.ceil(least / (pulse.shape.size - 1))
-    force = np.interp(
-        np.linspace(0, 1, parts + 1), np.linspace(0, 1, pulse.shape.size), pulse.shape
+def _averaged(pulse: Pulse, step: float) -> tuple[Floats, int]:
+    """The pulse as the steps feel it, which is the second difference of a free mass's travel."""
+    if not pulse.length:
+        return np.zeros(2), 1
+    steps = pulse.length / step
+    per_step = int(np.clip(2**20 / steps, 1, 64))
+    parts = (pulse.shape.size - 1) * math.ceil(
+        max(2048, 4 * per_step * steps) / (pulse.shape.size - 1)
     )
+    force = np.interp(times := np.linspace(0, 1, parts + 1), pulse.times, pulse.shape)
     speed = np.r_[0, np.cumsum(force[1:] + force[:-1])] / (2 * parts)
-    travel = np.r_[0, np.cumsum(speed[1:] + speed[:-1])] / (2 * parts)
-    return travel * pulse.length / step, float(speed[-1])
+    travel = np.r_[0, np.cumsum(speed[1:] + speed[:-1])] / (2 * parts) * steps
+    ages = np.arange(-2 * per_step, (math.ceil(steps) + 2) * per_step + 1) / per_step
+    far = np.interp(ages / steps, times, travel) + speed[-1] * (ages - steps).clip(0)
+    bends = far[2 * per_step :] - 2 * far[per_step:-per_step] + far[: -2 * per_step]
+    return bends / step, per_step

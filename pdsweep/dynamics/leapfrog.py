@@ -11,7 +11,7 @@ import numpy as np
 
 from pdsweep.arrays import Floats, Ints, Rows
 from pdsweep.compiling import kernel
-from pdsweep.dynamics.forces import LANES, link_force
+from pdsweep.dynamics.forces import DAMPER, LANES, SPRING, friction_force, link_force
 
 # What a channel is a weighted sum of, for each link. The last two are accelerations by the load.
 TERMS = STRETCH, SPEED, FELT, BY_BACKGROUND, BY_PULSES = range(5)
@@ -25,8 +25,8 @@ class Lanes(NamedTuple):
     report: Floats  # (channel, link in use, term)
     step: float
     pulse_steps: float  # how long a pulse lasts; 0 for instant impulses
-    travel: Floats  # of a free unit mass under a unit pulse, in steps, at even times during it
-    last_speed: float  # and its speed afterwards
+    pulse: Floats  # what a unit pulse gives a step, by its age from -1 step on
+    samples_per_step: int  # of that table
 
 
 class Background(NamedTuple):
@@ -68,7 +68,7 @@ def advance(
             count = _add_pulses(lanes, impacts, acting, count, first + i, pulses)
         _evaluate(background, first + i, shaking)
         for j in range(lanes.report.shape[1] - 1, -1, -1):
-            if tables[j].points:
+            if tables[j].points[SPRING] or tables[j].points[DAMPER]:
                 _drift(links[j], links[1 - j], tables[j], lanes.step, shaking, pulses)
             else:
                 _drift(links[j], links[1 - j], None, lanes.step, shaking, pulses)
@@ -83,22 +83,27 @@ def come_to_rest(links: Rows) -> None:
     for j in range(2):
         link = links[j]
         for n in range(LANES):
-            link.stretch[n] = link.speed[n] = link.force[n] = link.least[n] = link.most[n] = 0.0
+            link.stretch[n] = link.speed[n] = link.force[n] = link.slip[n] = 0.0
+            link.least[n] = link.most[n] = 0.0
 
 
-@kernel(reorder=True)
+@kernel(hot=True)
 def _drift(link: Any, other: Any, table: Any, step: float, shaking: Floats, pulses: Floats) -> None:
     """Move on by a step, and find the force there. A first try gives the speed that it needs."""
     for n in range(LANES):
         speed = link.speed[n]
         stretch = link.stretch[n] + step * speed
         driven = link.kick[n] * (shaking[n] + pulses[n]) + link.other[n] * other.force[n]
+        stopping = (speed / step + driven) / link.own[n]
         force = link_force(link, table, n, stretch, speed)
+        force += friction_force(link, n, stretch, stopping - force)[0]
         speed += step / 2 * (driven - link.own[n] * force)
-        link.force[n], link.stretch[n] = link_force(link, table, n, stretch, speed), stretch
+        force = link_force(link, table, n, stretch, speed)
+        friction, link.slip[n] = friction_force(link, n, stretch, stopping - force)
+        link.force[n], link.stretch[n] = force + friction, stretch
 
 
-@kernel(reorder=True)
+@kernel(hot=True)
 def _accelerate(link: Any, other: Any, step: float, shaking: Floats, pulses: Floats) -> None:
     for n in range(LANES):
         felt = link.other[n] * other.force[n] - link.own[n] * link.force[n]
@@ -109,7 +114,7 @@ def _accelerate(link: Any, other: Any, step: float, shaking: Floats, pulses: Flo
         link.most[n] = max(link.most[n], link.stretch[n])
 
 
-@kernel(reorder=True)
+@kernel(hot=True)
 def _report(
     links: Rows, report: Floats, shaking: Floats, pulses: Floats, out: Floats, sample: int
 ) -> None:
@@ -126,7 +131,7 @@ def _report(
                 out[channel, sample, n] = value + out[channel, sample, n] if j else value
 
 
-@kernel(reorder=True)
+@kernel(hot=True)
 def _evaluate(background: Background, step: int, shaking: Floats) -> None:
     values, position = background.coefficients, background.position + step * background.per_step
     i = min(max(int(position), 1), len(values) - 3)
@@ -174,26 +179,20 @@ def _rise_in_force(link: Any, table: Any, n: int, size: float) -> float:
     return after - link_force(link, table, n, stretch, speed)
 
 
-@kernel
+@kernel(hot=True)
 def _add_pulses(
     lanes: Lanes, impacts: Impacts, acting: Ints, count: int, step: int, pulses: Floats
 ) -> int:
     """Sum the first `count` of the `acting` pulses in each lane. Returns how many are left."""
-    pulses[:], left = 0.0, 0
+    pulse, left = lanes.pulse, 0
+    for n in range(LANES):
+        pulses[n] = 0.0
     for k in range(count):
         impact = acting[k]
-        age = step - impacts.times[impact]
-        if age < lanes.pulse_steps + 1:
-            mean = _travel(lanes, age + 1) - 2 * _travel(lanes, age) + _travel(lanes, age - 1)
-            pulses[impacts.lanes[impact]] += impacts.sizes[impact] * mean / lanes.step
+        at = max(step + 1 - impacts.times[impact], 0.0) * lanes.samples_per_step
+        i = int(at)
+        if i < pulse.size - 1:
+            mean = pulse[i] + (at - i) * (pulse[i + 1] - pulse[i])
+            pulses[impacts.lanes[impact]] += impacts.sizes[impact] * mean
             acting[left], left = impact, left + 1
     return left
-
-
-@kernel
-def _travel(lanes: Lanes, age: float) -> float:
-    travel, during = lanes.travel, min(max(age, 0.0), lanes.pulse_steps)
-    at = during / lanes.pulse_steps * (travel.size - 1)
-    i = min(int(at), travel.size - 2)
-    afterwards = lanes.last_speed * max(age - lanes.pulse_steps, 0.0)
-    return travel[i] + (at - i) * (travel[i + 1] - travel[i]) + afterwards

@@ -98,6 +98,8 @@ def _stable_stds(
 
 def linearise(mechanics: Mechanics, spectrum: Spectrum) -> Linearised | None:
     """None if there is no stable solution, or if the background alone may let the mass escape."""
+    if not mechanics.has_rest:
+        return None
     if not (springs := mechanics.nonlinear_links):
         return Linearised(mechanics, np.zeros(len(mechanics.load)), np.empty(0), 1)
     means, stds = np.zeros((2, len(springs)))

@@ -1,17 +1,16 @@
 """What follows from a link's force: how far it holds a mass, and how fast it can move one.
 
-All of it is found from the force's values, so a new force needs nothing here.
+All of it is found from the force's values, so a new force needs nothing here unless it has a state.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from pdsweep.arrays import Floats, Rows
 
-# Where a spring's force is tried, as shares of a table's end, or of a stretch beyond all reason.
-_NEAR, _FAR = np.geomspace(1e-6, 1, 3000), np.geomspace(1e-60, 1, 3000)
+_FAR = np.geomspace(1e-30, 1e30, 3000)  # the stretches at which a spring's force is tried
 _ACROSS = np.linspace(0, 1, 513)
 
 
@@ -22,19 +21,52 @@ class Link:
     across: Floats
     inertia: dict[str, float]  # as `forces.LINK` describes it
     coefficients: dict[str, float]
-    table: Floats  # rows (stretch, force); no columns if there is no tabulated law
+    tables: tuple[Floats, Floats]  # of the spring and the damper: rows (x, force), or no columns
     nonlinear: bool
+    stiffness: float  # of its linear part, which the matrices hold
+    damping: float
 
     @property
-    def stiffness(self) -> float:
-        """That of its linear part, which the stiffness matrix holds."""
-        return self.coefficients["stiffness"]
+    def rest(self) -> float:
+        """Its stretch from the unloaded length; NaN if it cannot carry its weight."""
+        return self.coefficients.get("rest", 0.0)
+
+    def carrying(self, weight: float) -> "Link":
+        """At rest under a weight, where it would stop if that were let down gently."""
+        own, rest = self.coefficients, 0.0
+        unbalanced = weight - own["mount_count"] * own.get("preload", 0.0)
+        if self.tables[0].size or unbalanced:
+            linear = self.stiffness and not self.nonlinear
+            rest = -unbalanced / self.stiffness if linear else self._balance(weight)
+        return replace(self, coefficients=own | {"rest": rest, "weight": weight})
+
+    def _balance(self, weight: float) -> float:
+        from scipy.optimize import brentq  # it loads slowly
+
+        if not (direction := -np.sign(self.force()[0] + weight)):
+            return 0.0
+        u = np.r_[0, direction * _FAR]
+        if not (past := np.flatnonzero(direction * (self.force(u) + weight) >= 0)).size:
+            return np.nan
+        ends = u[past[0] - 1], u[past[0]]
+        return brentq(lambda x: self.force(x)[0] + weight, *ends, xtol=1e-300)
+
+    @property
+    def is_bottomed(self) -> bool:
+        own = self.coefficients
+        return bool(own.get("lower_stiffness")) and self.rest < -own["lower_gap"]
+
+    @property
+    def tabulated(self) -> tuple[float, float]:
+        """The stretches between which its spring's table, if it has one, gives the force."""
+        stretches = self.tables[0][0] - self.rest
+        return (stretches[0], stretches[-1]) if stretches.size else (-np.inf, np.inf)
 
     @cached_property
     def _packed(self) -> tuple[Rows, Rows]:
         from pdsweep.dynamics import forces  # a study is checked without loading the compiler
 
-        return forces.packed_links([[self.coefficients]]), forces.packed_tables([self.table])
+        return forces.packed_links([[self.coefficients]]), forces.packed_tables([self.tables])
 
     def force(self, stretches: Floats | float = 0.0, speeds: Floats | float = 0.0) -> Floats:
         from pdsweep.dynamics.forces import forces_along
@@ -49,9 +81,16 @@ class Link:
         return float(added) / (self.stiffness or 1e-300)
 
     def stiffest(self, low: float, high: float) -> float:
-        """The steepest slope of the spring over a range of stretch."""
-        u = low + (high - low) * _ACROSS
-        return float(np.diff(self.force(u)).max() / (u[1] - u[0])) if high > low else self.stiffness
+        """The steepest slope of the springs over a range of stretch, with any friction stuck."""
+        own, u = self.coefficients, low + (high - low) * _ACROSS
+        slope = np.diff(self.force(u)).max() / (u[1] - u[0]) if high > low else self.stiffness
+        return float(slope) + own["mount_count"] * own.get("friction_stiffness", 0.0)
+
+    def has_even_damping(self, speed: float) -> bool:
+        """Whether its damper is its linear part's, within a quarter, at a speed either way."""
+        speeds = np.array([-speed, speed])
+        rates = (self.force(speeds=speeds) - self.force()) / speeds
+        return bool(np.abs(rates - self.damping).max() <= self.damping / 4)
 
     def most_damping(self, speed: float) -> float:
         """The steepest slope of the damper, up to a speed either way."""
@@ -61,13 +100,11 @@ class Link:
     @cached_property
     def _sides(self) -> list[tuple[Floats, Floats]]:
         """Downwards and upwards: stretches from rest outwards, and the force that pulls back."""
-        ends = self.table[0, [0, -1]] if self.table.size else np.array([-1e30, 1e30])
-        stretches = ends[:, None] * (_NEAR if self.table.size else _FAR)
-        return [(u, np.sign(u) * self.force(u)) for u in stretches]
+        return [(u, np.sign(u) * (self.force(u) - self.force())) for u in (-_FAR, _FAR)]
 
     @cached_property
     def hold(self) -> tuple[float, float]:
-        """The stretches past which the spring pushes outwards for good, or its table ends."""
+        """The stretches past which the spring pushes outwards for good."""
         limits = []
         for u, pull in self._sides:
             pulls = np.flatnonzero(pull > 0)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pdsweep.arrays import Floats
 from pdsweep.dynamics.links import Link
@@ -16,12 +16,28 @@ class Mechanics:
     damping: Floats | float  # a number is the damping ratio of every mode
     stiffness: Floats
     load: Floats
-    report: Floats  # one row for each reported dof
+    report: (
+        Floats  # a row for each reported dof; then, if it has links, one for the force under each
+    )
     links: Sequence[Link] = ()  # under each mass, if the structure is a chain of one or two
 
     @property
     def nonlinear_links(self) -> list[Link]:
         return [link for link in self.links if link.nonlinear]
+
+    @property
+    def has_friction(self) -> bool:
+        return any(link.coefficients.get("friction") for link in self.links)
+
+    def without_friction(self) -> "Mechanics":
+        sliding = {"friction": 0.0, "friction_stiffness": 0.0}
+        links = [replace(link, coefficients=link.coefficients | sliding) for link in self.links]
+        return replace(self, links=links)
+
+    @property
+    def has_rest(self) -> bool:
+        """Whether it carries its weight, and does so clear of its bottom stops."""
+        return not any(math.isnan(link.rest) or link.is_bottomed for link in self.links)
 
     def modes(self) -> Modes:
         """The modes of the linear part."""

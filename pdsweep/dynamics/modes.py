@@ -62,8 +62,8 @@ class Modes:
         return result
 
 
-def oscillator_modes(damping: float, stiffness: float, gain: float = 1.0) -> Modes:
-    """The modes of x'' + damping x' + stiffness x = gain load."""
+def oscillator_modes(damping: float, stiffness: float, gains: Sequence[float] = (1.0,)) -> Modes:
+    """The modes of x'' + damping x' + stiffness x = load, with a dof for x times each gain."""
     half = damping / 2
     gap = half * half - stiffness
     if gap < -1e-10 * stiffness:
@@ -74,7 +74,8 @@ def oscillator_modes(damping: float, stiffness: float, gain: float = 1.0) -> Mod
         root = math.sqrt(max(gap, 1e-10 * stiffness))
         slow = stiffness / (half + root) if gap > 1e-10 * stiffness else half - root
         poles, residues = [complex(-slow), complex(-half - root)], [0.5 / root, -0.5 / root]
-    rows = np.array([poles, residues, [gain * residue for residue in residues]], complex)
+    scaled = ([gain * residue for residue in residues] for gain in gains)
+    rows = np.array([poles, residues, *scaled], complex)
     return Modes(rows[0], rows[2:], rows[1])
 
 

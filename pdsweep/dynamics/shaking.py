@@ -55,7 +55,7 @@ def first_dof_stds(modes: ModeTable, spectrum: Spectrum) -> Floats:
     return _integrate(modes.poles, residues, power, *spectrum.quadratures(modes.poles))["std"][0]
 
 
-@kernel(reorder=True)
+@kernel(hot=True)
 def _integrate(
     poles: Complexes,
     residues: Complexes,
@@ -79,7 +79,7 @@ def _integrate(
     return found
 
 
-@kernel(reorder=True)
+@kernel(hot=True)
 def _gain_squared(poles: Complexes, residues: Complexes, omega: Floats) -> Floats:
     """|H|^2, where H(s) is the sum of (s Re r - Re(r p*)) / ((s - p)(s - p*)) over the modes."""
     real, imag = np.zeros(omega.size), np.zeros(omega.size)
@@ -97,7 +97,7 @@ def _gain_squared(poles: Complexes, residues: Complexes, omega: Floats) -> Float
     return real
 
 
-@kernel(reorder=True)
+@kernel(hot=True)
 def _describe(power: Floats, order: int, omega: Floats, variance: Floats, found: Row) -> None:
     """From the spectral moments m0, m2 and m4. `power` comes as the displacement's gain squared."""
     m0 = m2 = m4 = 0.0
@@ -113,7 +113,7 @@ def _describe(power: Floats, order: int, omega: Floats, variance: Floats, found:
     found["memory"] = max(-covariance / m0, 0.0)
 
 
-@kernel(reorder=True)
+@kernel(hot=True)
 def _cos(angle: float) -> float:
     """To 1e-11, in a form that vectorises: Taylor's series for the half angle's sine."""
     x = 0.5 * angle - math.pi * np.rint(angle * (0.5 / math.pi))

@@ -10,7 +10,7 @@ from pdsweep.arrays import Floats, Ints
 from pdsweep.dynamics.batch import Batch, Loads, System
 from pdsweep.dynamics.sizes import DISTRIBUTIONS, FIXED_SPREADS, STEADY, Intensity
 from pdsweep.dynamics.spectrum import Spectrum
-from pdsweep.model.space import Cells
+from pdsweep.model.space import Cells, each_cell, some_cells
 from pdsweep.model.study import Study
 
 MOST_GROUPS = 256  # in a batch
@@ -63,10 +63,7 @@ class Batcher:
         _, new_systems, system_of_group = np.unique(
             self._system[rows[firsts]], return_index=True, return_inverse=True
         )
-        columns = [values[rows[firsts]].tolist() for values in self.cells.values()]
-        groups = [
-            dict(zip(self.cells, values, strict=True)) for values in zip(*columns, strict=True)
-        ]
+        groups = each_cell(some_cells(self.cells, rows[firsts]))
         spectra, units = zip(*map(self._background, groups), strict=True)
         per_size = [self.study.impulses.impulse_per_size(at, self._forced) for at in groups]
         intensity = self.study.intensity.at(groups[0]) if self.study.intensity else STEADY

@@ -26,6 +26,12 @@ CORRECTIONS = (
         "absolute-acceleration under a force",
         quantity="absolute-acceleration",
     ),
+    Correction(
+        "0.2.0",
+        lambda study: study.sampled and bool(study.structure.tables),
+        "sampled peak under a force law",
+        variable="peak",
+    ),
     # Without pdfs the bins are not stored, and those of a nonlinear structure have moved.
     Correction(
         "0.2.0",
@@ -63,6 +69,10 @@ def outdated_in_words(study: Study, attrs: Mapping[Any, Any]) -> list[str]:
         "what is stored."
         for correction in outdated(study, attrs)
     ]
+
+
+def stores_measures(version: str) -> bool:
+    return _numbers(version) >= _numbers("0.2.0")
 
 
 def _numbers(version: str) -> list[int]:

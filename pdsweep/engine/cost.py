@@ -5,13 +5,15 @@ from contextlib import suppress
 
 import numpy as np
 
+from pdsweep.engine.stored import stored_measures
 from pdsweep.errors import InputError
 from pdsweep.model.parameters import every
 from pdsweep.model.study import Study
 from pdsweep.solvers import SOLVERS
 
 # Seconds, from the benchmarks.
-LINEAR_CHANNEL, NONLINEAR_CELL, LINEAR_STEP, NONLINEAR_STEP = 2e-4, 0.01, 2e-8, 2e-7
+LINEAR_CHANNEL, NONLINEAR_CELL, LINEAR_STEP, NONLINEAR_STEP = 2e-4, 0.01, 2e-8, 4e-8
+MEASURED_CELL = 1.0
 MOST_OVERLAPPING = 100  # impacts within one decay time, for `sampled`
 
 
@@ -21,7 +23,8 @@ def solving_seconds(study: Study, cells: int) -> float:
     sampling = sum(SOLVERS[name].seconds for name in study.solvers) * (1 + structure.nonlinear)
     sampling *= structure.size / math.sqrt(every(study.impulses.rate).size)  # rates share runs
     each = LINEAR_CHANNEL * max(structure.size / 4, 1) + sampling
-    return cells * (channels * each + NONLINEAR_CELL * structure.nonlinear)
+    measuring = MEASURED_CELL * bool(stored_measures(study))
+    return cells * (channels * each + NONLINEAR_CELL * structure.nonlinear + measuring)
 
 
 def simulating_seconds(study: Study, simulated_time: float) -> float:
@@ -33,14 +36,17 @@ def simulating_seconds(study: Study, simulated_time: float) -> float:
 
 
 def check_affordable(study: Study) -> None:
-    """Refuse, before any work, a rate that `sampled` could not follow in any reasonable time."""
-    if not study.sampled:
-        return
-    at = study.cell_at([-1] * len(study.space.axes))
+    """Refuse, before any work, a rate that stepping could not follow in any reasonable time."""
+    if study.sampled or stored_measures(study):
+        at = study.cell_at([-1] * len(study.space.axes))
+        check_overlap(study, at | {"rate": every(study.impulses.rate).max()})
+
+
+def check_overlap(study: Study, at: dict[str, float]) -> None:
     lasting = at.get("pulse_length", 0.0)
     with suppress(InputError):  # a loose attachment has no modes
         lasting += 1 / np.median(-study.structure.modes(at).poles.real)
-    if (overlapping := (rate := every(study.impulses.rate).max()) * lasting) > MOST_OVERLAPPING:
+    if (overlapping := (rate := at["rate"]) * lasting) > MOST_OVERLAPPING:
         raise InputError(
             f"impulses.rate: at {rate:.4g} a second, {overlapping:,.0f} impacts overlap, over the "
             f"limit of {MOST_OVERLAPPING} for sampling. Check the rate's unit; or if it is right, "

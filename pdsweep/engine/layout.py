@@ -11,7 +11,9 @@ import xarray as xr
 
 from pdsweep.engine import variables as table
 from pdsweep.engine.accessor import offer_hvplot
+from pdsweep.engine.corrections import stores_measures
 from pdsweep.engine.display import display_attrs
+from pdsweep.engine.stored import stored_measures
 from pdsweep.errors import InputError
 from pdsweep.model.impulses import Impulses
 from pdsweep.model.study import Study
@@ -34,6 +36,7 @@ class Layout:
         self.dims = tuple(self.space.axes)
         self._check_names()
         output = study.output
+        self.measures = stored_measures(study) if stores_measures(solved_by) else {}
         labels = {
             "dof": study.structure.dof_labels,
             "solver": study.solvers,
@@ -42,6 +45,8 @@ class Layout:
             "probability": output.probabilities,
             "risk": study.risks,
             "member": range(study.ensemble.members) if study.ensemble else None,
+            "goal_measure": list(self.measures),
+            "goal_field": table.FIELDS if self.measures else None,
         }
         self.labels = {dim: _labels(given) for dim, given in labels.items() if given}
         self.sizes = {dim: given.size for dim, given in self.labels.items()} | {"bin": table.BINS}
@@ -50,6 +55,7 @@ class Layout:
         left_out |= set() if study.structure.nonlinear else {"linearisations"}
         left_out |= set() if study.sampled else {"level_uncertainty"}
         self.names = [name for name in table.RESULTS if name not in left_out]
+        self.names[-1:-1] = table.MEASURED if self.measures else []
         self.cell_bytes = sum(8 * math.prod(self.inner_shape(name)) for name in self.names)
         if self.cell_bytes > MAX_CELL_BYTES:
             raise InputError("structure.dofs: one cell would hold over 64 MB. Report fewer dofs.")
@@ -80,6 +86,8 @@ class Layout:
             most = 128
         if self.study.sampled:
             most = min(self.space.axes["rate"].size if "rate" in self.dims else 1, 64)
+        if self.measures:
+            most = min(most, 2)
         budget = min(max(self.space.size // 16, 64), most, max(2**25 // self.cell_bytes, 1))
         chunks = dict.fromkeys(self.dims, 1)
         shared = [dim for dim in SHARING if dim in chunks]

@@ -11,8 +11,10 @@ from dask.base import tokenize
 
 from pdsweep.engine.cost import check_affordable
 from pdsweep.engine.layout import Layout
+from pdsweep.engine.measuring import measure_cells
 from pdsweep.engine.missing import why_missing
-from pdsweep.engine.variables import EVERY, SIMULATED
+from pdsweep.engine.stored import stored_measures
+from pdsweep.engine.variables import EVERY, MEASURED, RESULTS, SIMULATED
 from pdsweep.errors import InputError
 from pdsweep.model.doubts import warn_of
 from pdsweep.model.study import Study
@@ -40,12 +42,15 @@ def sweep(study: Study) -> xr.Dataset:
     token = tokenize(study.as_json)
     arrays = from_blocks(
         layout,
-        layout.names,
+        [name for name in layout.names if name in RESULTS],
         partial(_solve_block, study),
         positions,
         layout.chunks,
         f"solve-{token}",
     )
+    if layout.measures:  # apart from the rest, so that asking for a level simulates nothing
+        make, key = partial(_measure_block, study), f"measure-solve-{token}"
+        arrays |= from_blocks(layout, list(MEASURED), make, positions, layout.chunks, key)
     if study.ensemble:
         arrays |= lazy_ensemble(layout, positions, partial(simulate_cell, study), token)
         arrays |= lazy_bins(layout, positions, token)
@@ -151,6 +156,11 @@ def _solve_block(study: Study, *positions: np.ndarray) -> Arrays:
                 f"Some peaks are NaN: {why_missing(flag, study, study.best_solver)}.", stacklevel=1
             )
     return solved.arrays
+
+
+def _measure_block(study: Study, *positions: np.ndarray) -> Arrays:
+    wanted = list(stored_measures(study).values())
+    return {"measured": measure_cells(study, study.space.cells(positions), wanted)}
 
 
 def _bin_block(study: Study, *positions: np.ndarray) -> Arrays:

@@ -17,7 +17,7 @@ from pdsweep.errors import InputError, OutOfReach
 from pdsweep.model.output import Ensemble
 from pdsweep.model.space import Cells
 from pdsweep.model.study import Study
-from pdsweep.simulation.tally import Simulator
+from pdsweep.simulation.tally import Simulator, Tally
 from pdsweep.solvers.problem import Status
 
 
@@ -56,6 +56,7 @@ def simulate_cells(
     if held and study.structure.nonlinear:
         value, width = (held[name].reshape(binned.arrays[name].shape) for name in BIN_NAMES)
         stored = np.concatenate([value - width / 2, (value + width / 2)[..., -1:]], axis=-1)
+        stored -= binned.arrays["offset"][..., None]
         binned.edges = np.where(np.isnan(stored), binned.edges, stored)
     count, dofs, quantities = binned.edges.shape[:3]
     shape = (count, dofs, len(members), quantities)
@@ -72,7 +73,9 @@ def simulate_cells(
             batch = batcher.batch(rows)
             runs = simulator(study, batch, study.channels(request.dofs, request.quantities))
             durations = ensemble.member_time(batch.loads.rate)
-            made = runs.members(ensemble.seed, members, batch.loads, durations, edges)
+            offsets = binned.arrays["offset"][rows].reshape(rows.size, -1)
+            blanks = [Tally(*own) for own in zip(edges, offsets, strict=True)]
+            made = runs.members(ensemble.seed, members, batch.loads, durations, blanks)
             for position, tallies in enumerate(made):
                 for row, tally in zip(rows, tallies, strict=True):
                     for array, result in zip(arrays.values(), tally.results(), strict=True):
@@ -85,6 +88,10 @@ def simulate_cells(
         why = why_missing(
             Status.INVALID, study, "sampled" if study.structure.nonlinear else "exact"
         )
-        what = "no solver can give its cell bins" if unbinned else "its mass escaped"
+        what = (
+            "no solver can give its cell bins"
+            if unbinned
+            else "its mass escaped, or left its table"
+        )
         warnings.warn(f"A simulated member is NaN, since {what}: {why}.", stacklevel=1)
     return arrays | {name: binned.arrays[name] for name in BIN_NAMES}

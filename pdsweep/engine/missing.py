@@ -1,7 +1,40 @@
 """Why a result is NaN, and what to do about it."""
 
+from enum import IntEnum
+
 from pdsweep.model.study import Study
+from pdsweep.solvers import SOLVERS
 from pdsweep.solvers.problem import Status
+
+
+class Cause(IntEnum):
+    """What there is to say of a measure's estimate. Archives hold these numbers."""
+
+    NONE = 0
+    STOPPED_EARLY = 1
+    OVERLOADED = 2
+    BOTTOMED = 3
+    ESCAPES = 4
+    OFF_TABLE = 5
+    RARE_IMPACTS = 6
+    UNSETTLED = 7
+    OUT_OF_REACH = 8
+    CROWDED = 9
+
+
+CAUSES = {
+    Cause.OVERLOADED: "its spring cannot carry its weight. Stiffen it, or add preload",
+    Cause.BOTTOMED: "it rests on its bottom stop. Stiffen it, add preload, or lengthen lower_gap",
+    Cause.ESCAPES: "the mass escapes from its spring. Check the springs' signs, or add a stop",
+    Cause.OFF_TABLE: "the result may lie past the end of the spring's table. Extend the table",
+    Cause.RARE_IMPACTS: "the impacts are too rare to simulate. Limit a peak or a level instead",
+    Cause.UNSETTLED: SOLVERS["sampled"].doubt,
+    Cause.OUT_OF_REACH: (
+        "the mass may escape, or its fastest and slowest motions are too far apart to simulate. "
+        "Check the springs' signs and the damping"
+    ),
+    Cause.CROWDED: SOLVERS["exact"].doubt,
+}
 
 
 def why_missing(status: int, study: Study, solver: str) -> str:
@@ -18,8 +51,15 @@ def why_missing(status: int, study: Study, solver: str) -> str:
 
 
 def _why_invalid(study: Study, solver: str) -> str:
-    if any(name.endswith("force") for name in study.structure.given()):
-        return "the motion leaves the force law's table, or never settles. Extend the table"
+    if solver == "pds" and any("friction" in key for key in study.structure.nonlinear_keys):
+        return "pds has no meaning with friction. Leave the solver out, or use sampled"
+    if solver == "pds" and study.structure.tables:
+        return "some impact leaves the spring's table, or never settles. Extend the table"
+    if study.structure.nonlinear and study.structure.is_loaded:
+        return (
+            "it cannot carry its weight clear of its bottom stop, or the impacts overlap too much. "
+            "A verdict on it says which"
+        )
     if solver in ("pds", "analytic"):
         escapes = ", or the mass escapes" if study.structure.nonlinear else ""
         better = "sampled" if study.structure.nonlinear else "exact"

@@ -36,6 +36,8 @@ class Request:
     side: str = "both"  # of the excursions
     weighting: str | None = None  # of each quantity
     exponent: float = 0.0  # of the fatigue damage
+    duration: float | None = None  # of the peaks, if it is not the study's
+    described: bool = True  # whether the events are wanted, which are dear to find if nonlinear
 
     @classmethod
     def of(cls, study: Study) -> Self:
@@ -95,6 +97,7 @@ def solve_cells(
     if thresholds is None:
         thresholds = np.empty((cells["rate"].size, len(request.dofs), len(request.quantities), 0))
     solved = Solved.blank(request, len(thresholds), thresholds.shape[-1])
+    solved.arrays["offset"] = offsets = study.offsets(cells, request.dofs, request.quantities)
     batcher = Batcher(study, cells)
     waiting = batcher.batches()[::-1]
     with one_blas_thread():
@@ -108,21 +111,28 @@ def solve_cells(
                 else:
                     solved.fail(int(rows[0]), error)
     if not study.has_background:
-        _without_background(study, cells, thresholds, solved.arrays)
+        _without_background(study, cells, request.side, thresholds, solved.arrays)
+    solved.arrays["mean"] += offsets[:, :, None]
     solved.arrays["width"] = np.diff(solved.edges)
-    solved.arrays["value"] = solved.edges[..., :-1] + solved.arrays["width"] / 2
+    solved.arrays["value"] = (
+        solved.edges[..., :-1] + solved.arrays["width"] / 2 + offsets[..., None]
+    )
     return solved
 
 
 def _without_background(
-    study: Study, cells: Cells, thresholds: Floats, arrays: dict[str, np.ndarray]
+    study: Study, cells: Cells, side: str, thresholds: Floats, arrays: dict[str, np.ndarray]
 ) -> None:
     """Take out the faint one that stood in for it. A cell without impacts is then at rest."""
     at_rest = cells["rate"] * np.hypot(cells[study.impulses.size_key], cells["spread"]) == 0
     arrays["background_std"] *= 0
     for name in ("level", "peak", "mean", "variance", "damage_rate", "excursion_rate"):
         arrays[name][at_rest] *= 0
-    arrays["exceedance"][at_rest] = thresholds[at_rest][:, :, None, :, None] < 0
+    offsets = arrays["offset"][at_rest]
+    sides = np.stack([offsets, -offsets, np.abs(offsets)], axis=-1)[..., None]
+    arrays["level"][at_rest] += sides[:, :, None]
+    arrays["peak"][at_rest] += sides[..., SIDES.index(side), :]
+    arrays["exceedance"][at_rest] = (thresholds[at_rest][..., None, :] < sides)[:, :, None]
 
 
 def _weighted(batch: Batch, dof: int, quantity: str, weighting: str) -> Channel:
@@ -135,13 +145,13 @@ def _weighted(batch: Batch, dof: int, quantity: str, weighting: str) -> Channel:
 
 def _channels(study: Study, batch: Batch, request: Request) -> Iterator[Channel]:
     channels = study.channels(request.dofs, request.quantities)
+    if not batch.systems[0].modes:
+        from pdsweep.solvers.nonlinear import nonlinear_channels  # SciPy's root finders load slowly
+
+        return nonlinear_channels(batch, channels, request.weighting)
     if weighting := request.weighting:
         return (_weighted(batch, *channel, weighting) for channel in channels)
-    if batch.systems[0].modes:
-        return linear_channels(batch, channels, study.output.statistic)
-    from pdsweep.solvers.nonlinear import nonlinear_channels  # SciPy's root finders load slowly
-
-    return nonlinear_channels(batch, channels)
+    return linear_channels(batch, channels, study.output.statistic)
 
 
 def _solve_batch(
@@ -154,15 +164,23 @@ def _solve_batch(
     for index, channel in enumerate(_channels(study, batch, request)):
         dof, quantity = divmod(index, len(request.quantities))
         here = (rows, dof, quantity)
-        arrays["linearisations"][rows] = channel.linearisations()
-        arrays["background_std"][here] = channel.background_std()
-        arrays["event_duration"][here] = duration = channel.event_duration()
-        arrays["rare_probability"][here] = batch.loads.rate * duration
+        if request.described:
+            arrays["linearisations"][rows] = channel.linearisations()
+            arrays["background_std"][here] = channel.background_std()
+            arrays["event_duration"][here] = duration = channel.event_duration()
+            arrays["rare_probability"][here] = batch.loads.rate * duration
         edges = np.empty((rows.size, 0))
         if request.bins:
             solved.edges[here] = edges = channel.edges(BINS, study.solvers)
         question = Question(
-            probabilities, edges, thresholds[here], risks, study.duration, side, request.exponent
+            probabilities,
+            edges,
+            thresholds[here],
+            risks,
+            request.duration or study.duration,
+            np.ascontiguousarray(arrays["offset"][here]),
+            side,
+            request.exponent,
         )
         for solver, name in enumerate(request.solvers):
             check_stop()

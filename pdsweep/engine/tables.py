@@ -18,6 +18,11 @@ from pdsweep.solvers.problem import Status
 
 Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
 MAX_ROWS = 20_000_000
+_SPREAD = {
+    "level": ["side", "probability"],
+    "peak": ["risk"],
+    "measured": ["goal_measure", "goal_field"],
+}
 _NAMES = np.array([flag.name.lower() for flag in Status] + ["masked"], object)
 
 
@@ -100,7 +105,7 @@ def with_shown_labels(ds: Labelled) -> Labelled:
 
 def _table(part: xr.Dataset) -> pd.DataFrame:
     """Levels and peaks become columns, named by their labels."""
-    for name, dims in (("level", ["side", "probability"]), ("peak", ["risk"])):
+    for name, dims in _SPREAD.items():
         if name in part and set(dims) <= set(part.dims):
             for at in itertools.product(*(range(part.sizes[dim]) for dim in dims)):
                 column = part[name].isel(dict(zip(dims, at, strict=True)))

@@ -14,9 +14,9 @@ BINS, BIN_NAMES = 192, ("value", "width")
 
 def low_tail(study: Study) -> str:
     """What must be said of any answer that rests on `pds`."""
-    note = "These results come from pds, which tends to be low in the far tail."
+    note = "The levels come from pds, which tends to be low in the far tail."
     if study.structure.nonlinear:
-        note += ' With nonlinear springs it may be far too low: check with solvers = ["sampled"].'
+        note += " With nonlinear forces it may be far too low, so no verdict rests on it."
     return note
 
 
@@ -66,6 +66,7 @@ RESULTS = {
 }
 # Asked for by the analyses, and never stored.
 ON_DEMAND = {
+    "offset": Variable(_CHANNEL, "value at rest", "{}"),
     "mean": Variable(_SOLVED, "mean", "{}"),
     "damage_rate": Variable(_SOLVED, "sum of a power of the rainflow amplitudes, in a second"),
     "exceedance": Variable(
@@ -82,7 +83,11 @@ SIMULATED = {
     "ensemble_max": Variable(_MEMBER, "largest modulus in the member", "{}"),
 }
 STORED_MEMBERS = {"stored_members": Variable((), "members held in the archive", "1", np.int16)}
-EVERY = RESULTS | ON_DEMAND | SIMULATED | STORED_MEMBERS
+# The goal's measures that no other variable gives, so that a verdict need not simulate them again.
+MEASURED = {"measured": Variable(("goal_measure", "goal_field"), "estimate of a measure, in SI")}
+FIELDS = ("value", "error", "status", "cause", "members")
+VALUE, ERROR, STATUS, CAUSE, MEMBERS = range(len(FIELDS))
+EVERY = RESULTS | ON_DEMAND | MEASURED | SIMULATED | STORED_MEMBERS
 
 DIMENSIONS = {
     "dof": "degree of freedom",
@@ -94,6 +99,8 @@ DIMENSIONS = {
     "member": "ensemble member",
     "bin": "bin",
     "threshold": "threshold",
+    "goal_measure": "measure of the goal, with its settings and its limit",
+    "goal_field": "part of an estimate",
 }
 FLAGS = {
     "flag_values": [int(flag) for flag in Status],

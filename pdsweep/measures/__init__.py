@@ -10,13 +10,27 @@ from pdsweep.measures.base import BaseMeasure
 from pdsweep.measures.exposure import Damage, Dose, Rms
 from pdsweep.measures.extremes import GaussianLevel, Level, Peak
 from pdsweep.measures.moments import FourthMoment, Kurtosis, RareProbability, Variance
+from pdsweep.measures.spine import Spine, SpineRisk
 from pdsweep.words import choose_for, suggest
 
 MEASURES: dict[str, type[BaseMeasure]] = {
     kind.name: kind
-    for kind in (Level, Peak, Variance, FourthMoment, Kurtosis, RareProbability, Rms, Dose, Damage)
+    for kind in (
+        Level,
+        Peak,
+        Variance,
+        FourthMoment,
+        Kurtosis,
+        RareProbability,
+        Rms,
+        Dose,
+        Damage,
+        Spine,
+        SpineRisk,
+    )
 }
-_KEYS = {key.name: key for kind in MEASURES.values() for key in fields(kind)}
+SHORTHANDS = {"vdv": ("dose", {"quantity": "absolute-acceleration", "weighting": "wk"})}
+_KEYS = {key.name: key for kind in reversed(MEASURES.values()) for key in fields(kind)}
 _KEY_OF_WORD = {
     word: name for name, key in _KEYS.items() for word in key.metadata.get("words", ())
 } | {"gaussian": "solver"}
@@ -26,7 +40,8 @@ _TOLERATED = ("probability", "risk", "side")
 
 def build(name: str, keys: dict[str, Any], written: dict[str, str] | None = None) -> BaseMeasure:
     """The measure with those keys. `written` has the text of each, for a warning to quote."""
-    kind = MEASURES[choose_for("measure name", name, MEASURES)]
+    kind, implied = _kind(name)
+    keys = implied | keys
     own = {key: value for key, value in keys.items() if key in _own_keys(kind)}
     for key in (key for key in keys if key not in own and keys[key] != "none"):
         if key not in _TOLERATED:
@@ -44,6 +59,13 @@ def build(name: str, keys: dict[str, Any], written: dict[str, str] | None = None
     return kind(**own)
 
 
+def _kind(name: str) -> tuple[type[BaseMeasure], dict[str, str]]:
+    """And the keys that its name implies."""
+    name = choose_for("measure name", name, [*MEASURES, *SHORTHANDS])
+    name, implied = SHORTHANDS.get(name, (name, {}))
+    return MEASURES[name], implied
+
+
 def _own_keys(kind: type[BaseMeasure]) -> list[str]:
     return [key.name for key in fields(kind)]
 
@@ -53,7 +75,7 @@ def parse(text: Any) -> BaseMeasure:
     if isinstance(measure := getattr(text, "definition", text), BaseMeasure):
         return measure
     name, *words = re.split(r"[\s:,]+", str(text).strip())
-    number_key = MEASURES[choose_for("measure name", name, MEASURES)].number_key or "probability"
+    number_key = _kind(name)[0].number_key or "probability"
     keys: dict[str, str] = {}
     written: dict[str, str] = {}
     for word in words:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -10,11 +10,19 @@ from pdsweep.arrays import Floats
 from pdsweep.errors import InputError
 from pdsweep.measures.keys import word
 from pdsweep.quantities import QUANTITY_UNITS
-from pdsweep.solvers import SOLVERS
-from pdsweep.solvers.problem import Status
+from pdsweep.solvers import AUTO, SOLVERS
+from pdsweep.solvers.problem import Status, cumulants_of
 from pdsweep.units import Unit
 
 Results = Mapping[Any, Any]  # a solver's variables by name, as arrays or DataArrays of one shape
+
+
+class Members(NamedTuple):
+    """Simulated stretches of a signal. The lanes are independent of each other."""
+
+    sums: Floats  # (member, sum, lane): what a measure's `counter` has counted
+    length: float  # of each
+    offset: float  # the signal's value at rest, which the sums leave out
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,11 +32,12 @@ class BaseMeasure:
     name: ClassVar[str]
     number_key: ClassVar[str | None] = None  # the key that a number on its own sets
     best_solver_only: ClassVar[bool] = False
-    linear_only: ClassVar[bool] = False
+    solvers: ClassVar[tuple[str, ...]] = tuple(SOLVERS)  # that can give it
+    counter: ClassVar[str | None] = "powers"  # what simulation counts for it; None if it cannot
 
     quantity: str | None = word(QUANTITY_UNITS)
     dof: int | str | None = None
-    solver: str | None = word(SOLVERS)
+    solver: str | None = word([*SOLVERS, AUTO])
 
     def __post_init__(self) -> None:
         for key in fields(self):
@@ -37,6 +46,11 @@ class BaseMeasure:
                     object.__setattr__(self, key.name, key.metadata["check"](value))
                 except ValueError as error:
                     raise InputError(f"measure {self.name}, {key.name}: {error}") from None
+        weighting = getattr(self, "weighting", None)
+        if weighting and self.quantity and not self.quantity.endswith("acceleration"):
+            raise InputError(
+                f"{weighting} weights an acceleration, not a {self.quantity}. Remove it."
+            )
 
     def sources(self) -> tuple[str, ...]:
         """The solver's variables that it is made of."""
@@ -59,6 +73,23 @@ class BaseMeasure:
         known = self.power * SOLVERS[str(self.solver)].error
         return np.where(results["status"] == Status.OK, known, np.inf)
 
+    def least_members(self, length: float) -> float:
+        """How many members of a length simulation needs before it can say anything."""
+        return 0.0
+
+    def of_members(self, members: Members) -> tuple[float, float]:
+        """Its value and its standard error, which is found by leaving out one lane at a time."""
+        lanes = members.sums.mean(axis=0)
+        count, total = lanes.shape[1], lanes.sum(axis=1, keepdims=True)
+        means = np.hstack([total / count, (total - lanes) / (count - 1)])
+        mean, variance, third, fourth = cumulants_of(means)
+        scale = np.where(variance > 0, variance, np.inf)  # a mass that is stuck has none
+        results: dict[str, Any] = {"mean": mean + members.offset, "offset": members.offset}
+        results |= dict.fromkeys(("damage_rate", "crest_rate"), means[0])
+        results |= {"variance": variance.clip(0), "skewness": third / scale**1.5}
+        values = self.value(results | {"kurtosis": 3 + fourth / scale**2})
+        return float(values[0]), float(np.sqrt((count - 1) * values[1:].var()))
+
     def mixed(self, values: Any, shares: Any) -> Any:
         """Its value over conditions that each last for a share of the time."""
         raise InputError(f"measures: a {self.name} does not add up. Use rms, dose or damage.")
@@ -66,6 +97,9 @@ class BaseMeasure:
     def unit(self, shown: Unit, si: str) -> Unit:
         """Its unit, given that in which its quantity is `shown` and that quantity's SI unit."""
         return shown
+
+    def si_unit(self, si: str) -> str:
+        return self.unit(Unit(si), si).text
 
     def details(self) -> list[str]:
         """The words for its own keys."""
@@ -79,7 +113,7 @@ class BaseMeasure:
         words = [self.name.replace("_", " "), "of", self.quantity or "the response"]
         words += [] if self.dof is None else [f"at dof {self.dof}"]
         words += self.details()
-        words += [] if self.solver in (None, "exact", "sampled") else [f"by {self.solver}"]
+        words += [] if self.solver in (None, AUTO, "exact", "sampled") else [f"by {self.solver}"]
         return " ".join(words)
 
     @property

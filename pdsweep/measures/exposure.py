@@ -9,37 +9,26 @@ from pdsweep.arrays import Floats
 from pdsweep.dynamics.weighting import WEIGHTINGS
 from pdsweep.errors import InputError
 from pdsweep.measures.base import BaseMeasure, Results
-from pdsweep.measures.keys import number, seconds, word
+from pdsweep.measures.keys import number, seconds, time_details, weighting_in_words, word
 from pdsweep.measures.moments import Moment
 from pdsweep.solvers.problem import Status
-from pdsweep.units import Unit, time_in_words
+from pdsweep.units import Unit
 
 # Stds of the log of the equivalent amplitude. It is at most 3% under rainflow counting, and where
 # the bound is flagged as loose it may be 25% off, which is taken as two stds.
 DAMAGE_ERROR, LOOSE_DAMAGE_ERROR = 0.024, 0.11
 
 
-def _power_mean(values: Any, shares: Any, power: float) -> Any:
+def power_mean(values: Any, shares: Any, power: float) -> Any:
     return (values**power * shares).sum(shares.dims, skipna=False) ** (1 / power)
-
-
-def _in_words(duration: float | None) -> list[str]:
-    return [f"in {time_in_words(duration)}"] if duration else []
 
 
 @dataclass(frozen=True, kw_only=True)
 class Rms(Moment):
     """The root mean square, perhaps of a frequency-weighted acceleration."""
 
-    name, best_solver_only, linear_only = "rms", True, True
+    name, best_solver_only, solvers = "rms", True, ("exact",)
     weighting: str | None = word([*WEIGHTINGS, "none"])
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.weighting and self.quantity and not self.quantity.endswith("acceleration"):
-            raise InputError(
-                f"{self.weighting} weights an acceleration, not a {self.quantity}. Remove it."
-            )
 
     def sources(self) -> tuple[str, ...]:
         return ("mean", "variance")
@@ -51,10 +40,10 @@ class Rms(Moment):
         return np.sqrt(results["mean"] ** 2 + results["variance"])
 
     def mixed(self, values: Any, shares: Any) -> Any:
-        return _power_mean(values, shares, 2)
+        return power_mean(values, shares, 2)
 
     def details(self) -> list[str]:
-        return [f"weighted by {self.weighting.title()}"] if self.weighting else []
+        return weighting_in_words(self.weighting)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,21 +62,22 @@ class Dose(Rms):
         return (self.duration * (fourth + mean**2 * (6 * variance + mean**2))) ** 0.25
 
     def mixed(self, values: Any, shares: Any) -> Any:
-        return _power_mean(values, shares, 4)
+        return power_mean(values, shares, 4)
 
     def unit(self, shown: Unit, si: str) -> Unit:
         length, _, time = si.partition("/")
         return Unit(length + {"": " s^0.25", "s": "/s^0.75", "s²": "/s^1.75"}[time])
 
     def details(self) -> list[str]:
-        return [*super().details(), *_in_words(self.duration)]
+        return [*super().details(), *time_details(self.duration)]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Damage(BaseMeasure):
     """The expected sum of a power of the rainflow amplitudes within the duration."""
 
-    name, number_key, best_solver_only, linear_only = "damage", "exponent", True, True
+    name, number_key, best_solver_only = "damage", "exponent", True
+    solvers, counter = ("exact",), "cycles"
     exponent: float = number(1, 16)
     duration: float | None = seconds()
 
@@ -116,10 +106,10 @@ class Damage(BaseMeasure):
         return self.power * np.where(tight, DAMAGE_ERROR, LOOSE_DAMAGE_ERROR)
 
     def mixed(self, values: Any, shares: Any) -> Any:
-        return _power_mean(values, shares, 1)
+        return power_mean(values, shares, 1)
 
     def unit(self, shown: Unit, si: str) -> Unit:
         return Unit(f"({si})^{self.exponent:g}")
 
     def details(self) -> list[str]:
-        return [f"at exponent {self.exponent:g}", *_in_words(self.duration)]
+        return [f"at exponent {self.exponent:g}", *time_details(self.duration)]

@@ -1,19 +1,23 @@
 """How large the response gets: for a share of the time, or once within the duration."""
 
+import math
 from dataclasses import dataclass
-from statistics import NormalDist
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
+from scipy.special import betainc, log_ndtr, ndtri
 
 from pdsweep.arrays import Floats
-from pdsweep.measures.base import BaseMeasure, Results
-from pdsweep.measures.keys import number, word
+from pdsweep.dynamics.weighting import WEIGHTINGS
+from pdsweep.measures.base import BaseMeasure, Members, Results
+from pdsweep.measures.keys import number, seconds, time_details, weighting_in_words, word
 from pdsweep.quantities import PROBABILITIES, RISKS, SIDES
 from pdsweep.solvers import SOLVERS
 from pdsweep.solvers.problem import Status
+from pdsweep.units import time_in_words
 from pdsweep.words import chance_in_words
 
+FEWEST_BEYOND = 5  # members that must be expected to exceed a simulated peak
 _DIRECTIONS = {"both": "", "upper": " upwards", "lower": " downwards"}
 
 
@@ -22,6 +26,7 @@ class Level(BaseMeasure):
     """The size that is exceeded for a share of the time."""
 
     name, number_key = "level", "probability"
+    counter: ClassVar[str | None] = None
     probability: float = number(*PROBABILITIES, default=1e-6)
     side: str = word(SIDES, "both")
 
@@ -48,15 +53,24 @@ class Level(BaseMeasure):
 class GaussianLevel(Level):
     """The level of a Gaussian with the response's variance. It is written `level ... gaussian`."""
 
+    counter = "powers"
+
     def sources(self) -> tuple[str, ...]:
-        return ("variance",)
+        return ("variance", "offset")
 
     def question(self) -> dict[str, Any]:
         return {}
 
     def value(self, results: Results) -> Any:
-        one_side = self.probability / (2 if self.side == "both" else 1)
-        return np.sqrt(results["variance"]) * -NormalDist().inv_cdf(one_side)
+        std, offset = np.sqrt(results["variance"]), results["offset"]
+        if self.side != "both":
+            return (offset if self.side == "upper" else -offset) - std * ndtri(self.probability)
+        apart, z = 2 * abs(offset) / (std + 1e-300), -ndtri(self.probability / 2)
+        for _ in range(20):  # the side away from the offset takes a share of the probability
+            z = -ndtri(
+                self.probability / (1 + np.exp(log_ndtr(-z - apart.clip(max=99)) - log_ndtr(-z)))
+            )
+        return abs(offset) + z * std
 
     def error(self, results: Results) -> Floats:
         return BaseMeasure.error(self, results)
@@ -74,22 +88,48 @@ class Peak(BaseMeasure):
     """The size that is exceeded at least once within the duration, with a given risk."""
 
     name, number_key, best_solver_only = "peak", "risk", True
+    solvers, counter = ("exact", "sampled"), "extremes"
     risk: float = number(*RISKS, default=0.01)
     side: str = word(SIDES, "both")
+    weighting: str | None = word([*WEIGHTINGS, "none"])
+    duration: float | None = seconds()  # it is left out if it is the study's
 
     def question(self) -> dict[str, Any]:
-        return {"risks": [self.risk], "side": self.side}
+        keys = {key: getattr(self, key) for key in ("side", "weighting", "duration")}
+        return {"risks": [self.risk], **keys}
+
+    def _chance(self, length: float) -> float:
+        """That one member exceeds it."""
+        assert self.duration
+        return -math.expm1(math.log1p(-self.risk) * length / self.duration)
+
+    def least_members(self, length: float) -> float:
+        return FEWEST_BEYOND / min(self._chance(length), 1 - self._chance(length))
+
+    def of_members(self, members: Members) -> tuple[float, float]:
+        """Harrell and Davis's quantile of the members' maxima, with Maritz and Jarrett's error."""
+        upper, lower = members.sums[:, 0] + members.offset, members.sums[:, 1] - members.offset
+        maxima = (upper, lower, np.maximum(upper, lower))[SIDES.index(self.side)]
+        beyond = (maxima.size + 1) * self._chance(members.length)
+        largest = np.sort(maxima, axis=None)[::-1][: int(beyond + 10 * beyond**0.5) + 20]
+        ranks = np.arange(largest.size + 1) / maxima.size
+        weights = np.diff(betainc(beyond, maxima.size + 1 - beyond, ranks))
+        value = np.average(largest, weights=weights)
+        return float(value), math.sqrt(np.average((largest - value) ** 2, weights=weights))
 
     def error(self, results: Results) -> Floats:
         known = SOLVERS[str(self.solver)].peak_error
         return np.where(results["status"] == Status.OK, known, np.inf)
 
     def details(self) -> list[str]:
-        return [*_side_in_words(self.side), f"at risk {self.risk:g}"]
+        words = [*weighting_in_words(self.weighting), *_side_in_words(self.side)]
+        return [*words, f"at risk {self.risk:g}", *time_details(self.duration)]
 
     def as_limit(self, most: str, duration: str) -> str:
         chance = f"{chance_in_words(self.risk)} of exceeding {most}{_DIRECTIONS[self.side]}"
-        return f"{self.subject}: in {duration}, at most {chance}"
+        subject = " ".join([self.subject, *weighting_in_words(self.weighting)])
+        within = time_in_words(self.duration) if self.duration else duration
+        return f"{subject}: in {within}, at most {chance}"
 
 
 def _side_in_words(side: str) -> list[str]:

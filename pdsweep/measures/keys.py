@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import field
 from typing import Any
 
-from pdsweep.units import to_si
+from pdsweep.units import time_in_words, to_si
 from pdsweep.words import choose
 
 
@@ -42,3 +42,16 @@ def _as_float(value: Any) -> float:
         return float(value)
     except (TypeError, ValueError):
         raise ValueError(f"{value} is not a number. Write it as 1e-6.") from None
+
+
+def time_details(duration: float | None) -> list[str]:
+    return [f"in {time_in_words(duration)}"] if duration else []
+
+
+def weighting_in_words(name: str | None) -> list[str]:
+    known: dict[str | None, list[str]] = {
+        None: [],
+        "dri": ["weighted for DRI"],
+        "spine": ["weighted for the spine"],
+    }
+    return known.get(name, [f"weighted by {str(name).title()}"])

@@ -55,7 +55,7 @@ class Kurtosis(Moment):
 class RareProbability(BaseMeasure):
     """The paper's P_r. It is a definition, so it has no error."""
 
-    name = "rare_probability"
+    name, counter = "rare_probability", None
 
     def error(self, results: Results) -> Floats:
         return np.zeros(np.shape(results["status"]))

@@ -6,11 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from pdsweep.errors import InputError
-from pdsweep.measures import parse
 from pdsweep.model import display_units, solver_choice
 from pdsweep.model.backgrounds import Sea
 from pdsweep.model.goal import Goal
-from pdsweep.model.limits import Limit, settled
+from pdsweep.model.limits import check_quantity, goal_measures
 from pdsweep.model.matrices import Matrices
 from pdsweep.model.measured import Measured
 from pdsweep.model.sections import Sections
@@ -22,10 +21,16 @@ def check(study: Sections) -> None:
     for name in solver_choice.solvers(study):
         if objection := solver_choice.objection(study, name):
             raise InputError(f"output.solvers: {name} has no answer for {objection}. Remove it.")
-    if (study.output.duration or study.output.risks) and (
-        fault := solver_choice.why_no_peak(study)
-    ):
-        raise InputError(f"output.duration and output.risks set peak, which {fault} remove them.")
+    if study.output.duration and (fault := solver_choice.why_no_peak(study)):
+        raise InputError(f"output.duration sets peak, which {fault} remove it.")
+    if study.output.risks and not solver_choice.risks(study):
+        remedy = 'Add "sampled" to output.solvers' if study.structure.nonlinear else "Add exact"
+        raise InputError(
+            f"output.risks: no solver of this study stores a peak. {remedy}, or remove it."
+        )
+    for quantity in study.output.quantities:
+        check_quantity(study, quantity)
+    _check_weight(study)
     if study.structure.nonlinear and study.output.statistic != "value":
         raise InputError('output.statistic: nonlinear springs allow only "value". Remove the key.')
     if not (study.has_background or study.impulses.strikes):
@@ -42,13 +47,24 @@ def check(study: Sections) -> None:
         _check_goal(study, study.goal)
 
 
+def _check_weight(study: Sections) -> None:
+    structure = study.structure
+    if study.forced and study.impulses.fall_length is not None:
+        raise InputError("impulses.fall_length: under a force there is no base to fall. Remove it.")
+    if structure.is_loaded and study.output.statistic == "envelope":
+        raise InputError("output.statistic: an envelope has no sag. Remove gravity and preload.")
+    if study.forced and not structure.has_mounts and structure.gravity is not None:
+        raise InputError(
+            "structure.gravity: under a force, the load says nothing of where the weight acts. "
+            "Remove it, and add the sag to your limits."
+        )
+
+
 def _check_goal(study: Sections, goal: Goal) -> None:
-    limits = goal.limits or {}
-    for text in [*limits, *filter(None, [goal.minimize])]:
-        try:
-            Limit.of(text, settled(parse(text), study), limits.get(text, 1.0), study)
-        except InputError as error:
-            raise InputError(f"goal: {error}") from None
+    try:
+        goal_measures(study)
+    except InputError as error:
+        raise InputError(f"goal: {error}") from None
     for name in set(goal.over or ()) - set(study.space.axes):
         study.owner(name)
 
@@ -75,8 +91,7 @@ def _check_units(study: Sections) -> None:
             needs_mass = study.owner(name) == "structure" or study.forced
             hint = " Or give structure.mass." if needs_mass and not structure.in_kilograms else ""
             faults.append(f"{study.owner(name)}.{name}: {error}{hint}")
-    law = structure.given().get("force")
-    newtons = [law.shown_in.get("force") if law and law.shown_in else None]
+    newtons = [(table.shown_in or {}).get("force") for table in structure.tables]
     newtons.append((study.background.shown_in or {}).get("signal"))
     if not structure.in_kilograms and any(unit and fits(unit, "N") for unit in newtons):
         faults.append("structure.mass is missing. A force in real units needs it.")

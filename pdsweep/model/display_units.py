@@ -19,7 +19,7 @@ def is_si(study: Sections) -> bool:
 def has_units(study: Sections) -> bool:
     """Whether the user wrote a unit anywhere."""
     parts = [part for part in study.given().values() if isinstance(part, Section)]
-    parts += [law for law in study.structure.given().values() if isinstance(law, Section)]
+    parts += study.structure.tables
     return isinstance(study.output.units, dict) or any(part.shown_in for part in parts)
 
 

@@ -15,6 +15,7 @@ from pdsweep.model.measured import Measured
 from pdsweep.model.modal import Modal
 from pdsweep.model.parameters import every
 from pdsweep.model.study import Study
+from pdsweep.units import GRAVITY
 
 STRONGLY = 0.1  # a change in the background's std
 MOST_TRIED = 128  # structures whose resonances are looked at
@@ -35,6 +36,7 @@ def doubts_of(study: Study) -> list[str]:
         _base_in_every_direction,
         _ideal_push,
         _crowded_pulses,
+        _sag_left_out,
     )
     return [doubt for check in checks if (doubt := check(study))]
 
@@ -161,4 +163,34 @@ def _crowded_pulses(study: Study) -> str | None:
     return (
         f"impulses: a pulse lasts {length:.3g} s, and one comes every {1 / rate:.3g} s on average, "
         "so they pile up. Check the units of rate and pulse_length."
+    )
+
+
+def _sag_left_out(study: Study) -> str | None:
+    """It is said only where there is a verdict, and the numbers are known to be in metres."""
+    structure = study.structure
+    weighable = structure.has_mounts or not study.forced
+    if structure.gravity is not None or not (study.goal and weighable):
+        return None
+    if not (study.si or (structure.kind == "oscillator" and structure.in_kilograms)):
+        return None
+    strokes = [
+        most
+        for measure, most in study.goal_measures
+        if most and measure.quantity == "displacement" and measure.name in ("peak", "level")
+    ]
+    worst = 0.0
+    for at in _extreme_cells(study) if strokes or structure.nonlinear else ():
+        gaps = [gap for name, gap in at.items() if name.endswith("_gap") and gap]
+        cell = {name: np.array([value]) for name, value in (at | {"gravity": GRAVITY}).items()}
+        sag = np.nan_to_num(np.abs(structure.at_rest(cell)[0]), nan=np.inf).max()
+        if sag > min(strokes + gaps, default=np.inf) / 10:
+            worst = max(worst, sag)
+    if not worst:
+        return None
+    how_far = f"by up to {1000 * worst:.3g} mm" if worst < np.inf else "without end"
+    return (
+        f"structure.gravity is not given, so the weight is left out. It would sag {how_far}, over "
+        'a tenth of a stroke limit or a gap. Give gravity = "1 g"; or 0, if the mount is '
+        "horizontal or levelled."
     )

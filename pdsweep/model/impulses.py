@@ -28,6 +28,7 @@ from pdsweep.words import choose
 
 MAX_PULSE_SAMPLES, MAX_SPREAD = 4096, 5.0
 RHO_C = 0.1
+LONGEST_FALL = 500  # pulse lengths
 _HALF_SINE = np.sin(np.linspace(0, np.pi, 129))
 SHAPES = {
     "half-sine": _HALF_SINE,
@@ -71,6 +72,8 @@ class Impulses(Section):
         relative: Whether sizes are multiples of the std of the base's velocity.
         pulse_length: How long an impact lasts, in s. Without it, an impact is instant.
         pulse: "half-sine", "haversine", "sawtooth", "triangle", "rectangle", or even samples.
+        fall_length: How long the base falls before each pulse, in s, just fast enough that the
+            impact leaves its velocity as it was.
         rho_c: An event ends when its response last falls to this share of its peak.
 
     >>> ps.Impulses(rate=0.05, magnitude=[1, 2], spread=0.3, pulse_length=0.08).magnitude
@@ -90,6 +93,7 @@ class Impulses(Section):
     rho_c: Annotated[Fraction, Sweepable("share of its peak at which an event ends", "1")] = RHO_C
     pulse: Annotated[Any, PlainValidator(_pulse)] = None
     pulse_length: Annotated[NonNegative, Sweepable("pulse length", "s")] = None
+    fall_length: Annotated[NonNegative, Sweepable("length of the fall", "s")] = None
 
     @classmethod
     def _choose_alternatives(cls, data: dict[str, Any]) -> dict[str, str]:
@@ -112,8 +116,17 @@ class Impulses(Section):
             and not every(self.pulse_length).all()
         ):
             raise InputError("impulses.pulse_length: 0 leaves amplitude no area. Give more.")
-        if self.pulse_length is None and not (self.pulse is None and self.amplitude is None):
+        shaped = (self.pulse, self.amplitude, self.fall_length)
+        if self.pulse_length is None and any(key is not None for key in shaped):
             raise InputError("impulses.pulse_length is missing. Say how long the pulse lasts.")
+        if (
+            every(self.fall_length or 0.0).max()
+            > LONGEST_FALL * every(self.pulse_length or 0.0).min()
+        ):
+            raise InputError(
+                f"impulses.fall_length is over {LONGEST_FALL} times pulse_length. So slow a fall "
+                "does not matter: remove it."
+            )
         return self
 
     @model_validator(mode="after")
@@ -186,7 +199,8 @@ class Impulses(Section):
         return None if self.pulse_length is None else self._shape
 
     def pulse_at(self, at: Mapping[str, float]) -> Pulse:
-        return Pulse(self._shape, at["pulse_length"]) if at.get("pulse_length") else IMPULSE
+        pulse = Pulse(self._shape, at["pulse_length"]) if at.get("pulse_length") else IMPULSE
+        return pulse.after_fall(at["fall_length"]) if at.get("fall_length") else pulse
 
     def impulse_per_size(self, at: Mapping[str, float], forced: bool) -> float:
         """The impulse on the right-hand side for a size of 1."""

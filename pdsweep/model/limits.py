@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from pdsweep.errors import InputError
-from pdsweep.measures import BaseMeasure, Peak
+from pdsweep.measures import BaseMeasure, Peak, parse
 from pdsweep.model import display_units, solver_choice
 from pdsweep.model.sections import Sections
 from pdsweep.units import Unit, time_in_words, to_si, unit_for
@@ -32,35 +32,39 @@ def settled(
         remedy = f"Add dof= one of {', '.join(map(str, every))}" if every else "Remove dof="
         raise InputError(f"The measure needs one dof that structure.dofs reports. {remedy}.")
     filled = {"quantity": measure.quantity or quantities[0], "dof": dofs[0] if dofs else None}
-    if getattr(measure, "duration", 0) is None:
-        filled["duration"] = study.duration
-    return replace(measure, **filled, solver=_solver(measure, study))
+    check_quantity(study, str(filled["quantity"]))
+    if not isinstance(measure, Peak):
+        measure = lasting(measure, study.duration)
+    return replace(measure, **filled, solver=solver_choice.solver_of(measure, study))
 
 
-def _solver(measure: BaseMeasure, study: Sections) -> str:
-    name = measure.name
-    if isinstance(measure, Peak) and (fault := solver_choice.why_no_peak(study)):
-        raise InputError(f"peak {fault} use level.")
-    if measure.linear_only and (objection := solver_choice.objection(study, "exact")):
-        raise InputError(f"{name} has no method for {objection}. Use level or peak.")
-    if measure.best_solver_only and measure.solver not in (
-        None,
-        best := solver_choice.best_solver(study),
-    ):
-        raise InputError(f"{name} comes from {best}, not {measure.solver}. Remove the solver.")
-    return solver_choice.pick_solver(study, measure.solver)
+def lasting(measure: M, duration: float) -> M:
+    """With any length of time that it has left out."""
+    keys = (key for key in ("duration", "exposure") if getattr(measure, key, 0) is None)
+    filled: dict[str, Any] = dict.fromkeys(keys, duration)
+    return replace(measure, **filled)
+
+
+def check_quantity(study: Sections, quantity: str) -> None:
+    structure = study.structure
+    if quantity == "force" and not structure.has_mounts:
+        raise InputError(
+            f'force is that in a mount, and kind = "{structure.kind}" has none. Remove it.'
+        )
+    if quantity == "force" and not structure.in_kilograms:
+        raise InputError("structure.mass is missing. The force in a mount needs it.")
 
 
 def si_unit(measure: BaseMeasure, study: Sections) -> str:
     """That of a settled measure; empty if it has none."""
     si = display_units.quantity_unit(study, str(measure.quantity), measure.dof)
-    return measure.unit(Unit(si), si).text
+    return measure.si_unit(si)
 
 
 def shown_unit(measure: BaseMeasure, study: Sections) -> Unit:
     shown = display_units.shown_unit(study, str(measure.quantity), measure.dof)
     si = display_units.quantity_unit(study, str(measure.quantity), measure.dof)
-    return measure.unit(shown, si) if shown.text else shown
+    return measure.unit(shown, si) if shown.text or measure.name == "spine" else shown
 
 
 class Limit(NamedTuple):
@@ -83,3 +87,23 @@ class Limit(NamedTuple):
 
     def in_words(self, study: Sections) -> str:
         return self.measure.as_limit(self.unit.show(self.most, 4), time_in_words(study.duration))
+
+
+class Wanted(NamedTuple):
+    """A settled measure. With a limit, its simulation may stop once it is plainly on one side."""
+
+    measure: BaseMeasure
+    most: float | None = None
+
+
+def goal_limits(study: Sections) -> list[Limit]:
+    limits = (study.goal and study.goal.limits) or {}
+    return [Limit.of(text, settled(parse(text), study), limits[text], study) for text in limits]
+
+
+def goal_measures(study: Sections) -> list[Wanted]:
+    """Its limits, and what it minimises."""
+    wanted = [Wanted(limit.measure, limit.most) for limit in goal_limits(study)]
+    if study.goal and study.goal.minimize:
+        wanted.append(Wanted(settled(parse(study.goal.minimize), study)))
+    return wanted

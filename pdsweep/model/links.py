@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Self
@@ -13,9 +13,10 @@ from pydantic import PlainValidator, model_validator
 from pdsweep.arrays import Floats
 from pdsweep.dynamics.links import Link
 from pdsweep.errors import InputError
-from pdsweep.model.parameters import NonNegative, Positive, Real, Sweepable
+from pdsweep.model.parameters import Count, NonNegative, Positive, Real, Sweepable
 from pdsweep.model.section import Section
-from pdsweep.model.springs import force_law
+from pdsweep.model.space import Cells, each_cell
+from pdsweep.model.springs import Curve, Damper, force_law, summed
 
 NONLINEAR = "nonlinear"  # marks a key that makes the structure nonlinear, unless it is 0
 ATTACHMENT = "attachment_"
@@ -23,16 +24,19 @@ _IN_NEWTONS = {"{mass}/s²": "N/m", "{mass}/(m² s²)": "N/m³"}
 
 
 class LinkKeys(Section):
-    """The keys from `cubic` on are fields of `forces.LINK`, by the same name."""
+    """The numbers from `cubic` on are fields of `forces.LINK`, by the same name."""
 
     alternatives: ClassVar[tuple[tuple[str, ...], ...]] = (
-        ("damping", "damping_ratio"),
-        ("stiffness", "natural_frequency"),
+        ("damping", "damping_ratio", "quality", "damper"),
+        ("stiffness", "natural_frequency", "curve"),
     )
     damping: Annotated[Positive, Sweepable("damping", "{mass}/s")] = None
     stiffness: Annotated[Positive, Sweepable("stiffness", "{mass}/s²")] = None
     damping_ratio: Annotated[Positive, Sweepable("damping ratio", "1")] = None
     natural_frequency: Annotated[Positive, Sweepable("natural frequency", "Hz")] = None
+    quality: Annotated[Positive, Sweepable("quality factor", "1")] = None
+    curve: Annotated[Any, PlainValidator(Curve.of), NONLINEAR] = None
+    damper: Annotated[Any, PlainValidator(Damper.of), NONLINEAR] = None
     cubic: Annotated[Real, Sweepable("cubic stiffness", "{mass}/(m² s²)"), NONLINEAR] = None
     upper_gap: Annotated[NonNegative, Sweepable("travel to the upper stop", "m")] = None
     upper_stiffness: Annotated[
@@ -42,53 +46,122 @@ class LinkKeys(Section):
     lower_stiffness: Annotated[
         Real, Sweepable("lower stop's stiffness", "{mass}/s²"), NONLINEAR
     ] = None
+    rebound_damping: Annotated[NonNegative, Sweepable("rebound damping", "{mass}/s")] = None
+    friction: Annotated[NonNegative, Sweepable("friction", "{force}"), NONLINEAR] = None
+    friction_stiffness: Annotated[Positive, Sweepable("friction's stiffness", "{mass}/s²")] = None
+    preload: Annotated[Real, Sweepable("preload", "{force}")] = None
+    mount_count: Annotated[Count, Sweepable("number of mounts", "1")] = None
     force: Annotated[Any, PlainValidator(force_law), NONLINEAR] = None
 
     @model_validator(mode="after")
-    def _stops_are_whole(self) -> Self:
+    def _parts_are_whole(self) -> Self:
         given = self.given()
         for name in given:
             if match := re.fullmatch(r"(.*(?:upper|lower)_)(gap|stiffness)", name):
                 other = match[1] + ("gap" if match[2] == "stiffness" else "stiffness")
                 if other not in given:
                     raise InputError(f"structure.{other} is missing. An end stop needs it too.")
+        for prefix in ("", ATTACHMENT):
+            if f"{prefix}friction_stiffness" in given and f"{prefix}friction" not in given:
+                raise InputError(f"structure.{prefix}friction is missing. Its spring needs it.")
+            if {f"{prefix}damper", f"{prefix}rebound_damping"} <= set(given):
+                raise InputError(
+                    f"structure.{prefix}damper is the whole damper. Remove {prefix}rebound_damping."
+                )
         return self
 
     @cached_property
-    def nonlinear(self) -> bool:
-        given = self.given()
-        return any(
-            given.get(prefix + key, 0) != 0 for prefix in ("", ATTACHMENT) for key in _NONLINEAR
-        )
+    def nonlinear_keys(self) -> list[str]:
+        given, keys = self.given(), []
+        for prefix in ("", ATTACHMENT):
+            keys += [prefix + key for key in _NONLINEAR if given.get(prefix + key, 0) != 0]
+            if given.get(rebound := f"{prefix}rebound_damping") not in (
+                None,
+                given.get(f"{prefix}damping"),
+            ):
+                keys.append(rebound)
+        return keys
 
-    def linear_part(self, at: Mapping[str, float], prefix: str = "") -> tuple[float, float]:
-        """The damping and the stiffness under one mass, in whichever terms they were given."""
-        mass = at.get(prefix + "mass", 1.0)
-        if (stiffness := at.get(prefix + "stiffness")) is None:
+    def linear_part(
+        self, at: Mapping[str, Any], prefix: str = "", slope: float | None = None
+    ) -> tuple[Any, Any]:
+        """The damping and the stiffness of all the mounts under one mass, for one cell or many.
+
+        `slope` is that of its curve at rest, if it has one.
+        """
+        mass, count = at.get(prefix + "mass", 1.0), at.get(prefix + "mount_count", 1.0)
+        if (each := at.get(prefix + "stiffness", slope)) is not None:
+            stiffness = count * each
+        else:
             stiffness = mass * (2 * math.pi * at[prefix + "natural_frequency"]) ** 2
-        if (damping := at.get(prefix + "damping")) is None:
-            damping = 2 * at[prefix + "damping_ratio"] * math.sqrt(stiffness * mass)
-        return damping, stiffness
+        if (each := at.get(prefix + "damping")) is not None:
+            return count * each, stiffness
+        if (ratio := at.get(prefix + "damping_ratio")) is not None:
+            return 2 * ratio * (stiffness * mass) ** 0.5, stiffness
+        if (quality := at.get(prefix + "quality")) is not None:
+            return (stiffness * mass) ** 0.5 / quality, stiffness
+        return count * getattr(self, prefix + "damper").least_rate, stiffness
 
     def links(self, at: Mapping[str, float], masses: Floats, load: Floats) -> list[Link]:
         """Under each mass of a chain of one or two."""
-        acrosses = np.eye(masses.size) - np.eye(masses.size, k=-1)
-        links = []
-        for prefix, across in zip(("", ATTACHMENT), acrosses, strict=False):
-            damping, stiffness = self.linear_part(at, prefix)
-            given = {key: at[prefix + key] for key in _COEFFICIENTS if prefix + key in at}
-            law = getattr(self, prefix + "force")
+        acrosses, links = np.eye(masses.size) - np.eye(masses.size, k=-1), []
+        for n, (prefix, across) in enumerate(zip(("", ATTACHMENT), acrosses, strict=False)):
             own, kick = across**2 @ (1 / masses), across @ (load / masses)
-            links.append(
-                Link(
-                    across,
-                    inertia={"own": own, "other": 1 / masses[0], "kick": kick},
-                    coefficients=given | {"damping": damping, "stiffness": stiffness},
-                    table=np.array([law.displacement, law.force]) if law else np.empty((2, 0)),
-                    nonlinear=bool(law) or any(given.get(key) for key in _NONLINEAR),
-                )
-            )
+            inertia = {"own": own, "other": 1 / masses[0], "kick": kick}
+            weight = at.get("gravity", 0.0) * masses[n:].sum()
+            link = self._link(at, prefix, across, inertia, 0.0 if self._curve(prefix) else None)
+            link = link.carrying(weight)
+            if curve := self._curve(prefix):  # a damping ratio goes by the slope at rest
+                slope = max(curve.slope_at(link.rest), 0.0) if math.isfinite(link.rest) else 0.0
+                link = self._link(at, prefix, across, inertia, slope).carrying(weight)
+            links.append(link)
         return links
+
+    def _curve(self, prefix: str) -> Curve | None:
+        return getattr(self, prefix + "curve")
+
+    def _link(
+        self,
+        at: Mapping[str, float],
+        prefix: str,
+        across: Floats,
+        inertia: dict[str, float],
+        slope: float | None,
+    ) -> Link:
+        given = {key: at[prefix + key] for key in _COEFFICIENTS if prefix + key in at}
+        damping, stiffness = self.linear_part(at, prefix, slope)
+        curve, law, damper = (getattr(self, prefix + key) for key in ("curve", "force", "damper"))
+        count = given.setdefault("mount_count", 1.0)
+        given["stiffness"] = 0.0 if curve else stiffness / count
+        given["damping"] = 0.0 if damper else damping / count
+        rebound = given.setdefault("rebound_damping", given["damping"])
+        uneven = not math.isclose(rebound, given["damping"])
+        return Link(
+            across,
+            inertia,
+            given,
+            tables=(
+                summed([part.table for part in (curve, law) if part]),
+                summed([damper.table] if damper else []),
+            ),
+            nonlinear=bool(curve or law or damper) or uneven or any(map(given.get, _NONLINEAR)),
+            stiffness=stiffness,
+            damping=(damping + count * rebound) / 2 if uneven else damping,
+        )
+
+    def link_rests(self, cells: Cells, prefixes: Sequence[str]) -> tuple[Floats, Floats]:
+        """Each link's stretch at rest, and the force in each of its mounts, as (cell, link)."""
+        ones = np.ones(len(cells["rate"]))
+        masses = np.array([cells.get(prefix + "mass", ones) for prefix in prefixes])
+        counts = np.array([cells.get(prefix + "mount_count", ones) for prefix in prefixes])
+        weights = cells.get("gravity", 0.0) * masses[::-1].cumsum(axis=0)[::-1]
+        if self.nonlinear_keys:
+            each = zip(each_cell(cells), masses.T, strict=True)
+            rests = [[link.rest for link in self.links(at, own, own)] for at, own in each]
+            return np.array(rests), (weights / counts).T
+        preloads = counts * [cells.get(prefix + "preload", 0 * ones) for prefix in prefixes]
+        stiffnesses = [self.linear_part(cells, prefix)[1] for prefix in prefixes]
+        return ((preloads - weights) / stiffnesses).T, (weights / counts).T
 
 
 _KEYS = {name: key for name, key in LinkKeys.model_fields.items() if name != "shown_in"}

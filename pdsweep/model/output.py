@@ -16,7 +16,7 @@ from pdsweep.words import choose
 
 STATISTICS = ("value", "envelope", "extrema")
 DURATION, USUAL_RISKS = 10800.0, (0.63, 0.1, 0.01)
-MAX_MEMBERS = 4096
+MAX_MEMBERS, PRECISION = 4096, 0.015
 
 
 def _names(options: Any) -> PlainValidator:
@@ -54,6 +54,12 @@ Span = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 Duration = Annotated[Any, PlainValidator(_span), Dimensioned("duration", "s")]
 
 
+def _precision(value: Any) -> float:
+    if not 1e-3 <= (share := _span(value)) <= 0.2:
+        raise ValueError(f'{share:g} is not allowed. Give from "0.1 %" to "20 %".')
+    return share
+
+
 def _units(value: Any) -> Any:
     if not isinstance(value, Mapping):
         return choose(value, ["SI"])
@@ -68,7 +74,8 @@ class Output(Section):
 
     Args:
         solvers: Some of "pds", "exact", "analytic" and "sampled"; by default the usual ones.
-        quantities: Some of "displacement", "velocity", "acceleration", "absolute-acceleration".
+        quantities: Some of "displacement", "velocity", "acceleration", "absolute-acceleration",
+            "travel" (from the position at rest) and "force" (in one mount).
         statistic: "value", "envelope" or "extrema".
         probabilities: The shares of the time at which `level` is given.
         pdf: False keeps only the small variables.
@@ -76,6 +83,8 @@ class Output(Section):
         risks: The chances with which it is passed; by default 0.63, 0.1 and 0.01.
         units: "SI" labels the results in metres and seconds. A table such as
             {"displacement": "mm"} also says in what unit summaries and plots show a quantity.
+        precision: The standard error to which a measure is simulated; by default 1.5%.
+        seed: Of that simulation.
 
     >>> ps.Output(quantities="displacement", duration=3600, pdf=False).quantities
     ('displacement',)
@@ -94,6 +103,8 @@ class Output(Section):
     duration: Duration = None
     risks: Annotated[Any, PlainValidator(_chances(*RISKS))] = None
     units: Annotated[Any, PlainValidator(_units)] = None
+    precision: Annotated[Any, PlainValidator(_precision), Dimensioned("precision", "1")] = None
+    seed: Annotated[int, Field(ge=0, lt=2**63)] | None = None
 
 
 class Ensemble(Section):

@@ -172,6 +172,7 @@ def _checked(allowed: Callable[[np.ndarray], np.ndarray], remedy: str) -> PlainV
 Real = Annotated[Any, _checked(np.isfinite, "")]
 Positive = Annotated[Any, _checked(lambda x: x > 0, "Give a value above 0.")]
 NonNegative = Annotated[Any, _checked(lambda x: x >= 0, "Give 0 or more.")]
+Count = Annotated[Any, _checked(lambda x: (x >= 1) & (x % 1 == 0), "Give a whole number from 1.")]
 Fraction = Annotated[
     Any, _checked(lambda x: (x >= 1e-6) & (x < 1), "Give a value from 1e-6 to under 1.")
 ]

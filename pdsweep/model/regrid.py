@@ -94,6 +94,8 @@ def _merged_output(stored: Study, new: Study) -> Output:
     return stored.output.replace(
         pdf=stored.output.pdf or new.output.pdf,
         units=new.output.units or stored.output.units,
+        precision=new.output.precision,
+        seed=new.output.seed,
         **changes,
     )
 
@@ -124,8 +126,10 @@ def _fixed(study: Study) -> dict[str, Any]:
         *(("time", "density") if "record" in study.space.parameters else ()),
     ):
         fixed.pop(f"background.{key}", None)
-    if rao := fixed.get("background.rao"):
-        fixed["background.rao"] = {key: rao[key] for key in rao if key not in _ORIGIN}
+    for name in [name for name in fixed if name.endswith(("rao", "curve", "damper", "force"))]:
+        fixed[name] = {
+            key: value for key, value in fixed[name].items() if key not in (*_ORIGIN, "shown_in")
+        }
     for name, along in study.space.parameters.items():
         key = f"{study.owner(name)}.{_KEYS.get(name, name)}"
         if along.dims:

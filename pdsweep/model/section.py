@@ -21,7 +21,7 @@ class _Brief(type(BaseModel)):  # type: ignore[misc]
     """Keeps pydantic's hundreds of lines out of `help`."""
 
     def __dir__(cls) -> list[str]:
-        hidden = set(dir(BaseModel))
+        hidden = {*dir(BaseModel), *getattr(cls, "internal", ())}
         return [name for name in super().__dir__() if name[0] != "_" and name not in hidden]
 
 
@@ -84,11 +84,14 @@ class Section(BaseModel, **_OPTIONS):
     @classmethod
     def _choose_alternatives(cls, data: dict[str, Any]) -> dict[str, str]:
         faults = {}
-        for usual, other in cls.alternatives:
-            if usual in data and other in data:
-                faults[usual] = f"{cls._key(usual)} and {other} are both given. Keep one of them."
-            elif usual not in data and other not in data:
-                faults[usual] = f"{cls._key(usual)} is missing. Add it, or {other}, to the study."
+        for usual, *others in cls.alternatives:
+            if len(given := [key for key in (usual, *others) if key in data]) > 1:
+                both = f"{cls._key(given[0])} and {given[1]}"
+                faults[usual] = f"{both} are both given. Keep one of them."
+            elif not given:
+                faults[usual] = (
+                    f"{cls._key(usual)} is missing. Add it, or {others[0]}, to the study."
+                )
         return faults
 
     @classmethod
@@ -153,7 +156,7 @@ class Section(BaseModel, **_OPTIONS):
             if name or not known:  # a check of the whole means little if a key is wrong
                 faults.setdefault(name, line)
         # A misspelt key also leaves the right one missing; the spelling is the cause.
-        misspelt += [usual for usual, other in cls.alternatives if other in misspelt]
+        misspelt += [usual for usual, *others in cls.alternatives if set(others) & set(misspelt)]
         return {
             name: line
             for name, line in faults.items()

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import PlainValidator, model_validator
 
+from pdsweep.arrays import Floats
 from pdsweep.dynamics.modes import PUSHED, Channels
 from pdsweep.errors import InputError
 from pdsweep.model.backgrounds import Background, Calm, Jonswap, PiersonMoskowitz, Road
@@ -21,7 +22,7 @@ from pdsweep.model.output import DURATION, Ensemble, Output
 from pdsweep.model.parameters import Sweepable, describe
 from pdsweep.model.records import record_background
 from pdsweep.model.section import Section, of_kind
-from pdsweep.model.space import Space
+from pdsweep.model.space import Cells, Space
 from pdsweep.model.structures import Oscillator, Structure, TwoMass
 from pdsweep.words import suggest
 
@@ -114,7 +115,7 @@ class Sections(Section):
     @property
     def files(self) -> list[Any]:
         """The tables that came from a file. Each has `source`, `checksum` and `as_read`."""
-        tables = (self.background, getattr(self.background, "rao", None))
+        tables = (self.background, getattr(self.background, "rao", None), *self.structure.tables)
         return [table for table in tables if getattr(table, "source", None)]
 
     @property
@@ -131,8 +132,23 @@ class Sections(Section):
 
     def channels(self, dofs: Iterable[int], quantities: Sequence[str]) -> Channels:
         """Each quantity at each dof, as the dynamics name them."""
-        names = {"absolute-acceleration": PUSHED} if self.forced else {}
-        return [(dof, names.get(quantity, quantity)) for dof in dofs for quantity in quantities]
+        names = {"travel": "displacement", "force": "absolute-acceleration"}
+        names |= {"absolute-acceleration": PUSHED} if self.forced else {}
+        forces = len(self.structure.dof_labels or [0])  # they are reported after the dofs
+        return [
+            (dof + forces * (quantity == "force"), names.get(quantity, quantity))
+            for dof in dofs
+            for quantity in quantities
+        ]
+
+    def offsets(self, cells: Cells, dofs: Sequence[int], quantities: Sequence[str]) -> Floats:
+        """Each quantity's value at rest, as (cell, dof, quantity). The dynamics leave it out."""
+        offsets = np.zeros((cells["rate"].size, len(dofs), len(quantities)))
+        if self.structure.is_loaded and {"displacement", "force"} & set(quantities):
+            at_rest = zip(("displacement", "force"), self.structure.at_rest(cells), strict=True)
+            for quantity, values in at_rest:
+                offsets[..., np.equal(quantities, quantity)] = values[:, list(dofs), None]
+        return offsets
 
     @property
     def shakes_base(self) -> bool:

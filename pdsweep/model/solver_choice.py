@@ -1,9 +1,10 @@
 """Which solvers a study runs, and which of them an answer comes from."""
 
 from pdsweep.errors import InputError
+from pdsweep.measures import BaseMeasure
 from pdsweep.model.output import USUAL_RISKS
 from pdsweep.model.sections import Sections
-from pdsweep.solvers import SOLVERS
+from pdsweep.solvers import AUTO, SOLVERS
 from pdsweep.words import choose_for
 
 
@@ -56,7 +57,23 @@ def objection(study: Sections, solver: str) -> str | None:
 
 def why_no_peak(study: Sections) -> str | None:
     """The start of a message, which ends where the last remedy belongs."""
-    if SOLVERS[best_solver(study)].gives_peak:
+    if study.structure.nonlinear or not (fault := objection(study, "exact")):
         return None
-    remedy = "So" if objection(study, "sampled") else 'Add "sampled" to output.solvers, or'
-    return f"has no answer for {objection(study, 'exact')}. {remedy}"
+    return f"has no answer for {fault}. So"
+
+
+def solver_of(measure: BaseMeasure, study: Sections) -> str:
+    """Where a measure comes from. Unless it says so, that is never nonlinear `pds`."""
+    name, best = measure.name, best_solver(study)
+    if not study.structure.nonlinear and measure.solvers and best not in measure.solvers:
+        raise InputError(f"{name} has no answer for {objection(study, 'exact')}. So use level.")
+    # A stored status is doubtful if any result lies past a table, which this one may not.
+    stored = best == "sampled" and not (study.structure.tables or vars(measure).get("weighting"))
+    trusted = not study.structure.nonlinear or stored
+    usual = best if (trusted and best in measure.solvers) or name == "rare_probability" else AUTO
+    if measure.solver in (None, usual, AUTO):
+        return measure.solver or usual
+    allowed = study.structure.nonlinear and measure.solver in measure.solvers
+    if measure.best_solver_only and not allowed:
+        raise InputError(f"{name} comes from {usual}, not {measure.solver}. Remove the solver.")
+    return pick_solver(study, measure.solver)

@@ -12,13 +12,22 @@ from pdsweep.model.section import frozen
 
 # These are dimensions even with one value: of each row, the first that is given.
 _ALWAYS = [
-    ("damping", "damping_ratio"),
+    ("damping", "damping_ratio", "quality"),
     ("stiffness", "natural_frequency"),
     ("rate",),
     ("magnitude", "amplitude"),
 ]
 MAX_CELLS = 50_000_000
 Cells = dict[str, np.ndarray]  # each parameter's value in each of some cells
+
+
+def each_cell(cells: Cells) -> list[dict[str, float]]:
+    columns = [values.tolist() for values in cells.values()]
+    return [dict(zip(cells, values, strict=True)) for values in zip(*columns, strict=True)]
+
+
+def some_cells(cells: Cells, rows: Any) -> Cells:
+    return {name: values[rows] for name, values in cells.items()}
 
 
 class Space:

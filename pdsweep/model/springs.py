@@ -1,22 +1,26 @@
-"""A user's own force law, kept as a table so that an archive holds no code."""
+"""Forces that are given as tables: a data sheet's curves, and a user's own law."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import PlainValidator, model_validator
 
+from pdsweep.arrays import Floats
 from pdsweep.model.parameters import numbers
 from pdsweep.model.section import Dimensioned, Section
+from pdsweep.readers.curves import curve_fields
 from pdsweep.units import argument
 
-MAX_POINTS = 20_001
+MAX_POINTS, MAX_PRINTED = 20_001, 1900
 
 
 class ForceLaw(Section):
     """A restoring force that adds to the linear spring's, straight between its points.
 
-    A cell whose motion leaves the table is flagged, never extrapolated.
+    It is kept as a table, so that an archive holds no code. A result past its ends is flagged.
 
     Args:
         displacement: Rising values in m, from below 0 to above it.
@@ -41,6 +45,10 @@ class ForceLaw(Section):
             raise ValueError("the force is not 0 at rest. Measure displacement from equilibrium.")
         return self
 
+    @property
+    def table(self) -> Floats:
+        return np.array([self.displacement, self.force])
+
     @classmethod
     def from_function(cls, function: Callable[[float], float], reach: float | str) -> Self:
         """Tabulate `function` from -reach to reach, most closely near zero."""
@@ -55,3 +63,109 @@ def force_law(value: Any) -> ForceLaw:
     if not isinstance(value, ForceLaw | dict):
         raise ValueError("give a ForceLaw, or a table of displacement and force.")
     return value if isinstance(value, ForceLaw) else ForceLaw(**value)
+
+
+class Printed(Section):
+    """A force against what causes it, as a data sheet prints it: compression is positive."""
+
+    axis: ClassVar[str]
+    force: Annotated[Any, PlainValidator(numbers), Dimensioned("force", "{force}")]
+    source: str | None = None  # these three are as for `Measured`
+    checksum: str | None = None
+    columns: str | None = None
+
+    @classmethod
+    def of(cls, value: Any) -> Self:
+        if isinstance(value, cls):
+            return value
+        keys = {"file": value} if isinstance(value, str | Path) else value
+        if not isinstance(keys, Mapping):
+            raise ValueError(f"name a file, or give a table of {cls.axis} and force.")
+        if "file" in (keys := dict(keys)):
+            options = {key: keys.pop(key, None) for key in ("column", "axis", "sheet")}
+            si = cls.marks()[cls.axis].units
+            keys |= curve_fields(Path(keys.pop("file")), cls.axis, si, **options)
+        return cls(**keys)
+
+    @model_validator(mode="after")
+    def _is_a_function(self) -> Self:
+        x, force, name = getattr(self, self.axis), self.force, self.axis
+        if x.ndim != 1 or x.shape != force.shape or not 2 <= x.size <= MAX_PRINTED:
+            raise ValueError(f"give 2 to {MAX_PRINTED:,} values of {name}, and a force for each.")
+        if not ((np.diff(x) > 0).all() or (np.diff(x) < 0).all()):
+            raise ValueError(
+                f"its {name} repeats or turns back, so it is no function. Put the points in order; "
+                "of a loop, give the middle line, and half its height as friction."
+            )
+        if x.min() * x.max() >= 0 and force[np.abs(x).argmin()] != 0:
+            raise ValueError(
+                "one side alone is mirrored, so it must start at zero force. Add that."
+            )
+        if force @ x <= 0:
+            raise ValueError(f"its force does not resist its {name}. Give both the same sign.")
+        return self
+
+    @cached_property
+    def table(self) -> Floats:
+        """Rows of the stretch or its speed, and of the force that resists it."""
+        x, force = getattr(self, self.axis), self.force
+        if x.min() * x.max() >= 0:
+            x, force = np.r_[x, -x], np.r_[force, -force]
+        stretches, first = np.unique(-x, return_index=True)
+        return np.array([stretches, -force[first]])
+
+    def as_read(self) -> str:
+        x, unit = getattr(self, self.axis), self.marks()[self.axis].units
+        return (
+            f"{self.source}: {self.columns}; {x.size:,} points from {x.min():.3g} to "
+            f"{x.max():.3g} {unit}; the largest force is {np.abs(self.force).max():.4g} N"
+        )
+
+
+class Curve(Printed):
+    section, axis = "structure.curve", "deflection"
+    deflection: Annotated[Any, PlainValidator(numbers), Dimensioned("deflection", "m")]
+
+    def slope_at(self, stretch: float) -> float:
+        """At a corner, the mean of the two."""
+        near = 1e-7 * np.ptp(self.table[0])
+        below, above = extended(self.table, stretch + np.array([-near, near]))
+        return float(above - below) / (2 * near)
+
+
+class Damper(Printed):
+    section, axis = "structure.damper", "velocity"
+    velocity: Annotated[Any, PlainValidator(numbers), Dimensioned("velocity", "m/s")]
+
+    @model_validator(mode="after")
+    def _dissipates(self) -> Self:
+        if (self.force * self.velocity < 0).any() or abs(extended(self.table, np.zeros(1))[0]) > (
+            1e-9 * np.abs(self.force).max()
+        ):
+            raise ValueError(
+                "a damper's force must be 0 at rest, and have the sign of its velocity. Give a gas "
+                "spring's force as preload, and a seal's as friction."
+            )
+        return self
+
+    @cached_property
+    def least_rate(self) -> float:
+        """Of the force over the speed, as a mean of both ways. It sets how long a motion lasts."""
+        speeds = np.abs(self.velocity[self.velocity != 0])
+        rates = (extended(self.table, speeds) - extended(self.table, -speeds)) / (2 * speeds)
+        return float(max(rates.min(), rates.max() / 10))
+
+
+def extended(table: Floats, x: Floats) -> Floats:
+    """A table's force, with its last slopes going on past its ends."""
+    line = np.searchsorted(table[0], x).clip(1, table.shape[1] - 1) - 1
+    return table[1, line] + (np.diff(table[1]) / np.diff(table[0]))[line] * (x - table[0, line])
+
+
+def summed(parts: list[Floats]) -> Floats:
+    """The table of their forces together, over the range that they share."""
+    if len(parts) < 2:
+        return parts[0] if parts else np.empty((2, 0))
+    low, high = max(part[0, 0] for part in parts), min(part[0, -1] for part in parts)
+    x = np.unique(np.concatenate([part[0] for part in parts]).clip(low, high))
+    return np.array([x, sum(extended(part, x) for part in parts)])

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
@@ -13,8 +14,9 @@ from pdsweep.dynamics.mechanics import Mechanics
 from pdsweep.dynamics.modes import Modes, oscillator_modes
 from pdsweep.errors import InputError
 from pdsweep.model.links import ATTACHMENT, ATTACHMENT_KEYS, LinkKeys
-from pdsweep.model.parameters import Positive, Sweepable, every, numbers
+from pdsweep.model.parameters import NonNegative, Positive, Sweepable, every, numbers
 from pdsweep.model.section import Section
+from pdsweep.model.space import Cells, each_cell
 from pdsweep.readers.matrices import read_matrix
 from pdsweep.words import choose
 
@@ -22,6 +24,8 @@ from pdsweep.words import choose
 class Structure(Section):
     section: ClassVar[str] = "structure"
     kind: str
+    has_mounts: ClassVar[bool] = False  # whether its modes also report the force in a mount
+    gravity: Annotated[NonNegative, Sweepable("gravity", "m/s²")] = None
 
     def mechanics(self, at: Mapping[str, float], forced: bool = False) -> Mechanics:
         """The equations at one cell's parameters. `forced` says that the load is a force."""
@@ -29,6 +33,24 @@ class Structure(Section):
 
     def modes(self, at: Mapping[str, float], forced: bool = False) -> Modes:
         return self.mechanics(at, forced).modes()
+
+    def at_rest(self, cells: Cells) -> tuple[Floats, Floats]:
+        """Each reported dof's sag, and the force in its mount, as (cell, dof)."""
+        first = each_cell({name: values[:1] for name, values in cells.items()})[0]
+        modes = self.modes(first | {"stiffness": 1.0})
+        sags = (modes.residues / modes.poles).real.sum(axis=1)  # under a steady load of -1
+        sags = np.outer(cells["gravity"] / cells["stiffness"], sags)
+        return sags, 0 * sags
+
+    @cached_property
+    def is_loaded(self) -> bool:
+        """Whether it may rest away from its unloaded position."""
+        return any(name.endswith(("gravity", "preload", "curve")) for name in self.given())
+
+    @property
+    def tables(self) -> list[Any]:
+        """Its forces that are given as tables."""
+        return [part for part in self.given().values() if isinstance(part, Section)]
 
     @property
     def in_kilograms(self) -> bool:
@@ -50,9 +72,13 @@ class Structure(Section):
         """The labels of the reported dofs that are rotations."""
         return []
 
+    @cached_property
+    def nonlinear_keys(self) -> list[str]:
+        return []
+
     @property
     def nonlinear(self) -> bool:
-        return False
+        return bool(self.nonlinear_keys)
 
 
 class Oscillator(LinkKeys, Structure):
@@ -66,12 +92,21 @@ class Oscillator(LinkKeys, Structure):
         upper_gap, lower_gap: The travel to an end stop, in m.
         upper_stiffness, lower_stiffness: What that stop adds to the stiffness.
         force: A `ForceLaw` that adds to the spring.
+        gravity: In m/s². With it, x = 0 is the unloaded position, and x includes the sag.
+        preload: What the spring pushes upwards with at x = 0.
+        quality: Q, in place of `damping_ratio`.
+        rebound_damping: The damping while x rises; `damping` then acts only while it falls.
+        friction, friction_stiffness: Coulomb's force, and a spring in series with it.
+        curve: The whole spring: a file, or `deflection` and `force`, with compression positive.
+        damper: The whole damper in the same way, from `velocity` and `force`.
+        mount_count: How many such mounts share the mass.
 
     >>> ps.Oscillator(damping=[1, 2], stiffness=3).damping
     (1.0, 2.0)
     """
 
     kind: Literal["oscillator"] = "oscillator"
+    has_mounts = True
     mass: Annotated[Positive, Sweepable("mass", "kg")] = None
 
     @property
@@ -80,13 +115,22 @@ class Oscillator(LinkKeys, Structure):
 
     def mechanics(self, at: Mapping[str, float], forced: bool = False) -> Mechanics:
         unit, mass = np.ones((1, 1)), at.get("mass", 1.0)
-        (damping, stiffness), load = self.linear_part(at), np.array([1.0 if forced else mass])
-        links = self.links(at, mass * unit[0], load)
-        return Mechanics(mass * unit, damping * unit, stiffness * unit, load, unit, links)
+        (link,) = self.links(at, mass * unit[0], load := np.array([1.0 if forced else mass]))
+        report = np.array([[1.0], [mass / at.get("mount_count", 1.0)]])
+        return Mechanics(
+            mass * unit, link.damping * unit, link.stiffness * unit, load, report, [link]
+        )
 
     def modes(self, at: Mapping[str, float], forced: bool = False) -> Modes:
+        if self.curve:
+            return super().modes(at, forced)
         mass, (damping, stiffness) = at.get("mass", 1.0), self.linear_part(at)
-        return oscillator_modes(damping / mass, stiffness / mass, 1 / mass if forced else 1.0)
+        gain = 1 / mass if forced else 1.0
+        gains = gain, gain * mass / at.get("mount_count", 1.0)
+        return oscillator_modes(damping / mass, stiffness / mass, gains)
+
+    def at_rest(self, cells: Cells) -> tuple[Floats, Floats]:
+        return self.link_rests(cells, [""])
 
 
 def _load(value: Any) -> Any:
@@ -179,7 +223,7 @@ class TwoMass(_TwoMasses):
         load: How the load acts on each dof; by default on dof 0. "base" is ground motion.
         dofs: What to report; by default both. "1-0" is the attachment's stroke.
 
-    Both springs take the nonlinear keys of `Oscillator`, the second with the prefix `attachment_`.
+    Both masses take the other keys of `Oscillator`, the second with the prefix `attachment_`.
 
     >>> absorber = dict(attachment_mass=0.05, attachment_damping=0.01, attachment_stiffness=0.046)
     >>> ps.TwoMass(damping=0.01, stiffness=1, dofs=[0, "1-0"], **absorber).dof_labels
@@ -192,6 +236,7 @@ class TwoMass(_TwoMasses):
         for keys in LinkKeys.alternatives
     )
     kind: Literal["two-mass"] = "two-mass"
+    has_mounts = True
 
     @property
     def size(self) -> int:
@@ -201,7 +246,7 @@ class TwoMass(_TwoMasses):
     def _attached(self) -> Self:
         given = self.given()
         loose = not every(given.get("attachment_stiffness", 1.0)).all()
-        if loose and "attachment_damping_ratio" in given:
+        if loose and {"attachment_damping_ratio", "attachment_quality"} & set(given):
             raise InputError(
                 "structure.attachment_damping_ratio needs a spring. Give attachment_damping."
             )
@@ -212,16 +257,25 @@ class TwoMass(_TwoMasses):
         return self
 
     def mechanics(self, at: Mapping[str, float], forced: bool = False) -> Mechanics:
-        damping, stiffness = self.linear_part(at)
-        own_damping, own_stiffness = self.linear_part(at, ATTACHMENT)
-        ground, link = np.array([[1.0, 0], [0, 0]]), np.array([[1.0, -1], [-1, 1]])
-        mass = np.diag([at["mass"], at["attachment_mass"]])
-        load = self._load_vector(mass)
+        ground, between = np.array([[1.0, 0], [0, 0]]), np.array([[1.0, -1], [-1, 1]])
+        mass = np.diag(masses := np.array([at["mass"], at["attachment_mass"]]))
+        main, own = links = self.links(at, masses, load := self._load_vector(mass))
+        counts = [[at.get(prefix + "mount_count", 1.0)] for prefix in ("", ATTACHMENT)]
+        carried = np.triu(np.tile(masses, (2, 1))) / counts
         return Mechanics(
             mass,
-            damping * ground + own_damping * link,
-            stiffness * ground + own_stiffness * link,
+            main.damping * ground + own.damping * between,
+            main.stiffness * ground + own.stiffness * between,
             load,
-            self._report(),
-            self.links(at, mass.diagonal(), load),
+            np.vstack([self._report(), carried[self._link_under]]),
+            links,
         )
+
+    @property
+    def _link_under(self) -> list[int]:
+        """For each reported dof. That of a difference is the attachment's."""
+        return [int(str(label) != "0") for label in self.dof_labels]
+
+    def at_rest(self, cells: Cells) -> tuple[Floats, Floats]:
+        stretches, forces = self.link_rests(cells, ["", ATTACHMENT])
+        return stretches.cumsum(axis=1) @ self._report().T, forces[:, self._link_under]

@@ -5,13 +5,13 @@ import re
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import tomli_w
 from pydantic import model_validator
 
 from pdsweep.errors import InputError
-from pdsweep.model import display_units, solver_choice
+from pdsweep.model import display_units, limits, solver_choice
 from pdsweep.model.backgrounds import Background
 from pdsweep.model.checks import check
 from pdsweep.model.goal import Goal
@@ -63,6 +63,12 @@ class Study(Sections):
             goal: Goal | Table | None = None,
         ) -> None: ...
 
+    internal: ClassVar = (  # which `help` leaves out
+        *("channels", "offsets", "goal_measures", "shakes_base", "hidden_keys", "mission"),
+        *("split", "some_parts", "with_rows", "settings", "sections", "force_tables", "marks"),
+        *("duration_in_words", "extra_keys", "extra_axes", "internal"),
+    )
+
     solvers = cached_property(solver_choice.solvers)
     sampled = property(solver_choice.sampled)
     best_solver = property(solver_choice.best_solver)
@@ -70,6 +76,8 @@ class Study(Sections):
     pick_solver = solver_choice.pick_solver
     objection = solver_choice.objection
     why_no_peak = solver_choice.why_no_peak
+
+    goal_measures = cached_property(limits.goal_measures)
 
     si = cached_property(display_units.is_si)
     has_units = cached_property(display_units.has_units)
@@ -96,6 +104,7 @@ class Study(Sections):
         if (
             {"file", "spectra"} & {*data["background"], *rao}
             or not isinstance(rao, dict)
+            or any(isinstance(value, dict) and "file" in value for value in named)
             or any(isinstance(value, str) and value != "base" for value in named)
         ):
             raise InputError("The study in this archive names a file, so pdsweep did not write it.")
@@ -128,5 +137,5 @@ class Study(Sections):
     def computed(self) -> Self:
         """The study without the settings that change no solver's result."""
         parts = {name: part.replace(shown_in=None) for name, part in self.swept.items()}
-        output = self.output.replace(units=None, shown_in=None)
+        output = self.output.replace(units=None, shown_in=None, precision=None, seed=None)
         return self.replace(**parts, output=output, ensemble=None, goal=None)

@@ -9,6 +9,7 @@ from pdsweep.nesting import DEEPEST
 from pdsweep.readers.text import MB, read_utf8
 
 LIMIT = 64 * MB
+_TABLES = ("rao", "curve", "damper")  # the ends of the keys that are a file, or a table with one
 
 
 def read_study_table(path: Path) -> dict[str, Any]:
@@ -30,11 +31,10 @@ def read_study_table(path: Path) -> dict[str, Any]:
     except ValueError:
         raise InputError(f"{path} has a whole number of over 300 digits. Correct it.") from None
     sections = [section for section in table.values() if isinstance(section, dict)]
-    for section in sections + [
-        part["rao"] for part in sections if isinstance(part.get("rao"), dict)
-    ]:
+    inner = [value for part in sections for key, value in part.items() if key.endswith(_TABLES)]
+    for section in sections + [value for value in inner if isinstance(value, dict)]:
         for key, value in section.items():
-            is_file = key in ("file", "rao") or key.endswith("_matrix")
+            is_file = key == "file" or key.endswith(("_matrix", *_TABLES))
             if isinstance(value, str) and (is_file or (key == "load" and Path(value).suffix)):
                 section[key] = path.parent / Path(value.replace("\\", "/")).expanduser()
     return table

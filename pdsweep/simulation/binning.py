@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pdsweep.arrays import Floats, Rows
 from pdsweep.compiling import kernel
 
-SUMS = np.dtype([(name, float) for name in ("weight", "total", "squares", "largest")])
+SUMS = np.dtype([(name, float) for name in ("weight", "total", "squares", "largest", "offset")])
 # A float32's exponent and top seven bits pick a slot, so there are 128 slots to an octave.
 _SHIFT, _BITS_OF_ONE, _PER_OCTAVE = 16, 0x3F800000, 128
 
@@ -52,24 +52,25 @@ def bins_of(edges: Floats, counts: Floats, sums: Rows) -> Bins:
     return Bins(scales, lowest, uppers, counts, sums)
 
 
-@kernel(reorder=True)
+@kernel(hot=True)
 def count(bins: Bins, channel: int, x: Floats, weight: float, keys: NDArray[np.int32]) -> float:
-    """Bin x and add it to the sums. Returns its largest modulus, to single precision.
+    """Bin x and add it to the sums. Returns its largest modulus with the offset, in float32.
 
     `keys` is room to work in. Each step is a loop of its own, so that all but the last vectorise.
     """
     scale, lowest, uppers = bins.scales[channel], bins.lowest[channel], bins.uppers[channel]
     counts, sums, n = bins.counts[channel], bins.sums[channel], np.uint64(x.size)
     sizes, total, squares = keys.view(np.float32), 0.0, 0.0
+    offset = sums["offset"]
     for j in range(n):
         total += x[j]
         squares += x[j] * x[j]
-        sizes[j] = abs(x[j]) * scale
+        sizes[j] = abs(x[j] + offset) * scale
     largest_key = np.int32(0)
     for j in range(n):  # the bits of positive floats sort as the floats do
         largest_key = max(largest_key, keys[j])
     for j in range(n):
-        sizes[j] += np.float32(1)
+        sizes[j] = np.float32(abs(x[j]) * scale) + np.float32(1)
     last = np.int32(lowest.size // 2 - 1)
     for j in range(n):
         keys[j] = 2 * min((keys[j] - np.int32(_BITS_OF_ONE)) >> _SHIFT, last) + (x[j] < 0)
@@ -93,19 +94,15 @@ def count_samples(bins: Bins, samples: Floats, filled: int) -> None:
         count(bins, channel, samples[channel, :filled], 1.0, keys)
 
 
-@kernel(reorder=True)
-def gather(piece: Floats, stride: int, counted: Floats, filled: int, largest: Floats) -> int:
+@kernel
+def gather(piece: Floats, stride: int, counted: Floats, filled: int) -> int:
     """Add every `stride`th of (channel, sample, lane) to (lane, channel, sample) after `filled`.
 
-    Returns how many that then holds. `largest` (lane, channel) sees every sample.
+    Returns how many that then holds.
     """
+    count = (piece.shape[1] + stride - 1) // stride
     for channel in range(len(piece)):
-        top = largest[:, channel].copy()
-        for i in range(piece.shape[1]):
-            for lane in range(top.size):
-                top[lane] = max(top[lane], abs(piece[channel, i, lane]))
-        for lane in range(top.size):
-            largest[lane, channel] = top[lane]
-            for i in range(0, piece.shape[1], stride):
-                counted[lane, channel, filled + i // stride] = piece[channel, i, lane]
-    return filled + (piece.shape[1] + stride - 1) // stride
+        for lane in range(len(counted)):
+            for i in range(count):
+                counted[lane, channel, filled + i] = piece[channel, i * stride, lane]
+    return filled + count

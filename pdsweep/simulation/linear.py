@@ -62,7 +62,7 @@ class LinearSimulator:
         self._shaking = Shaking(
             spectrum, lambda w: modes.transfer(w, channels), self.step, self._finest
         )
-        self._fastest = max(np.abs(poles).max(), 16 / forced.length if forced.length else 0.0)
+        self._fastest = max(np.abs(poles).max(), 16 / pulse.briefest if forced.length else 0.0)
 
     def _start(self, seed: int, member: int, loads: Loads, cell: int) -> _Struck:
         """The stationary state just before time 0."""
@@ -77,11 +77,16 @@ class LinearSimulator:
         struck.train.forget(stepping.move(self._impact_filter, struck.until(time), time, 0))
 
     def members(
-        self, seed: int, members: Sequence[int], loads: Loads, durations: Floats, edges: Floats
+        self,
+        seed: int,
+        members: Sequence[int],
+        loads: Loads,
+        durations: Floats,
+        blanks: list[Tally],
     ) -> Iterator[list[Tally]]:
         """One background serves all the cells."""
         for member in members:
-            tallies = [Tally(own) for own in edges]
+            tallies = [blank.blank() for blank in blanks]
             cells = [self._start(seed, member, loads, cell) for cell in range(len(tallies))]
             history = self._intensity_history(seed, member, loads)
             if self._statistic == "value":
@@ -128,7 +133,7 @@ class LinearSimulator:
         seed: int,
         member: int,
         cells: list[_Struck],
-        intensity_history: IntensityHistory,
+        history: IntensityHistory,
         durations: Floats,
         tallies: list[Tally],
     ) -> None:
@@ -137,10 +142,10 @@ class LinearSimulator:
         check_length(steps.max())
         bins, stretches = [tally.bins() for tally in tallies], shaking.stretches(seed, member)
         for first in range(0, int(steps.max()), shaking.hop):
-            samples, spell = next(stretches), round(intensity_history.length / step)
+            samples, spell = next(stretches), round(history.length / step)
             met = np.arange(first // spell, (first + shaking.hop) // spell + 1)
             intensity = (
-                intensity_history.at((met + 0.5) * intensity_history.length),
+                history.at((met + 0.5) * history.length),
                 spell,
                 first % spell,
             )
@@ -161,7 +166,7 @@ class LinearSimulator:
         seed: int,
         member: int,
         struck: _Struck,
-        intensity_history: IntensityHistory,
+        history: IntensityHistory,
         start: float,
         step: float,
         count: int,
@@ -175,14 +180,14 @@ class LinearSimulator:
                 stepping.ring(self._impact_filter, ringing, 0, begin, step, struck_part)
             )
             steady = struck_part + self._shaking.analytic(seed, member, begin, step, size)
-            yield steady * intensity_history.at(begin + step * np.arange(size))
+            yield steady * history.at(begin + step * np.arange(size))
 
     def _features(
         self,
         seed: int,
         member: int,
         struck: _Struck,
-        intensity_history: IntensityHistory,
+        history: IntensityHistory,
         duration: float,
         tally: Tally,
     ) -> None:
@@ -192,7 +197,7 @@ class LinearSimulator:
         check_length(20 * duration / step)
         carried = np.empty((len(self._channels), 0))
         for piece in self._pieces(
-            seed, member, struck, intensity_history, 0.0, step, max(3, round(duration / step))
+            seed, member, struck, history, 0.0, step, max(3, round(duration / step))
         ):
             values = np.abs(piece) if envelope else np.hstack([carried, piece.real])
             for channel, row in enumerate(values):
@@ -212,7 +217,7 @@ class LinearSimulator:
     def series(
         self, seed: int, member: int, loads: Loads, start: float, step: float, count: int
     ) -> Series:
-        struck, intensity_history = (
+        struck, history = (
             self._start(seed, member, loads, 0),
             self._intensity_history(seed, member, loads),
         )
@@ -223,15 +228,15 @@ class LinearSimulator:
         times, sizes = struck.train.times, struck.train.sizes
         shown = (times >= start - self._length) & (times <= time[-1])
         response = np.hstack(
-            list(self._pieces(seed, member, struck, intensity_history, start, step, count))
+            list(self._pieces(seed, member, struck, history, start, step, count))
         ).real
         load = Shaking(
             self._spectrum, lambda w: np.ones((1, w.size), complex), self.step, self._finest
         )
         return Series(
             time,
-            load.analytic(seed, member, start, step, count)[0].real * intensity_history.at(time),
+            load.analytic(seed, member, start, step, count)[0].real * history.at(time),
             response,
             times[shown],
-            sizes[shown] * intensity_history.at(times[shown]),
+            sizes[shown] * history.at(times[shown]),
         )

@@ -1,5 +1,6 @@
 """Members of a nonlinear structure, side by side in the lanes of the time stepper."""
 
+import copy
 import math
 from collections.abc import Iterator, Sequence
 
@@ -8,8 +9,8 @@ import numpy as np
 from pdsweep.arrays import Complexes, Floats
 from pdsweep.dynamics.batch import Loads
 from pdsweep.dynamics.forces import LANES
-from pdsweep.dynamics.integrator import Integrator, longest_step
-from pdsweep.dynamics.leapfrog import BY_BACKGROUND, Background, Impacts
+from pdsweep.dynamics.integrator import LOAD, Integrator, longest_step
+from pdsweep.dynamics.leapfrog import BY_PULSES, Background, Impacts
 from pdsweep.dynamics.mechanics import Mechanics
 from pdsweep.dynamics.modes import DRIVE, Channels
 from pdsweep.dynamics.pulse import Pulse
@@ -17,6 +18,7 @@ from pdsweep.dynamics.spectrum import Spectrum
 from pdsweep.dynamics.time_scales import TimeScales
 from pdsweep.errors import InputError
 from pdsweep.simulation.binning import count_samples, gather
+from pdsweep.simulation.counters import add_extremes
 from pdsweep.simulation.streams import MARGIN, Shaking, check_length
 from pdsweep.simulation.tally import Series, Tally
 from pdsweep.simulation.train import IntensityHistory, Train
@@ -27,7 +29,7 @@ STABLE_ANGLE, OVERLOAD = 1.0, 16  # and of that with many times the energy
 LARGE = 3.5  # a large load, in stds of a normal number
 SERIES_SUBSTEPS = 32  # a series is for looking at closely, and is short
 COUNTED = 4  # every so many samples go into a histogram
-_PIECE, _WINDOW = 1024, 16  # samples in a piece, and pieces for which the load is drawn at once
+_PIECE, _WINDOW = 2048, 64  # samples in a piece, and pieces for which the load is drawn at once
 
 
 class NonlinearSimulator:
@@ -44,8 +46,19 @@ class NonlinearSimulator:
             return (np.sinc(omega * step / (2 * np.pi)) ** -4)[None, :].astype(complex)
 
         self.shaking = Shaking(spectrum, spline, step, max(1 / scales.decay_time, 1e-5 / step))
-        self.run_in = 12 * scales.decay_time
+        self.decay_time = scales.decay_time
         self.plot_step = min(step, 0.2 / scales.fastest)
+
+    @property
+    def run_in(self) -> float:
+        """It is rounded, so that most designs begin at the same time and so share their load."""
+        return 2.0 ** math.ceil(math.log2(8 * self.decay_time + self.pulse.length))
+
+    def reporting(self, channels: Channels, memory: float) -> "NonlinearSimulator":
+        """A copy for other channels, which then go through filters with that decay time."""
+        other = copy.copy(self)
+        other.channels, other.decay_time = channels, max(self.decay_time, memory)
+        return other
 
     def step(self, loads: Loads, cell: int) -> float:
         """One that resolves the background, the pulse, and the forces that a large load reaches."""
@@ -60,7 +73,7 @@ class NonlinearSimulator:
             self.shaking.step,
             ANGLE / max(frequency, self.mechanics.fastest_rate(energy)),
             STABLE_ANGLE / self.mechanics.fastest_rate(OVERLOAD * energy),
-            max(self.pulse.length / 12, 0.04 / self.scales.fastest)
+            max(self.pulse.briefest / 12, 0.04 / self.scales.fastest)
             if self.pulse.length
             else math.inf,
             longest_step(self.pulse, self.channels),
@@ -73,13 +86,18 @@ class NonlinearSimulator:
         return Train(seed, member, loads, cell, -self.run_in)
 
     def members(
-        self, seed: int, members: Sequence[int], loads: Loads, durations: Floats, edges: Floats
+        self,
+        seed: int,
+        members: Sequence[int],
+        loads: Loads,
+        durations: Floats,
+        blanks: list[Tally],
     ) -> Iterator[list[Tally]]:
         """A member in which the mass escapes reads as NaN."""
         for first in range(0, len(members), LANES):
             some = members[first : first + LANES]
-            tallies = [[Tally(own) for own in edges] for _ in some]
-            for cell in np.flatnonzero(~np.isnan(edges).all(axis=(1, 2))).tolist():
+            tallies = [[blank.blank() for blank in blanks] for _ in some]
+            for cell in (n for n, blank in enumerate(blanks) if not np.isnan(blank.edges).all()):
                 runs = Runs(self, seed, some, loads, cell, self.step(loads, cell))
                 _count(runs, durations[cell], [own[cell] for own in tallies])
             yield from tallies
@@ -90,8 +108,10 @@ class NonlinearSimulator:
         stride = math.ceil(step * SERIES_SUBSTEPS / self.step(loads, 0))
         runs = Runs(self, seed, [member], loads, 0, step / stride, start, with_load=True)
         samples = np.hstack([piece[..., 0] for piece in runs.pieces(count, stride)])
-        if runs.integrator.escaped[0]:
-            raise InputError("The mass escapes from its spring in this member. Try a smaller load.")
+        if runs.integrator.lost[0]:
+            raise InputError(
+                "The mass escapes, or leaves its table, in this member. Try a smaller load."
+            )
         time, train = start + step * np.arange(count), self.train(seed, member, loads, 0)
         train.reach(time[-1])
         shown = (train.times >= start - self.pulse.length) & (train.times <= time[-1])
@@ -101,17 +121,20 @@ class NonlinearSimulator:
 
 def _count(runs: "Runs", duration: float, tallies: list[Tally]) -> None:
     bins, count = [tally.bins() for tally in tallies], max(1, round(duration / runs.step))
-    counted = np.empty((LANES, len(tallies[0].counts), _WINDOW * _PIECE // COUNTED))
-    largest, filled = np.zeros(counted.shape[:2]), 0
+    counted = np.empty((len(bins), channels := len(tallies[0].counts), 16 * _PIECE // COUNTED))
+    extremes, filled = np.full((channels, 2, LANES), -np.inf), 0
     for piece in runs.pieces(count):
-        filled = gather(piece, COUNTED, counted, filled, largest)
+        for samples, own in zip(piece, extremes, strict=True):
+            add_extremes(samples, own)
+        filled = gather(piece, COUNTED, counted, filled)
         if (count := count - piece.shape[1]) == 0 or filled > counted.shape[2] - _PIECE:
-            for lane in np.flatnonzero(~runs.integrator.escaped[: len(bins)]):
+            for lane in np.flatnonzero(~runs.integrator.lost[: len(bins)]):
                 count_samples(bins[lane], counted[lane], filled)
             filled = 0
-    for tally, own, escaped in zip(tallies, largest, runs.integrator.escaped, strict=False):
-        tally.sums["largest"] = own
-        if escaped:
+    for tally, (upper, lower), lost in zip(tallies, extremes.T, runs.integrator.lost, strict=False):
+        offsets = tally.sums["offset"]
+        tally.sums["largest"] = np.maximum(upper + offsets, lower - offsets)
+        if lost:
             tally.sums[:] = np.nan
 
 
@@ -133,12 +156,10 @@ class Runs:
         self.step, self._simulator = step, simulator
         mechanics, channels = simulator.mechanics, simulator.channels
         self.integrator = Integrator(
-            [mechanics], simulator.pulse, channels + channels[:with_load], step
+            [mechanics], simulator.pulse, channels + [(0, LOAD)] * with_load, step
         )
         if with_load:
-            kicks = [link.inertia["kick"] for link in mechanics.links]
-            report, link = self.integrator.lanes.report[-1], np.abs(kicks).argmax()
-            report[:], report[link, BY_BACKGROUND] = 0.0, 1 / kicks[link]
+            self.integrator.lanes.report[-1, :, BY_PULSES] = 0.0
         self._trains = [simulator.train(seed, member, loads, cell) for member in members]
         self._intensities = [simulator.intensity(seed, member, loads) for member in members]
         self._stretches = [simulator.shaking.stretches(seed, member) for member in members]

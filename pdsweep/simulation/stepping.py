@@ -133,7 +133,7 @@ def _preview(
     return out
 
 
-@kernel(reorder=True)
+@kernel(hot=True)
 def _between(samples: Singles, column: int, offset: float) -> float:
     weights, value = _SINC[int((offset + 0.5) * PHASES + 0.5)], 0.0
     for tap in range(np.uint64(TAPS + 1)):
@@ -141,7 +141,7 @@ def _between(samples: Singles, column: int, offset: float) -> float:
     return value
 
 
-@kernel(reorder=True)
+@kernel(hot=True)
 def _tile(
     x: Floats, samples: Singles, std: float, gains: Complexes, state: Complexes, pace: Pace
 ) -> None:
@@ -197,14 +197,15 @@ def tally_stretch(
             for j in range(0 if factor == 1 else run * parts):
                 x[j] *= factor
             largest, sums = count(bins, c, x[: run * parts], 1 / parts, keys), bins.sums[c]
-            if largest < pace.alert[c] * sums["largest"] and not struck:
+            offset, hidden = sums["offset"], 1 / pace.alert[c] - 1  # the most between two samples
+            if largest + hidden * (largest + abs(offset)) < sums["largest"] and not struck:
                 continue
-            for j in range(run):
-                if split or abs(x[j]) > pace.alert[c] * sums["largest"]:
-                    found = _search(
-                        stretch, impact_filter, ringing, done, c, n + j, max(8, 4 * parts)
-                    )
-                    sums["largest"] = max(sums["largest"], factor * found)
+            for j in range(run if factor else 0):
+                if split or abs(x[j] + offset) + hidden * abs(x[j]) > sums["largest"]:
+                    points = max(8, 4 * parts)
+                    low, high = _search(stretch, impact_filter, ringing, done, c, n + j, points)
+                    found = max(factor * high + offset, -factor * low - offset)
+                    sums["largest"] = max(sums["largest"], found)
         n += run
     return done
 
@@ -218,8 +219,8 @@ def _search(
     channel: int,
     n: int,
     points: int,
-) -> float:
-    """A channel's largest modulus in step n: on a fine grid, and at the end of each impulse."""
+) -> tuple[float, float]:
+    """A channel's extremes in step n: on a fine grid, and at the end of each impulse."""
     alone = slice(channel, channel + 1)
     own = ImpactFilter(
         impact_filter.poles,
@@ -228,13 +229,14 @@ def _search(
         impact_filter.pulse_length,
     )
     step, times, begin = stretch.step, ringing.times, stretch.start + (n - 0.5) * stretch.step
-    largest, first, kick = 0.0, begin, done
+    low, high, first, kick = math.inf, -math.inf, begin, done
     while True:
         fine = _preview(own, ringing, done, first, step / points, points)
         for j in range(points):
             offset = (first - begin) / step + j / points - 0.5
             shaken = _between(stretch.samples[channel], stretch.margin + n, offset)
-            largest = max(largest, abs(fine[0, j].real + stretch.std[channel] * shaken))
+            value = fine[0, j].real + stretch.std[channel] * shaken
+            low, high = min(low, value), max(high, value)
         if kick == times.size or times[kick] + impact_filter.pulse_length >= begin + step:
-            return largest
+            return low, high
         first, points, kick = max(times[kick] + impact_filter.pulse_length, begin), 1, kick + 1

@@ -13,12 +13,19 @@ from pdsweep.simulation.train import Train
 
 
 class Tally:
-    """Each channel's weight in each bin, and running sums. The end bins take any overflow."""
+    """Each channel's weight in each bin, and running sums. The end bins take any overflow.
 
-    def __init__(self, edges: Floats) -> None:
+    The edges and the samples leave out the `offsets`, which are the values at rest.
+    """
+
+    def __init__(self, edges: Floats, offsets: Floats) -> None:
         self.edges = edges
         self.counts = np.zeros((edges.shape[0], edges.shape[1] - 1))
         self.sums = np.zeros(edges.shape[0], SUMS)
+        self.sums["offset"] = offsets
+
+    def blank(self) -> "Tally":
+        return Tally(self.edges, self.sums["offset"])
 
     def bins(self) -> Bins:
         """The tally in the form that the kernels count into."""
@@ -32,7 +39,7 @@ class Tally:
             sums["weight"] += values.size
             sums["total"] += values.sum()
             sums["squares"] += values @ values
-            sums["largest"] = max(sums["largest"], np.abs(values).max())
+            sums["largest"] = max(sums["largest"], np.abs(values + sums["offset"]).max())
 
     def results(self) -> tuple[Floats, Floats, Floats, Floats]:
         """Each channel's density, mean, variance and largest modulus; NaN where it has no bins."""
@@ -41,7 +48,8 @@ class Tally:
             sums[np.isnan(self.edges[:, 0])] = np.nan
             mean = sums["total"] / sums["weight"]
             density = self.counts / (sums["weight"][:, None] * np.diff(self.edges))
-            return density, mean, sums["squares"] / sums["weight"] - mean**2, sums["largest"]
+            variance = sums["squares"] / sums["weight"] - mean**2
+            return density, mean + sums["offset"], variance, sums["largest"]
 
 
 @dataclass(frozen=True)
@@ -64,9 +72,14 @@ class Simulator(Protocol):
     def train(self, seed: int, member: int, loads: Loads, cell: int) -> Train: ...
 
     def members(
-        self, seed: int, members: Sequence[int], loads: Loads, durations: Floats, edges: Floats
+        self,
+        seed: int,
+        members: Sequence[int],
+        loads: Loads,
+        durations: Floats,
+        blanks: list[Tally],
     ) -> Iterator[list[Tally]]:
-        """Each member of each cell, counted into its `edges` (cell, channel, edge)."""
+        """Each member of each cell, counted into a copy of its blank tally."""
         ...
 
     def series(

@@ -35,7 +35,8 @@ class Solver:
         return resolve_name(str(self.linear if linear else self.nonlinear))
 
 
-_STRAINED = "the assumptions of {} are strained. Use exact, or with nonlinear springs sampled"
+_STRAINED = "the assumptions of {0} are strained. Remove {0} from the measure"
+AUTO = "auto"  # in place of a measure's solver: whichever method can be trusted in each cell
 SOLVERS = {
     "pds": Solver(
         linear="pdsweep.solvers.pds.linear:solve",
@@ -73,3 +74,7 @@ SOLVERS = {
         seconds=1.0,
     ),
 }
+
+
+def doubt_of(solver: str) -> str:
+    return SOLVERS[solver].doubt if solver in SOLVERS else "assess it for the reason"

@@ -38,7 +38,7 @@ def on_real_axis(nodes: Nodes, size: Size, c: float) -> float:
     return total
 
 
-@kernel(reorder=True)
+@kernel(hot=True)
 def on_contour(nodes: Nodes, size: Size, contour: Contour, speeds: bool) -> Rows:
     """`SUMS` along a contour. Those of the velocity are left 0 unless `speeds`.
 
@@ -78,7 +78,7 @@ def on_contour(nodes: Nodes, size: Size, contour: Contour, speeds: bool) -> Rows
     return sums
 
 
-@kernel(reorder=True)
+@kernel(hot=True)
 def _speeds(
     nodes: Nodes, size: Size, s: complex, real: Floats, imag: Floats, live: np.uint64
 ) -> tuple[complex, complex]:

@@ -193,21 +193,26 @@ def _densities(law: Law, edges: Floats, pdf: Floats) -> None:
 @kernel
 def read(law: Law, question: Question, answer: Answer, cell: int) -> None:
     """Fill a cell's levels, densities and exceedances."""
-    level = answer.level[cell]
+    level, offset, shifted = answer.level[cell], question.offsets[cell], law
+    if offset:
+        shifted = Law(law.parts.copy(), law.table, law.core)
+        for j in range(law.parts.size):
+            shifted.parts[j]["split"] += offset
     for i in range(question.probabilities.size):
         p = question.probabilities[i]
-        for side in range(BOTH + 1):
-            if side == BOTH:
-                guess = max(level[UPPER, i], level[LOWER, i])
-            else:
-                guess = level[side, i - 1] if i else law.core * math.sqrt(-1.4 * math.log(2 * p))
-            level[side, i] = _level(law, side, p, guess)
+        for side in range(BOTH):
+            shift = offset if side == UPPER else -offset
+            guess = (
+                level[side, i - 1] - shift if i else law.core * math.sqrt(-1.4 * math.log(2 * p))
+            )
+            level[side, i] = _level(law, side, p, guess) + shift
+        level[BOTH, i] = _level(shifted, BOTH, p, max(level[UPPER, i], level[LOWER, i]))
     if answer.pdf.size and not math.isnan(question.edges[cell, 0]):
         _densities(law, question.edges[cell], answer.pdf[cell])
     for i in range(question.thresholds.shape[1]):
         threshold = question.thresholds[cell, i]
         for side in range(0 if math.isnan(threshold) else BOTH + 1):
-            mass = tail(law, side, threshold)[0]
+            mass = tail(shifted, side, threshold)[0]
             answer.exceedance[cell, side, i] = mass if mass > SMALLEST else 0.0
 
 

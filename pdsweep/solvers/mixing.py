@@ -88,7 +88,7 @@ def grid_of(law: Law, mixing: Mixing) -> Grid:
     return Grid(first, rows, first / mixing.factors[0], rows * mixing.stride + mixing.factors.size)
 
 
-@kernel(reorder=True)
+@kernel(hot=True)
 def weighted(values: Floats, start: int, weights: Floats) -> float:
     total = 0.0
     for j in range(np.uint64(weights.size)):

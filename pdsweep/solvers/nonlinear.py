@@ -1,8 +1,9 @@
 """A nonlinear structure under one background: the work that its cells share."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -33,39 +34,52 @@ class Steady(NamedTuple):
 
 @dataclass(frozen=True)
 class NonlinearChannel:
-    """A `Channel` of one nonlinear group. Its bins and events are those of `pds`."""
+    """A `Channel` of one nonlinear group. Its bins are those of `pds`, without any friction."""
 
     batch: Batch
     runs: Rows
     dof: int
     quantity: str
-    steadies: list[Steady]  # none if the background has no stable linearisation at some factor
+    weighting: str | None  # which only `sampled` applies
+    solve_steadies: Callable[[], list[Steady]]
     shares: Floats  # of the time, for each
     far_strains: dict[float, Bools]  # kept by `pds` for all the channels, by probability
 
+    @cached_property
+    def steadies(self) -> list[Steady]:
+        """There are none if the background has no stable linearisation at some factor."""
+        return self.solve_steadies()
+
+    @cached_property
+    def has_friction(self) -> bool:
+        return self.batch.systems[0].mechanics().has_friction
+
+    def _std(self) -> float:
+        stds = np.array([steady.std for steady in self.steadies])
+        return math.sqrt(self.shares @ stds**2) if stds.size else math.nan
+
     def background_std(self) -> Floats:
-        variance = (
-            self.shares @ [steady.std**2 for steady in self.steadies] if self.steadies else np.nan
-        )
-        return np.full(self.batch.loads.rate.size, np.sqrt(variance))
+        return np.full(self.batch.loads.rate.size, np.nan if self.has_friction else self._std())
 
     def durations(self, steady: Steady) -> Floats:
         durations = [rare.duration if rare else np.nan for rare in steady.rare]
         return np.repeat(durations, self.runs["stop"] - self.runs["first"])
 
     def event_duration(self) -> Floats:
-        if not self.steadies:
+        if self.has_friction or not self.steadies:
             return np.full(self.batch.loads.rate.size, np.nan)
         return self.shares @ np.array([self.durations(steady) for steady in self.steadies])
 
     def linearisations(self) -> int:
-        return max((steady.linearised.solutions for steady in self.steadies), default=0)
+        steadies = [] if self.has_friction else self.steadies
+        return max((steady.linearised.solutions for steady in steadies), default=0)
 
     def edges(self, count: int, solvers: Sequence[str]) -> Floats:
-        rates, solved = self.batch.loads.rate, np.isfinite(self.event_duration())
-        edges, std = np.full((rates.size, count + 1), np.nan), self.background_std()[0]
+        rates, std = self.batch.loads.rate, self._std()
+        edges = np.full((rates.size, count + 1), np.nan)
         for n, run in enumerate(self.runs):
-            if not (solved[run["first"]] and (rare := self.steadies[-1].rare[n])):
+            rares = [steady.rare[n] for steady in self.steadies]
+            if not (rares and all(rares) and (rare := rares[-1])):
                 continue
             below, above = rare.reach(upper=False), rare.reach(upper=True)
             calm = 9 * self.steadies[-1].std + abs(self.steadies[-1].centre)
@@ -78,18 +92,27 @@ class NonlinearChannel:
         return edges
 
 
-def nonlinear_channels(batch: Batch, channels: Channels) -> Iterator[NonlinearChannel]:
+def nonlinear_channels(
+    batch: Batch, channels: Channels, weighting: str | None
+) -> Iterator[NonlinearChannel]:
     """`batch` has one group. Each factor of its intensity needs a solution of its own."""
-    runs, (system,) = runs_of(batch), batch.systems
-    mechanics = system.mechanics()
     factors, shares = batch.loads.intensity.steps(FACTOR_SPACING)
-    order = np.argsort(factors)
-    # A load that is all but still is solved at a small factor, where the springs are linear.
-    found = [_steadies(batch, mechanics, channels, max(factor, 1e-3)) for factor in factors[order]]
+    order, runs = np.argsort(factors), runs_of(batch)
+
+    @cache
+    def solved() -> list[list[Steady]]:
+        mechanics = batch.systems[0].mechanics().without_friction()
+        # A load that is all but still is solved at a small factor, where the springs are linear.
+        found = [_steadies(batch, mechanics, channels, max(one, 1e-3)) for one in factors[order]]
+        return found if all(found) else []
+
+    def of_channel(index: int) -> Callable[[], list[Steady]]:
+        return lambda: [steadies[index] for steadies in solved()]
+
     far_strains: dict[float, Bools] = {}
-    for index, (dof, quantity) in enumerate(channels):
-        own = [steadies[index] for steadies in found] if all(found) else []
-        yield NonlinearChannel(batch, runs, dof, quantity, own, shares[order], far_strains)
+    for index, channel in enumerate(channels):
+        own = of_channel(index)
+        yield NonlinearChannel(batch, runs, *channel, weighting, own, shares[order], far_strains)
 
 
 def _steadies(

@@ -12,7 +12,7 @@ _Z = LOWEST + np.arange(int((HIGHEST - LOWEST) * _PER_UNIT) + 2) / _PER_UNIT
 _CDF, _PDF = ndtr(_Z), np.exp(-0.5 * _Z**2) / math.sqrt(2 * math.pi)
 
 
-@kernel(reorder=True)
+@kernel(hot=True)
 def normal_at(z: float) -> tuple[float, float]:
     """The cdf and the pdf, by Taylor's series from the nearest entry. z is held within range."""
     z = min(max(z, LOWEST), HIGHEST)

@@ -70,6 +70,7 @@ class Question(NamedTuple):
     thresholds: Floats  # (cell, threshold)
     risks: Floats
     duration: float
+    offsets: Floats  # each cell's value at rest. Levels and thresholds include it, and edges do not
     side: int = BOTH  # of the excursions
     exponent: float = 0.0  # of the fatigue damage, if that is wanted
 

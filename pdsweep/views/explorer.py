@@ -303,7 +303,7 @@ class Explorer:
 
     def csv(self) -> io.StringIO:
         """The slice on the map."""
-        on_view = self.session.slice().drop_vars("error", errors="ignore")
+        on_view = self.session.slice().drop_vars(["error", "cause"], errors="ignore")
         values, text = with_shown_labels(shown(on_view)), io.StringIO()
         to_csv(values.rename(titled(values)).to_dataframe(), text)
         text.seek(0)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from pdsweep.analysis.estimates import values_of
+from pdsweep.analysis.estimates import as_judged
 from pdsweep.analysis.sensitivity import sensitivity
 from pdsweep.analysis.summary import channels_of, peaks_in_words
 from pdsweep.analysis.verdict import Verdict
@@ -179,7 +179,7 @@ def _results(session: Session, verdict: Verdict | None, notes: list[str]) -> lis
     maps, tails, shares = [], [], []
     swept = any(ds.sizes[dim] > 1 for dim in session.dims)
     for measure in wanted[:MOST_MEASURES]:
-        values = values_of(measure, ds).compute()
+        values = as_judged(measure, ds)
         if values.isnull().all():
             continue
         tails.append(_tail(session, measure, values, verdict))

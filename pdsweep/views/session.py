@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from pdsweep.analysis.assessment import judge, limits_of
-from pdsweep.analysis.estimates import estimate, measure_for
+from pdsweep.analysis.estimates import as_judged, measure_for
 from pdsweep.analysis.sensitivity import elasticity
 from pdsweep.analysis.summary import headline_probability, headline_risk
 from pdsweep.analysis.worst_case import chosen_dims
@@ -92,13 +92,8 @@ class Session:
         self.designs = chosen_dims(ds) if self.limits else []
         if "risk" in self.choices:
             self.choices["risk"] = list(dict.fromkeys([*self.choices["risk"], headline_risk(ds)]))
-        # A limit that no control can spell is a measure of its own.
-        self._limited = {
-            limit.text: limit.measure
-            for limit in self.limits
-            if limit.measure.name not in MEASURES.values()
-        }
-        self.choices["measure"] += self._limited
+        self._limited = {limit.text: limit.measure for limit in self.limits}
+        self.choices["measure"][:0] = self._limited
         self.state = {name: options[0] for name, options in self.choices.items()}
         self.state |= {"y": axes[min(1, len(axes) - 1)], "probability": headline_probability(ds)}
         self.state |= {
@@ -131,7 +126,9 @@ class Session:
             return self._limited[name]
         kind = KINDS["level" if name == "error" else name]
         keys = {key.name: self.state[key.name] for key in fields(kind) if key.name in self.state}
-        return measure_for(self.small, kind(**keys | ({"solver": None} if name == "peak" else {})))
+        if name == "peak":  # the one that is stored
+            keys["solver"] = self.study.best_solver
+        return measure_for(self.small, kind(**keys))
 
     def channel(self, ds: xr.Dataset) -> xr.Dataset:
         return ds.sel({dim: self.state[dim] for dim in ("quantity", "dof") if dim in self.state})
@@ -150,9 +147,9 @@ class Session:
             within[dim] = (
                 slice(first - start, stop - start) if isinstance(at, tuple) else at - start
             )
-        names = [name for name in (*measure.sources(), "status") if name in self.small]
+        names = [name for name in (*measure.sources(), "measured", "status") if name in self.small]
         part = self._slab(tuple(names), tuple(region.items())).isel(within)
-        return pds_error(part, measure) if error else estimate(measure, part)
+        return pds_error(part, measure) if error else as_judged(measure, part)
 
     def values(self, where: Key = ()) -> xr.DataArray:
         """The measure on view. Only the chunks that hold `where` are read."""

@@ -19,7 +19,7 @@ STROKE, FELT = "peak displacement 0.1", "peak absolute-acceleration 0.1"
 def study(stroke="25 mm", felt="20 g", **goal):
     return ps.Study(
         structure=ps.Oscillator(
-            natural_frequency=xr.DataArray([6.0, 12, 24], MOUNTS), damping_ratio=0.2
+            natural_frequency=xr.DataArray([6.0, 12, 24], MOUNTS), damping_ratio=0.2, gravity=0
         ),
         background=ps.Road(roughness="C", speed="60 km/h"),
         impulses=ps.Impulses(
@@ -141,14 +141,14 @@ def test_a_design_passes_only_if_its_error_fits_under_the_limit(ds):
 
 def test_a_result_with_no_bound_on_its_error_cannot_be_judged():
     stops = ps.Oscillator(damping=0.3, stiffness=1, upper_gap=[0.02, 5], upper_stiffness=20)
-    found = ps.assess(paper_study(structure=stops), {"level displacement": 100}).squeeze()
-    assert found.passes.values.tolist() == [False, True] and np.isinf(found.usage_high[0])
-    assert "cannot be judged" in found.reason[0].item() and "sampled" in found.reason[0].item()
+    found = ps.assess(paper_study(structure=stops), {"level displacement pds": 100}).squeeze()
+    assert not found.passes.any() and np.isinf(found.usage_high).all()
+    assert "cannot be judged" in found.reason[0].item() and "Remove pds" in found.reason[0].item()
     best = ps.optimize(
         paper_study(structure=stops),
-        "level displacement",
+        "level displacement pds",
         {"upper_gap": (0.02, 0.03)},
-        {"level displacement": 100},
+        {"level displacement pds": 100},
     )
     assert not best.feasible and "cannot be judged" in str(best)
 

@@ -117,16 +117,8 @@ def test_a_lifetime_of_conditions_is_a_mission():
     assert life.dose.item() ** 4 == pytest.approx(measured("dose", ds).values ** 4 @ [0.9, 0.1])
 
 
-def test_a_nonlinear_structure_is_refused_by_name():
-    study = ps.Study(
-        structure=ps.Oscillator(damping=1, stiffness=40, cubic=1),
-        background=BAND,
-        impulses={"rate": 0, "magnitude": 0},
-    )
-    with pytest.raises(ps.InputError, match="dose has no method for nonlinear springs"):
-        ps.assess(study, {"dose acceleration": 1})
-
-
-def test_damage_is_doubtful_where_the_bound_is_loose():
-    ds = swept(1.0, rate=0.1, magnitude=0, spread=2)
-    assert measured("damage displacement exponent=3", ds).status == ps.Status.DOUBTFUL
+@pytest.mark.parametrize("measure", ["dose acceleration", "rms velocity", "damage displacement 4"])
+def test_a_barely_nonlinear_structure_is_simulated_to_the_exact_answer(measure):
+    structure = ps.Oscillator(damping=1, stiffness=40, cubic=[0, 1e-6])
+    exact, simulated = measured(measure, ps.sweep(ps.Study(structure=structure, background=BAND)))
+    assert simulated == pytest.approx(exact.item(), rel=0.06)

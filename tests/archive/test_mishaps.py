@@ -126,7 +126,7 @@ def test_growth_keeps_the_members_of_a_pending_block(store):
 def test_a_simulation_that_stored_nothing_fixes_no_settings(tmp_path, monkeypatch):
     run(study(), tmp_path)
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-        patch.setattr(members, "simulate_cells", lambda *_: 1 / 0)
+        patch.setattr(members, "simulate_cells", lambda *_, **__: 1 / 0)
         ps.simulate(tmp_path, members=40, impulses=1e4, progress=False)
     ds = ps.simulate(tmp_path, members=2, duration=50, seed=1, progress=False)
     expected = ps.sweep(study(ensemble={"members": 2, "duration": 50, "seed": 1}))

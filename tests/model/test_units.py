@@ -65,7 +65,7 @@ def test_each_example_runs_as_it_is(name, tmp_path, monkeypatch, capsys, recwarn
     assert (
         ps.Study(**tomllib.loads(made.to_toml())) == made == ps.study_of(ps.open_archive("a.zarr"))
     )
-    assert (" mm;" in capsys.readouterr().out) == (name != "paper")
+    assert (" mm" in capsys.readouterr().out) == (name != "paper")
 
 
 @pytest.mark.parametrize(

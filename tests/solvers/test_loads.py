@@ -146,7 +146,7 @@ def test_simulation_agrees(springs, intensity, law):
         output=STROKE
         | {"probabilities": [1e-3, 2e-4]}
         | ({} if springs else {"duration": 2e4, "risks": [0.5]}),
-        ensemble={"members": 16 if springs else 100, "duration": 2e4},
+        ensemble={"members": 64 if springs else 100, "duration": 2e4},
         **law,
     )
     best = ds.sel(solver="exact") if "solver" in ds.dims else ds

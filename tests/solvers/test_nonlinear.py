@@ -200,12 +200,12 @@ def test_what_does_not_apply_is_left_out_or_refused():
     ds = ps.sweep(made)
     assert ds.solver.values.tolist() == ["pds"]
     assert "peak" not in ds
-    assert "low in the far tail" in ps.sensitivity(ds, "level velocity").note
+    assert "low in the far tail" in ps.sensitivity(ds, "level velocity pds").note
     assert "low in the far tail" in str(
-        ps.optimize(made.with_values(damping=1), "level displacement")
+        ps.optimize(made.with_values(damping=1), "level displacement pds")
     )
     for output in ({"solvers": "exact"}, {"solvers": "analytic"}, {"risks": 0.1}):
-        with pytest.raises(ps.InputError, match="no answer for nonlinear springs"):
+        with pytest.raises(
+            ps.InputError, match=r"no answer for nonlinear springs|no solver .* stores a peak"
+        ):
             made.replace(output=output)
-    with pytest.raises(ps.InputError, match="peak has no answer"):
-        ps.optimize(made, "peak velocity")

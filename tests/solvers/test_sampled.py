@@ -129,7 +129,7 @@ def test_analyses_use_it_and_stay_on_the_grid(tmp_path):
     np.testing.assert_allclose(
         life.peak.squeeze(), ds.peak.sel(damping=1.4, rate=1e-3).squeeze(), rtol=0.05
     )
-    unchecked = ps.optimize(study.replace(output={"quantities": "displacement"}), "level")
+    unchecked = ps.optimize(study.replace(output={"quantities": "displacement"}), "level pds")
     assert "far too low" in str(unchecked)
 
 

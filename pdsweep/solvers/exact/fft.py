@@ -82,7 +82,7 @@ def spectra_at(re: Floats, im: Floats, k: int) -> tuple[complex, complex]:
     )
 
 
-@kernel(reorder=True)
+@kernel(hot=True)
 def _butterflies(re: Floats, im: Floats, tables: Tables) -> None:
     """The radix-2 transform of an input in bit-reversed order."""
     size, cos, sin = re.size, tables.cos, tables.sin

@@ -15,7 +15,7 @@ from pdsweep.compiling import kernel
 from pdsweep.solvers.exact.crossings import Motion, excursions
 from pdsweep.solvers.law import SMALLEST, Law, reach
 from pdsweep.solvers.mixing import Mixing, grid_of, weighted
-from pdsweep.solvers.problem import BOTH, Answer, Question
+from pdsweep.solvers.problem import BOTH, LOWER, UPPER, Answer, Question
 
 # A node of the tree: a level, as asinh(r / core), and the logs of N and of -log P(X <= r) there.
 NODE = np.dtype([(name, float) for name in ("at", "rate", "start")])
@@ -77,6 +77,25 @@ def _excursions(
 
 
 @kernel
+def _sagged(
+    law: Law, motion: Motion, mixing: Mixing | None, curves: list[Curve], r: float, offset: float
+) -> tuple[float, float]:
+    """`_excursions` of |X + offset| past r + |offset|, from above.
+
+    The two sides together count twice a ringing that exceeds both. Those of |X| past r do not.
+    """
+    near, far = (UPPER, LOWER) if offset > 0 else (LOWER, UPPER)
+    towards = Motion(near, motion.rate, motion.jump, motion.impacts)
+    away = Motion(far, motion.rate, motion.jump, motion.impacts)
+    rate, mass = _excursions(law, towards, mixing, curves[near], r)
+    more = _excursions(law, away, mixing, curves[far], r + 2 * abs(offset))
+    total = rate + more[0]
+    if r > 0 and min(rate, more[0]) > 1e-3 * total:
+        total = min(total, _excursions(law, motion, mixing, curves[BOTH], r)[0])
+    return total, mass + more[1]
+
+
+@kernel
 def _expected(node: Row, time: float) -> float:
     """The log of -log(1 - risk) at a node."""
     return math.log(time * math.exp(node["rate"]) + math.exp(node["start"]))
@@ -103,15 +122,21 @@ def read(
     law: Law, motion: Motion, mixing: Mixing | None, question: Question, answer: Answer, cell: int
 ) -> None:
     """Fill a cell's peaks, and its rates of excursions past the thresholds."""
-    curve, far = Curve(0.0, 0.0, answer.variance[:0], answer.variance[:0]), reach(law)
+    offset, side, far = question.offsets[cell], motion.side, reach(law)
+    shift = abs(offset) if side == BOTH else offset if side == UPPER else -offset
+    sagged = side == BOTH and offset != 0
+    curves = [Curve(0.0, 0.0, answer.variance[:0], answer.variance[:0])] * (BOTH + 1)
     if mixing is not None:
         far *= mixing.factors[0]
-        if mixing.step:
-            curve = _curve(law, motion, mixing)
+        for one in range(BOTH + 1 if mixing.step else 0):
+            if one == side or sagged:
+                curves[one] = _curve(
+                    law, Motion(one, motion.rate, motion.jump, motion.impacts), mixing
+                )
     # The two ends, and then the last walk's node at each depth, which the next walk often shares.
     path: Rows = np.zeros(2 + DEEPEST, NODE)
     path[1]["at"], path[1]["rate"], path[1]["start"] = math.asinh(far / law.core), NEVER, NEVER
-    path[0]["at"] = 0.0 if motion.side == BOTH else -path[1]["at"]
+    path[0]["at"] = math.asinh(-shift / law.core) if side == BOTH else -path[1]["at"]
     path[0]["rate"] = path[0]["start"] = ALWAYS
     for depth in range(2, path.size):
         path[depth]["at"] = math.inf
@@ -121,15 +146,18 @@ def read(
         if is_peak:
             goal = math.log(-math.log1p(-risks[i]))
         else:
-            goal = math.asinh(question.thresholds[cell, i - risks.size] / law.core)
+            goal = math.asinh((question.thresholds[cell, i - risks.size] - shift) / law.core)
         if math.isnan(goal):
             continue
         low, high = path[0], path[1]
         for depth in range(2, path.size):
             node, middle = path[depth], (low["at"] + high["at"]) / 2
             if node["at"] != middle:
-                node["at"] = middle
-                rate, mass = _excursions(law, motion, mixing, curve, law.core * math.sinh(middle))
+                node["at"], r = middle, law.core * math.sinh(middle)
+                if sagged:
+                    rate, mass = _sagged(law, motion, mixing, curves, r, offset)
+                else:
+                    rate, mass = _excursions(law, motion, mixing, curves[side], r)
                 _fill(node, low, high, rate, mass)
             if _expected(node, time) > goal if is_peak else middle < goal:
                 low = node
@@ -139,7 +167,7 @@ def read(
                 break
         if is_peak:
             share = (_expected(low, time) - goal) / (_expected(low, time) - _expected(high, time))
-            level = law.core * math.sinh(low["at"] + share * (high["at"] - low["at"]))
+            level = shift + law.core * math.sinh(low["at"] + share * (high["at"] - low["at"]))
             answer.peak[cell, i] = level if low["start"] > math.log(10 * SMALLEST) else np.nan
         else:
             share = min(max((goal - low["at"]) / (high["at"] - low["at"]), 0.0), 1.0)

@@ -61,7 +61,7 @@ def compile_for(*, any_size: bool, steady: bool) -> None:
     shared = Shared(np.empty(0, RUN), none, responses, np.empty(0, BACKGROUND))
     components = np.empty(0, COMPONENT) if any_size else None
     mixing = None if steady else Mixing(none, none, 0.0, 1)
-    question = Question(none, no_rows, no_rows, none, 1.0)
+    question = Question(none, no_rows, no_rows, none, 1.0, none)
     curves = np.empty((0, 2, damage.POINTS))
     _solve(shared, components, mixing, fft_tables(), question, Answer.blank(question), curves)
 

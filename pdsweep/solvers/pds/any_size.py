@@ -54,7 +54,7 @@ def _eta_tail(
     return table[:, :count].copy()
 
 
-@kernel(reorder=True)
+@kernel(hot=True)
 def _add_node(
     times: Floats, slopes: Floats, eta: Floats, at: float, step: float, time: float
 ) -> None:

@@ -52,7 +52,7 @@ def new_tail(finest: float, step: float, far: float) -> Rows:
     return tail
 
 
-@kernel(reorder=True)
+@kernel(hot=True)
 def accumulate(tail: Rows, nodes: Nodes, sign: float, eta: Size) -> None:
     """Add time P(eta |h| > r) and its density, for the nodes of one sign."""
     inverse, time, count = np.empty(nodes.h.size), np.empty(nodes.h.size), 0

@@ -1,10 +1,12 @@
 """`pds` for nonlinear springs: a linearised background, and integrated rare responses."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from pdsweep.arrays import Bools
+from pdsweep.dynamics.linearisation import SAFE
 from pdsweep.solvers.exact import solver as exact
 from pdsweep.solvers.law import joined, read
 from pdsweep.solvers.linear import linear_channels
@@ -22,8 +24,9 @@ BACKGROUND_REACH = 4.0  # stds of a spring's stretch at which that ratio is take
 
 
 def solve(channel: NonlinearChannel, question: Question) -> Answer:
-    answer, rates, steadies = Answer.blank(question), channel.batch.loads.rate, channel.steadies
-    if not steadies:
+    answer, rates = Answer.blank(question), channel.batch.loads.rate
+    # Friction has no linear part: it holds the mass still under a weak load.
+    if channel.has_friction or not (steadies := channel.steadies) or _shakes_off_table(channel):
         return answer
     chances = rates * np.array([channel.durations(steady) for steady in steadies])
     moments, strained = np.full((4, rates.size), np.nan), np.zeros(rates.size, bool)
@@ -31,6 +34,8 @@ def solve(channel: NonlinearChannel, question: Question) -> Answer:
     calm = normal_moments(*np.array([(core.centre, core.std) for core in cores]).T)
     for n, run in enumerate(channel.runs):
         rares = [rare for steady in steadies if (rare := steady.rare[n])]
+        if any(rare.off_table for rare in rares):
+            chances[:, run["first"] : run["stop"]] = np.nan
         laws = [
             mixture.synthesis(core, mixture.rare_of(rare.upper, rare.lower, rare.duration))
             for core, rare in zip(cores, rares, strict=False)
@@ -54,6 +59,16 @@ def solve(channel: NonlinearChannel, question: Question) -> Answer:
     return answer
 
 
+def _shakes_off_table(channel: NonlinearChannel) -> bool:
+    links, stds = (
+        channel.batch.systems[0].mechanics().nonlinear_links,
+        channel.steadies[-1].linearised.stds,
+    )
+    return any(
+        SAFE * std > np.abs(link.tabulated).min() for link, std in zip(links, stds, strict=True)
+    )
+
+
 def _is_strained(channel: NonlinearChannel, rares: list[RareResponse], rate: float) -> bool:
     strongest = channel.steadies[-1].linearised
     reaches = zip(
@@ -62,7 +77,8 @@ def _is_strained(channel: NonlinearChannel, rares: list[RareResponse], rate: flo
         strict=True,
     )
     shaken = max(spring.strain(-far, far) for spring, far in reaches)
-    return channel.linearisations() > 1 or max(shaken, rares[-1].strain if rate else 0) > STRAINED
+    struck = rares[-1].strain if rate or rares[-1].strain == math.inf else 0
+    return channel.linearisations() > 1 or max(shaken, struck) > STRAINED
 
 
 def _rarest(question: Question) -> float:
@@ -80,7 +96,7 @@ def _strained_far_out(channel: NonlinearChannel, probability: float) -> Bools:
     modes = replace(equivalent, report=np.array([spring.across for spring in springs])).modes()
     linear = batch._replace(systems=[system._replace(modes=modes)])
     stretches = linear_channels(linear, [(n, "displacement") for n in range(len(springs))], "value")
-    question = Question(np.array([probability]), none, none, np.empty(0), 1.0)
+    question = Question(np.array([probability]), none, none, np.empty(0), 1.0, np.zeros(cells))
     strained = np.zeros(cells, bool)
     for spring, stretch in zip(springs, stretches, strict=True):
         levels = exact.solve(stretch, question).level[..., 0]

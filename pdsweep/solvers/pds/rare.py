@@ -35,6 +35,7 @@ class RareResponse(NamedTuple):
     duration: float
     integrals: Floats  # of its first four powers
     strain: float  # the ratio of nonlinear to linear force in a typical large event
+    off_table: bool  # whether some size takes a spring past the end of its table
 
     def reach(self, upper: bool) -> float:
         """How far one side goes before it is negligible."""
@@ -47,6 +48,7 @@ class _Trajectory(NamedTuple):
     channels: Floats  # even samples
     step: float
     reaches: Floats  # (link, side)
+    off_table: bool
 
 
 class _Slices(NamedTuple):
@@ -104,11 +106,18 @@ def rare_responses(
         ]
         reaches = zip(mechanics.links, trajectories[typical].reaches, strict=True)
         strain = max(link.strain(*reach) for link, reach in reaches)
-        responses = []
+        speed = math.sqrt(
+            2 * mechanics.energy_of(sizes[typical]) * mechanics.links[0].inertia["own"]
+        )
+        if not all(link.has_even_damping(speed) for link in mechanics.nonlinear_links):
+            strain = math.inf
+        responses, off_table = [], any(trajectory.off_table for trajectory in trajectories)
         for channel, std in enumerate(stds):
             paths = [events.cut(t.channels[channel], t.step, rho_c) for t in trajectories]
             finest = min(std, max(paths[typical].above, paths[typical].below)) / 16
-            responses.append(_synthesise(paths, slices, rho_c, finest, strain))
+            responses.append(
+                RareResponse(*_synthesise(paths, slices, rho_c, finest), strain, off_table)
+            )
     except OutOfReach:
         return None
     return responses
@@ -121,7 +130,7 @@ def _trajectories(
     fastest, slowest, pulse = np.abs(poles).max(), np.abs(poles).min(), system.pulse
     if pulse.length:
         shown = ANGLE / longest_step(pulse, channels)
-        fastest = max(fastest, min(4 / pulse.length, 8 * fastest), shown)
+        fastest = max(fastest, min(4 / pulse.briefest, 8 * fastest), shown)
     period = 2 * math.pi / max(poles.imag.max(), slowest) + pulse.length
     impacts = Impacts(np.zeros(sizes.size), np.arange(sizes.size), np.ascontiguousarray(sizes))
     # A short trial at a step that is safe shows how stiff the springs really get.
@@ -146,14 +155,14 @@ def _trajectories(
         loud = events.last_above(samples.reshape(-1, taken), 0.7 * system.rho_c)
         needed = max(loud + period, 1.25 * loud)
     return [
-        _Trajectory(own, step, reach)
-        for own, reach in zip(samples, integrator.reaches, strict=False)
+        _Trajectory(own, step, reach, bool(off))
+        for own, reach, off in zip(samples, integrator.reaches, integrator.off_table, strict=False)
     ]
 
 
 def _synthesise(
-    paths: list[events.Path], slices: _Slices, rho_c: float, finest: float, strain: float
-) -> RareResponse:
+    paths: list[events.Path], slices: _Slices, rho_c: float, finest: float
+) -> tuple[Rows, Rows, float, Floats]:
     sizes, weights = slices.sizes, slices.weights
     extremes = np.array([(path.above, path.below) for path in paths])
     if not (peaks := extremes.max(axis=1)).all():
@@ -174,4 +183,4 @@ def _synthesise(
     for path, weight, width in zip(paths, weights, widths, strict=True):
         events.add(upper, lower, integrals, path, weight, width, finest)
     duration = weights @ [path.step * (path.samples.size - 1) for path in paths]
-    return RareResponse(upper, lower, float(duration), integrals, strain)
+    return upper, lower, float(duration), integrals

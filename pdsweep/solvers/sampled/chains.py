@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdsweep.arrays import Floats, Ints
+from pdsweep.arrays import Bools, Floats, Ints
 from pdsweep.compiling import kernel
+from pdsweep.dynamics import filters
 from pdsweep.dynamics.forces import LANES
 from pdsweep.dynamics.leapfrog import Background, Impacts, advance, come_to_rest
 from pdsweep.solvers.sampled.window import SteppedWindow
@@ -42,6 +43,7 @@ class Windows(NamedTuple):
     normals: Floats  # of the sizes
     scores: Floats
     records: Floats  # the largest value in the run-in, of that side or of the modulus
+    off_table: Bools  # whether a spring went past the end of its table
 
     @classmethod
     def blank(cls, window: SteppedWindow, prior: Prior) -> "Windows":
@@ -57,6 +59,7 @@ class Windows(NamedTuple):
             normals=np.zeros(impulses),
             scores=np.zeros(lanes),
             records=np.zeros(lanes),
+            off_table=np.zeros(lanes, bool),
         )
 
 
@@ -68,7 +71,7 @@ def _look_up(table: Floats, z: float) -> float:
 
 @kernel
 def _copy(windows: Windows, row: int, lane: int, to_row: int, to_lane: int) -> None:
-    background, values, strength, counts, times, normals, scores, records = windows
+    background, values, strength, counts, times, normals, scores, records, off_table = windows
     for i in range(background.shape[1]):
         background[to_row, i, to_lane] = background[row, i, lane]
     for i in range(values.shape[1]):
@@ -78,9 +81,10 @@ def _copy(windows: Windows, row: int, lane: int, to_row: int, to_lane: int) -> N
         normals[to_row, to_lane, k] = normals[row, lane, k]
     strength[to_row, to_lane], counts[to_row, to_lane] = strength[row, lane], counts[row, lane]
     scores[to_row, to_lane], records[to_row, to_lane] = scores[row, lane], records[row, lane]
+    off_table[to_row, to_lane] = off_table[row, lane]
 
 
-@kernel(reorder=True)
+@kernel(hot=True)
 def _shake(
     noise: np.ndarray, windows: Windows, row: int, paces: Floats, random: np.random.Generator
 ) -> None:
@@ -143,13 +147,17 @@ def _respond(window: SteppedWindow, prior: Prior, windows: Windows, row: int, ou
     come_to_rest(window.lanes.links)
     background = Background(windows.background[row], gains, 1.0, 1 / window.stride)
     advance(window.lanes, background, impacts, 0, 1, out)
+    sections, direct, states = window.weighting
+    if sections.size:
+        states[:] = 0.0
+        filters.apply(sections, direct, states, out[0], out[0])
 
 
-@kernel(reorder=True)
+@kernel(hot=True)
 def _score(window: SteppedWindow, prior: Prior, windows: Windows, row: int, out: Floats) -> None:
     scores, records, values = windows.scores[row], windows.records[row], windows.values[row]
     sign, other_side = prior.sign, 0.0 if prior.one_side else -prior.sign
-    scores[:], records[:] = -ESCAPED, 0.0
+    scores[:], records[:], windows.off_table[row] = -ESCAPED, 0.0, False
     for i in range(window.run_in):
         for n in range(LANES):
             records[n] = max(records[n], sign * out[0, i, n], other_side * out[0, i, n])
@@ -162,6 +170,8 @@ def _score(window: SteppedWindow, prior: Prior, windows: Windows, row: int, out:
         for n in range(LANES):
             if not (least < link.least[n] and link.most[n] < most and abs(link.force[n]) < ESCAPED):
                 scores[n] = ESCAPED
+            if link.least[n] < window.tabulated[j, 0] or link.most[n] > window.tabulated[j, 1]:
+                windows.off_table[row, n] = True
 
 
 @kernel

@@ -31,13 +31,13 @@ def solve(channel: LinearChannel | NonlinearChannel, question: Question) -> Answ
     loads, moments = batch.loads, np.full((4, batch.loads.rate.size), np.nan)
     for run in runs_of(batch):
         system, spectrum = batch.systems[run["system"]], batch.spectra[run["group"]]
+        weighting = channel.weighting if isinstance(channel, NonlinearChannel) else None
         try:
-            window = Window(
-                system.mechanics(), system.pulse, spectrum, (channel.dof, channel.quantity)
-            )
+            window = Window(system, spectrum, (channel.dof, channel.quantity), weighting)
         except OutOfReach:
             continue
-        sampler = Sampler(window, loads.law(run["first"]), loads.intensity, question.side)
+        law, offset = loads.law(run["first"]), float(question.offsets[run["first"]])
+        sampler = Sampler(window, law, loads.intensity, question.side, offset)
         for cell in reversed(range(run["first"], run["stop"])):  # the highest rate goes deepest
             with suppress(OutOfReach):
                 rarest = _rarest(question, cell, window)
@@ -73,6 +73,8 @@ def _read(tails: Tails, question: Question, answer: Answer, cell: int, window: W
     unsettled = tails.worst_error(np.r_[question.probabilities, 1e-6]) > UNSETTLED
     brief = question.risks.size and question.duration < window.length
     missing = np.isnan(answer.level_uncertainty[cell]).any() or np.isnan(answer.peak[cell]).any()
-    answer.status[cell] = (
-        Status.DOUBTFUL if unsettled or brief or missing or tails.escape else Status.OK
-    )
+    # A result lies within a spring's table if it is commoner than a motion past the table's end.
+    off_table = (tails.off_table * question.duration > -np.log1p(-question.risks)).any()
+    off_table |= (tails.off_table * window.period / 10 > question.probabilities).any()
+    doubtful = unsettled or brief or missing or off_table or tails.escape
+    answer.status[cell] = Status.DOUBTFUL if doubtful else Status.OK

@@ -18,7 +18,7 @@ from pdsweep.dynamics.sizes import Intensity, SizeLaw
 from pdsweep.errors import OutOfReach
 from pdsweep.solvers.problem import BOTH
 from pdsweep.solvers.sampled.chains import CHAINS, MOVES, NORMALS, Prior
-from pdsweep.solvers.sampled.subset import EDGES, TIME, Run, run_subsets
+from pdsweep.solvers.sampled.subset import EDGES, KINDS, TIME, Run, run_subsets
 from pdsweep.solvers.sampled.tails import Tails
 from pdsweep.solvers.sampled.window import SteppedWindow, Window
 
@@ -43,8 +43,10 @@ class _TooCoarse(Exception):
 class Sampler:
     """One channel of one structure, under a size law and an intensity. Passages are of `side`."""
 
-    def __init__(self, window: Window, law: SizeLaw, intensity: Intensity, side: int) -> None:
-        self.window, self.intensity, self.side = window, intensity, side
+    def __init__(
+        self, window: Window, law: SizeLaw, intensity: Intensity, side: int, offset: float
+    ) -> None:
+        self.window, self.intensity, self.side, self.offset = window, intensity, side, offset
         self._sizes, self._factors = law.at(NORMALS), intensity.at(NORMALS)
         self.unit = window.std * math.sqrt(intensity.moments()[1]) / 2
         numbers = [value for link in window.mechanics.links for value in link.coefficients.values()]
@@ -87,7 +89,7 @@ class Sampler:
                 stratum.impulses,
                 stratum.expected,
                 SIGNS[side],
-                self.side != BOTH,
+                self.side != BOTH or self.offset != 0,
             )
             entropy = [
                 self._seed,
@@ -115,7 +117,8 @@ class Sampler:
         copies = dict.fromkeys(itertools.product(chances, range(len(SIGNS))), 2)
         steps = (self.window.run_in + self.window.counted) * finer * CHAINS * MOVES
         for most in ROUNDS:
-            mean, variance, parts = np.zeros((2, 2, EDGES.size)), np.zeros((2, EDGES.size)), {}
+            mean, variance = np.zeros((2, len(KINDS), EDGES.size)), np.zeros((2, EDGES.size))
+            parts = {}
             for (stratum, side), count in copies.items():
                 runs = np.array(
                     [
@@ -128,7 +131,7 @@ class Sampler:
                 mean[side] += runs.mean(axis=0)
                 variance[side] += runs[:, TIME].var(axis=0, ddof=1) / count
                 parts[stratum, side] = runs[:, TIME].mean(axis=0)
-            tails = Tails(self.unit * EDGES, mean, variance, self.side)
+            tails = Tails(self.unit * EDGES, mean, variance, self.side, self.offset)
             spent = steps * sum(count * stages[stratum] for (stratum, _), count in copies.items())
             error = tails.worst_error(checked)
             enough = error < AIM or (spent > BUDGET / 2 and error < TOLERABLE)

@@ -30,13 +30,13 @@ _OUTWARD = (
     - 1
 )
 EDGES = np.r_[-_OUTWARD[:0:-1], _OUTWARD]
-TIME, PASSAGES = range(2)
+KINDS = TIME, PASSAGES, OFF_TABLE = range(3)
 
 
 class Run(NamedTuple):
     """What is known after each stage. An escape counts as beyond every edge."""
 
-    tails: np.ndarray  # (stage, TIME or PASSAGES, edge): the share of the time, and the rate
+    tails: np.ndarray  # (stage, kind, edge): the share of the time, and the rates of the others
     reaches: Floats  # (stage, link, low or high)
 
 
@@ -49,13 +49,14 @@ def _bin(value: float) -> int:
 
 @kernel
 def _tally(windows: Windows, kept: Bools, scale: float, one_side: bool, counts: Floats) -> None:
-    """Count (kept or not, TIME or PASSAGES, bin), such that sums from the top are the tails.
+    """Count (kept or not, kind, bin), such that sums from the top are the tails.
 
     A passage is the first time in a window that the modulus, or `one_side`, exceeds a level.
     """
     for row in range(SEEDS, ROWS):
         for n in range(LANES):
             own = counts[int(kept[(row - SEEDS) * LANES + n])]
+            own[OFF_TABLE, -1] += windows.off_table[row, n]
             if windows.scores[row, n] == ESCAPED:
                 own[TIME, -1] += windows.values.shape[1]
                 own[PASSAGES, -1] += 1
@@ -75,7 +76,7 @@ def run_subsets(
 ) -> Run:
     """A longer run from the same random numbers begins with the same stages."""
     windows, threshold, pace = Windows.blank(window, prior), -math.inf, 0.7
-    counts, reaches = np.zeros((stages, 2, 2, EDGES.size)), np.zeros((stages, 2, 2))
+    counts, reaches = np.zeros((stages, 2, len(KINDS), EDGES.size)), np.zeros((stages, 2, 2))
     for stage in range(stages):
         check_stop()
         if threshold < ESCAPED:
@@ -91,6 +92,7 @@ def run_subsets(
     weights = float(MOVES) ** -np.arange(1, stages + 1) / (CHAINS * window.counted)
     counts *= weights[:, None, None, None]
     counts[:, :, PASSAGES] /= window.lanes.step
+    counts[:, :, OFF_TABLE] *= window.counted / (window.run_in + window.counted) / window.lanes.step
     whole = counts[:, 0].cumsum(axis=0) + counts[:, 1]
     tails = whole[..., ::-1].cumsum(axis=-1)[..., ::-1]
     return Run(np.maximum(tails, 0).astype(np.float32), reaches)

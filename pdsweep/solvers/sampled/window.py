@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pdsweep.arrays import Floats
+from pdsweep.dynamics.batch import System
+from pdsweep.dynamics.filters import Filter
 from pdsweep.dynamics.integrator import Integrator, longest_step
 from pdsweep.dynamics.leapfrog import Lanes
-from pdsweep.dynamics.mechanics import Mechanics
-from pdsweep.dynamics.pulse import Pulse
 from pdsweep.dynamics.spectrum import Spectrum
 from pdsweep.dynamics.time_scales import TimeScales
+from pdsweep.dynamics.weighting import LONGEST_STEP, modes_of
 from pdsweep.errors import OutOfReach
 
 DECAY_TIMES = 4.2  # in the run-in
@@ -26,6 +27,8 @@ class SteppedWindow(NamedTuple):
 
     lanes: Lanes
     holds: Floats  # (link, side): the stretches beyond which a mass has escaped
+    tabulated: Floats  # and those at which a spring's table ends
+    weighting: Filter
     run_in: int
     counted: int
     period: float
@@ -38,16 +41,13 @@ class Window:
     """A channel's time scales, from the structure's linearisation."""
 
     def __init__(
-        self, mechanics: Mechanics, pulse: Pulse, spectrum: Spectrum, channel: tuple[int, str]
+        self, system: System, spectrum: Spectrum, channel: tuple[int, str], weighting: str | None
     ) -> None:
-        self.mechanics, self.pulse, self.spectrum, self.channel = (
-            mechanics,
-            pulse,
-            spectrum,
-            channel,
-        )
+        self.mechanics, self.pulse = mechanics, pulse = system.mechanics(), system.pulse
+        self.spectrum, self.channel = spectrum, channel
+        self.weighting = modes_of(weighting) if weighting else None
         scales = TimeScales(mechanics, spectrum)
-        shares = np.cumsum(scales.powers([channel])[0])
+        shares, decay_time = np.cumsum(scales.powers([channel])[0]), scales.decay_time
         self.std, self.period, fastest = math.sqrt(shares[-1]), scales.period, scales.fastest
         if not 0 < self.std < math.inf:
             raise OutOfReach("the load does not move this dof")
@@ -56,11 +56,14 @@ class Window:
         # Whole steps of the coarsest grid, so that a finer step leaves the lengths as they are.
         self.step = min(ANGLE / fastest, 1 / felt, 2 / self.top, longest_step(pulse, [channel]))
         if pulse.length:
-            self.step = min(self.step, max(pulse.length / 8, 0.04 / fastest))
+            self.step = min(self.step, max(pulse.briefest / 8, 0.04 / fastest))
+        if self.weighting:
+            self.step = min(self.step, LONGEST_STEP)
+            decay_time = max(decay_time, -1 / self.weighting.poles.real.max())
         # Impulses of one sign add up to a large mean where nothing rings, so that takes longer.
-        run_in = DECAY_TIMES * (1.4 if scales.creeps else 1) * scales.decay_time
+        run_in = DECAY_TIMES * (1.4 if scales.creeps else 1) * decay_time
         self.run_in = math.ceil(run_in / self.step)
-        self.counted = math.ceil(max(self.period, scales.decay_time) / self.step)
+        self.counted = math.ceil(max(self.period, decay_time) / self.step)
         self.length = (self.run_in + self.counted) * self.step + pulse.length
 
     def stepped(self, finer: int, random: np.random.Generator) -> SteppedWindow:
@@ -73,6 +76,8 @@ class Window:
         return SteppedWindow(
             lanes=integrator.lanes,
             holds=integrator.holds[0],
+            tabulated=integrator.tabulated[0],
+            weighting=Filter.of(self.weighting, integrator.step),
             run_in=self.run_in * finer,
             counted=self.counted * finer,
             period=self.period / integrator.step,

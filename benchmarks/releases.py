@@ -1,0 +1,139 @@
+"""Speed-ups over another checkout, on one core. The two take turns, each in a process of its own.
+
+python benchmarks/releases.py OTHER_CHECKOUT [ROW ...]
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+
+import dask
+import numpy as np
+from common import grid, seconds, show
+from designs import own_structures, stiff_mounts
+from sampled import STOPS
+from sampled import study as sampled_study
+from threadpoolctl import threadpool_limits
+
+import pdsweep as ps
+
+HERE = Path(__file__).parents[1]
+
+
+def truck(frequencies, ratios):
+    return ps.Study(
+        structure=ps.Oscillator(natural_frequency=frequencies, damping_ratio=ratios),
+        background=ps.Measured(
+            frequency=[10, 40, 500],
+            density=[0.015, 0.015, 0.00015],
+            unit="g^2/Hz",
+            interpolation="log-log",
+        ),
+        impulses=ps.Impulses(
+            rate="6 / h",
+            amplitude="20 g",
+            spread="4 g",
+            distribution="lognormal",
+            largest="40 g",
+            pulse_length="11 ms",
+        ),
+        intensity=ps.Intensity(variation=0.5),
+        output=ps.Output(quantities=["displacement", "absolute-acceleration"], duration="500 h"),
+    )
+
+
+def seats():
+    stops = {"upper_gap": 0.05, "lower_gap": 0.08, "upper_stiffness": 8e5, "lower_stiffness": 8e5}
+    return ps.Study(
+        structure=ps.Oscillator(mass=85, stiffness=[2e4, 4e4], damping=[2e3, 3e3], **stops),
+        background=ps.Jonswap(hs=0.3, tp=3, cutoff="2 Hz"),
+        impulses=ps.Impulses(
+            rate=0.1, amplitude="1 g", distribution="exponential", largest="6 g", pulse_length=0.12
+        ),
+        output=ps.Output(quantities=["displacement", "absolute-acceleration"]),
+        ensemble=ps.Ensemble(members=32, duration="1 h"),
+    )
+
+
+def hardening():
+    return ps.Oscillator(damping=np.geomspace(0.05, 2, 4), stiffness=[0.5, 2], cubic=[10, 300])
+
+
+def solving(study, name="status"):
+    return lambda: ps.sweep(study)[name].variable.compute()
+
+
+def reporting():
+    folder = tempfile.mkdtemp()
+    ps.run(own_file("workflows/mounts.toml"), f"{folder}/a.zarr", progress=False)
+    return lambda: ps.report(f"{folder}/a.zarr", f"{folder}/a.html")
+
+
+def own_file(name):
+    return ps.Study.from_file(Path(ps.__file__).parents[1] / name)
+
+
+ROWS = {
+    "truck grid": lambda: solving(truck(np.linspace(8, 30, 20), np.linspace(0.05, 0.25, 10))),
+    "truck spectrum": lambda: solving(truck(np.geomspace(5, 500, 100), 0.05)),
+    "floor": lambda: solving(own_file("pdsweep/examples/floor.toml")),
+    "gaussian": lambda: solving(
+        own_structures(rate=0, solvers="exact", quantities="displacement", pdf=False)
+    ),
+    "stiff mount": lambda: solving(stiff_mounts()),
+    "sampled, light": lambda: solving(sampled_study(damping=0.02, rate=1e-3)),
+    "sampled, stops": lambda: solving(sampled_study(**STOPS)),
+    "report": reporting,
+    "simulated seats": lambda: solving(seats(), "ensemble"),
+    "many structures": lambda: solving(own_structures(10)),
+    "many loads": lambda: solving(grid(8, 4)),
+    "nonlinear pds": lambda: solving(own_structures().replace(structure=hardening())),
+    "linear members": lambda: solving(
+        grid(1, 1, 1, 1).replace(ensemble={"members": 2, "duration": 2e6}), "ensemble"
+    ),
+    "two nonlinear members": lambda: solving(
+        grid(1, 1, 1, 1).replace(
+            structure={"damping": 0.1, "stiffness": 1, "cubic": 30},
+            ensemble={"members": 2, "duration": 2e5},
+        ),
+        "ensemble",
+    ),
+}
+
+
+def serve():
+    """Time each row that is named on standard input."""
+    warnings.simplefilter("ignore")
+    with threadpool_limits(1), dask.config.set(scheduler="synchronous", num_workers=1):
+        for line in sys.stdin:
+            print(seconds(ROWS[line.strip()](), 1), flush=True)
+
+
+def main(other, *names):
+    children = [
+        subprocess.Popen(
+            [sys.executable, __file__, "--serve"],
+            env=os.environ | {"PYTHONPATH": str(checkout)},
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            text=True,
+        )
+        for checkout in (HERE, other)
+    ]
+
+    def timed(child, name):
+        print(name, file=child.stdin, flush=True)
+        return float(child.stdout.readline())
+
+    for name in names or ROWS:  # the first round may compile
+        ours, theirs = np.min(
+            [[timed(child, name) for child in children] for _ in range(3)], axis=0
+        )
+        show(f"{name}: {ours:.3g} s against {theirs:.3g} s", f"{theirs / ours:.2f}")
+
+
+if __name__ == "__main__":
+    serve() if sys.argv[1] == "--serve" else main(*sys.argv[1:])
