@@ -31,6 +31,7 @@ from .model.modal import Modal as Modal
 from .model.output import Ensemble as Ensemble
 from .model.output import Output as Output
 from .model.records import read_record as read_record
+from .model.rigid_body import RigidBody as RigidBody
 from .model.springs import ForceLaw as ForceLaw
 from .model.structures import Oscillator as Oscillator
 from .model.structures import TwoMass as TwoMass

@@ -226,7 +226,7 @@ def optimize(
         if not most:
             raise InputError(f'--limit {measure} has no value. Write it as "MEASURE < MOST".')
         limits[measure] = _number(most.lstrip("=").strip())
-    has_goal = (data if isinstance(data, ps.Study) else ps.study_of(data)).goal
+    has_goal = (data if isinstance(data, ps.Study) else ps.study_of(data)).goal_measures
     best = ps.optimize(
         data, minimize or (None if has_goal else "level"), bounds or None, limits or None
     )

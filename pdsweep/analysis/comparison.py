@@ -15,8 +15,8 @@ from pdsweep.engine.evaluate import evaluate
 from pdsweep.engine.layout import Layout
 from pdsweep.engine.members import simulator
 from pdsweep.engine.provenance import kept
+from pdsweep.engine.request import Request
 from pdsweep.engine.selection import labelled_study, labels_of, one_cell, study_of
-from pdsweep.engine.solve import Request
 from pdsweep.engine.variables import SIMULATED
 from pdsweep.errors import InputError
 from pdsweep.model.output import Ensemble
@@ -188,6 +188,8 @@ def time_series(
     study, cell = labelled_study(ds), one_cell(ds)
     if not kept(ds, study.pick_solver(None)).any():
         raise InputError("This cell is masked. Select it before the mask is applied.")
+    layout, seed = Layout(study), (study.ensemble or Ensemble()).seed
+    ((_, _, study, cell),) = study.split(cell)
     at = {name: float(values[0]) for name, values in cell.items()}
     times = {"start": start, "duration": duration, "step": step}
     start, duration, step = (argument(name, value, "s") for name, value in times.items())
@@ -197,7 +199,7 @@ def time_series(
             "time_series needs a member and a start of 0 or more, and a duration and a "
             "step above 0."
         )
-    seed, request = (study.ensemble or Ensemble()).seed, Request.of(study)
+    request = Request.of(study)
     channels = study.channels(request.dofs, request.quantities)
     batch = Batcher(study, cell).batch(np.zeros(1, int))
     runs, loads = simulator(study, batch, channels), batch.loads
@@ -221,7 +223,6 @@ def time_series(
             "and simulate. Give a shorter duration or an earlier start."
         )
     series = runs.series(seed, member, loads, float(start), float(step), count)
-    layout = Layout(study)
     channel = {dim: layout.labels[dim] for dim in ("dof", "quantity") if dim in layout.labels}
     response = series.response.reshape(*map(len, channel.values()), count)
     response += study.offsets(cell, request.dofs, request.quantities).reshape(

@@ -7,15 +7,20 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pdsweep.analysis.estimates import estimates
+from pdsweep.analysis.assessment import most_of
+from pdsweep.analysis.estimates import judged
 from pdsweep.analysis.passing import usage_high
 from pdsweep.analysis.worst_case import design_dims, worst_of
 from pdsweep.arrays import Floats
+from pdsweep.engine.measuring import measure_cells
+from pdsweep.engine.mixing import upper_bound
 from pdsweep.engine.provenance import kept, removed
 from pdsweep.engine.selection import cell_dims, cell_parameters, labelled_study, study_of
+from pdsweep.engine.stored import is_simulated
+from pdsweep.engine.variables import ERROR, VALUE
 from pdsweep.errors import InputError
 from pdsweep.measures import BaseMeasure
-from pdsweep.model.limits import Wanted
+from pdsweep.model.limits import Limit, Wanted
 from pdsweep.model.parameters import locate, same
 from pdsweep.model.space import Cells
 from pdsweep.model.study import Study
@@ -39,11 +44,7 @@ class Designs:
         study = labelled_study(ds)
         self._parameters = cell_parameters(ds, study)
         # Between the points of a grid, a search would find only the luckiest noise.
-        self.noisy = any(
-            (measure.solver == AUTO and (study.structure.nonlinear or not measure.solvers))
-            or measure.solver == "sampled"
-            for measure in measures
-        )
+        self.noisy = any(is_simulated(one, study) or one.solver == "sampled" for one in measures)
         self.rows: list[str] = []
         self.grids: dict[str, Floats] = {}
         wanted = (
@@ -131,14 +132,37 @@ class Designs:
         """Each design's worst values (..., measure), and those at 90% confidence; or NaN."""
         ds = self._ds
         if not all(self._is_stored(name) for name in self.grids):
-            labels = ds.drop_vars([*ds.data_vars, "value", "width", *self.grids], errors="ignore")
-            ds = labels.assign_coords(self.grids).assign_attrs(study=self.study.as_json)
+            ds = self._labels_at(self.grids)
         worst = []
-        for values in estimates(wanted, ds):
+        for values in judged(wanted, ds):
             high = values.copy(data=usage_high(values.values, values["error"].values, 1.0))
             both = [worst_of(one, self.dims, self.counted).values for one in (values, high)]
             worst.append(np.where(self.allowed, both, np.nan))
         return np.stack(worst, axis=-1)
+
+    def _labels_at(self, values: Mapping[str, Any]) -> xr.Dataset:
+        labels = self._ds.drop_vars(
+            [*self._ds.data_vars, "value", "width", *values], errors="ignore"
+        )
+        return labels.assign_coords(values).assign_attrs(study=self.study.as_json)
+
+    def caps(self, limits: Sequence[Limit]) -> Floats:
+        """Each design's limits (..., limit)."""
+        sizes = dict(zip(self.dims, self.allowed.shape, strict=True))
+        mosts = [most_of(limit, self._ds).variable for limit in limits]
+        strictest = [one.min([dim for dim in one.dims if dim not in sizes]) for one in mosts]
+        caps = [one.set_dims(sizes).values for one in strictest]
+        return np.moveaxis(np.reshape(caps, (len(limits), *sizes.values())), 0, -1)
+
+    def at(self, row: Row, values: Mapping[str, float], wanted: Sequence[Wanted]) -> Floats:
+        """`worst` for one design, which may lie between the points of the grid."""
+        if self.study.mission or self.study.uncertainty:
+            ds = self._labels_at(values).isel(dict(zip(self.rows, row, strict=True)))
+            found = [one.where(xr.DataArray(self.counted), -np.inf) for one in judged(wanted, ds)]
+            both = [(one.values, upper_bound(one.values, one["error"].values)) for one in found]
+            return np.array([[np.max(one) for one in pair] for pair in both]).T
+        rows = measure_cells(self.study, self.cells(row, values), wanted)
+        return np.max([rows[..., VALUE], upper_bound(rows[..., VALUE], rows[..., ERROR])], axis=1)
 
     def _is_stored(self, name: str) -> bool:
         grid = self.grids[name]

@@ -10,12 +10,16 @@ import xarray as xr
 from pdsweep.engine.corrections import outdated, outdated_in_words
 from pdsweep.engine.display import display_attrs
 from pdsweep.engine.measured import measured
-from pdsweep.engine.selection import labels_of, study_of
+from pdsweep.engine.mixing import combined, parts_of
+from pdsweep.engine.selection import as_stored, labels_of, study_of
 from pdsweep.engine.stored import error_of
-from pdsweep.engine.variables import CAUSE, DIMENSIONS, ERROR, EVERY, STATUS, VALUE
+from pdsweep.engine.variables import CAUSE, DIMENSIONS, DOF, ERROR, EVERY, FIELDS, STATUS, VALUE
+from pdsweep.errors import InputError
 from pdsweep.measures import BaseMeasure, parse
+from pdsweep.measures.dofs import is_pattern, matching
 from pdsweep.model.limits import Wanted, settled, shown_unit, si_unit
-from pdsweep.model.parameters import same
+from pdsweep.model.mission import Mission
+from pdsweep.model.parameters import locate, same
 from pdsweep.solvers import AUTO
 
 
@@ -34,39 +38,93 @@ def values_of(measure: BaseMeasure, ds: xr.Dataset) -> xr.DataArray:
 
 
 def estimate(measure: BaseMeasure, ds: xr.Dataset) -> xr.DataArray:
-    """`values_of` in memory, with the `error` of each and its `cause` as further coordinates."""
-    return estimates([Wanted(measure)], ds)[0]
+    """`values_of` in memory, with its `error`, `cause` and `governing` dof as coordinates."""
+    return _labelled(measure, ds, _rows([Wanted(measure)], ds)[0])
 
 
 def as_judged(measure: BaseMeasure, ds: xr.Dataset) -> xr.DataArray:
-    """`estimate`, to no more precision than the goal's verdict needs."""
+    """As the goal's verdict takes it, and so to no more precision than that needs."""
     limits = [one for one in study_of(ds).goal_measures if one.measure == measure]
-    return estimates(limits[-1:] or [Wanted(measure)], ds)[0]
+    return judged(limits[-1:] or [Wanted(measure)], ds)[0]
 
 
-def estimates(wanted: Sequence[Wanted], ds: xr.Dataset) -> list[xr.DataArray]:
-    """Several at once, so that one simulation serves them all."""
-    study, held = study_of(ds), [_held(measure, ds) for measure, _ in wanted]
-    lacking = [one for one, results in zip(wanted, held, strict=True) if not results]
-    fresh = iter(measured(ds, lacking).compute().transpose("goal_measure", ...) if lacking else ())
-    found = []
-    for (measure, _), results in zip(wanted, held, strict=True):
-        if results := results and results.compute():
-            values = _described(measure, ds, measure.value(results), results["status"])
-            arrays = {
-                name: results[name].variable.set_dims(values.sizes).values for name in results
-            }
-            error, cause = error_of(measure, arrays, study), np.zeros(values.shape)
-        else:
-            own: xr.DataArray = next(fresh)
-            values = _described(measure, ds, own[..., VALUE], own[..., STATUS])
-            error, cause = own.values[..., ERROR], np.nan_to_num(own.values[..., CAUSE])
-        found.append(values.assign_coords(error=(values.dims, error), cause=(values.dims, cause)))
+def judged(wanted: Sequence[Wanted], ds: xr.Dataset) -> list[xr.DataArray]:
+    """Estimates as a verdict takes them: mixed by the goal's shares, and with the load's error.
+
+    A mix has the same value at each of its conditions. One simulation serves all the measures.
+    """
+    study, (mission, shares) = study_of(ds), mission_in(ds)
+    parts = [parts_of(one, mission, study) for one in wanted]
+    rows, found = iter(_rows([part for own in parts for part in own], ds)), []
+    for one, own in zip(wanted, parts, strict=True):
+        each = [next(rows) for _ in own]
+        stacked = np.stack(
+            [row.transpose(..., *shares.dims, "goal_field") for row in each], axis=-2
+        )
+        others = each[0].transpose(..., *shares.dims, "goal_field").dims[: -1 - shares.ndim]
+        flat = stacked.reshape(*stacked.shape[: len(others)], -1, *stacked.shape[-2:])
+        mixed = xr.Variable(
+            (*others, "goal_field"), combined(one, mission, study, flat, shares.values.ravel())
+        )
+        found.append(
+            _labelled(one.measure, ds, each[0].copy(data=mixed.set_dims(each[0].sizes).values))
+        )
     return found
 
 
+def mission_in(ds: xr.Dataset) -> tuple[Mission | None, xr.Variable]:
+    """The goal's, with its shares at the dataset's labels; none if one condition is chosen."""
+    if not (mission := study_of(ds).mission):
+        return None, xr.Variable((), 1.0)
+    axes, shares = study_of(ds).space.axes, xr.Variable(mission.dims, mission.shares)
+    for dim in mission.dims:
+        labels = (
+            ds[dim].variable.to_base_variable()
+            if dim in ds.coords
+            else xr.Variable((), axes[dim][0])
+        )
+        at = locate(as_stored(labels.values), axes[dim])
+        shares = shares.pad({dim: (0, 1)}, constant_values=0).isel({dim: labels.copy(data=at)})
+    if shares.size == 1 < mission.shares.size:
+        return None, xr.Variable((), 1.0)
+    if not shares.any():
+        raise InputError("The goal's shares give the selected conditions no time. Select others.")
+    return mission, shares
+
+
+def _rows(wanted: Sequence[Wanted], ds: xr.Dataset) -> list[xr.DataArray]:
+    """Each one's estimates in memory, along `goal_field`."""
+    study, held = study_of(ds), [None if one.raised else _held(one.measure, ds) for one in wanted]
+    lacking = [one for one, results in zip(wanted, held, strict=True) if not results]
+    fresh = iter(measured(ds, lacking).compute().transpose("goal_measure", ...) if lacking else ())
+    found: list[xr.DataArray] = []
+    for (measure, *_), results in zip(wanted, held, strict=True):
+        if not results:
+            found.append(next(fresh))
+            continue
+        values = measure.value(results := results.compute())
+        values = values.broadcast_like(results["status"]).transpose(*values.dims, ...)
+        arrays = {name: results[name].variable.set_dims(values.sizes).values for name in results}
+        row = np.zeros((*values.shape, len(FIELDS)))
+        row[..., VALUE], row[..., STATUS] = values.values, arrays["status"]
+        row[..., ERROR] = error_of(measure, arrays, study)
+        row[..., DOF] = matching(measure.dof, study.structure.dof_labels)[0]
+        found.append(xr.DataArray(row, values.coords, (*values.dims, "goal_field")))
+    return found
+
+
+def _labelled(measure: BaseMeasure, ds: xr.Dataset, rows: xr.DataArray) -> xr.DataArray:
+    values = _described(measure, ds, rows[..., VALUE], rows[..., STATUS])
+    more = {
+        "cause": np.nan_to_num(rows.values[..., CAUSE]),
+        "governing": np.nan_to_num(rows.values[..., DOF]),
+    }
+    more["error"] = rows.values[..., ERROR]
+    return values.assign_coords({name: (values.dims, array) for name, array in more.items()})
+
+
 def bare(values: xr.DataArray) -> xr.DataArray:
-    return values.drop_vars(["status", "error", "cause"], errors="ignore")
+    return values.drop_vars(["status", "error", "cause", "governing"], errors="ignore")
 
 
 def _described(
@@ -84,7 +142,8 @@ def _held(measure: BaseMeasure, ds: xr.Dataset) -> xr.Dataset | None:
     """The solver's variables that it is made of. They are two-sided unless they have a `side`."""
     question = measure.question()
     special = question.get("side", "both") != "both" or question.get("weighting")
-    if special or question.get("duration") or measure.solver == AUTO or _is_outdated(measure, ds):
+    special = special or question.get("duration") or is_pattern(measure.dof)
+    if special or measure.solver == AUTO or _is_outdated(measure, ds):
         return None
     return _select(ds, [*measure.sources(), "status"], measure)
 

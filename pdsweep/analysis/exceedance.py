@@ -54,16 +54,16 @@ def risk(
     if fault := study.why_no_peak():
         raise InputError(f"risk {fault} use exceedance.")
     seconds = Output(duration=duration).duration or study.duration
+    by_case = duration is None and study.durations
     solver = "sampled" if study.structure.nonlinear else study.best_solver
     found = _at_thresholds(ds, threshold, side, solver, rates=True)
-    expected = seconds * found["excursion_rate"] - np.log1p(
-        -found["exceedance"].clip(max=1 - 1e-16)
-    )
+    expected = (ds["duration"].variable if by_case else seconds) * found[
+        "excursion_rate"
+    ] - np.log1p(-found["exceedance"].clip(max=1 - 1e-16))
     attrs = {
-        "long_name": "chance of passing the threshold within the duration",
+        "long_name": "chance of exceeding the threshold within the duration",
         "units": "1",
-        "duration": seconds,
-    }
+    } | ({} if by_case else {"duration": seconds})
     return (
         xr.DataArray(-np.expm1(-expected)).rename("risk").drop_attrs(deep=False).assign_attrs(attrs)
     )

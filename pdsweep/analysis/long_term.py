@@ -129,7 +129,11 @@ def _worn(
     lasting: dict[str, Any] = {"duration": seconds} if hasattr(measure, "duration") else {}
     values = estimate(replace(measure, **lasting), ds)
     error = values["error"].variable.where(share.variable > 0, 0).max(share.dims)
-    mixed = measure.mixed(bare(values).where(share > 0, 0), share)
+    mixed = xr.apply_ufunc(
+        lambda own: measure.mixed(own.reshape(*own.shape[: -share.ndim], -1), share.values.ravel()),
+        bare(values).where(share > 0, 0),
+        input_core_dims=[share.dims],
+    )
     named = {f"{measure.name}_error": error}
     return mixed.rename(measure.name).assign_attrs(values.attrs).assign_coords(named)
 

@@ -14,9 +14,10 @@ class Measure:
     """One number for each cell. It can also be written as text: "level acceleration 1e-6 dof=1".
 
     Args:
-        name: "level", "peak", "rms", "dose", "vdv", "damage", "spine", "spine-risk", "variance",
-            "fourth_moment", "kurtosis" or "rare_probability".
-        quantity, dof: They may be left out where the dataset has only one.
+        name: "level", "peak", "shock", "rms", "dose", "vdv", "damage", "spine", "spine-risk",
+            "variance", "fourth_moment", "kurtosis" or "rare_probability".
+        quantity: It may be left out where the dataset has only one.
+        dof: A label, or a pattern such as "mount*", whose worst counts. By default it is "*".
         probability: Of a level.
         side: Of a level or a peak: "upper", "lower" or "both".
         risk: Of a peak.

@@ -19,6 +19,7 @@ from pdsweep.engine.display import show
 from pdsweep.engine.selection import study_of
 from pdsweep.engine.variables import low_tail
 from pdsweep.errors import InputError
+from pdsweep.model.goal import Goal
 from pdsweep.model.limits import Wanted, shown_unit
 from pdsweep.model.study import Study
 from pdsweep.notebooks import ShownAsText
@@ -73,20 +74,22 @@ def optimize(
     """
     ds = as_dataset(data)
     if measure is None:
-        if not ((goal := study_of(ds).goal) and (goal.minimize or goal.limits)):
+        goal, own = study_of(ds).goal or Goal(), limits_of(ds)
+        if not (goal.minimize or own):
             raise InputError(
                 "There is nothing to minimise. Give a measure, or add [goal] to the study."
             )
-        measure = goal.minimize or next(iter(goal.limits))
-        over, limits = over or goal.over, goal.limits if limits is None else limits
+        measure, over = goal.minimize or own[0].text, over or goal.over
+    else:
+        limits = limits or {}
     if isinstance(over, Mapping):  # a study file has no None
         over = {name: bounds if np.size(bounds) else None for name, bounds in over.items()}
-    given = limits_of(ds, limits or {})
+    given = limits_of(ds, limits)
     measures = [measure_for(ds, measure), *(limit.measure for limit in given)]
-    caps = np.array([limit.most for limit in given])
     units = [shown_unit(measures[0], study_of(ds)), *(limit.unit for limit in given)]
     designs = Designs(ds, over, measures)
-    values, highs = designs.worst(list(map(Wanted, measures, [None, *caps])))
+    values, highs = designs.worst([Wanted(measures[0]), *(limit.wanted for limit in given)])
+    caps = designs.caps(given)
     if (unusable := np.isnan(values).any(axis=-1)).all():
         raise InputError(
             "Every design on the grid has a flagged or masked cell. Narrow the study, mask whole "
@@ -114,13 +117,13 @@ def _starts(designs: Designs, values: Floats, highs: Floats, caps: Floats) -> li
 
 def _optimum(search: Search, best: Trial, passed_over: int) -> Optimum:
     designs, measures = search.designs, search.measures
-    feasible = not ranks(best.values, best.highs, search.caps)[0]
+    feasible = not ranks(best.values, best.highs, best.caps)[0]
     on_bound, notes = designs.on_bound(best.parameters), []
     if not feasible:
         notes.append("Nothing within the bounds meets the limits. This design comes closest.")
-    if not feasible and search.caps.size:
-        stopping = int(np.nan_to_num(best.highs[1:] / search.caps).argmax())
-        if 0 < (over := best.highs[1 + stopping] / search.caps[stopping] - 1) < np.inf:
+    if not feasible and best.caps.size:
+        stopping = int(np.nan_to_num(best.highs[1:] / best.caps).argmax())
+        if 0 < (over := best.highs[1 + stopping] / best.caps[stopping] - 1) < np.inf:
             notes.append(f"The {measures[1 + stopping]} stops it, by {over:.0%} with its error.")
     for name, side in on_bound.items():
         notes.append(f"{name} lies on its {side} bound; a better design may lie beyond it.")

@@ -5,18 +5,21 @@ from typing import Any
 import numpy as np
 
 from pdsweep.arrays import Floats
+from pdsweep.engine.mixing import upper_bound
 
-CONFIDENCE = 1.2816  # stds, for 90% on one side
 
-
-def usage_high(values: Floats, errors: Floats, most: float) -> Floats:
+def usage_high(values: Floats, errors: Floats, most: Any) -> Floats:
     """Each value over its limit, at 90% confidence. `errors` are stds of the values' logarithms.
 
     It is infinite where nothing bounds the error, and NaN where there is no value.
     """
-    with np.errstate(invalid="ignore", over="ignore"):
-        high = values + np.abs(values) * np.expm1(CONFIDENCE * errors)
-    return np.where(np.isfinite(errors) | np.isnan(values), high, np.inf) / most
+    return usage(upper_bound(values, errors), most)
+
+
+def usage(values: Floats, most: Any) -> Floats:
+    """A design that has no such limit uses none of it."""
+    with np.errstate(invalid="ignore"):
+        return np.where(most == np.inf, 0.0, values / most)
 
 
 def passes(usages_high: Any) -> Any:

@@ -33,6 +33,7 @@ class Standing(IntEnum):
 def standings(usage: Floats, high: Floats, status: Floats) -> Ints:
     missing = np.isnan(usage)
     cases = {
+        Standing.WITHIN: (usage == 0) & (high == 0),
         Standing.MASKED: np.isnan(status),
         Standing.PENDING: missing & (status == Status.PENDING),
         Standing.INVALID: missing & (status == Status.INVALID),
@@ -52,7 +53,8 @@ def reason(standing: int, cause: int, limit: Limit, condition: str, study: Study
     if standing == Standing.OVER:
         return f"It exceeds {named}."
     if standing == Standing.CLOSE:
-        return f"It is within the method's error of {named}. Allow more margin."
+        error = "the load's uncertainty" if study.uncertainty else "the method's error"
+        return f"It is within {error} of {named}. Allow more margin."
     why = CAUSES.get(Cause(cause)) or why_unknown(standing, limit.measure, study)
     return f"It cannot be judged against {named}: {why}."
 

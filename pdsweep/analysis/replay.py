@@ -50,6 +50,8 @@ def replay(record: Record, ds: xr.Dataset | Study) -> xr.Dataset:
     """
     ds = as_dataset(ds)
     study, structure = labelled_study(ds), labelled_study(ds).structure
+    if study.rows:
+        return _of_rows(record, ds, study)
     if not isinstance(record, Record):
         raise InputError("replay takes a record. Read it with ps.read_record(file, column).")
     if record.describes != (wanted := "force" if study.forced else "acceleration"):
@@ -72,7 +74,7 @@ def replay(record: Record, ds: xr.Dataset | Study) -> xr.Dataset:
     channels = study.channels(dofs, labels["quantity"])
     probabilities = np.array(labels_of(ds, "probability", study.output.probabilities))
     shape, (load, step) = tuple(sizes.values()), _fine_load(record, study.forced)
-    if load.size * np.prod(shape) * len(channels) * structure.size > MAX_WORK:
+    if load.size * np.prod(shape) * len(channels) * structure.dof_count > MAX_WORK:
         raise InputError("That is too many designs for so long a record. Select fewer, or cut it.")
     found = np.full((*shape, len(channels), 2 + len(SIDES) * probabilities.size), np.nan)
     nonlinear: dict[At, Mechanics] = {}
@@ -123,6 +125,41 @@ def replay(record: Record, ds: xr.Dataset | Study) -> xr.Dataset:
         ]
     )
     return result if structure.dof_labels else result.squeeze("dof", drop=True)
+
+
+def _of_rows(record: Record, ds: xr.Dataset, study: Study) -> xr.Dataset:
+    """Each design by itself; and in each case too, if those turn the record's direction."""
+    assert study.rows
+    turned = any(case.direction for case in study.rows.cases.values())
+    designs, cases = (
+        labels_of(ds, dim, [""]) if f"{dim}_row" in study.space.parameters else [""]
+        for dim in ("design", "case")
+    )
+    shared = {name: ds[name] for name in (*study.described, "dof", "quantity") if name in ds.coords}
+    found = []
+    for design in designs:
+        frames = (
+            Layout(study.part(design, case)).frame() for case in cases[: None if turned else 1]
+        )
+        own = (
+            frame.sel({name: at.values for name, at in shared.items() if name in frame.indexes})
+            for frame in frames
+        )
+        alone = [replay(record, frame) for frame in own]
+        single = [
+            name
+            for name in alone[0].coords
+            if name not in (*shared, "side", "probability") and alone[0][name].size == 1
+        ]
+        found.append(
+            [
+                one.squeeze([name for name in single if name in one.dims]).drop_vars(single)
+                for one in alone
+            ]
+        )
+    result = xr.combine_nested(found, ["design", "case"], combine_attrs="override")
+    result = result.assign_coords(design=designs, case=cases[: None if turned else 1])
+    return result.squeeze(["design"] * (designs == [""]) + ["case"] * (not turned), drop=True)
 
 
 def _fine_load(record: Record, forced: bool) -> tuple[Floats, float]:

@@ -8,10 +8,8 @@ import numpy as np
 from scipy.optimize import minimize
 
 from pdsweep.analysis.designs import Designs, Row
-from pdsweep.analysis.passing import passes, usage_high
+from pdsweep.analysis.passing import passes, usage
 from pdsweep.arrays import Floats
-from pdsweep.engine.measuring import measure_cells
-from pdsweep.engine.variables import ERROR, VALUE
 from pdsweep.measures import BaseMeasure
 from pdsweep.model.limits import Wanted
 
@@ -24,16 +22,17 @@ class Trial:
     parameters: dict[str, float]
     values: Floats  # each measure's worst case
     highs: Floats  # and that at 90% confidence
+    caps: Floats  # its limits
 
 
 def ranks(values: Floats, highs: Floats, caps: Floats) -> tuple[Any, Any, Any]:
     """What orders designs, from their measures along the last axis: whether one does not pass, by
     what share it exceeds the limits, and its value. Where an error has no bound, the value counts.
     """
-    usages = np.where(np.isinf(highs), values, highs)[..., 1:] / caps
+    usages = usage(np.where(np.isinf(highs), values, highs)[..., 1:], caps)
     unknown = np.isnan(values).any(axis=-1)
     excess = np.where(unknown, np.inf, (usages - 1).max(axis=-1, initial=0))
-    return ~passes(highs[..., 1:] / caps) | unknown, excess, values[..., 0]
+    return ~passes(usage(highs[..., 1:], caps)) | unknown, excess, values[..., 0]
 
 
 class Search:
@@ -46,13 +45,14 @@ class Search:
         self.designs, self.measures, self.caps = designs, measures, caps
         self._trials: dict[tuple[float, ...], Trial] = {}
 
+    def _caps_of(self, row: Row) -> Floats:
+        return self.caps[(*row, *[0] * len(self.designs.grids))]
+
     def _try(self, row: Row, parameters: dict[str, float]) -> Trial:
         if (key := (*row, *parameters.values())) in self._trials:
             return self._trials[key]
-        cells, wanted = self.designs.cells(row, parameters), list(map(Wanted, self.measures))
-        found = measure_cells(self.designs.study, cells, wanted)
-        highs = usage_high(found[..., VALUE], found[..., ERROR], 1.0)
-        self._trials[key] = Trial(row, parameters, found[..., VALUE].max(axis=0), highs.max(axis=0))
+        values, highs = self.designs.at(row, parameters, list(map(Wanted, self.measures)))
+        self._trials[key] = Trial(row, parameters, values, highs, self._caps_of(row))
         return self._trials[key]
 
     def refine(self, start: Sequence[int], values: Floats, highs: Floats) -> None:
@@ -62,7 +62,7 @@ class Search:
         first = {
             name: float(grids[name][i]) for name, i in zip(grids, start[len(row) :], strict=True)
         }
-        self._trials[*row, *first.values()] = Trial(row, first, values, highs)
+        self._trials[*row, *first.values()] = Trial(row, first, values, highs, self._caps_of(row))
         scale = abs(values[0]) or 1.0
         box = dict(zip(grids, designs.box(start), strict=True))
         if designs.noisy or not (free := [name for name, (low, high) in box.items() if low < high]):
@@ -78,7 +78,7 @@ class Search:
         def slack(shares: Floats) -> Floats:
             trial = tried(shares)
             highs = np.where(np.isinf(trial.highs), trial.values, trial.highs)
-            return np.nan_to_num(1 - MARGIN - highs[1:] / self.caps, nan=-10)
+            return np.nan_to_num(1 - MARGIN - usage(highs[1:], trial.caps), nan=-10)
 
         minimize(
             lambda shares: np.nan_to_num(tried(shares).values[0] / scale, nan=100),
@@ -91,4 +91,4 @@ class Search:
         )
 
     def best(self) -> Trial:
-        return min(self._trials.values(), key=lambda one: ranks(one.values, one.highs, self.caps))
+        return min(self._trials.values(), key=lambda one: ranks(one.values, one.highs, one.caps))

@@ -14,8 +14,8 @@ from pdsweep.engine.missing import why_missing
 from pdsweep.engine.selection import labels_of, study_of
 from pdsweep.engine.variables import low_tail
 from pdsweep.measures import Level, Peak, parse
+from pdsweep.model.study import Study
 from pdsweep.solvers.problem import Status
-from pdsweep.units import time_in_words
 from pdsweep.words import chance_in_words
 
 MOST_DOFS = 12
@@ -48,7 +48,7 @@ def peaks_in_words(ds: xr.Dataset) -> list[str]:
     """For each quantity, the peak of the design whose worst case is least, and of the worst."""
     study, risk, designs, lines = study_of(ds), headline_risk(ds), design_dims(ds), []
     for channel in channels_of(ds) if study.risks else ():
-        solver = "sampled" if study.structure.nonlinear else None  # which is what is stored
+        solver = study.best_solver  # which is what is stored
         measure = measure_for(ds, Peak(risk=risk, solver=solver, **channel))
         peak = values_of(measure, ds).compute()
         worst, unit = worst_of(peak, designs), unit_of(peak)
@@ -61,7 +61,7 @@ def peaks_in_words(ds: xr.Dataset) -> list[str]:
         if worst.isnull().all():
             continue
         line = (
-            f"in {time_in_words(study.duration)}, {chance_in_words(risk)} of exceeding "
+            f"in {study.duration_in_words}, {chance_in_words(risk)} of exceeding "
             f"{unit.show(float(worst.min()), 3)}"
         )
         if designs:
@@ -75,13 +75,32 @@ def peaks_in_words(ds: xr.Dataset) -> list[str]:
 
 def summary(ds: xr.Dataset) -> str:
     """The peaks, the levels, and last the verdict."""
-    peaks, verdict = peaks_in_words(ds), Verdict.of(ds)
+    verdict, study = Verdict.of(ds), study_of(ds)
+    if verdict and (study.rows or study.structure.kind == "rigid-body"):  # the rest would drown it
+        return "\n".join(
+            line.replace("\n", " ") for line in (*_frequencies(study), "", *verdict.lines())
+        )
+    peaks = peaks_in_words(ds)
     lines = ["Largest values:", *(f"  {line}" for line in peaks)] if peaks else []
-    lines += _levels(ds)
+    lines += _levels(ds) + _frequencies(study)
     if (unlisted := ds.sizes.get("dof", 0) - MOST_DOFS) > 0:
         lines.append(f"{unlisted:,} more dofs are in the archive, and not listed here.")
     lines += ["", *verdict.lines()] if verdict else []
     return "\n".join(line.replace("\n", " ") for line in lines)
+
+
+def _frequencies(study: Study) -> list[str]:
+    """A rigid body's, for its first few designs, at the first label of each axis."""
+    parts = {design: part for (design, _), part in study.some_parts.items()}
+    if study.structure.kind != "rigid-body":
+        return []
+    lines = ["Natural frequencies, in Hz:"]
+    for design, part in list(parts.items())[:MOST_DOFS]:
+        hertz = part.structure.natural_frequencies(part.cell_at([0] * len(part.space.axes)))
+        lines.append(
+            f"  {design + ': ' if design else ''}{', '.join(f'{one:.3g}' for one in hertz)}"
+        )
+    return lines
 
 
 def _levels(ds: xr.Dataset) -> list[str]:

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from pdsweep.analysis.assessment import assess, limits_of
-from pdsweep.analysis.estimates import estimate, measure_for
+from pdsweep.analysis.estimates import as_judged, measure_for, mission_in
 from pdsweep.analysis.worst_case import worst_of
 from pdsweep.engine.display import show_label, unit_of
 from pdsweep.engine.selection import cell_dims, in_written_order, study_of
@@ -25,6 +25,7 @@ class Verdict:
     passes: xr.DataArray  # along the dimensions of a design
     names: list[str]  # of those dimensions
     conditions: list[str]
+    mixed: list[str]  # by the goal's shares
     minimised: BaseMeasure | None  # it ranks the designs that pass, by their `cost`
     warnings: list[str]
 
@@ -32,16 +33,16 @@ class Verdict:
     def of(cls, ds: xr.Dataset) -> "Verdict | None":
         """None if the study's goal has no limits."""
         study = study_of(ds)
-        if not (study.goal and study.goal.limits):
+        if not limits_of(ds):
             return None
         notes, minimised = doubts_of(study), None
         with noting(notes):
             limits, result = limits_of(ds), assess(ds)
         names = [str(dim) for dim in result["passes"].dims]
         passes, cost = result["passes"].values.ravel(), -result["margin"].values.ravel()
-        if study.goal.minimize:
+        if study.goal and study.goal.minimize:
             minimised = measure_for(ds, study.goal.minimize)
-            values = estimate(minimised, ds)
+            values = as_judged(minimised, ds)
             worst = worst_of(values, names).assign_attrs(values.attrs).to_dataset(name="cost")
             result["cost"] = in_written_order(worst, study)["cost"].variable
             cost = np.where(passes, result["cost"].transpose(*names).values.ravel(), cost)
@@ -51,7 +52,10 @@ class Verdict:
         )
         places = {dim: xr.Variable("rank", index) for dim, index in zip(names, at, strict=False)}
         designs = result.isel(places) if names else result.expand_dims("rank")
-        conditions = [dim for dim in cell_dims(ds) if dim not in names and ds.sizes[dim] > 1]
+        mixed = list(map(str, mission_in(ds)[1].dims))
+        conditions = [
+            dim for dim in cell_dims(ds) if dim not in names + mixed and ds.sizes[dim] > 1
+        ]
         return cls(
             study,
             limits,
@@ -59,6 +63,7 @@ class Verdict:
             result["passes"],
             names,
             conditions,
+            mixed,
             minimised,
             list(dict.fromkeys(notes)),
         )
@@ -70,7 +75,9 @@ class Verdict:
     def name(self, rank: int) -> str:
         design = self.designs.isel(rank=rank)
         labels = [
-            f"{name.replace('_', ' ')} {show_label(design[name], 3)}"
+            f"{name.replace('_', ' ')} {show_label(design[name], 3)}".removeprefix(
+                "design " * bool(self.study.rows)
+            )
             for name in self.names
             if name in design.coords
         ]
@@ -90,14 +97,16 @@ class Verdict:
     def reason(self, rank: int) -> str:
         return str(self.designs["reason"].values[rank])
 
+    def governor(self, rank: int) -> str:
+        return str(self.designs["governed_by"].values[rank])
+
     def usages(self, rank: int) -> list[str]:
-        design = self.designs.isel(rank=rank)
-        return [
-            "no result"
-            if np.isnan(value)
-            else f"{limit.unit.show(value, 3)} ({value / limit.most:.0%})"
-            for limit, value in zip(self.limits, design["value"].values, strict=True)
-        ]
+        design, texts = self.designs.isel(rank=rank), []
+        columns = (design[name].values for name in ("value", "usage", "most"))
+        for limit, value, usage, most in zip(self.limits, *columns, strict=True):
+            share = f" ({usage:.0%})" if most < np.inf else ""
+            texts.append("no result" if np.isnan(value) else limit.unit.show(value, 3) + share)
+        return texts
 
     def cost(self, rank: int) -> str:
         cost = self.designs["cost"].isel(rank=rank)
@@ -129,6 +138,7 @@ class Verdict:
         choices, conditions = (" and ".join(dims) for dims in (self.names, self.conditions))
         parts = [f"Chosen: {choices}." if choices else ""]
         parts += [f"Judged at its worst: {conditions}." if conditions else ""]
+        parts += [f"Mixed by shares: {' and '.join(self.mixed)}." if self.mixed else ""]
         said = " ".join(filter(None, parts))
         return [f"{said} To change which are choices, list them in [goal] over."] if said else []
 
@@ -148,7 +158,10 @@ class Verdict:
         table = ["  " + "   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
         lines.append(table[0])
         for rank, row in enumerate(table[1:]):
-            lines += [row, f"      {self.reason(rank)}"] if self.reason(rank) else [row]
+            why = self.reason(rank) or (
+                self.study.rows and f"It is governed by {self.governor(rank)}."
+            )
+            lines += [row, f"      {why}"] if why else [row]
         lines += [f"  and {count - most:,} more"] if count > most else []
         return lines + [f"Warning: {warning}" for warning in self.warnings]
 

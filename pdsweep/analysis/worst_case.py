@@ -32,6 +32,7 @@ def design_dims(ds: xr.Dataset, warn: bool = False) -> list[str]:
     if study.structure.kind == "oscillator":  # its mass is the payload, which nobody chooses
         structural = [name for name in structural if name != "mass"]
     labels = {dim for name in structural for dim in (name, *parameters[name].dims)}
+    labels |= {"design"} if "design_row" in parameters else set()
     varied = {dim for label in labels if label in ds.coords for dim in ds[label].dims}
     dims = [dim for dim in cell_dims(ds) if dim in varied and ds.sizes[dim] > 1]
     masses = [

@@ -11,6 +11,8 @@ from pdsweep.archive.format import Block
 from pdsweep.archive.place import failure_key
 from pdsweep.archive.workers import Job
 from pdsweep.engine.measuring import measure_cells
+from pdsweep.engine.request import Request
+from pdsweep.engine.stored import are_enough
 from pdsweep.model.space import Cells, Space, some_cells
 from pdsweep.solvers.problem import Status
 
@@ -29,9 +31,24 @@ def unfinished(chunks: Chunks) -> list[tuple[Work, int]]:
         if chunks.key("status", block) not in present:
             cells = math.prod(part.stop - part.start for part in layout.region(block))
             tasks.append((Work(block, False), cells))
-        elif count := int(_needs_work(chunks.read_block("status", block), block).sum()):
+        elif count := int(
+            (
+                _needs_work(chunks.read_block("status", block), block)
+                | _lacks_measures(chunks, block)
+            ).sum()
+        ):
             tasks.append((Work(block, True), count))
     return tasks
+
+
+def _lacks_measures(chunks: Chunks, block: Block) -> np.ndarray:
+    """A new goal may need other measures, or more members for a limit that has come nearer."""
+    layout = chunks.layout
+    if not (wanted := list(layout.measures.values())):
+        return np.array(False)
+    held, cells = chunks.read_block("measured", block), layout.space.cells(layout.positions(block))
+    enough = are_enough(held.reshape(-1, *held.shape[-2:]), wanted, layout.study, cells)
+    return np.reshape(~enough.all(axis=1), held.shape[:-2])
 
 
 def _needs_work(status: np.ndarray, block: Block) -> np.ndarray:
@@ -40,7 +57,7 @@ def _needs_work(status: np.ndarray, block: Block) -> np.ndarray:
 
 def compute_block(job: Job, work: Work) -> bytes:
     """Returns the checksums that end its chunks, one after another."""
-    from pdsweep.engine.solve import Request, solve_cells  # a finished run never needs the compiler
+    from pdsweep.engine.solve import solve_cells  # a finished run never needs the compiler
 
     chunks, block = job.chunks(), work.block
     layout, shape = chunks.layout, [part.stop - part.start for part in chunks.layout.region(block)]
@@ -49,22 +66,27 @@ def compute_block(job: Job, work: Work) -> bytes:
         held = {name: chunks.read_block(name, block) for name in ("status", "variance")}
     keep = work.keep and (held["status"].any() or not np.isnan(held["variance"]).all())
     needed = _needs_work(held["status"], block) if keep else np.ones(shape, bool)
-    if not needed.any():
+    if not (needed | _lacks_measures(chunks, block)).any():
         return b""
-    cells = some_cells(layout.space.cells(layout.positions(block)), needed.ravel())
-    solved, files = solve_cells(layout.study, cells, Request.of(layout.study)), {}
-    if wanted := list(layout.measures.values()):
-        known = chunks.read_block("measured", block)[needed] if work.keep else None
-        solved.arrays["measured"] = measure_cells(layout.study, cells, wanted, known)
+    every_cell = layout.space.cells(layout.positions(block))
+    cells, files = some_cells(every_cell, needed.ravel()), {}
+    solved = solve_cells(layout.study, cells, Request.of(layout.study)) if needed.any() else None
     for name in layout.names:
-        fresh = solved.arrays[name].reshape(-1, *layout.inner_shape(name))
-        if keep:
+        inner = layout.inner_shape(name)
+        if name == "measured":
+            known = chunks.read_block(name, block).reshape(-1, *inner) if work.keep else None
+            values = measure_cells(layout.study, every_cell, list(layout.measures.values()), known)
+        elif keep:
             values = held[name] if name in held else chunks.read_block(name, block)
-            values[needed] = _filled(name, values[needed], fresh)
+            if solved:
+                values[needed] = _filled(
+                    name, values[needed], solved.arrays[name].reshape(-1, *inner)
+                )
         else:
-            values = fresh.reshape(*shape, *fresh.shape[1:])
-        files[chunks.key(name, block)] = chunks.encode(name, values)
-    reasons = _reasons(solved.failures, cells, layout.space)
+            assert solved
+            values = solved.arrays[name]
+        files[chunks.key(name, block)] = chunks.encode(name, values.reshape(*shape, *inner))
+    reasons = _reasons(solved.failures if solved else {}, cells, layout.space)
     job.publish(({failure_key(block): json.dumps(reasons).encode()} if reasons else {}) | files)
     return b"".join(data[-4:] for data in files.values())
 

@@ -49,7 +49,6 @@ class _Copier:
             len(new.output.probabilities) > len(old.output.probabilities)
             or len(new.risks) > len(old.risks) > 0
             or (new.output.pdf and not old.output.pdf)
-            or bool(layout.measures and (self.found["goal_measure"] < 0).any())
             or bool(self.void & set(layout.names))
         )
 

@@ -45,8 +45,10 @@ def describe(place: Place, ds: xr.Dataset, guarded: Guarded | None) -> str:
     )
     if isinstance(background, Measured) and background.skipped:
         source += f" ({background.skipped:,} missing records skipped)"
+    load = f"{background.kind} {background.describes}{source}"
+    load = f"{len(study.durations)} load cases" if study.durations else load
     lines = [
-        f"{place.name}: {study.structure.kind}, {background.kind} {background.describes}{source}",
+        f"{place.name}: {study.structure.kind}, {load}",
         f"  written by pdsweep {ds.attrs.get('pdsweep_version')} in format "
         f"{ds.attrs['format_version']}{_size(place)}",
         f"  {int(done.sum()):,} of {done.size:,} cells done",

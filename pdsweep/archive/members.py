@@ -84,7 +84,7 @@ def store_members(
 
 
 def _tasks(layout: Layout, wanted: Mapping[Block, range]) -> Iterator[Members]:
-    linear = not layout.study.structure.nonlinear
+    linear = not (layout.study.structure.nonlinear or layout.study.rows)
     apart = [axis for axis, dim in enumerate(layout.dims) if not (linear and dim in SHARING)]
     most = max(1, min(64, 2**23 // math.prod(layout.inner_shape("ensemble"))))
     groups: dict[tuple[Block, range], list[Block]] = {}

@@ -85,7 +85,10 @@ def simulate(
         have = stored_counts(Chunks(place, old)) if fixed else {}
         cells = list(itertools.product(*(at.tolist() for at in picked)))
         missing = np.array([ensemble.members - have.get(cell, 0) for cell in cells])
-        rates = layout.space.cells(picked)["rate"]
+        rates, tops = np.zeros((2, len(cells)))
+        for rows, _, part, own in layout.study.split(layout.space.cells(picked)):
+            rates[rows] = own["rate"]
+            tops[rows] = part.background.spectrum({key: own[key][0] for key in own}).knots[-1]
         times = missing * ensemble.member_time(rates)
         writer.say(
             *notes,
@@ -95,7 +98,7 @@ def simulate(
         if missing.any():
             member_bytes = 8 * math.prod(layout.inner_shape("ensemble")) // ensemble.members
             place.check_room(int(missing.sum()) * member_bytes)
-            _check_length(layout, picked, rates)
+            _check_length((ensemble.member_time(rates) * tops).max() / 2)
             if not fixed:
                 forget_members(writer.claim, Chunks(place, layout))
             writer.claim.publish(metadata(layout, simulated=True))
@@ -109,14 +112,8 @@ def simulate(
     return open_archive(store, storage_options=storage_options)
 
 
-def _check_length(layout: Layout, picked: list[np.ndarray], rates: np.ndarray) -> None:
+def _check_length(steps: float) -> None:
     """Refuse settings that cannot be run before they are recorded in the archive."""
     from pdsweep.simulation.streams import check_length
 
-    assert layout.study.ensemble
-    first = {
-        name: float(values[0])
-        for name, values in layout.space.cells([at[:1] for at in picked]).items()
-    }
-    top = layout.study.background.spectrum(first).knots[-1]
-    check_length(layout.study.ensemble.member_time(rates).max() * top / 2)
+    check_length(steps)

@@ -20,8 +20,9 @@ FAINT = 1e-5  # of the response to an impact: the background that stands in for 
 class Batcher:
     """Sorts some cells by system, then by background, then by load."""
 
-    def __init__(self, study: Study, cells: Cells) -> None:
-        self.study, self.cells = study, cells
+    def __init__(self, study: Study, cells: Cells, factor: float = 1.0) -> None:
+        """`factor` multiplies the whole load."""
+        self.study, self.cells, self._factor = study, cells, factor
         load = [
             name
             for name in ("law", *study.impulses.sizes(), "rate")
@@ -45,7 +46,7 @@ class Batcher:
         structure = self.study.structure
         step = 1 if structure.nonlinear else most_groups
         starts = np.diff((self._group[self._order] - 1) // step) != 0
-        if structure.size > 2:
+        if structure.dof_count > 2:
             starts |= np.diff(self._system[self._order]) != 0
         if "variation" in self.cells:  # a batch has one intensity
             starts |= np.diff(self.cells["variation"][self._order]) != 0
@@ -72,7 +73,9 @@ class Batcher:
             system_of_group=system_of_group,
             spectra=list(spectra),
             group_of_cell=group_of_cell,
-            loads=self._loads(rows, np.multiply(units, per_size)[group_of_cell], intensity),
+            loads=self._loads(
+                rows, self._factor * np.multiply(units, per_size)[group_of_cell], intensity
+            ),
         )
 
     def _loads(self, rows: Ints, scale: Floats, intensity: Intensity) -> Loads:
@@ -112,7 +115,8 @@ class Batcher:
         if (key := tuple(at[name] for name in self._shaking)) not in self._spectra:
             background = self.study.background
             unit = background.base_velocity_std(at) if self.study.impulses.relative else 1.0
-            self._spectra[key] = background.load(at), unit
+            load = background.load(at)
+            self._spectra[key] = load if self._factor == 1 else load.times(self._factor), unit
         return self._spectra[key]
 
     def _faint(self, at: Mapping[str, float]) -> Spectrum:

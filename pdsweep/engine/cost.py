@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from pdsweep.engine.stored import stored_measures
+from pdsweep.engine.stored import is_simulated, stored_measures
 from pdsweep.errors import InputError
 from pdsweep.model.parameters import every
 from pdsweep.model.study import Study
@@ -21,13 +21,14 @@ def solving_seconds(study: Study, cells: int) -> float:
     structure = study.structure
     channels = len(study.output.quantities) * len(structure.dof_labels or [0])
     sampling = sum(SOLVERS[name].seconds for name in study.solvers) * (1 + structure.nonlinear)
-    sampling *= structure.size / math.sqrt(every(study.impulses.rate).size)  # rates share runs
-    each = LINEAR_CHANNEL * max(structure.size / 4, 1) + sampling
-    measuring = MEASURED_CELL * bool(stored_measures(study))
+    sampling *= structure.dof_count / math.sqrt(every(study.impulses.rate).size)  # rates share runs
+    each = LINEAR_CHANNEL * max(structure.dof_count / 4, 1) + sampling
+    measuring = MEASURED_CELL * _simulates(study)
     return cells * (channels * each + NONLINEAR_CELL * structure.nonlinear + measuring)
 
 
 def simulating_seconds(study: Study, simulated_time: float) -> float:
+    study = next(iter(study.some_parts.values()))
     at = study.cell_at([-1] * len(study.space.axes))
     fastest = study.background.spectrum(at).knots[-1]
     with suppress(InputError):  # a loose attachment has no modes
@@ -37,9 +38,14 @@ def simulating_seconds(study: Study, simulated_time: float) -> float:
 
 def check_affordable(study: Study) -> None:
     """Refuse, before any work, a rate that stepping could not follow in any reasonable time."""
-    if study.sampled or stored_measures(study):
-        at = study.cell_at([-1] * len(study.space.axes))
-        check_overlap(study, at | {"rate": every(study.impulses.rate).max()})
+    if study.sampled or _simulates(study):
+        for part in study.some_parts.values():
+            at = part.cell_at([-1] * len(part.space.axes))
+            check_overlap(part, at | {"rate": every(part.impulses.rate).max()})
+
+
+def _simulates(study: Study) -> bool:
+    return any(is_simulated(one.measure, study) for one in stored_measures(study).values())
 
 
 def check_overlap(study: Study, at: dict[str, float]) -> None:

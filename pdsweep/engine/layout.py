@@ -13,7 +13,7 @@ from pdsweep.engine import variables as table
 from pdsweep.engine.accessor import offer_hvplot
 from pdsweep.engine.corrections import stores_measures
 from pdsweep.engine.display import display_attrs
-from pdsweep.engine.stored import stored_measures
+from pdsweep.engine.stored import is_simulated, stored_measures
 from pdsweep.errors import InputError
 from pdsweep.model.impulses import Impulses
 from pdsweep.model.study import Study
@@ -86,13 +86,13 @@ class Layout:
             most = 128
         if self.study.sampled:
             most = min(self.space.axes["rate"].size if "rate" in self.dims else 1, 64)
-        if self.measures:
+        if any(is_simulated(one.measure, self.study) for one in self.measures.values()):
             most = min(most, 2)
         budget = min(max(self.space.size // 16, 64), most, max(2**25 // self.cell_bytes, 1))
         chunks = dict.fromkeys(self.dims, 1)
         shared = [dim for dim in SHARING if dim in chunks]
         for dim in [*shared, *(dim for dim in reversed(self.dims) if dim not in shared)]:
-            if dim not in shared and structure.size > 10:
+            if dim not in shared and structure.dof_count > 10:
                 break  # one large structure is work enough
             size = self.space.axes[dim].size
             chunks[dim] = math.ceil(size / math.ceil(size / budget))
@@ -136,7 +136,7 @@ class Layout:
             attrs["units"] = units.pop()
         elif self.study.si and variable.units:
             attrs["comment"] = "SI units, which depend on the quantity"
-        if name == "peak":
+        if name == "peak" and not self.study.durations:
             attrs["duration"] = self.study.duration
         return attrs | (table.FLAGS if name == "status" else {})
 
@@ -157,6 +157,9 @@ class Layout:
         for name, along in self.space.parameters.items():
             if along.dims and name not in coords and name in self.study.described:
                 coords[name] = (along.dims, along.values.copy(), self._parameter_attrs(name))
+        if durations := self.study.durations:
+            lengths = [durations[name] for name in self.space.axes["case"]]
+            coords["duration"] = ("case", lengths, {"long_name": "duration", "units": "s"})
         for dim, labels in self.labels.items():
             coords[dim] = (dim, labels, {"long_name": table.DIMENSIONS[dim]})
         attrs = {"format_version": table.FORMAT_VERSION, "pdsweep_version": __version__}

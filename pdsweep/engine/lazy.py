@@ -13,6 +13,7 @@ from pdsweep.engine.cost import check_affordable
 from pdsweep.engine.layout import Layout
 from pdsweep.engine.measuring import measure_cells
 from pdsweep.engine.missing import why_missing
+from pdsweep.engine.request import Request
 from pdsweep.engine.stored import stored_measures
 from pdsweep.engine.variables import EVERY, MEASURED, RESULTS, SIMULATED
 from pdsweep.errors import InputError
@@ -143,13 +144,17 @@ def _pick(name: str, inner: tuple[int, ...], block: tuple[tuple[int, ...], Array
 
 
 def _solve_block(study: Study, *positions: np.ndarray) -> Arrays:
-    from pdsweep.engine.solve import Request, solve_cells
+    from pdsweep.engine.solve import solve_cells
 
     solved = solve_cells(study, study.space.cells(positions), Request.of(study))
     if solved.failures:
         reason = next(iter(solved.failures.values()))
         warnings.warn(f"{len(solved.failures)} cells failed. The first: {reason}", stacklevel=1)
-    if np.isnan(solved.arrays["peak"]).any() and study.best_solver in study.solvers:
+    if (
+        np.isnan(solved.arrays["peak"]).any()
+        and study.best_solver in study.solvers
+        and not study.rows
+    ):
         best = solved.arrays["status"][:, :, study.solvers.index(study.best_solver)]
         for flag in np.unique(best[np.isnan(solved.arrays["peak"]).any(axis=-1)]):
             warnings.warn(
@@ -164,7 +169,7 @@ def _measure_block(study: Study, *positions: np.ndarray) -> Arrays:
 
 
 def _bin_block(study: Study, *positions: np.ndarray) -> Arrays:
-    from pdsweep.engine.solve import Request, solve_cells
+    from pdsweep.engine.solve import solve_cells
 
     return solve_cells(study, study.space.cells(positions), Request.of(study).bins_only()).arrays
 

@@ -12,7 +12,7 @@ from pdsweep.engine.lazy import is_selection_of
 from pdsweep.engine.measuring import measure_cells
 from pdsweep.engine.provenance import kept, removed
 from pdsweep.engine.selection import cell_dims, labelled_study, labels_of, positions
-from pdsweep.engine.stored import label_of
+from pdsweep.engine.stored import is_simulated, label_of
 from pdsweep.engine.variables import DIMENSIONS, FIELDS, STATUS
 from pdsweep.model.limits import Wanted
 from pdsweep.model.study import Study
@@ -32,7 +32,7 @@ def measured(ds: xr.Dataset, wanted: Sequence[Wanted]) -> xr.DataArray:
         "goal_measure",
     )
     chunks = dict(zip(layout.dims, layout.chunks, strict=True))
-    if any(one.measure.solver == AUTO for one in wanted) and study.structure.nonlinear:
+    if any(is_simulated(one.measure, study) for one in wanted):
         chunks = dict.fromkeys(sizes, 1) if np.prod(list(sizes.values())) < 1e4 else chunks
     chunks = {dim: chunks.get(dim, 256) for dim in sizes}
     inputs = [*at.values(), held]
@@ -55,15 +55,14 @@ def _held(ds: xr.Dataset, study: Study, wanted: Wanted) -> xr.Variable:
     """What the dataset has of an estimate. A masked cell has a status, and so is not computed."""
     measure, held = wanted.measure, xr.Variable("goal_field", np.full(len(FIELDS), np.nan))
     whole = "measured" in ds and labels_of(ds, "goal_field", ()) == list(FIELDS)
-    if whole and not is_selection_of(study, ds["measured"].variable):
-        own, labels = label_of(measure, study), labels_of(ds, "goal_measure", ())
-        if alike := [label for label in labels if label.partition(" < ")[0] == own]:
-            held = ds["measured"].variable.isel(
-                goal_measure=labels.index(min(alike)), missing_dims="ignore"
-            )
-            held = held.max([dim for dim in held.dims if dim in DIMENSIONS and dim not in _DIMS])
+    own, labels = label_of(wanted, study), labels_of(ds, "goal_measure", ())
+    if whole and own in labels and not is_selection_of(study, ds["measured"].variable):
+        held = ds["measured"].variable.isel(goal_measure=labels.index(own), missing_dims="ignore")
+        held = held.max([dim for dim in held.dims if dim in DIMENSIONS and dim not in _DIMS])
     solver = study.best_solver if measure.solver == AUTO else str(measure.solver)
-    present = kept(ds, solver, measure.channel, peaks=measure.name == "peak")
+    present = kept(
+        ds, solver, measure.channel, peaks=measure.name == "peak" and solver == measure.solver
+    )
     masked = np.full(len(FIELDS), np.nan)
     masked[STATUS] = Status.PENDING
     held = held.where(present, xr.Variable("goal_field", masked))

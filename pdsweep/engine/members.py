@@ -1,17 +1,18 @@
 """From cells to simulated members."""
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from pdsweep.arrays import Floats
+from pdsweep.arrays import Floats, Ints
 from pdsweep.dynamics.batch import Batch
 from pdsweep.dynamics.modes import Channels
 from pdsweep.engine.batches import Batcher
 from pdsweep.engine.blas import one_blas_thread
 from pdsweep.engine.missing import why_missing
-from pdsweep.engine.solve import Request, solve_cells
+from pdsweep.engine.request import Request
+from pdsweep.engine.solve import solve_cells
 from pdsweep.engine.variables import BIN_NAMES, BINS, SIMULATED
 from pdsweep.errors import InputError, OutOfReach
 from pdsweep.model.output import Ensemble
@@ -38,6 +39,14 @@ def simulator(study: Study, batch: Batch, channels: Channels) -> Simulator:
         raise InputError(f"This cell cannot be simulated, since {error}. Try another.") from None
 
 
+def _batches(study: Study, cells: Cells) -> Iterator[tuple[Ints, Study, Batch]]:
+    """Each group's rows among the cells, its plain study, and its batch."""
+    for rows, _, part, own in study.split(cells):
+        batcher = Batcher(part, own)
+        for some in batcher.batches(most_groups=1):
+            yield np.arange(cells["rate"].size)[rows][some], part, batcher.batch(some)
+
+
 def simulate_cells(
     study: Study,
     ensemble: Ensemble,
@@ -51,7 +60,7 @@ def simulate_cells(
     A cell that has no bins is NaN. Bins that an archive has `held` go before fresh ones, since
     those of a nonlinear structure differ a little between versions.
     """
-    request, batcher = Request.of(study).bins_only(), Batcher(study, cells)
+    request = Request.of(study).bins_only()
     binned = solve_cells(study, cells, request)
     if held and study.structure.nonlinear:
         value, width = (held[name].reshape(binned.arrays[name].shape) for name in BIN_NAMES)
@@ -65,13 +74,12 @@ def simulate_cells(
         for name, kind in SIMULATED.items()
     }
     with one_blas_thread():
-        for rows in batcher.batches(most_groups=1):
+        for rows, part, batch in _batches(study, cells):
             if np.isnan(
                 edges := binned.edges[rows].reshape(rows.size, dofs * quantities, -1)
             ).all():
                 continue
-            batch = batcher.batch(rows)
-            runs = simulator(study, batch, study.channels(request.dofs, request.quantities))
+            runs = simulator(part, batch, part.channels(request.dofs, request.quantities))
             durations = ensemble.member_time(batch.loads.rate)
             offsets = binned.arrays["offset"][rows].reshape(rows.size, -1)
             blanks = [Tally(*own) for own in zip(edges, offsets, strict=True)]
@@ -83,6 +91,10 @@ def simulate_cells(
                             dofs, quantities, *result.shape[1:]
                         )
                 tick()
+    still = binned.still[:, :, None] & np.isnan(arrays["ensemble_max"])
+    at_rest = binned.arrays["offset"][:, :, None]
+    for name, value in (("mean", at_rest), ("variance", 0 * at_rest), ("max", np.abs(at_rest))):
+        np.copyto(arrays[f"ensemble_{name}"], value, where=still)
     lost = np.isnan(arrays["ensemble_max"]).any(axis=2)
     for unbinned in np.unique(np.isnan(binned.edges[..., 0])[lost]):
         why = why_missing(

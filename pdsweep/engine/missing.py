@@ -1,7 +1,9 @@
 """Why a result is NaN, and what to do about it."""
 
+import math
 from enum import IntEnum
 
+from pdsweep.dynamics.mechanics import Mechanics
 from pdsweep.model.study import Study
 from pdsweep.solvers import SOLVERS
 from pdsweep.solvers.problem import Status
@@ -20,6 +22,7 @@ class Cause(IntEnum):
     UNSETTLED = 7
     OUT_OF_REACH = 8
     CROWDED = 9
+    NOT_STRAIGHT = 10
 
 
 CAUSES = {
@@ -34,7 +37,17 @@ CAUSES = {
         "Check the springs' signs and the damping"
     ),
     Cause.CROWDED: SOLVERS["exact"].doubt,
+    Cause.NOT_STRAIGHT: (
+        "a mount's stroke leaves the part of its curve that is straight, and a rigid body is "
+        'linear. Check that axis with kind = "oscillator"'
+    ),
 }
+
+
+def cause_at_rest(mechanics: Mechanics) -> Cause:
+    if any(math.isnan(link.rest) for link in mechanics.links):
+        return Cause.OVERLOADED
+    return Cause.NONE if mechanics.has_rest else Cause.BOTTOMED
 
 
 def why_missing(status: int, study: Study, solver: str) -> str:

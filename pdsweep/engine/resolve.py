@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from pdsweep.engine.layout import Layout
+from pdsweep.engine.request import Request
 from pdsweep.engine.selection import cell_dims, labelled_study, labels_of, positions
 from pdsweep.engine.variables import BINS, EVERY
 from pdsweep.errors import InputError
@@ -33,8 +34,6 @@ def resolve(
     They are for its dofs and quantities, unless `channel` names one of each. `thresholds` may vary
     along any of those, and has its own dimension `threshold`. `options` go to the `Request`.
     """
-    from pdsweep.engine.solve import Request  # building a dataset should not wait for the compiler
-
     study, channel = labelled_study(ds), dict(channel or {})
     every_dof = study.structure.dof_labels or [0]
     labels: dict[str, Sequence[Any]] = {

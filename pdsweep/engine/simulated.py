@@ -14,7 +14,7 @@ from pdsweep.arrays import Floats
 from pdsweep.dynamics.batch import Batch
 from pdsweep.dynamics.forces import LANES
 from pdsweep.engine.cost import check_overlap
-from pdsweep.engine.missing import Cause
+from pdsweep.engine.missing import Cause, cause_at_rest
 from pdsweep.engine.stored import is_plain
 from pdsweep.engine.variables import FIELDS
 from pdsweep.errors import InputError, OutOfReach
@@ -46,19 +46,15 @@ class _Task(NamedTuple):
 def simulate_measures(study: Study, cell: Cells, batch: Batch, wanted: Sequence[Wanted]) -> Floats:
     """Estimates (measure, field). One that is left to sampling is NaN."""
     found = np.full((len(wanted), len(FIELDS)), np.nan)
-    if not (system := batch.systems[0]).modes:
-        links = system.mechanics().links
-        if any(math.isnan(link.rest) for link in links):
-            return np.array([_missing(Cause.OVERLOADED)] * len(wanted))
-        if any(link.is_bottomed for link in links):
-            return np.array([_missing(Cause.BOTTOMED)] * len(wanted))
+    if not (system := batch.systems[0]).modes and (cause := cause_at_rest(system.mechanics())):
+        return np.array([_missing(cause)] * len(wanted))
     check_overlap(study, each_cell(cell)[0])
     try:
         plan = Plan(batch)
     except (OutOfReach, InputError):
         return np.array([_missing(Cause.OUT_OF_REACH)] * len(wanted))
     groups: dict[Pace, list[_Task]] = {}
-    for n, (measure, _) in enumerate(wanted):
+    for n, (measure, *_) in enumerate(wanted):
         if not measure.counter:
             continue
         dofs = [(study.structure.dof_labels or [None]).index(measure.dof)]
@@ -90,7 +86,7 @@ def _precision(study: Study) -> float:
 
 
 def _missing(cause: Cause) -> list[float]:
-    return [math.nan, math.nan, Status.INVALID, cause, 0]
+    return [math.nan, math.nan, Status.INVALID, cause, 0, 0]
 
 
 def _survey(study: Study, plan: Plan, pace: Pace, tasks: list[_Task], found: Floats) -> None:
@@ -113,7 +109,7 @@ def _survey(study: Study, plan: Plan, pace: Pace, tasks: list[_Task], found: Flo
 
 def _estimate(study: Study, survey: Survey, pace: Pace, task: _Task, dearer: int) -> list[float]:
     """NaN if more members are needed."""
-    (measure, most), members = task.wanted, survey.count * LANES
+    (measure, most, *_), members = task.wanted, survey.count * LANES
     sums = np.array(survey.counters[task.probe].members)
     value, scatter = measure.of_members(Members(sums, pace.length, task.offset))
     scatter = scatter / abs(value) if value else 0.0
@@ -129,5 +125,5 @@ def _estimate(study: Study, survey: Survey, pace: Pace, task: _Task, dearer: int
     # It lies within a table if it is commoner than a motion past the table's end.
     risk, duration = getattr(measure, "risk", 0.5), getattr(measure, "duration", study.duration)
     if survey.off_table / (members * pace.length) * duration > -math.log1p(-risk):
-        return [value, math.inf, Status.DOUBTFUL, Cause.OFF_TABLE, members]
-    return [value, error, Status.OK, cause, members]
+        return [value, math.inf, Status.DOUBTFUL, Cause.OFF_TABLE, members, 0]
+    return [value, error, Status.OK, cause, members, 0]

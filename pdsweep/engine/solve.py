@@ -1,18 +1,20 @@
 """The one path from cells to arrays. Lazy datasets, local runs and clusters all take it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
-from pdsweep.arrays import Floats, Ints
+from pdsweep.arrays import Bools, Floats, Ints
 from pdsweep.dynamics.batch import Batch
 from pdsweep.dynamics.weighting import weighted
 from pdsweep.engine.batches import Batcher
 from pdsweep.engine.blas import one_blas_thread
+from pdsweep.engine.request import Request
 from pdsweep.engine.variables import BINS, ON_DEMAND, RESULTS
-from pdsweep.model.space import Cells
+from pdsweep.model.rigid_body import RigidBody
+from pdsweep.model.space import Cells, each_cell
 from pdsweep.model.study import Study
 from pdsweep.quantities import SIDES
 from pdsweep.solvers import SOLVERS
@@ -23,44 +25,13 @@ from pdsweep.stopping import check_stop
 _DESCRIBED = RESULTS | ON_DEMAND
 
 
-@dataclass(frozen=True)
-class Request:
-    """What to compute. The analyses ask for less than a sweep does, or for more."""
-
-    solvers: Sequence[str]
-    dofs: Sequence[int]  # positions among the study's reported dofs
-    quantities: Sequence[str]
-    probabilities: Sequence[float] = ()
-    risks: Sequence[float] = ()
-    bins: bool = False
-    side: str = "both"  # of the excursions
-    weighting: str | None = None  # of each quantity
-    exponent: float = 0.0  # of the fatigue damage
-    duration: float | None = None  # of the peaks, if it is not the study's
-    described: bool = True  # whether the events are wanted, which are dear to find if nonlinear
-
-    @classmethod
-    def of(cls, study: Study) -> Self:
-        output = study.output
-        return cls(
-            study.solvers,
-            range(len(study.structure.dof_labels or [0])),
-            output.quantities,
-            output.probabilities,
-            study.risks,
-            output.pdf,
-        )
-
-    def bins_only(self) -> Self:
-        return replace(self, solvers=(), probabilities=(), risks=(), bins=True)
-
-
 @dataclass
 class Solved:
     """Arrays with one row a cell, and always a `dof` axis; and why any cell failed."""
 
     arrays: dict[str, np.ndarray]
     edges: Floats  # (cell, dof, quantity, edge)
+    still: Bools  # (cell, dof, quantity): where nothing drives the response
     failures: dict[int, str] = field(default_factory=dict)
 
     @classmethod
@@ -78,10 +49,10 @@ class Solved:
         arrays = {
             name: np.full((cells, *(sizes[dim] for dim in kind.dims)), kind.fill, kind.dtype)
             for name, kind in _DESCRIBED.items()
-            if not kind.coordinate
         }
         edges = BINS + 1 if request.bins else 0
-        return cls(arrays, np.full((cells, sizes["dof"], sizes["quantity"], edges), np.nan))
+        shape = cells, sizes["dof"], sizes["quantity"]
+        return cls(arrays, np.full((*shape, edges), np.nan), np.zeros(shape, bool))
 
     def fail(self, row: int, error: Exception) -> None:
         for name, array in self.arrays.items():
@@ -96,9 +67,31 @@ def solve_cells(
     """`thresholds` has the axes (cell, dof, quantity, threshold)."""
     if thresholds is None:
         thresholds = np.empty((cells["rate"].size, len(request.dofs), len(request.quantities), 0))
+    if not study.rows:
+        return _solve_plain(study, cells, request, thresholds)
+    solved = Solved.blank(request, len(thresholds), thresholds.shape[-1])
+    solved.arrays["status"][:] = Status.INVALID  # where a solver has no answer for a row
+    for rows, _, part, own in study.split(cells):
+        able = [n for n, name in enumerate(request.solvers) if not part.objection(name)]
+        asked = replace(request, solvers=[request.solvers[n] for n in able])
+        asked = replace(
+            asked, binned_for=[name for name in study.solvers if not part.objection(name)]
+        )
+        found = _solve_plain(part, own, asked, thresholds[rows])
+        for name, values in found.arrays.items():
+            if "solver" in _DESCRIBED[name].dims:
+                solved.arrays[name][rows[:, None], :, able] = np.moveaxis(values, 2, 1)
+            else:
+                solved.arrays[name][rows] = values
+        solved.edges[rows], solved.still[rows] = found.edges, found.still
+        solved.failures |= {int(rows[row]): why for row, why in found.failures.items()}
+    return solved
+
+
+def _solve_plain(study: Study, cells: Cells, request: Request, thresholds: Floats) -> Solved:
     solved = Solved.blank(request, len(thresholds), thresholds.shape[-1])
     solved.arrays["offset"] = offsets = study.offsets(cells, request.dofs, request.quantities)
-    batcher = Batcher(study, cells)
+    batcher = Batcher(study, cells, request.factor)
     waiting = batcher.batches()[::-1]
     with one_blas_thread():
         while waiting:
@@ -110,8 +103,17 @@ def solve_cells(
                     waiting += batcher.halves(rows)[::-1]
                 else:
                     solved.fail(int(rows[0]), error)
-    if not study.has_background:
-        _without_background(study, cells, request.side, thresholds, solved.arrays)
+    if not study.has_background:  # a faint one stood in for it
+        solved.arrays["background_std"] *= 0
+        solved.still[
+            cells["rate"] * np.hypot(cells[study.impulses.size_key], cells["spread"]) == 0
+        ] = True
+    if solved.still.any():
+        _leave_at_rest(solved, request.side, thresholds)
+    if isinstance(study.structure, RigidBody) and study.structure.curve and request.checked:
+        bent = _leaves_the_straight(study, cells, request)
+        status = solved.arrays["status"]
+        status[bent] = np.where(status[bent] == Status.OK, Status.DOUBTFUL, status[bent])
     solved.arrays["mean"] += offsets[:, :, None]
     solved.arrays["width"] = np.diff(solved.edges)
     solved.arrays["value"] = (
@@ -120,19 +122,35 @@ def solve_cells(
     return solved
 
 
-def _without_background(
-    study: Study, cells: Cells, side: str, thresholds: Floats, arrays: dict[str, np.ndarray]
-) -> None:
-    """Take out the faint one that stood in for it. A cell without impacts is then at rest."""
-    at_rest = cells["rate"] * np.hypot(cells[study.impulses.size_key], cells["spread"]) == 0
-    arrays["background_std"] *= 0
-    for name in ("level", "peak", "mean", "variance", "damage_rate", "excursion_rate"):
-        arrays[name][at_rest] *= 0
-    offsets = arrays["offset"][at_rest]
-    sides = np.stack([offsets, -offsets, np.abs(offsets)], axis=-1)[..., None]
-    arrays["level"][at_rest] += sides[:, :, None]
-    arrays["peak"][at_rest] += sides[..., SIDES.index(side), :]
-    arrays["exceedance"][at_rest] = (thresholds[at_rest][..., None, :] < sides)[:, :, None]
+def _leave_at_rest(solved: Solved, side: str, thresholds: Floats) -> None:
+    arrays, still = solved.arrays, solved.still
+    offsets = arrays["offset"][still]
+    sides = np.c_[offsets, -offsets, np.abs(offsets)][..., None]
+    values = dict.fromkeys(("mean", "variance", "damage_rate", "excursion_rate", "skewness"), 0.0)
+    at_rest: dict[str, Any] = values | {"kurtosis": 3.0, "status": Status.OK}
+    at_rest |= {"level": sides[:, None], "level_uncertainty": 0.0}
+    at_rest["exceedance"] = (thresholds[still][:, None] < sides)[:, None]
+    for name, value in at_rest.items():
+        np.moveaxis(arrays[name], 2, 3)[still] = value
+    arrays["peak"][still] = sides[:, SIDES.index(side)]
+    arrays["background_std"][still] = 0.0
+
+
+def _leaves_the_straight(study: Study, cells: Cells, request: Request) -> Bools:
+    """Whether any mount's stroke does, at the rarest risk that is asked for."""
+    body = study.structure
+    assert isinstance(body, RigidBody)
+    mounts = body.upright_dofs
+    probe, strokes = study.replace(structure=body.replace(dofs=mounts), goal=None), []
+    for side in ("upper", "lower"):
+        risks = [min(request.risks, default=0.5)]
+        asked = Request(
+            ["exact"], range(len(mounts)), ["travel"], risks=risks, side=side, checked=False
+        )
+        asked = replace(asked, duration=request.duration, factor=request.factor)
+        strokes.append(solve_cells(probe, cells, asked).arrays["peak"][:, :, 0, 0])
+    straight = np.array([body.straight_travels(at) for at in each_cell(cells)])
+    return np.asarray((np.stack(strokes, axis=-1) > straight).any(axis=(1, 2)))
 
 
 def _weighted(batch: Batch, dof: int, quantity: str, weighting: str) -> Channel:
@@ -143,7 +161,7 @@ def _weighted(batch: Batch, dof: int, quantity: str, weighting: str) -> Channel:
     return next(linear_channels(batch._replace(systems=systems), [(0, "displacement")], "value"))
 
 
-def _channels(study: Study, batch: Batch, request: Request) -> Iterator[Channel]:
+def channels_of(study: Study, batch: Batch, request: Request) -> Iterator[Channel]:
     channels = study.channels(request.dofs, request.quantities)
     if not batch.systems[0].modes:
         from pdsweep.solvers.nonlinear import nonlinear_channels  # SciPy's root finders load slowly
@@ -161,9 +179,18 @@ def _solve_batch(
     probabilities, risks = np.array(request.probabilities, float), np.array(request.risks, float)
     with_peak = [name for name in SOLVERS if SOLVERS[name].gives_peak and name in request.solvers]
     peak_solver, side = with_peak[0] if with_peak else None, SIDES.index(request.side)
-    for index, channel in enumerate(_channels(study, batch, request)):
+    channels = study.channels(request.dofs, request.quantities)
+    for index, channel in enumerate(channels_of(study, batch, request)):
         dof, quantity = divmod(index, len(request.quantities))
         here = (rows, dof, quantity)
+        if isinstance(study.structure, RigidBody):
+            moved = [
+                system.modes and system.modes.residues[channels[index][0]].any()
+                for system in batch.systems
+            ]
+            solved.still[here] = ~np.array(moved)[batch.system_of_group[batch.group_of_cell]]
+            if not any(moved):
+                continue
         if request.described:
             arrays["linearisations"][rows] = channel.linearisations()
             arrays["background_std"][here] = channel.background_std()
@@ -171,7 +198,7 @@ def _solve_batch(
             arrays["rare_probability"][here] = batch.loads.rate * duration
         edges = np.empty((rows.size, 0))
         if request.bins:
-            solved.edges[here] = edges = channel.edges(BINS, study.solvers)
+            solved.edges[here] = edges = channel.edges(BINS, request.binned_for or study.solvers)
         question = Question(
             probabilities,
             edges,

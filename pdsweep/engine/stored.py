@@ -1,14 +1,19 @@
 """Which of a goal's measures a dataset holds, and whether a held estimate answers a question."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
 from pdsweep.arrays import Bools, Floats
 from pdsweep.engine.missing import Cause
+from pdsweep.engine.mixing import parts_of
 from pdsweep.engine.variables import CAUSE, ERROR, STATUS, VALUE
 from pdsweep.measures import BaseMeasure
 from pdsweep.measures.base import Results
 from pdsweep.model.limits import Wanted
 from pdsweep.model.output import PRECISION
+from pdsweep.model.space import Cells
 from pdsweep.model.study import Study
 from pdsweep.solvers import AUTO
 from pdsweep.solvers.problem import Status
@@ -17,33 +22,51 @@ PLAIN = 4  # standard errors from a limit; and times the precision, that the err
 
 
 def stored_measures(study: Study) -> dict[str, Wanted]:
-    """By their labels."""
-    return {
-        label_of(measure, study) + (f" < {most:.12g}" if most else ""): Wanted(measure, most)
-        for measure, most in study.goal_measures
-        if measure.solver == AUTO
-    }
+    """By their labels. One that is asked for twice goes on until it is precise."""
+    found: dict[str, Wanted] = {}
+    for wanted in study.goal_measures:
+        for part in parts_of(wanted, study.mission, study) if wanted.measure.solver == AUTO else ():
+            label = label_of(part, study)
+            found[label] = part._replace(most=None, own=()) if label in found else part
+    return found
 
 
-def label_of(measure: BaseMeasure, study: Study) -> str:
+def label_of(wanted: Wanted, study: Study) -> str:
     """All that its estimate depends on, but for the cell and a limit."""
     precision, seed = study.output.precision or PRECISION, study.output.seed or 0
-    return f"{measure.text}; {study.duration:.12g} s, precision {precision:g}, seed {seed}"
+    label = f"{wanted.measure.text}; {study.duration:.12g} s, precision {precision:g}, seed {seed}"
+    loads = [getattr(part, "uncertainty", None) for part in study.sections]
+    raised = ", ".join(f"{one:g}" for one in dict.fromkeys(filter(None, loads)))
+    return f"{label}, load raised for {raised}" if wanted.raised else label
 
 
-def is_plain(
-    value: Floats | float, error: Floats | float, most: float | None, study: Study
-) -> Bools:
+def is_simulated(measure: BaseMeasure, study: Study) -> bool:
+    """Whether it may be, in some cell."""
+    lacks_a_law = study.structure.nonlinear or not measure.solvers
+    return (
+        measure.solver == AUTO and lacks_a_law and measure.name not in ("shock", "rare_probability")
+    )
+
+
+def is_plain(value: Floats | float, error: Floats | float, most: Any, study: Study) -> Bools:
     """Whether more members could not bring it to the other side of its limit."""
-    clear = np.abs(value - (most or np.nan)) > PLAIN * error * np.abs(value)
+    clear = np.abs(value - (np.nan if most is None else most)) > PLAIN * error * np.abs(value)
     return np.asarray(clear & (error <= PLAIN * (study.output.precision or PRECISION)))
 
 
-def is_enough(held: Floats, most: float | None, study: Study) -> Bools:
-    """For estimates (cell, field)."""
-    early = held[:, CAUSE] == Cause.STOPPED_EARLY
-    known = ~np.isnan(held[:, STATUS]) & (held[:, STATUS] != Status.FAILED)
-    return known & (~early | is_plain(held[:, VALUE], held[:, ERROR], most, study))
+def are_enough(held: Floats, wanted: Sequence[Wanted], study: Study, cells: Cells) -> Bools:
+    """For estimates (cell, measure, field)."""
+    designs = list(study.rows.designs) if study.rows else [""]
+    rows = cells.get("design_row", np.zeros(len(held))).astype(int)
+    own = [dict(one.own) for one in wanted]
+    mosts = [
+        [mine.get(designs[row], one.most) for one, mine in zip(wanted, own, strict=True)]
+        for row in np.unique(rows)
+    ]
+    most = np.array(mosts, float)[np.unique(rows, return_inverse=True)[1]]
+    early = held[..., CAUSE] == Cause.STOPPED_EARLY
+    known = ~np.isnan(held[..., STATUS]) & (held[..., STATUS] != Status.FAILED)
+    return known & (~early | is_plain(held[..., VALUE], held[..., ERROR], most, study))
 
 
 def error_of(measure: BaseMeasure, results: Results, study: Study) -> Floats:

@@ -85,8 +85,8 @@ SIMULATED = {
 STORED_MEMBERS = {"stored_members": Variable((), "members held in the archive", "1", np.int16)}
 # The goal's measures that no other variable gives, so that a verdict need not simulate them again.
 MEASURED = {"measured": Variable(("goal_measure", "goal_field"), "estimate of a measure, in SI")}
-FIELDS = ("value", "error", "status", "cause", "members")
-VALUE, ERROR, STATUS, CAUSE, MEMBERS = range(len(FIELDS))
+FIELDS = ("value", "error", "status", "cause", "members", "dof")  # the last is a position
+VALUE, ERROR, STATUS, CAUSE, MEMBERS, DOF = range(len(FIELDS))
 EVERY = RESULTS | ON_DEMAND | MEASURED | SIMULATED | STORED_MEMBERS
 
 DIMENSIONS = {
@@ -99,7 +99,7 @@ DIMENSIONS = {
     "member": "ensemble member",
     "bin": "bin",
     "threshold": "threshold",
-    "goal_measure": "measure of the goal, with its settings and its limit",
+    "goal_measure": "measure of the goal, with its settings",
     "goal_field": "part of an estimate",
 }
 FLAGS = {

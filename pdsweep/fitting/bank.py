@@ -10,7 +10,8 @@ from scipy import signal
 
 from pdsweep.analysis.replay import replay
 from pdsweep.arrays import Floats
-from pdsweep.engine.solve import Request, solve_cells
+from pdsweep.engine.request import Request
+from pdsweep.engine.solve import solve_cells
 from pdsweep.model.output import Output
 from pdsweep.model.records import Record
 from pdsweep.model.structures import Oscillator

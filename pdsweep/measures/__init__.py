@@ -8,7 +8,7 @@ from typing import Any
 from pdsweep.errors import InputError
 from pdsweep.measures.base import BaseMeasure
 from pdsweep.measures.exposure import Damage, Dose, Rms
-from pdsweep.measures.extremes import GaussianLevel, Level, Peak
+from pdsweep.measures.extremes import GaussianLevel, Level, Peak, Shock
 from pdsweep.measures.moments import FourthMoment, Kurtosis, RareProbability, Variance
 from pdsweep.measures.spine import Spine, SpineRisk
 from pdsweep.words import choose_for, suggest
@@ -18,6 +18,7 @@ MEASURES: dict[str, type[BaseMeasure]] = {
     for kind in (
         Level,
         Peak,
+        Shock,
         Variance,
         FourthMoment,
         Kurtosis,

@@ -68,6 +68,11 @@ class BaseMeasure:
         """The power of the response to which it is proportional."""
         return 1
 
+    @property
+    def load_power(self) -> float:
+        """The power of the load to which it is proportional, on a linear structure with no sag."""
+        return self.power
+
     def error(self, results: Results) -> Floats:
         """One std of the value's logarithm. It is infinite where nothing bounds it."""
         known = self.power * SOLVERS[str(self.solver)].error
@@ -90,8 +95,17 @@ class BaseMeasure:
         values = self.value(results | {"kurtosis": 3 + fourth / scale**2})
         return float(values[0]), float(np.sqrt((count - 1) * values[1:].var()))
 
+    @property
+    def adds_up(self) -> bool:
+        """Whether it has a rule for `mixed`."""
+        return type(self).mixed is not BaseMeasure.mixed
+
+    def rarer(self, times: float) -> "BaseMeasure | None":
+        """The same for an event that is so many times rarer, if it is a level that is exceeded."""
+        return None
+
     def mixed(self, values: Any, shares: Any) -> Any:
-        """Its value over conditions that each last for a share of the time."""
+        """Its value over conditions that each last for a share of the time, along the last axis."""
         raise InputError(f"measures: a {self.name} does not add up. Use rms, dose or damage.")
 
     def unit(self, shown: Unit, si: str) -> Unit:
@@ -111,7 +125,7 @@ class BaseMeasure:
 
     def __str__(self) -> str:
         words = [self.name.replace("_", " "), "of", self.quantity or "the response"]
-        words += [] if self.dof is None else [f"at dof {self.dof}"]
+        words += [] if self.dof in (None, "*") else [f"at dof {self.dof}"]
         words += self.details()
         words += [] if self.solver in (None, AUTO, "exact", "sampled") else [f"by {self.solver}"]
         return " ".join(words)
@@ -119,7 +133,7 @@ class BaseMeasure:
     @property
     def subject(self) -> str:
         quantity = str(self.quantity).replace("-", " ")
-        return quantity if self.dof is None else f"{quantity} of dof {self.dof}"
+        return quantity if self.dof in (None, "*") else f"{quantity} of dof {self.dof}"
 
     @property
     def channel(self) -> dict[str, Any]:

@@ -20,7 +20,7 @@ DAMAGE_ERROR, LOOSE_DAMAGE_ERROR = 0.024, 0.11
 
 
 def power_mean(values: Any, shares: Any, power: float) -> Any:
-    return (values**power * shares).sum(shares.dims, skipna=False) ** (1 / power)
+    return (values**power @ shares) ** (1 / power)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,7 +1,7 @@
 """How large the response gets: for a share of the time, or once within the duration."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -40,6 +40,9 @@ class Level(BaseMeasure):
         if self.solver != "sampled":
             return super().error(results)
         return np.asarray(results["level_uncertainty"] / np.abs(results["level"]))
+
+    def rarer(self, times: float) -> BaseMeasure | None:
+        return replace(self, probability=float(np.clip(self.probability / times, *PROBABILITIES)))
 
     def details(self) -> list[str]:
         return [*_side_in_words(self.side), f"at p = {self.probability:g}"]
@@ -98,6 +101,10 @@ class Peak(BaseMeasure):
         keys = {key: getattr(self, key) for key in ("side", "weighting", "duration")}
         return {"risks": [self.risk], **keys}
 
+    def rarer(self, times: float) -> BaseMeasure | None:
+        assert self.duration
+        return replace(self, duration=self.duration * times)
+
     def _chance(self, length: float) -> float:
         """That one member exceeds it."""
         assert self.duration
@@ -130,6 +137,23 @@ class Peak(BaseMeasure):
         subject = " ".join([self.subject, *weighting_in_words(self.weighting)])
         within = time_in_words(self.duration) if self.duration else duration
         return f"{subject}: in {within}, at most {chance}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Shock(BaseMeasure):
+    """The largest response to one impact of the mean size, from rest and with no background."""
+
+    name, best_solver_only = "shock", True
+    solvers, counter = (), None
+    side: str = word(SIDES, "both")
+    weighting: str | None = word([*WEIGHTINGS, "none"])
+
+    def details(self) -> list[str]:
+        return [*weighting_in_words(self.weighting), *_side_in_words(self.side)]
+
+    def as_limit(self, most: str, duration: str) -> str:
+        subject = " ".join([self.subject, *weighting_in_words(self.weighting)])
+        return f"{subject}: under one shock, at most {most}{_DIRECTIONS[self.side]}"
 
 
 def _side_in_words(side: str) -> list[str]:

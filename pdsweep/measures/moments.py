@@ -45,7 +45,7 @@ class FourthMoment(Moment):
 
 @dataclass(frozen=True, kw_only=True)
 class Kurtosis(Moment):
-    name, power = "kurtosis", 4
+    name, power, load_power = "kurtosis", 4, 0
 
     def unit(self, shown: Unit, si: str) -> Unit:
         return Unit("")
@@ -55,7 +55,7 @@ class Kurtosis(Moment):
 class RareProbability(BaseMeasure):
     """The paper's P_r. It is a definition, so it has no error."""
 
-    name, counter = "rare_probability", None
+    name, counter, load_power = "rare_probability", None, 0
 
     def error(self, results: Results) -> Floats:
         return np.zeros(np.shape(results["status"]))

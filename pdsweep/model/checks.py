@@ -1,7 +1,7 @@
 """What a study's sections must agree on, once each is valid by itself."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -12,22 +12,39 @@ from pdsweep.model.goal import Goal
 from pdsweep.model.limits import check_quantity, goal_measures
 from pdsweep.model.matrices import Matrices
 from pdsweep.model.measured import Measured
+from pdsweep.model.mission import mission_of
+from pdsweep.model.rows import ROW_DIMS
 from pdsweep.model.sections import Sections
 from pdsweep.model.structures import TwoMass
 from pdsweep.units import fits, unit_for
 
 
-def check(study: Sections) -> None:
-    for name in solver_choice.solvers(study):
-        if objection := solver_choice.objection(study, name):
-            raise InputError(f"output.solvers: {name} has no answer for {objection}. Remove it.")
-    if study.output.duration and (fault := solver_choice.why_no_peak(study)):
-        raise InputError(f"output.duration sets peak, which {fault} remove it.")
+def check(study: Sections, parts: Mapping[tuple[str, str], Sections]) -> None:
+    """`parts` are the plain studies of its rows, which have checked themselves."""
+    for name in study.output.solvers or ():
+        if all(objections := [solver_choice.objection(part, name) for part in parts.values()]):
+            raise InputError(
+                f"output.solvers: {name} has no answer for {objections[0]}. Remove it."
+            )
+    if study.rows:
+        for dim in set(ROW_DIMS.values()) & set(study.space.axes):
+            own = [name for name, along in study.space.parameters.items() if dim in along.dims]
+            if f"{dim}_row" in own and len(own) > 1:
+                raise InputError(f"{own[1]}: its dimension {dim} is that of [{dim}s]. Rename it.")
+    else:
+        _check_plain(study)
     if study.output.risks and not solver_choice.risks(study):
         remedy = 'Add "sampled" to output.solvers' if study.structure.nonlinear else "Add exact"
         raise InputError(
             f"output.risks: no solver of this study stores a peak. {remedy}, or remove it."
         )
+    if study.goal or study.rows:
+        _check_goal(study, study.goal or Goal())
+
+
+def _check_plain(study: Sections) -> None:
+    if study.output.duration and (fault := solver_choice.why_no_peak(study)):
+        raise InputError(f"output.duration sets peak, which {fault} remove it.")
     for quantity in study.output.quantities:
         check_quantity(study, quantity)
     _check_weight(study)
@@ -43,8 +60,6 @@ def check(study: Sections) -> None:
         study.structure.modes(first)
     if isinstance(study.background, Sea):
         study.background.check_vessel(_extreme_seas(study))
-    if study.goal:
-        _check_goal(study, study.goal)
 
 
 def _check_weight(study: Sections) -> None:
@@ -63,6 +78,7 @@ def _check_weight(study: Sections) -> None:
 def _check_goal(study: Sections, goal: Goal) -> None:
     try:
         goal_measures(study)
+        mission_of(study)
     except InputError as error:
         raise InputError(f"goal: {error}") from None
     for name in set(goal.over or ()) - set(study.space.axes):

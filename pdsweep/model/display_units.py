@@ -2,24 +2,31 @@
 
 from typing import Any
 
+from pdsweep.measures.dofs import matching
 from pdsweep.model.measured import Measured
-from pdsweep.model.section import Section, context
+from pdsweep.model.section import context
 from pdsweep.model.sections import Sections
 from pdsweep.quantities import QUANTITY_UNITS
-from pdsweep.units import Unit, fits, unit_for
+from pdsweep.units import Unit, fits, split, unit_for
 
 
 def is_si(study: Sections) -> bool:
     """Whether the numbers are known to be in metres and seconds, as a buoy's are."""
     buoy = isinstance(study.background, Measured) and study.background.time is not None
-    limited = bool(study.goal and study.goal.written_units())
+    limited = bool(_units_of_limits(study))
     return buoy or limited or bool(study.output.units) or has_units(study)
+
+
+def _units_of_limits(study: Sections) -> list[str]:
+    tables = [(study.goal and study.goal.limits) or {}]
+    tables += [design.limits for design in study.rows.designs.values()] if study.rows else []
+    written = [split(most) for table in tables for most in table.values() if isinstance(most, str)]
+    return list(dict.fromkeys(found[1] for found in written if found))
 
 
 def has_units(study: Sections) -> bool:
     """Whether the user wrote a unit anywhere."""
-    parts = [part for part in study.given().values() if isinstance(part, Section)]
-    parts += study.structure.tables
+    parts = [*study.sections, *study.force_tables]
     return isinstance(study.output.units, dict) or any(part.shown_in for part in parts)
 
 
@@ -46,7 +53,15 @@ def si_unit(study: Sections, name: str) -> str:
 def quantity_unit(study: Sections, quantity: str, dof: Any = None) -> str:
     """In SI. That of a rotation is an angle's."""
     unit = QUANTITY_UNITS[quantity]
-    return unit.replace("m", "rad") if str(dof) in study.structure.angles else unit
+    if not (angles := study.structure.angles) or not (
+        found := matching(dof, study.structure.dof_labels)
+    ):
+        return unit
+    return (
+        unit.replace("m", "rad")
+        if str((study.structure.dof_labels or [])[found[0]]) in angles
+        else unit
+    )
 
 
 def shown_unit(study: Sections, name: str, dof: Any = None) -> Unit:
@@ -68,7 +83,7 @@ def _unit_written_for(study: Sections, quantity: str, si: str) -> str | None:
     """The one that was asked for; or else that of a like quantity, or of a like input."""
     asked = study.output.units if isinstance(study.output.units, dict) else {}
     inputs = {**(study.structure.shown_in or {}), **(study.impulses.shown_in or {})}
-    limits = study.goal.written_units() if study.goal else []
+    limits = _units_of_limits(study)
     written = [asked.get(quantity), *asked.values(), *limits, *inputs.values()]
     written.append((study.background.shown_in or {}).get("signal"))
     if "rad" in si:  # a frequency converts to rad/s, but is no way to show a rotation

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
@@ -9,15 +10,20 @@ from contextlib import suppress
 import numpy as np
 
 from pdsweep.errors import InputError
+from pdsweep.measures import BaseMeasure
 from pdsweep.model.backgrounds import Sea
+from pdsweep.model.limits import goal_limits
 from pdsweep.model.matrices import Matrices
 from pdsweep.model.measured import Measured
+from pdsweep.model.mission import mission_of
 from pdsweep.model.modal import Modal
 from pdsweep.model.parameters import every
+from pdsweep.model.rows import row_name
 from pdsweep.model.study import Study
 from pdsweep.units import GRAVITY
 
 STRONGLY = 0.1  # a change in the background's std
+Limits = list[tuple[BaseMeasure, float | None]]
 MOST_TRIED = 128  # structures whose resonances are looked at
 
 
@@ -28,15 +34,30 @@ def warn_of(study: Study) -> None:
 
 def doubts_of(study: Study) -> list[str]:
     """Each is a sentence on what may be wrong, and one on the remedy."""
+    mission = mission_of(study)
+    doubts: dict[str, list[str]] = {}
+    limits = goal_limits(study)
+    for (design, case), part in study.some_parts.items():
+        own = [(limit.measure, limit.wanted.most_of(design)) for limit in limits]
+        found = [*_doubts_of_part(part), _sag_left_out(part, own), _ideal_push(part, own)]
+        for doubt in filter(None, found):
+            rows = doubts.setdefault(re.sub(r"\d[\d.]*", "", doubt), [doubt])
+            rows.append(row_name(design, case))
+    said = []
+    for doubt, first, *more in doubts.values():
+        others = f", and {len(more)} more" if more else ""
+        said.append(f"{doubt} That is for {first}{others}." if first else doubt)
+    return said + (mission.doubts if mission else [])
+
+
+def _doubts_of_part(study: Study) -> list[str]:
     checks = (
         _default_cutoff,
         _missing_modes,
         _unexcited_resonance,
         _speed_without_rao,
         _base_in_every_direction,
-        _ideal_push,
         _crowded_pulses,
-        _sag_left_out,
     )
     return [doubt for check in checks if (doubt := check(study))]
 
@@ -49,7 +70,7 @@ def _default_cutoff(study: Study) -> str | None:
     quantities, change, worst = study.output.quantities, 0.0, ""
     dofs = range(min(len(study.structure.dof_labels or [0]), 8))
     channels = [(dof, quantity) for dof in dofs for quantity in quantities]
-    for corner in [-1] if study.structure.size > 20 else [0, -1]:
+    for corner in [-1] if study.structure.dof_count > 20 else [0, -1]:
         at = study.cell_at([corner] * len(space.axes))
         with suppress(InputError), np.errstate(invalid="ignore"):  # a loose attachment has no modes
             modes, variances = study.structure.modes(at), []
@@ -92,7 +113,7 @@ def _extreme_cells(study: Study) -> Iterator[dict[str, float]]:
             positions.append([0])
         else:
             positions.append(sorted({0, labels.size - 1} if along == [dim] else range(labels.size)))
-    most = MOST_TRIED if study.structure.size <= 20 else 2
+    most = MOST_TRIED if study.structure.dof_count <= 20 else 2
     return map(study.cell_at, itertools.islice(itertools.product(*positions), most))
 
 
@@ -105,7 +126,7 @@ def _unexcited_resonance(study: Study) -> str | None:
             poles = study.structure.modes(at).poles
             ringing = np.sort(np.abs(poles[poles.imag > -poles.real]))
             table = background.spectrum(at).knots if at.get("speed") else background.frequency
-            for omega in ringing[: 2 if study.structure.size <= 2 else 1]:
+            for omega in ringing[: 2 if study.structure.dof_count <= 2 else 1]:
                 if not 0.999 * table[0] <= omega <= 1.001 * table[-1]:
                     own, low, high = np.array([omega, table[0], table[-1]]) / (2 * math.pi)
                     return (
@@ -141,12 +162,12 @@ def _base_in_every_direction(study: Study) -> str | None:
     )
 
 
-def _ideal_push(study: Study) -> str | None:
+def _ideal_push(study: Study, limits: Limits) -> str | None:
     impulses = study.impulses
     ideal = impulses.pulse_length is None or not every(impulses.pulse_length).all()
     if not (study.forced and ideal and every(impulses.rate).any()):
         return None
-    limited = (study.goal and study.goal.limits) or ()
+    limited = [str(measure.quantity) for measure, _ in limits]
     if not any("absolute" in text.lower() for text in (*study.output.quantities, *limited)):
         return None
     return (
@@ -166,18 +187,20 @@ def _crowded_pulses(study: Study) -> str | None:
     )
 
 
-def _sag_left_out(study: Study) -> str | None:
+def _sag_left_out(study: Study, limits: Limits) -> str | None:
     """It is said only where there is a verdict, and the numbers are known to be in metres."""
     structure = study.structure
     weighable = structure.has_mounts or not study.forced
-    if structure.gravity is not None or not (study.goal and weighable):
+    if structure.gravity is not None or not (limits and weighable):
         return None
     if not (study.si or (structure.kind == "oscillator" and structure.in_kilograms)):
         return None
     strokes = [
         most
-        for measure, most in study.goal_measures
-        if most and measure.quantity == "displacement" and measure.name in ("peak", "level")
+        for measure, most in limits
+        if most
+        and measure.quantity == "displacement"
+        and measure.name in ("peak", "level", "shock")
     ]
     worst = 0.0
     for at in _extreme_cells(study) if strokes or structure.nonlinear else ():

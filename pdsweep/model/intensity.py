@@ -22,6 +22,12 @@ def _listed(value: Any) -> tuple[float, ...]:
     return tuple(values.tolist())
 
 
+def _uncertainty(value: Any) -> float:
+    if (share := numbers(value)).ndim or not 0 <= share <= 2:
+        raise ValueError('give one value from 0 to 2, such as "25 %".')
+    return float(share)
+
+
 class Intensity(Section):
     """A factor on the whole load, background and impacts alike, that varies slowly.
 
@@ -30,19 +36,27 @@ class Intensity(Section):
     Args:
         variation: The std of the factor's square, which is gamma-distributed with mean 1. Or give:
         factors, shares: A mission: each factor, and its share of the time.
+        uncertainty: How far the whole load may be off, as one std of its logarithm. It changes no
+            result, and widens a verdict's `usage_high`.
 
     >>> ps.Intensity(factors=[1, 2.5], shares=["70 %", "30 %"]).factors
     (1.0, 2.5)
     """
 
     section: ClassVar[str] = "intensity"
-    alternatives = (("variation", "factors"),)
     variation: Annotated[NonNegative, Sweepable("variation of the intensity", "1")] = None
     factors: Annotated[Any, PlainValidator(_listed), Dimensioned("factors", "1")] = None
     shares: Annotated[Any, PlainValidator(_listed), Dimensioned("shares", "1")] = None
+    uncertainty: Annotated[Any, PlainValidator(_uncertainty), Dimensioned("uncertainty", "1")] = (
+        None
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.variation is not None and self.factors:
+            raise InputError("intensity.variation and factors are both given. Keep one of them.")
+        if self.variation is None and not self.factors and self.uncertainty is None:
+            raise InputError("intensity.variation is missing. Add it, or factors, to the study.")
         if len(self.shares or ()) != len(self.factors or ()):
             raise InputError(
                 "intensity.shares: give one for each of factors, and none with variation."
@@ -62,7 +76,7 @@ class Intensity(Section):
         if not self.factors:
             return (
                 sizes.Intensity(at["variation"])
-                if at["variation"] >= LEAST_VARIATION
+                if at.get("variation", 0.0) >= LEAST_VARIATION
                 else sizes.STEADY
             )
         shares = np.array(self.shares) / sum(self.shares)

@@ -8,9 +8,13 @@ import numpy as np
 
 from pdsweep.errors import InputError
 from pdsweep.measures import BaseMeasure, Peak, parse
+from pdsweep.measures.dofs import matching
 from pdsweep.model import display_units, solver_choice
+from pdsweep.model.goal import MAX_LIMITS
+from pdsweep.model.mission import duration_in_words
+from pdsweep.model.rows import naming
 from pdsweep.model.sections import Sections
-from pdsweep.units import Unit, time_in_words, to_si, unit_for
+from pdsweep.units import Unit, to_si, unit_for
 
 M = TypeVar("M", bound=BaseMeasure)
 
@@ -26,16 +30,29 @@ def settled(
     quantities, dofs = quantities or study.output.quantities, dofs or every
     if measure.quantity is None and len(quantities) > 1:
         raise InputError(f"The measure needs a quantity. Add one of: {', '.join(quantities)}.")
-    if measure.dof is not None:
-        dofs = [dof for dof in every if str(dof) == str(measure.dof)]
-    if len(dofs) != 1 and (every or measure.dof is not None):
-        remedy = f"Add dof= one of {', '.join(map(str, every))}" if every else "Remove dof="
-        raise InputError(f"The measure needs one dof that structure.dofs reports. {remedy}.")
-    filled = {"quantity": measure.quantity or quantities[0], "dof": dofs[0] if dofs else None}
+    filled = {"quantity": measure.quantity or quantities[0], "dof": _dof(measure.dof, dofs, study)}
     check_quantity(study, str(filled["quantity"]))
-    if not isinstance(measure, Peak):
+    if not (isinstance(measure, Peak) or study.rows or (study.goal and study.goal.shares)):
         measure = lasting(measure, study.duration)
-    return replace(measure, **filled, solver=solver_choice.solver_of(measure, study))
+    measure = replace(measure, **filled)
+    return replace(measure, solver=solver_choice.solver_of(measure, study))
+
+
+def _dof(dof: Any, offered: Sequence[Any], study: Sections) -> Any:
+    """One label, or a pattern for several."""
+    if not (every := study.structure.dof_labels):
+        if dof is not None:
+            raise InputError("The measure needs one dof that structure.dofs reports. Remove dof=.")
+        return None
+    if dof is None:
+        dof = "*" if len(offered) == len(every) else "|".join(map(str, offered))
+    found = [every[n] for n in matching(dof, every)]
+    if len({str(label) in study.structure.angles for label in found}) != 1:
+        fault = "mixes angles and lengths" if found else "is none that structure.dofs reports"
+        raise InputError(
+            f"The measure's dof {fault}. Add dof= one of {', '.join(map(str, every))}."
+        )
+    return found[0] if len(found) == 1 else dof
 
 
 def lasting(measure: M, duration: float) -> M:
@@ -70,8 +87,9 @@ def shown_unit(measure: BaseMeasure, study: Sections) -> Unit:
 class Limit(NamedTuple):
     text: str  # as the user wrote it
     measure: BaseMeasure  # settled
-    most: float  # in SI
+    most: float  # in SI; infinite if only some designs have it
     unit: Unit  # in which to speak of it
+    own: tuple[tuple[str, float], ...] = ()  # of the designs that have their own
 
     @classmethod
     def of(cls, text: Any, measure: BaseMeasure, most: Any, study: Sections) -> "Limit":
@@ -86,7 +104,14 @@ class Limit(NamedTuple):
         return cls(str(text), measure, float(value), unit)
 
     def in_words(self, study: Sections) -> str:
-        return self.measure.as_limit(self.unit.show(self.most, 4), time_in_words(study.duration))
+        most = self.unit.show(self.most, 4)
+        if self.own:
+            most = "its own limit" if self.most == np.inf else f"{most} or its own limit"
+        return self.measure.as_limit(most, duration_in_words(study))
+
+    @property
+    def wanted(self) -> "Wanted":
+        return Wanted(self.measure, self.most, self.own)
 
 
 class Wanted(NamedTuple):
@@ -94,16 +119,35 @@ class Wanted(NamedTuple):
 
     measure: BaseMeasure
     most: float | None = None
+    own: tuple[tuple[str, float], ...] = ()
+    raised: bool = False  # whether the load is raised by its uncertainty
+
+    def most_of(self, design: str) -> float | None:
+        return dict(self.own).get(design, self.most)
 
 
 def goal_limits(study: Sections) -> list[Limit]:
-    limits = (study.goal and study.goal.limits) or {}
-    return [Limit.of(text, settled(parse(text), study), limits[text], study) for text in limits]
+    """The goal's, and those of single designs, which replace the goal's on the same measure."""
+    general = (study.goal and study.goal.limits) or {}
+    limits = [Limit.of(text, settled(parse(text), study), general[text], study) for text in general]
+    known: dict[str, BaseMeasure] = {}
+    for name, design in study.rows.designs.items() if study.rows else ():
+        for text, most in design.limits.items():
+            with naming(f"designs.{name}"):
+                measure = known[text] = known.get(text) or settled(parse(text), study)
+                own = Limit.of(text, measure, most, study)
+            if not any(limit.measure == measure for limit in limits):
+                limits.append(own._replace(most=np.inf))
+            n = [limit.measure for limit in limits].index(measure)
+            limits[n] = limits[n]._replace(own=(*limits[n].own, (name, own.most)))
+    if len(limits) > MAX_LIMITS:
+        raise InputError(f"limits: {len(limits)} measures is over {MAX_LIMITS}. Use fewer.")
+    return limits
 
 
 def goal_measures(study: Sections) -> list[Wanted]:
     """Its limits, and what it minimises."""
-    wanted = [Wanted(limit.measure, limit.most) for limit in goal_limits(study)]
+    wanted = [limit.wanted for limit in goal_limits(study)]
     if study.goal and study.goal.minimize:
         wanted.append(Wanted(settled(parse(study.goal.minimize), study)))
     return wanted

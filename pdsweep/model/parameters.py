@@ -150,6 +150,10 @@ def every(parameter: Any) -> np.ndarray:
     return np.ravel(parameter.values if isinstance(parameter, Along) else parameter)
 
 
+def is_swept(parameter: Any) -> bool:
+    return isinstance(parameter, tuple | Along)
+
+
 class Sweepable(Dimensioned):
     """Marks a field as a parameter, and describes it."""
 

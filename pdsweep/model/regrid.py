@@ -8,7 +8,8 @@ import numpy as np
 
 from pdsweep.errors import InputError
 from pdsweep.model.output import Output
-from pdsweep.model.parameters import Along, locate, same
+from pdsweep.model.parameters import Along, is_swept, locate, same
+from pdsweep.model.rows import as_tables, row_name
 from pdsweep.model.study import Study
 
 Axes = Mapping[str, np.ndarray]
@@ -30,8 +31,18 @@ class Mismatch(InputError):
 def narrowed(study: Study, axes: Axes) -> Study:
     """The study with only the given labels, in the order in which they were written."""
     written = study.space.written
-    return _on_axes(
+    study = _on_axes(
         [study], {dim: written[dim][locate(written[dim], axes[dim]) >= 0] for dim in axes}
+    )
+    if not study.rows:
+        return study
+    return study.with_rows(
+        {
+            name: row
+            for name, row in study.rows.designs.items()
+            if not name or name in axes["design"]
+        },
+        {name: row for name, row in study.rows.cases.items() if not name or name in axes["case"]},
     )
 
 
@@ -40,10 +51,12 @@ def merged(stored: Study, new: Study) -> Study:
     # A single number counts as an axis of one value if the other study sweeps it.
     stored, new = _promoted(stored, new), _promoted(new, stored)
     ours, theirs = _fixed(stored), _fixed(new)
+    shared = {row for row, _ in ours} & {row for row, _ in theirs}
     differences = [
-        f"{key} is {_brief(ours.get(key))} there and {_brief(theirs.get(key))} here"
+        f"{': '.join(filter(None, key))} is {_brief(ours.get(key))} there and "
+        f"{_brief(theirs.get(key))} here"
         for key in ours | theirs
-        if not _equal(ours.get(key), theirs.get(key))
+        if not _equal(ours.get(key), theirs.get(key)) and key[0] in shared
     ]
     if differences:
         raise Mismatch(differences)
@@ -52,8 +65,17 @@ def merged(stored: Study, new: Study) -> Study:
         if (new.space.axes[dim].dtype.kind in "fi") != (labels.dtype.kind in "fi"):
             raise Mismatch([f"{dim} has labels of another type"])
         axes[dim] = _union(labels, new.space.written[dim])
+    settings: dict[str, Any] = {
+        "output": _merged_output(stored, new),
+        "goal": new.goal or stored.goal,
+    }
+    if stored.rows:
+        old, fresh = (_on_axes(pair, axes).rows for pair in ([stored, new], [new, stored]))
+        assert old and fresh
+        tables = as_tables(old.designs | fresh.designs, old.cases | fresh.cases)
+        return Study(**tables, **stored.settings | settings)
     union, parts = _on_axes([stored, new], axes), {}
-    for part in new.swept:
+    for part in union.swept.keys() & new.swept.keys():
         if shown := getattr(new, part).shown_in:
             section = getattr(union, part)
             parts[part] = section.replace(shown_in=(section.shown_in or {}) | shown)
@@ -63,7 +85,12 @@ def merged(stored: Study, new: Study) -> Study:
         if getattr(new.background, key, None)
     }:
         parts["background"] = parts.get("background", union.background).replace(**origin)
-    return union.replace(**parts, output=_merged_output(stored, new), goal=new.goal or stored.goal)
+    if union.uncertainty != new.uncertainty:
+        keys = (union.intensity.to_dict() if union.intensity else {}) | {
+            "uncertainty": new.uncertainty
+        }
+        parts["intensity"] = keys
+    return union.replace(**parts, **settings)
 
 
 def _union(stored: np.ndarray, new: np.ndarray) -> np.ndarray:
@@ -87,7 +114,7 @@ def _merged_output(stored: Study, new: Study) -> Output:
         both = _union(np.array(held), np.array(wanted)).tolist() if held and wanted else wanted
         if len(both) > len(held):
             changes[key] = both
-    if not stored.risks:
+    if not stored.risks or stored.durations:
         changes["duration"] = new.output.duration
     elif new.risks and not same(stored.duration, new.duration):
         raise Mismatch([f"output.duration is {stored.duration:g} there and {new.duration:g} here"])
@@ -101,6 +128,8 @@ def _merged_output(stored: Study, new: Study) -> Output:
 
 
 def _promoted(study: Study, other: Study) -> Study:
+    if study.rows or other.rows:
+        return study
     ours, theirs = study.space.parameters, other.space.parameters
     single = [name for name in ours if not ours[name].dims and name in other.space.axes]
     lists: dict[str, Any] = {
@@ -111,13 +140,29 @@ def _promoted(study: Study, other: Study) -> Study:
     return study.with_values(**lists) if lists else study
 
 
-def _fixed(study: Study) -> dict[str, Any]:
-    """Everything that two studies must share, by its key in a study file."""
-    parts = study.computed().to_dict()
-    parts.pop("ensemble", None)
-    parts["output"] = {"statistic": study.output.statistic}
+def _fixed(study: Study) -> dict[tuple[str, str], Any]:
+    """Everything that two studies must share: by its row, if any, and its key in a study file."""
+    fixed: dict[tuple[str, str], Any] = {("", "output.statistic"): study.output.statistic}
+    for name, along in study.space.parameters.items():
+        if along.dims and (study.rows or name.endswith("_row")):
+            fixed["", name.removesuffix("_row")] = f"swept along {', '.join(along.dims)}"
+    for (design, case), part in study.some_parts.items():
+        for key, value in _fixed_in(part, bool(study.rows)).items():
+            by_case = not key.startswith("structure") or key == "structure.direction"
+            fixed.setdefault((row_name("", case) if by_case else row_name(design, ""), key), value)
+        if case:
+            fixed[row_name("", case), "duration"] = part.duration
+    return fixed
+
+
+def _fixed_in(study: Study, alone: bool) -> dict[str, Any]:
+    """`alone` says that a single value is no axis, as it is not in a row."""
+    parts = {name: part.to_dict() for name, part in study.swept.items()}
     fixed = {
-        f"{part}.{key}": value for part, table in parts.items() for key, value in table.items()
+        f"{part}.{key}": value
+        for part, table in parts.items()
+        for key, value in table.items()
+        if key not in ("shown_in", "uncertainty")
     }
     for key in (
         *_ORIGIN,
@@ -132,7 +177,11 @@ def _fixed(study: Study) -> dict[str, Any]:
         }
     for name, along in study.space.parameters.items():
         key = f"{study.owner(name)}.{_KEYS.get(name, name)}"
-        if along.dims:
+        if along.dims and (
+            not alone
+            or name not in study.described
+            or is_swept(getattr(study.swept[study.owner(name)], name))
+        ):
             fixed[key] = f"swept along {', '.join(along.dims)}"
     return fixed
 
@@ -172,6 +221,8 @@ def _on_axes(studies: Sequence[Study], axes: Axes) -> Study:
     first = studies[0]
     changes: dict[str, Any] = {}
     for name, along in first.space.parameters.items():
+        if name.endswith("_row"):
+            continue
         if name == "record":
             spectra = [(study.space.axes, _in_time_order(study.background)) for study in studies]
             changes |= {

@@ -124,7 +124,7 @@ class Section(BaseModel, **_OPTIONS):
         defaults = {
             name: Parameter.empty if field.is_required() else field.default
             for name, field in cls.model_fields.items()
-            if name != "shown_in"
+            if name not in cls.hidden_keys()
         } | dict.fromkeys(cls.extra_keys())
         cls.__signature__ = Signature(
             [
@@ -137,7 +137,7 @@ class Section(BaseModel, **_OPTIONS):
     def _explain(cls, error: ValidationError, known: dict[str, str]) -> dict[str, str]:
         """A line for each key that is wrong, with those that are already `known`."""
         faults, keys = dict(known), [*cls.model_fields, *cls.extra_keys()]
-        keys.remove("shown_in")
+        keys = [key for key in keys if key not in cls.hidden_keys()]
         misspelt = []
         for fault in error.errors():
             name = str(fault["loc"][0]) if fault["loc"] else ""
@@ -167,6 +167,11 @@ class Section(BaseModel, **_OPTIONS):
     def extra_keys(cls) -> list[str]:
         """Keys that are accepted but not kept, such as the name of a file that is read."""
         return []
+
+    @classmethod
+    def hidden_keys(cls) -> list[str]:
+        """Fields that are no keys for a user to write."""
+        return ["shown_in"]
 
     def extra_axes(self) -> dict[str, Any]:
         """Parameters that stand for a choice which is no number, each as an `Along`."""

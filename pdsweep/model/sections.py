@@ -1,75 +1,86 @@
 """The sections of a study, and the parameters that they have between them."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import cached_property
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import PlainValidator, model_validator
+from pydantic import Field, PlainValidator, model_validator
 
 from pdsweep.arrays import Floats
 from pdsweep.dynamics.modes import PUSHED, Channels
 from pdsweep.errors import InputError
-from pdsweep.model.backgrounds import Background, Calm, Jonswap, PiersonMoskowitz, Road
+from pdsweep.model.backgrounds import Background, Calm
 from pdsweep.model.goal import Goal
 from pdsweep.model.impulses import Impulses
 from pdsweep.model.intensity import Intensity
-from pdsweep.model.matrices import Matrices
+from pdsweep.model.kinds import build
 from pdsweep.model.measured import Measured
-from pdsweep.model.modal import Modal
 from pdsweep.model.output import DURATION, Ensemble, Output
-from pdsweep.model.parameters import Sweepable, describe
-from pdsweep.model.records import record_background
-from pdsweep.model.section import Section, of_kind
+from pdsweep.model.parameters import Sweepable, describe, is_swept
+from pdsweep.model.rows import ROW_DIMS, SECTIONS, Rows, calm_for
+from pdsweep.model.section import Section
 from pdsweep.model.space import Cells, Space
-from pdsweep.model.structures import Oscillator, Structure, TwoMass
+from pdsweep.model.structures import Structure
+from pdsweep.units import time_in_words
 from pdsweep.words import suggest
 
-STRUCTURES = {"oscillator": Oscillator, "two-mass": TwoMass, "matrices": Matrices, "modal": Modal}
-BACKGROUNDS = {
-    "pierson-moskowitz": PiersonMoskowitz,
-    "jonswap": Jonswap,
-    "road": Road,
-    "measured": Measured,
-    "record": record_background,
-    "none": Calm,
-}
 
-
-def _part(name: str, kinds: Mapping[str, Any], default: str | None) -> PlainValidator:
-    return PlainValidator(lambda value: of_kind(name, value, kinds, default))
+def _part(name: str) -> PlainValidator:
+    return PlainValidator(lambda value: build(name, value))
 
 
 class Sections(Section):
-    """All that `Study` holds, before it is checked as a whole."""
+    """All that `Study` holds, before it is checked as a whole.
 
-    structure: Annotated[Structure, _part("structure", STRUCTURES, "oscillator")]
-    background: Annotated[Background, _part("background", BACKGROUNDS, None)]
-    impulses: Annotated[Impulses, _part("impulses", {"impulses": Impulses}, "impulses")] = Impulses(
-        rate=0
-    )
-    intensity: Annotated[
-        Intensity | None, _part("intensity", {"intensity": Intensity}, "intensity")
-    ] = None
-    output: Annotated[Output, _part("output", {"output": Output}, "output")] = Output()
-    ensemble: Annotated[Ensemble | None, _part("ensemble", {"ensemble": Ensemble}, "ensemble")] = (
-        None
-    )
+    With `rows`, each design in each case is a study of its own. The first four sections are then
+    those of some row, and serve only for what all the rows share.
+    """
 
-    goal: Annotated[Goal | None, _part("goal", {"goal": Goal}, "goal")] = None
+    structure: Annotated[Structure, _part("structure")]
+    background: Annotated[Background, _part("background")]
+    impulses: Annotated[Impulses, _part("impulses")] = Impulses(rate=0)
+    intensity: Annotated[Intensity | None, _part("intensity")] = None
+    output: Annotated[Output, _part("output")] = Output()
+    ensemble: Annotated[Ensemble | None, _part("ensemble")] = None
+    goal: Annotated[Goal | None, _part("goal")] = None
+    rows: Annotated[Rows | None, PlainValidator(lambda rows: rows), Field(repr=False)] = None
+
+    @classmethod
+    def extra_keys(cls) -> list[str]:
+        return list(ROW_DIMS)
+
+    @classmethod
+    def hidden_keys(cls) -> list[str]:
+        return [*super().hidden_keys(), "rows"]
 
     @model_validator(mode="before")
     @classmethod
-    def _some_load(cls, data: dict[str, Any]) -> dict[str, Any]:
+    def _completed(cls, data: dict[str, Any]) -> dict[str, Any]:
+        if not isinstance(data.get("rows"), Rows | None):
+            raise InputError("rows: no such key. Name each row as [designs.NAME] or [cases.NAME].")
+        if set(ROW_DIMS) & set(data):
+            rows = Rows({key: data[key] for key in data if key in (*SECTIONS, *ROW_DIMS)})
+            data = {key: data[key] for key in data if key not in rows.written} | {"rows": rows}
+        if data.get("rows"):
+            return data | data["rows"].shared
         if "background" in data or "impulses" not in data:
             return data
-        is_force = False
         with suppress(ValueError):  # it is reported with the other faults
-            is_force = of_kind(
-                "impulses", data["impulses"], {"impulses": Impulses}, "impulses"
-            ).is_force
-        return data | {"background": Calm(describes="force" if is_force else "motion")}
+            return data | {"background": calm_for(build("impulses", data["impulses"]))}
+        return data | {"background": Calm()}
+
+    @cached_property
+    def sections(self) -> list[Section]:
+        """Those of every row."""
+        own = [part for part in self.given().values() if isinstance(part, Section)]
+        return own + (self.rows.sections if self.rows else [])
+
+    @cached_property
+    def force_tables(self) -> list[Any]:
+        structures = [part for part in self.sections if isinstance(part, Structure)]
+        return [table for structure in structures for table in structure.tables]
 
     def given(self) -> dict[str, Any]:
         absent = set() if self.has_impulses else {"impulses"}
@@ -86,11 +97,12 @@ class Sections(Section):
     @cached_property
     def swept(self) -> dict[str, Section]:
         """The sections that may have parameters."""
-        parts = ("structure", "impulses", "background", "intensity")
-        return {name: part for name in parts if (part := self.given().get(name))}
+        return {name: part for name in SECTIONS if (part := self.given().get(name))}
 
     def owner(self, name: str) -> str:
         """The section to which a parameter belongs."""
+        if name in ("design_row", "case_row"):
+            return "structure" if name == "design_row" else "background"
         for part, section in (self.swept | {"impulses": self.impulses}).items():
             if name in type(section).model_fields or name in section.extra_axes():
                 return part
@@ -100,12 +112,19 @@ class Sections(Section):
 
     @cached_property
     def described(self) -> dict[str, Sweepable]:
-        return {k: v for part in self.swept.values() for k, v in describe(part).items()}
+        """Its parameters. With rows, only those that are swept are the whole study's."""
+        return {
+            name: mark
+            for part in self.swept.values()
+            for name, mark in describe(part).items()
+            if not self.rows or is_swept(getattr(part, name))
+        }
 
     @cached_property
     def space(self) -> Space:
         values = {name: getattr(getattr(self, self.owner(name)), name) for name in self.described}
         values |= self.impulses.extra_axes() | self.background.extra_axes()
+        values = (self.rows.axes if self.rows else {}) | values
         return Space(values, hidden=Impulses.WHEN_ABSENT)
 
     @property
@@ -115,15 +134,33 @@ class Sections(Section):
     @property
     def files(self) -> list[Any]:
         """The tables that came from a file. Each has `source`, `checksum` and `as_read`."""
-        tables = (self.background, getattr(self.background, "rao", None), *self.structure.tables)
-        return [table for table in tables if getattr(table, "source", None)]
+        inner = [getattr(part, "rao", None) for part in self.sections]
+        tables = (*self.sections, *inner, *self.force_tables)
+        read: list[Any] = [table for table in tables if getattr(table, "source", None)]
+        return list({table.as_read(): table for table in read}.values())
 
     @property
     def notes(self) -> list[str]:
         """What a reader of the results should know about how the inputs were understood."""
-        if not isinstance(background := self.background, Measured):
-            return []
-        return [*(background.notes or ()), *filter(None, [background.doubt()])]
+        measured = [part for part in self.sections if isinstance(part, Measured)]
+        notes = [note for part in measured for note in (*(part.notes or ()), part.doubt())]
+        return list(dict.fromkeys(filter(None, notes)))
+
+    @property
+    def uncertainty(self) -> float:
+        """That of the load; with cases, the largest."""
+        return max(getattr(part, "uncertainty", None) or 0.0 for part in self.sections)
+
+    @property
+    def durations(self) -> dict[str, float]:
+        """Each case's, if there are cases."""
+        cases = self.rows.cases if self.rows else {}
+        return {name: case.duration or self.duration for name, case in cases.items() if name}
+
+    @property
+    def duration_in_words(self) -> str:
+        lengths = set(self.durations.values()) or {self.duration}
+        return time_in_words(lengths.pop()) if len(lengths) == 1 else "each case's duration"
 
     @property
     def forced(self) -> bool:

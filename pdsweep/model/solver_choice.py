@@ -2,6 +2,7 @@
 
 from pdsweep.errors import InputError
 from pdsweep.measures import BaseMeasure
+from pdsweep.measures.dofs import is_pattern
 from pdsweep.model.output import USUAL_RISKS
 from pdsweep.model.sections import Sections
 from pdsweep.solvers import AUTO, SOLVERS
@@ -43,7 +44,8 @@ def risks(study: Sections) -> tuple[float, ...]:
 def objection(study: Sections, solver: str) -> str | None:
     """What in this study a solver has no answer for, if anything."""
     abilities = SOLVERS[solver]
-    if study.structure.nonlinear and not abilities.nonlinear:
+    designs = [design.structure for design in study.rows.designs.values()] if study.rows else []
+    if all(one.nonlinear for one in designs or [study.structure]) and not abilities.nonlinear:
         return "nonlinear springs"
     if study.output.statistic not in abilities.statistics:
         return f'statistic = "{study.output.statistic}"'
@@ -71,9 +73,14 @@ def solver_of(measure: BaseMeasure, study: Sections) -> str:
     stored = best == "sampled" and not (study.structure.tables or vars(measure).get("weighting"))
     trusted = not study.structure.nonlinear or stored
     usual = best if (trusted and best in measure.solvers) or name == "rare_probability" else AUTO
+    # Only a measure's own path finds the worst of several dofs, or takes each row as it needs.
+    if study.rows or study.structure.tables or is_pattern(measure.dof):
+        usual = usual if name == "rare_probability" and not study.rows else AUTO
     if measure.solver in (None, usual, AUTO):
         return measure.solver or usual
-    allowed = study.structure.nonlinear and measure.solver in measure.solvers
+    allowed = measure.solver in measure.solvers and (
+        study.structure.nonlinear or measure.solver == best
+    )
     if measure.best_solver_only and not allowed:
         raise InputError(f"{name} comes from {usual}, not {measure.solver}. Remove the solver.")
     return pick_solver(study, measure.solver)

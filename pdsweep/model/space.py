@@ -42,7 +42,7 @@ class Space:
         always = [name for name in firsts if name]
         absent = {name: value for name, value in hidden.items() if name not in parameters}
         if "amplitude" in parameters:
-            del absent["magnitude"]
+            absent.pop("magnitude", None)
         parameters = {**parameters, **absent}
         ordered = {name: parameters[name] for name in (*always, *parameters)}
         given = {name: _along(name, value, name in always) for name, value in ordered.items()}

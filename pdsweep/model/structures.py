@@ -1,5 +1,6 @@
 """Structures: M x'' + D x' + K x + nonlinear springs = load vector times load."""
 
+import math
 import re
 from collections.abc import Mapping
 from functools import cached_property
@@ -58,9 +59,14 @@ class Structure(Section):
         return True
 
     @property
-    def size(self) -> int:
-        """The number of degrees of freedom."""
-        return 1
+    def dof_count(self) -> int:
+        """The number of degrees of freedom. A rigid body's `size` is that of its block."""
+        return int(getattr(self, "size"))  # noqa: B009
+
+    def natural_frequencies(self, at: Mapping[str, float]) -> Floats:
+        """In Hz, of its linear part."""
+        poles = self.modes(at).poles
+        return np.sort(np.abs(poles[poles.imag > 0])) / (2 * math.pi)
 
     @property
     def dof_labels(self) -> list[Any] | None:
@@ -113,6 +119,14 @@ class Oscillator(LinkKeys, Structure):
     def in_kilograms(self) -> bool:
         return self.mass is not None
 
+    @property
+    def size(self) -> int:
+        return 1
+
+    def natural_frequencies(self, at: Mapping[str, float]) -> Floats:
+        mechanics = self.mechanics(at)
+        return np.sqrt(mechanics.stiffness[0] / mechanics.mass[0]) / (2 * math.pi)
+
     def mechanics(self, at: Mapping[str, float], forced: bool = False) -> Mechanics:
         unit, mass = np.ones((1, 1)), at.get("mass", 1.0)
         (link,) = self.links(at, mass * unit[0], load := np.array([1.0 if forced else mass]))
@@ -164,6 +178,10 @@ def _dofs(value: Any) -> tuple[int | str, ...]:
 
 class ManyMasses(Structure):
     """The choice of what is loaded and what is reported."""
+
+    @property
+    def size(self) -> int:
+        raise NotImplementedError
 
     load: Annotated[Any, PlainValidator(_load)] = None
     dofs: Annotated[Any, PlainValidator(_dofs)] = None

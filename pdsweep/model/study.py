@@ -2,11 +2,12 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
+import numpy as np
 import tomli_w
 from pydantic import model_validator
 
@@ -17,10 +18,14 @@ from pdsweep.model.checks import check
 from pdsweep.model.goal import Goal
 from pdsweep.model.impulses import Impulses
 from pdsweep.model.intensity import Intensity
+from pdsweep.model.mission import mission_of
 from pdsweep.model.output import Ensemble, Output
+from pdsweep.model.rows import ROW_DIMS, SECTIONS, Case, Design, as_tables, naming, row_name
+from pdsweep.model.section import plain
 from pdsweep.model.sections import Sections
+from pdsweep.model.space import Cells
 from pdsweep.model.structures import Structure
-from pdsweep.readers.study_file import read_study_table
+from pdsweep.readers.study_file import is_file_key, read_study_table
 
 Table = Mapping[str, Any]  # as in a study file
 
@@ -33,13 +38,15 @@ class Study(Sections):
     units will do.
 
     Args:
-        structure: An `Oscillator`, `TwoMass`, `Matrices` or `Modal`.
+        structure: An `Oscillator`, `TwoMass`, `RigidBody`, `Matrices` or `Modal`.
         background: A `PiersonMoskowitz`, `Jonswap`, `Road` or `Measured`.
         impulses: The `Impulses`. Either these or the background may be left out.
         intensity: An `Intensity`, if the load's strength varies.
         output: An `Output`, which says what to report.
         ensemble: An `Ensemble`, if the study is to be simulated as well.
         goal: A `Goal`, for a verdict on each design.
+        designs: Named rows that override keys of the structure, or a file of them.
+        cases: Named rows that override the load, `duration` and `direction`.
 
     >>> ps.Study(
     ...     structure=ps.Oscillator(damping=[2, 4], stiffness=40),
@@ -54,13 +61,15 @@ class Study(Sections):
         def __init__(
             self,
             *,
-            structure: Structure | Table,
+            structure: Structure | Table | None = None,
             background: Background | Table | None = None,
             impulses: Impulses | Table | None = None,
             intensity: Intensity | Table | None = None,
             output: Output | Table | None = None,
             ensemble: Ensemble | Table | None = None,
             goal: Goal | Table | None = None,
+            designs: Table | str | Path | None = None,
+            cases: Table | None = None,
         ) -> None: ...
 
     internal: ClassVar = (  # which `help` leaves out
@@ -77,6 +86,7 @@ class Study(Sections):
     objection = solver_choice.objection
     why_no_peak = solver_choice.why_no_peak
 
+    mission = cached_property(mission_of)
     goal_measures = cached_property(limits.goal_measures)
 
     si = cached_property(display_units.is_si)
@@ -87,8 +97,79 @@ class Study(Sections):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        check(self)
+        check(self, self.some_parts)
         return self
+
+    @cached_property
+    def _parts(self) -> dict[tuple[str, str], Self]:
+        return {}
+
+    def part(self, design: str = "", case: str = "") -> Self:
+        """The plain study of one design in one case, with no goal."""
+        if not (rows := self.rows):
+            return self
+        if (design, case) not in self._parts:
+            duration = rows.cases[case].duration or self.output.duration
+            output = self.output.replace(duration=duration, solvers=None, risks=None)
+            with naming(row_name(design, case)):
+                self._parts[design, case] = type(self)(
+                    **rows.sections_of(design, case), output=output
+                )
+        return self._parts[design, case]
+
+    @cached_property
+    def some_parts(self) -> dict[tuple[str, str], Self]:
+        """Enough of them to meet each row: each design in the first case, and the other way."""
+        designs, cases = ([*self.rows.designs], [*self.rows.cases]) if self.rows else ([""], [""])
+        pairs = [
+            *((design, cases[0]) for design in designs),
+            *((designs[0], case) for case in cases),
+        ]
+        return {pair: self.part(*pair) for pair in pairs}
+
+    def split(self, cells: Cells) -> Iterator[tuple[Any, str, Self, Cells]]:
+        """Cells by their plain studies: which they are, the design, that study, and its cells."""
+        if not (rows := self.rows):
+            yield slice(None), "", self, cells
+            return
+        none = np.zeros(cells["rate"].size)
+        numbers = np.c_[cells.get("design_row", none), cells.get("case_row", none)].astype(int)
+        pairs, which = np.unique(numbers, axis=0, return_inverse=True)
+        designs, cases = list(rows.designs), list(rows.cases)
+        for n, (design, case) in enumerate(pairs):
+            part, own = self.part(designs[design], cases[case]), np.flatnonzero(which == n)
+            first = part.cell_at([0] * len(part.space.axes))
+            swept = {*self.described, *part.impulses.extra_axes(), *part.background.extra_axes()}
+            given = swept & {*part.described, "law", "record"}
+            yield (
+                own,
+                designs[design],
+                part,
+                {
+                    name: cells[name][own] if name in given else np.full(own.size, value)
+                    for name, value in first.items()
+                },
+            )
+
+    def to_dict(self) -> dict[str, Any]:
+        if not self.rows:
+            return super().to_dict()
+        return as_tables(self.rows.designs, self.rows.cases) | plain(self.settings)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The sections that no row overrides."""
+        return {
+            name: part for name in ("output", "ensemble", "goal") if (part := getattr(self, name))
+        }
+
+    def replace(self, **changes: Any) -> Self:
+        if self.rows and {*SECTIONS, *ROW_DIMS} & set(changes):
+            return type(self)(**self.rows.written | self.settings | changes)
+        return super().replace(**changes)
+
+    def with_rows(self, designs: Mapping[str, Design], cases: Mapping[str, Case]) -> Self:
+        return type(self)(**as_tables(designs, cases), **self.settings)
 
     @classmethod
     def from_file(cls, path: str | Path) -> Self:
@@ -98,15 +179,7 @@ class Study(Sections):
     @classmethod
     def from_json(cls, text: str) -> Self:
         """Read the study that a dataset carries. It is whole, so it may not name a file."""
-        data = json.loads(text)
-        named = [value for key, value in data["structure"].items() if key not in ("kind", "dofs")]
-        rao = data["background"].get("rao", {})
-        if (
-            {"file", "spectra"} & {*data["background"], *rao}
-            or not isinstance(rao, dict)
-            or any(isinstance(value, dict) and "file" in value for value in named)
-            or any(isinstance(value, str) and value != "base" for value in named)
-        ):
+        if _names_a_file(data := json.loads(text)):
             raise InputError("The study in this archive names a file, so pdsweep did not write it.")
         return cls(**data)
 
@@ -130,12 +203,35 @@ class Study(Sections):
         changes: dict[str, dict[str, Any]] = {}
         for name, value in values.items():
             changes.setdefault(self.owner(name), {})[name] = value
+        if self.rows:
+            return self._with_shared(changes)
         return self.replace(
             **{part: getattr(self, part).replace(**new) for part, new in changes.items()}
         )
 
+    def _with_shared(self, changes: Mapping[str, dict[str, Any]]) -> Self:
+        tables = self.to_dict()
+        designs, cases = (tables.get(table, {}).values() for table in ROW_DIMS)
+        for part, new in changes.items():
+            rows = designs if part == "structure" else [case.get(part) or {} for case in cases]
+            if taken := [
+                name for name in new if any(name in row and "kind" not in row for row in rows)
+            ]:
+                raise InputError(f"{taken[0]} is set by the rows. Change it there.")
+            tables[part] = tables.get(part, {}) | new
+        return type(self)(**tables)
+
     def computed(self) -> Self:
         """The study without the settings that change no solver's result."""
-        parts = {name: part.replace(shown_in=None) for name, part in self.swept.items()}
+        own = {} if self.rows else self.swept
+        parts = {name: part.replace(shown_in=None) for name, part in own.items()}
         output = self.output.replace(units=None, shown_in=None, precision=None, seed=None)
         return self.replace(**parts, output=output, ensemble=None, goal=None)
+
+
+def _names_a_file(table: Any, key: str = "") -> bool:
+    if isinstance(table, str):
+        return is_file_key(key, table)
+    if not isinstance(table, dict) or key in ("shown_in", "labels", "shapes", "points", "limits"):
+        return False
+    return any(name == "spectra" or _names_a_file(value, name) for name, value in table.items())

@@ -49,11 +49,7 @@ def open_columns(
 ) -> tuple[Columns, int | None]:
     """A file's columns, and the position of the one that was asked for, if any."""
     table: Columns
-    if data.startswith(_ZIP):
-        data = _unzipped(data, path, limit, sheet)
-    elif sheet is not None:
-        raise InputError(f"sheet: {path} is no workbook or zip. Remove it.")
-    if _UFF.match(data):
+    if _UFF.match(data := _unpacked(data, path, limit, sheet)):
         return _uff(_within_limit(data, path), path, column), 1
     if (text := as_utf8(data, path)).startswith(b"LabVIEW Measurement"):
         table = _labview(_within_limit(text, path).decode(), path)
@@ -64,6 +60,19 @@ def open_columns(
         if path.suffix == ".4" and len(table.names) >= 4 and not any(table.names):
             table = _wamit(table)
     return table, None if column is None else find_column(table.names, column, path)
+
+
+def as_text(data: bytes, path: Path, limit: int, sheet: str | None) -> bytes:
+    """A text file, or a workbook's sheet, in UTF-8."""
+    return as_utf8(_unpacked(data, path, limit, sheet), path)
+
+
+def _unpacked(data: bytes, path: Path, limit: int, sheet: str | None) -> bytes:
+    if data.startswith(_ZIP):
+        return _unzipped(data, path, limit, sheet)
+    if sheet is not None:
+        raise InputError(f"sheet: {path} is no workbook or zip. Remove it.")
+    return data
 
 
 def _too_large(path: Path, limit: int) -> InputError:

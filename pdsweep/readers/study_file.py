@@ -10,6 +10,7 @@ from pdsweep.readers.text import MB, read_utf8
 
 LIMIT = 64 * MB
 _TABLES = ("rao", "curve", "damper")  # the ends of the keys that are a file, or a table with one
+_NAMED = ("labels", "times", "shapes", "limits", "points", "shares")  # their keys are not ours
 
 
 def read_study_table(path: Path) -> dict[str, Any]:
@@ -30,21 +31,31 @@ def read_study_table(path: Path) -> dict[str, Any]:
         raise
     except ValueError:
         raise InputError(f"{path} has a whole number of over 300 digits. Correct it.") from None
-    sections = [section for section in table.values() if isinstance(section, dict)]
-    inner = [value for part in sections for key, value in part.items() if key.endswith(_TABLES)]
-    for section in sections + [value for value in inner if isinstance(value, dict)]:
-        for key, value in section.items():
-            is_file = key == "file" or key.endswith(("_matrix", *_TABLES))
-            if isinstance(value, str) and (is_file or (key == "load" and Path(value).suffix)):
-                section[key] = path.parent / Path(value.replace("\\", "/")).expanduser()
+    _find_files(table, path.parent)
     return table
 
 
-def _lower(table: dict[str, Any], path: Path) -> dict[str, Any]:
+def is_file_key(key: str, text: str) -> bool:
+    if key == "load":
+        return bool(Path(text).suffix)
+    return key in ("file", "designs", "shares") or key.endswith(("_matrix", *_TABLES))
+
+
+def _find_files(table: dict[str, Any], folder: Path) -> None:
+    for key, value in table.items():
+        if isinstance(value, str) and is_file_key(key, value):
+            table[key] = folder / Path(value.replace("\\", "/")).expanduser()
+        elif isinstance(value, dict) and key not in _NAMED[:-1]:
+            _find_files(value, folder)
+
+
+def _lower(table: dict[str, Any], path: Path, names: bool = False) -> dict[str, Any]:
+    """`names` says that its own keys are the user's names, which keep their case."""
     result: dict[str, Any] = {}
     for key, value in table.items():
-        if (name := key.lower()) in result:
+        if (name := key if names and isinstance(value, dict) else key.lower()) in result:
             raise InputError(f"{path}: {key} is given twice, in different letter case. Keep one.")
-        keeps_case = name in ("labels", "times", "shapes", "limits") or not isinstance(value, dict)
-        result[name] = value if keeps_case else _lower(value, path)
+        keeps_case = (name in _NAMED and not names) or not isinstance(value, dict)
+        of_names = not names and name in ("designs", "cases")
+        result[name] = value if keeps_case else _lower(value, path, of_names)
     return result

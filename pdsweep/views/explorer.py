@@ -211,7 +211,7 @@ class Explorer:
         value, measure = float(session.slice().isel(here)), session.measure
         words = "no result" if math.isnan(value) else unit_of(session.slice()).show(value, 4)
         if isinstance(measure, Peak) and not math.isnan(value):
-            within = time_in_words(session.study.duration)
+            within = session.study.duration_in_words
             words = f"in {within}, {chance_in_words(measure.risk)} of exceeding {words}"
         flags = ", ".join(
             f"{solver} {'masked' if math.isnan(flag) else Status(int(flag)).name.lower()}"
@@ -303,7 +303,7 @@ class Explorer:
 
     def csv(self) -> io.StringIO:
         """The slice on the map."""
-        on_view = self.session.slice().drop_vars(["error", "cause"], errors="ignore")
+        on_view = self.session.slice().drop_vars(["error", "cause", "governing"], errors="ignore")
         values, text = with_shown_labels(shown(on_view)), io.StringIO()
         to_csv(values.rename(titled(values)).to_dataframe(), text)
         text.seek(0)

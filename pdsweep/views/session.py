@@ -170,7 +170,7 @@ class Session:
         """The designs along the `free` axes, each in every condition."""
         where = tuple(place for place in self.cell if place[0] in set(self.designs) - set(free))
         estimates = [self._values(limit.measure, False, where) for limit in self.limits]
-        return judge(self.limits, estimates, free, self.study)
+        return judge(self.limits, estimates, free, self.small)
 
     def on_the_map(self) -> xr.Dataset | None:
         """The assessment of the map's designs; None if there are no limits, or too many cells."""

@@ -54,7 +54,7 @@ def test_the_truck_equals_itself_converted_by_hand():
         np.testing.assert_allclose(ds[name], by_hand[name], rtol=1e-3)
 
 
-@pytest.mark.parametrize("name", ["truck", "boat", "floor", "paper"])
+@pytest.mark.parametrize("name", ["truck", "boat", "box", "floor", "paper"])
 def test_each_example_runs_as_it_is(name, tmp_path, monkeypatch, capsys, recwarn):
     monkeypatch.chdir(tmp_path)
     assert in_process("init") == in_process("init", name) == 0
