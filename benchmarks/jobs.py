@@ -79,7 +79,7 @@ def spectra():
     against(
         "ERS, FatigueDS", "peak displacement 0.632 upper", peer.ers / (2 * np.pi * natural) ** 2
     )
-    against("FDS, FatigueDS, halved", "damage displacement 5", peer.fds / 2)
+    against("FDS, FatigueDS", "damage displacement 5", peer.fds)
 
 
 if __name__ == "__main__":

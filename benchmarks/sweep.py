@@ -12,8 +12,7 @@ from threadpoolctl import threadpool_limits
 
 import pdsweep as ps
 from pdsweep.engine.layout import Layout
-from pdsweep.engine.request import Request
-from pdsweep.engine.solve import solve_cells
+from pdsweep.engine.solve import Request, solve_cells
 
 
 def recipe(damping, stiffness, rate, magnitude, spread=0.0143):

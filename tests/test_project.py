@@ -28,6 +28,7 @@ SCRIPTS = {
     "truck_mounts": r"Passing: \['silicone'\]",
     "far_tail": r"by exact: 0\.078\d \([+-][0-2]\.\d%\)\s+by pds: 0\.058\d \(-2\d\.\d%\)",
     "paper": r"sdof3 \| P_r velocity \| 0\.0075 \| 0\.0075[\s\S]*tdof extrema",
+    "spectra": r"raise the ERS by up to 2\.9 times",
     "slurm": r"#SBATCH",
 }
 

@@ -3,6 +3,8 @@
 Each is a measure of an oscillator, over its natural frequency. The Gaussian part is drawn too.
 """
 
+from pathlib import Path
+
 import matplotlib.pyplot as plt
 import numpy as np
 
@@ -44,5 +46,6 @@ for axis, title in zip(axes, titles, strict=True):
     axis.set(title=title, xlabel="natural frequency (Hz)")
     axis.grid(which="both", alpha=0.3)
     axis.legend()
-figure.savefig("spectra.png", dpi=90)
+Path("results").mkdir(exist_ok=True)
+figure.savefig("results/spectra.png", dpi=90)
 print(f"Potholes raise the ERS by up to {(ers[1] / ers[0]).max():.1f} times.")

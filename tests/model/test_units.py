@@ -42,7 +42,9 @@ def test_the_truck_equals_itself_converted_by_hand():
         pulse_length=0.011,
         output=FELT | {"duration": 1.8e6},
     )
-    plain = truck().with_values(distribution=None, largest=None).replace(intensity=None)
+    plain = (
+        truck().with_values(distribution=None, largest=None, gravity=None).replace(intensity=None)
+    )
     ds = ps.sweep(plain).sel(natural_frequency=8, damping_ratio=0.15).squeeze()
     assert ps.sweep(plain).level.dims[:4] == (
         "damping_ratio",
