@@ -44,17 +44,20 @@ def kernel(function: Any = None, /, *, hot: bool = False) -> Any:
         return lambda given: kernel(given, hot=hot)  # type: ignore[call-overload]
     options: Any = {"error_model": "numpy", "no_cfunc_wrapper": True}
     options |= {"fastmath": _REORDERED if hot else False, "forceinline": hot}
+    loaded = False
 
     @wraps(function)
     def call(*arguments: Any) -> Any:
-        if numba.config.DISABLE_JIT or compiled.signatures:  # type: ignore[attr-defined]
+        nonlocal loaded
+        if loaded or numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
             return compiled(*arguments)
         with ExitStack() as stack:  # one process compiles, and the others then load its work
             if folder := compiled.stats.cache_path:
                 lock = Path(folder, f"{function.__module__}.{function.__name__}.lock")
                 with suppress(OSError, NotImplementedError):  # no locks here, or one is stuck
                     stack.enter_context(FileLock(lock, timeout=LONGEST_WAIT))
-            return compiled(*arguments)
+            result, loaded = compiled(*arguments), True
+            return result
 
     # Numba's cache notices a change only in a kernel's own file, not in the kernels that it calls,
     # and pip leaves the cache behind on an upgrade. Its entries go by the qualified name.

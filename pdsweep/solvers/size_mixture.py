@@ -21,6 +21,8 @@ COMPONENT = np.dtype([("value", float), ("weight", float)])
 RAREST = 7.95  # in normal stds: the size mixture leaves out the largest 1e-15 of the impacts
 TOLERANCE = 7e-4  # of the size that is passed with any probability down to 1e-12
 LEAST_BLUR = 5e-4
+# A varying intensity smooths every edge, so this much blur then moves a level by under 0.1%.
+SMOOTHED_BLUR, SMOOTHING = 6e-3, 0.5  # under this variation, it is less
 
 
 class SizeMixture(NamedTuple):
@@ -113,7 +115,8 @@ def sizes_of(batch: Batch) -> Sizes:
             places[shape],
             places[shape] + sizes.components.size,
         )
-        run["unit"], run["blur"] = law.unit, sizes.blur * abs(law.unit)
+        blur = max(sizes.blur, SMOOTHED_BLUR * min(loads.intensity.variation / SMOOTHING, 1))
+        run["unit"], run["blur"] = law.unit, blur * abs(law.unit)
         moments[:, run["first"] : run["stop"]] = (own := law.moments())[:, None]
         run["mean"], run["spread"] = own[0], math.sqrt(max(own[1] - own[0] ** 2, 0))
     return Sizes(runs, np.concatenate(every) if places else None, moments)

@@ -20,6 +20,7 @@ from pdsweep.solvers.problem import BOTH, LOWER, UPPER, Answer, Question
 # A node of the tree: a level, as asinh(r / core), and the logs of N and of -log P(X <= r) there.
 NODE = np.dtype([(name, float) for name in ("at", "rate", "start")])
 DEEPEST = 22  # bisections, which resolve a cliff to about 1e-5 of its level
+WIDEST_SPAN, RATE_TOLERANCE, LEVEL_TOLERANCE = 64, 0.01, 0.003  # of `_steady_curve`
 NEVER, ALWAYS = -600.0, 60.0  # logs
 
 
@@ -33,15 +34,45 @@ class Curve(NamedTuple):
 
 
 @kernel
+def _steady_curve(law: Law, motion: Motion, lowest: float, step: float, points: int) -> Floats:
+    """`excursions` (rate or mass, m) at the sizes lowest e^(m step).
+
+    Their logs are nearly straight against the size's square, so most are interpolated. A stretch
+    is halved until its middle lies on that line.
+    """
+    spans, far = math.ceil((points - 1) / WIDEST_SPAN), reach(law)
+    logs, squares = np.full((2, spans * WIDEST_SPAN + 1), NEVER), np.empty(spans * WIDEST_SPAN + 1)
+    for m in range(squares.size):
+        squares[m] = (lowest * math.exp(m * step)) ** 2
+    settled, span = np.zeros(squares.size, np.bool_), WIDEST_SPAN
+    while span:
+        first = span == WIDEST_SPAN
+        for m in range(0 if first else span, squares.size, span if first else 2 * span):
+            low, high = max(m - span, 0), min(m + span, squares.size - 1)
+            share = (squares[m] - squares[low]) / (squares[high] - squares[low])
+            rate = logs[0, low] + share * (logs[0, high] - logs[0, low])
+            mass = logs[1, low] + share * (logs[1, high] - logs[1, low])
+            logs[0, m], logs[1, m] = rate, mass
+            if settled[m] or (not first and logs[1, low] < math.log(SMALLEST) - 9):
+                continue
+            found = (
+                excursions(law, motion, squares[m] ** 0.5) if squares[m] < far**2 else (0.0, 0.0)
+            )
+            logs[0, m] = max(math.log(found[0] + 1e-300), NEVER)
+            logs[1, m] = max(math.log(found[1] + 1e-300), NEVER)
+            slope = min(abs(logs[1, high] - logs[1, low]) / (2 * span * step), 100.0)
+            miss = max(abs(logs[0, m] - rate), abs(logs[1, m] - mass))
+            if not first and miss < RATE_TOLERANCE + LEVEL_TOLERANCE * slope:
+                settled[low:high] = True
+        span //= 2
+    return np.exp(logs)
+
+
+@kernel
 def _curve(law: Law, motion: Motion, mixing: Mixing) -> Curve:
-    grid, far = grid_of(law, mixing), reach(law)
-    rates, masses = np.zeros(grid.points), np.zeros(grid.points)
-    for m in range(grid.points):
-        size = grid.lowest * math.exp(m * mixing.step)
-        if m and size < 0.3 * law.core and m % 8:  # so near zero, they hardly change
-            rates[m], masses[m] = rates[m - 1], masses[m - 1]
-        elif size < far:
-            rates[m], masses[m] = excursions(law, motion, size)
+    grid = grid_of(law, mixing)
+    steady = _steady_curve(law, motion, grid.lowest, mixing.step, grid.points)
+    rates, masses = steady[0], steady[1]
     step = mixing.stride * mixing.step
     curve = Curve(grid.first, step, np.empty(grid.rows), np.empty(grid.rows))
     for i in range(grid.rows):

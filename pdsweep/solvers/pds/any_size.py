@@ -1,5 +1,4 @@
-"""The rare response when the size is a size mixture. On a log scale, eta times h is a
-convolution."""
+"""The rare response under a size mixture. On a log scale, eta times h is a convolution."""
 
 import math
 from typing import NamedTuple
@@ -15,8 +14,7 @@ from pdsweep.solvers.pds.mixture import TAIL, as_side
 from pdsweep.solvers.problem import Size
 
 # A law with an edge is followed closely only past `_EDGE` of a side's extreme. Nearer in, each
-# component
-# is blurred by this share, which moves a level by about 0.1%.
+# component is blurred by this share, which moves a level by about 0.1%.
 _EDGE, _INNER_BLUR = 0.88, 6e-3
 
 
@@ -158,7 +156,7 @@ def rare_sides(
     whole, top = _Span(finest / 2, math.inf), largest_component(components)
     blur = math.hypot(size.spread, kick / top) / abs(size.mean)
     if blur > _INNER_BLUR / 2:
-        tails = _tails(nodes, components, size, kick, whole, folded)
+        tails = _tails(_merged(nodes, _INNER_BLUR / 2), components, size, kick, whole, folded)
         return as_side(tails[0]), as_side(tails[1])
     blurred = Size(size.mean, _INNER_BLUR * abs(size.mean))
     tails = _tails(_merged(nodes, _INNER_BLUR / 2), components, blurred, kick, whole, folded)
