@@ -42,6 +42,22 @@ def ratios(fitted, tested, sample_rate):
     return predicted / np.array(list(truth(tested, sample_rate)))[:, [0, 1, 1, 1]]
 
 
+def service_peaks(values, sample_rate):
+    """The 500-hour peaks of oscillators that a fit is not steered by, and its uncertainty."""
+    fit = ps.fit(values, sample_rate=sample_rate)
+    others = ps.Oscillator(natural_frequency=[1.4, 2.8, 5.6, 11, 21], damping_ratio=[0.02, 0.35])
+    peak = ps.Measure.parse("peak absolute-acceleration 0.1 duration=500h")
+    return peak.of(ps.sweep(fit.study(others))).values.ravel(), fit.uncertainty
+
+
+def report_uncertainty(pairs):
+    covered = [abs(np.log(p / q)) <= 1.645 * np.hypot(u, v) for (p, u), (q, v) in pairs]
+    median = np.median([u for pair in pairs for _, u in pair])
+    print("The two halves' peaks in 500 h")
+    show("  agree within their uncertainties at 90%", f"{np.mean(covered):.0%}", ">= 80%")
+    show("  median uncertainty", f"{median:.0%}", "<= 45%")
+
+
 def report(title, found):
     level, median, rare, common = np.concatenate(found).T
     print(title)
@@ -52,7 +68,7 @@ def report(title, found):
 
 
 def main(column, *files):
-    whole, halves = [], []
+    whole, halves, pairs = [], [], []
     for file in files:
         record = ps.read_record(file, column)
         rate, values = record.sample_rate, record.values[~np.isnan(record.values)]
@@ -62,8 +78,10 @@ def main(column, *files):
         show(f"{record.name}, {record.duration:.0f} s", f"{time.perf_counter() - start:.1f} s")
         first, second = np.array_split(values, 2)
         halves += [ratios(first, second, rate), ratios(second, first, rate)]
+        pairs.append([service_peaks(half, rate) for half in (first, second)])
     report("Fitted to the whole record", whole)
     report("Fitted to one half, and predicting the other", halves)
+    report_uncertainty(pairs)
 
 
 if __name__ == "__main__":

@@ -35,6 +35,14 @@ def _thinning(record: Record) -> int:
     return math.ceil(record.values.size / MOST_SAMPLES)
 
 
+@lru_cache(maxsize=1)
+def thinned(record: Record) -> Record:
+    if (thinning := _thinning(record)) == 1:
+        return record
+    values = signal.resample_poly(record.values[~np.isnan(record.values)], 1, thinning)
+    return replace(record, values=values, sample_rate=record.sample_rate / thinning)
+
+
 @dataclass(frozen=True)
 class Bank:
     """Displacements, along (damping ratio, natural frequency)."""
@@ -84,10 +92,7 @@ def bank_of(record: Record) -> Bank:
         impulses={"rate": 0, "magnitude": 0},
         output=Output(quantities="displacement", probabilities=PROBABILITIES),
     )
-    if (thinning := _thinning(record)) > 1:
-        values = signal.resample_poly(record.values[~np.isnan(record.values)], 1, thinning)
-        record = replace(record, values=values, sample_rate=record.sample_rate / thinning)
-    real = replay(record, study).sel(quantity="displacement", side="both")
+    real = replay(thinned(record), study).sel(quantity="displacement", side="both")
     return Bank(structure, record.duration, real["level"].values, real["largest"].values)
 
 

@@ -20,14 +20,16 @@ from pdsweep.fitting.impacts import COHERENT, Separation, separate
 from pdsweep.fitting.size_law import choose_law
 from pdsweep.fitting.steadiness import STEADY_UNDER, envelope, samples_per_independent, variation_of
 from pdsweep.fitting.steering import misfit_of, steer
+from pdsweep.fitting.uncertainty import resampled_scatter
 from pdsweep.model.impulses import Impulses
-from pdsweep.model.intensity import MAX_VARIATION, Intensity
+from pdsweep.model.intensity import MAX_VARIATION, MOST_UNSURE, Intensity
 from pdsweep.model.measured import Measured
 from pdsweep.model.output import Output
 from pdsweep.model.records import Record, quietly_read
 from pdsweep.model.structures import Oscillator, Structure
 from pdsweep.model.study import Study
 from pdsweep.notebooks import ShownAsText
+from pdsweep.units import time_in_words
 
 BLOCKS = 10  # stretches whose variances give the background's standard error
 FEWEST_INDEPENDENT = 50  # samples
@@ -55,14 +57,28 @@ class Fit(ShownAsText):
     warnings: list[str]  # where the model does not suit the record
     intensity: Intensity | None = None  # none for a steady load
     equivalent: bool = False  # whether the impacts were steered by the replay, not counted
+    misfit: float = 0.0  # the check's typical error, if the record was doubtful enough to need one
 
     @cached_property
     def check(self) -> xr.Dataset:
         """The displacements of oscillators under the record itself, and under the study."""
-        return bank_of(self.record).check(self.study())
+        return bank_of(self.record).check(self._load())
+
+    @cached_property
+    def uncertainty(self) -> float:
+        """How far the whole load may be off, as one std of its logarithm.
+
+        It joins the scatter between stretches of the record with the study's own miss of it.
+        """
+        both = math.hypot(resampled_scatter(self.record), self.misfit)
+        return min(float(f"{both:.2g}"), MOST_UNSURE)
 
     def study(self, structure: Structure | None = None) -> Study:
         """The fitted load on a structure; by default, oscillators across the record's band."""
+        keys = self.intensity.to_dict() if self.intensity else {}
+        return self._load(structure).replace(intensity=keys | {"uncertainty": self.uncertainty})
+
+    def _load(self, structure: Structure | None = None) -> Study:
         if structure is None:
             omega = 2 * math.pi * self.record.sample_rate * np.geomspace(1 / 200, 1 / 6, 8)
             rounded = [
@@ -93,7 +109,13 @@ class Fit(ShownAsText):
             lines.append(f"  pulse_length    {self.impulses.pulse_length:.4g}")
             lines.append(f"  distribution    {self.impulses.distributions[0]}")
         varying = f"variation {self.intensity.variation:.2g}" if self.intensity else "steady"
-        lines += [f"  intensity       {varying}", *in_words(self.check)]
+        lines.append(f"  intensity       {varying}")
+        more = time_in_words(float(f"{3 * record.duration:.2g}"))  # errors fall as its square root
+        lines.append(
+            f"  uncertainty     {self.uncertainty:.0%} of the whole load, in a long service"
+        )
+        lines.append(f"It would take at least {more} more record to halve that.")
+        lines += in_words(self.check)
         return "\n".join(lines + [f"Warning: {doubt}" for doubt in self.warnings])
 
 
@@ -105,7 +127,8 @@ def fit(record: Record | str | Path | Any, column: str | int | None = None, **op
 
     Returns:
         A fit with the estimates `rate`, `magnitude`, `spread` and `background_std` in SI, its
-        `intensity` and `warnings`; `study(structure)`, which puts the load on a structure; and
+        `intensity`, `uncertainty` and `warnings`;
+        `study(structure)`, which puts the load on a structure; and
         `check`, which compares that load with the record on a bank of oscillators.
 
     >>> ps.fit(np.random.default_rng(0).standard_normal(5000), sample_rate=100).rate.value
@@ -214,9 +237,9 @@ def _unsteady(record: Record, factors: Floats, variation: float) -> Fit:
 
 def _steered(separated: Fit) -> Fit:
     """The load that the replay asks for, if the separated one does clearly worse."""
-    record, bank, start = separated.record, bank_of(separated.record), separated.study()
+    record, bank, start = separated.record, bank_of(separated.record), separated._load()
     if (misfit := misfit_of(bank, start)) < GOOD:
-        return separated
+        return replace(separated, misfit=misfit)
     steered, result = steer(record, bank, start), separated
     if steered.misfit < 0.75 * misfit:
         impulses = steered.load.impulses
@@ -247,4 +270,4 @@ def _steered(separated: Fit) -> Fit:
         misfit = steered.misfit
     if misfit > POOR:
         result.warnings.append(f"The study misses the record's own response by about {misfit:.0%}.")
-    return result
+    return replace(result, misfit=misfit)

@@ -179,7 +179,8 @@ def _ideal_push(study: Study, limits: Limits) -> str | None:
 def _crowded_pulses(study: Study) -> str | None:
     impulses = study.impulses
     rate, length = every(impulses.rate).max(), every(impulses.pulse_length or 0.0).max()
-    if rate * length <= 1:
+    shape = np.abs(impulses.pulse) if isinstance(impulses.pulse, np.ndarray) else np.ones(1)
+    if rate * length * shape.mean() / shape.max() <= 1:  # a fitted pulse is mostly a faint tail
         return None
     return (
         f"impulses: a pulse lasts {length:.3g} s, and one comes every {1 / rate:.3g} s on average, "

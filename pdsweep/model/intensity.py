@@ -11,7 +11,7 @@ from pdsweep.errors import InputError
 from pdsweep.model.parameters import NonNegative, Sweepable, every, numbers
 from pdsweep.model.section import Dimensioned, Section
 
-MAX_FACTORS, MAX_VARIATION = 64, 5.0
+MAX_FACTORS, MAX_VARIATION, MOST_UNSURE = 64, 5.0, 2.0
 LEAST_VARIATION = 1e-3  # under this, a level moves by less than 1e-5
 
 
@@ -23,8 +23,8 @@ def _listed(value: Any) -> tuple[float, ...]:
 
 
 def _uncertainty(value: Any) -> float:
-    if (share := numbers(value)).ndim or not 0 <= share <= 2:
-        raise ValueError('give one value from 0 to 2, such as "25 %".')
+    if (share := numbers(value)).ndim or not 0 <= share <= MOST_UNSURE:
+        raise ValueError(f'give one value from 0 to {MOST_UNSURE:g}, such as "25 %".')
     return float(share)
 
 
