@@ -12,12 +12,13 @@ def in_notebook() -> bool:
 
 
 @cache
-def load_plotting() -> None:
-    """Load the Bokeh backend, and give datasets their real `.hvplot`."""
+def load_plotting() -> Any:
+    """HoloViews, with its Bokeh backend loaded. Datasets then have their real `.hvplot`."""
     holoviews = import_module("holoviews")
     if in_notebook():  # first, or hvplot has the page fetch its scripts, and it is blank offline
         holoviews.extension("bokeh", inline=True, logo=False)
     import_module("hvplot.xarray")
+    return holoviews
 
 
 class ShownAsText:

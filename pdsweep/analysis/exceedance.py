@@ -41,7 +41,7 @@ def exceedance(
 def risk(
     ds: xr.Dataset, threshold: Any, duration: float | str | None = None, side: str = "both"
 ) -> xr.DataArray:
-    """The chance that the response passes a threshold at least once: the inverse of `peak`.
+    """The chance that the response exceeds a threshold at least once: the inverse of `peak`.
 
     Args:
         ds, threshold, side: As for `exceedance`.

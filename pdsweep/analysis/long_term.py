@@ -113,7 +113,7 @@ def long_term(
     if with_peak:
         rates = -np.log1p(-np.atleast_1d(risks)) / seconds
         out["peak"] = _solve(mixed.excursion_rate, modulus, "risk", np.atleast_1d(risks), rates)
-        out["peak"].attrs = {"long_name": "level passed within the duration", "duration": seconds}
+        out["peak"].attrs = {"long_name": "level exceeded within the duration", "duration": seconds}
     for text in [measures] if isinstance(measures, str | Measure) else measures:
         values = _worn(ds, measure_for(ds, text), share, seconds)
         if values.name in out:

@@ -1,14 +1,16 @@
 """An assessment, in words that need no knowledge of the solvers."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
-from pdsweep.analysis.assessment import assess, limits_of
-from pdsweep.analysis.estimates import as_judged, measure_for, mission_in
-from pdsweep.analysis.worst_case import worst_of
+from pdsweep.analysis.assessment import judge, limits_of
+from pdsweep.analysis.estimates import as_judged, judged, measure_for, mission_in
+from pdsweep.analysis.worst_case import chosen_dims, worst_of
 from pdsweep.engine.display import show_label, unit_of
+from pdsweep.engine.mixing import CONFIDENCE
 from pdsweep.engine.selection import cell_dims, in_written_order, study_of
 from pdsweep.errors import noting
 from pdsweep.measures import BaseMeasure
@@ -28,6 +30,7 @@ class Verdict:
     mixed: list[str]  # by the goal's shares
     minimised: BaseMeasure | None  # it ranks the designs that pass, by their `cost`
     warnings: list[str]
+    estimates: dict[BaseMeasure, xr.DataArray]  # in every cell, as they were judged
 
     @classmethod
     def of(cls, ds: xr.Dataset) -> "Verdict | None":
@@ -37,12 +40,15 @@ class Verdict:
             return None
         notes, minimised = doubts_of(study), None
         with noting(notes):
-            limits, result = limits_of(ds), assess(ds)
+            limits = limits_of(ds)
+            found = judged([limit.wanted for limit in limits], ds)
+            result = in_written_order(judge(limits, found, chosen_dims(ds), ds), study)
+        estimates = {limit.measure: values for limit, values in zip(limits, found, strict=True)}
         names = [str(dim) for dim in result["passes"].dims]
         passes, cost = result["passes"].values.ravel(), -result["margin"].values.ravel()
         if study.goal and study.goal.minimize:
             minimised = measure_for(ds, study.goal.minimize)
-            values = as_judged(minimised, ds)
+            values = estimates[minimised] = as_judged(minimised, ds)
             worst = worst_of(values, names).assign_attrs(values.attrs).to_dataset(name="cost")
             result["cost"] = in_written_order(worst, study)["cost"].variable
             cost = np.where(passes, result["cost"].transpose(*names).values.ravel(), cost)
@@ -52,6 +58,7 @@ class Verdict:
         )
         places = {dim: xr.Variable("rank", index) for dim, index in zip(names, at, strict=False)}
         designs = result.isel(places) if names else result.expand_dims("rank")
+        designs = designs.transpose("limit", "rank")
         mixed = list(map(str, mission_in(ds)[1].dims))
         conditions = [
             dim for dim in cell_dims(ds) if dim not in names + mixed and ds.sizes[dim] > 1
@@ -66,6 +73,7 @@ class Verdict:
             mixed,
             minimised,
             list(dict.fromkeys(notes)),
+            estimates,
         )
 
     @property
@@ -83,16 +91,26 @@ class Verdict:
         ]
         return ", ".join(labels) or "the design"
 
+    def positions(self, rank: int) -> dict[str, int]:
+        """Where a design lies in the dataset that was judged."""
+        cells, design = next(iter(self.estimates.values())), self.designs.isel(rank=rank)
+        return {dim: int(np.argmax(cells[dim].values == design[dim].values)) for dim in self.names}
+
+    def margins(self, rank: int) -> tuple[str, str]:
+        """As a best estimate and at 90% confidence, to no more figures than are known."""
+        best, high = (self.designs[name].values[:, rank].max() for name in ("usage", "usage_high"))
+        doubt = (high - best) / CONFIDENCE
+        return _margin_in_words(1 - best, doubt), _margin_in_words(1 - high, doubt)
+
     def outcome(self, rank: int) -> str:
-        design = self.designs.isel(rank=rank)
-        margin = float(design["margin"])
-        if design["passes"]:
-            return f"passes, {_percent(margin)} to spare"
+        margin, words = self.designs["margin"].values[rank], self.margins(rank)[0]
+        if self.designs["passes"].values[rank]:
+            return f"passes, {words}"
         if self.reason(rank).startswith("It cannot"):
             return "cannot be judged"
         if margin >= 0:
-            return f"is too close, {_percent(margin)} to spare"
-        return f"fails, {_percent(-margin)} over" if margin < 0 else "fails"
+            return f"is too close, {words}"
+        return f"fails, {words}" if margin < 0 else "fails"
 
     def reason(self, rank: int) -> str:
         return str(self.designs["reason"].values[rank])
@@ -102,10 +120,14 @@ class Verdict:
 
     def usages(self, rank: int) -> list[str]:
         design, texts = self.designs.isel(rank=rank), []
-        columns = (design[name].values for name in ("value", "usage", "most"))
-        for limit, value, usage, most in zip(self.limits, *columns, strict=True):
-            share = f" ({usage:.0%})" if most < np.inf else ""
-            texts.append("no result" if np.isnan(value) else limit.unit.show(value, 3) + share)
+        columns = (design[name].values for name in ("value", "usage", "usage_high", "most"))
+        for limit, value, usage, high, most in zip(self.limits, *columns, strict=True):
+            error = abs(high / usage - 1) / CONFIDENCE if usage else 0.0
+            used = _rounded(usage, error * abs(usage))
+            share = f" ({used:.0%})" if most < np.inf else ""
+            shown = _rounded(value / limit.unit.size, error * abs(value) / limit.unit.size)
+            words = limit.unit.show(shown * limit.unit.size, 3) + share
+            texts.append("no result" if np.isnan(value) else words)
         return texts
 
     def cost(self, rank: int) -> str:
@@ -116,11 +138,11 @@ class Verdict:
         """How many pass; then the best, or what comes closest and which limit stops it."""
         count, best = self.designs.sizes["rank"], self.designs.isel(rank=0)
         if count == 1:
-            lines = ["The design passes." if self.passing else "No design passes."]
+            lines = [f"The design {self.outcome(0)}." if self.passing else "No design passes."]
         elif self.passing:
-            lead = "The widest margin"
+            lead = "Recommended, with the widest margin"
             if self.minimised:
-                lead = f"The least {self.minimised}, {self.cost(0)}"
+                lead = f"Recommended, with the least {self.minimised}, {self.cost(0)}"
             verb = "pass" if self.passing > 1 else "passes"
             lines = [
                 f"{self.passing:,} of {count:,} designs {verb}.",
@@ -129,6 +151,8 @@ class Verdict:
         else:
             closest = f"The closest is {self.name(0)}, which {self.outcome(0)}. "
             lines = ["No design passes.", ("" if best["flagged"] else closest) + self.reason(0)]
+        if self.passing:
+            lines.append(f"At 90% confidence it has {self.margins(0)[1]}.")
         if flagged := int(self.designs["flagged"].sum()):
             lines.append(f"{flagged:,} of {count:,} have a result that cannot be judged.")
         lines += self._axes_in_words()
@@ -166,5 +190,14 @@ class Verdict:
         return lines + [f"Warning: {warning}" for warning in self.warnings]
 
 
-def _percent(share: float) -> str:
-    return f"{share:.0%}" if share >= 0.01 else f"{share:.1%}"
+def _rounded(value: float, doubt: float) -> float:
+    """To the first digit of its standard deviation, unless that would leave nothing of it."""
+    if not 0 < doubt < math.inf or not math.isfinite(value):
+        return value
+    return round(value, -math.floor(math.log10(doubt))) or float(f"{value:.1g}")
+
+
+def _margin_in_words(margin: float, doubt: float) -> str:
+    share = abs(_rounded(margin, min(doubt, 0.1)))
+    percent = f"{share:.0%}" if share >= 0.01 else f"{share:.1%}"
+    return f"{percent} to spare" if margin >= 0 else f"{percent} over"

@@ -57,7 +57,7 @@ RESULTS = {
     "event_duration": Variable(_CHANNEL, "duration of one rare event", "s"),
     "rare_probability": Variable(_CHANNEL, "share of the time spent in rare events", "1"),
     "peak": Variable(
-        (*_CHANNEL, "risk"), "level passed within the duration with the given risk", "{}"
+        (*_CHANNEL, "risk"), "level exceeded within the duration with the given risk", "{}"
     ),
     "linearisations": Variable(
         (), "stable solutions of the statistical linearisation", "1", np.int8
@@ -95,7 +95,7 @@ DIMENSIONS = {
     "quantity": "response quantity",
     "side": "side of the distribution",
     "probability": "probability of exceedance",
-    "risk": "probability of passing the level within the duration",
+    "risk": "probability of exceeding the level within the duration",
     "member": "ensemble member",
     "bin": "bin",
     "threshold": "threshold",

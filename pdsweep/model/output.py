@@ -79,8 +79,8 @@ class Output(Section):
         statistic: "value", "envelope" or "extrema".
         probabilities: The shares of the time at which `level` is given.
         pdf: False keeps only the small variables.
-        duration: The time within which `peak` is passed, in s; by default 3 hours.
-        risks: The chances with which it is passed; by default 0.63, 0.1 and 0.01.
+        duration: The time within which `peak` is exceeded, in s; by default 3 hours.
+        risks: The chances with which it is exceeded; by default 0.63, 0.1 and 0.01.
         units: "SI" labels the results in metres and seconds. A table such as
             {"displacement": "mm"} also says in what unit summaries and plots show a quantity.
         precision: The standard error to which a measure is simulated; by default 1.5%.

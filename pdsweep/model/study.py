@@ -28,6 +28,7 @@ from pdsweep.model.structures import Structure
 from pdsweep.readers.study_file import is_file_key, read_study_table
 
 Table = Mapping[str, Any]  # as in a study file
+_NUMBERS = re.compile(r"\[\n((?: +[-+.e\d]+,\n)+) *\]")  # a list with one on each line
 
 
 class Study(Sections):
@@ -190,7 +191,9 @@ class Study(Sections):
     def to_toml(self) -> str:
         """The text of a study file that holds everything, measured data included."""
         # In ASCII, so that it means the same whatever encoding it is printed or saved in.
-        text = tomli_w.dumps(self.to_dict())
+        text = _NUMBERS.sub(
+            lambda found: f"[{' '.join(found[1].split())[:-1]}]", tomli_w.dumps(self.to_dict())
+        )
         return re.sub(r"[^\x00-\x7f]", lambda found: f"\\U{ord(found[0]):08x}", text)
 
     def _repr_pretty_(self, printer: Any, _cycle: bool) -> None:

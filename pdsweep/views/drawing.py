@@ -1,47 +1,31 @@
-"""A plot as plain numbers, which becomes a HoloViews object or updates a live figure."""
+"""A plot as plain numbers. It becomes a HoloViews object, a live figure or a still picture."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-import holoviews as hv
 import numpy as np
-import panel as pn
-from bokeh.events import Tap
-from bokeh.models.annotations import ColorBar
 
 from pdsweep.notebooks import load_plotting
 from pdsweep.views.style import FRAME, LEGEND
 
-load_plotting()
-
 
 @dataclass(frozen=True)
 class Layer:
-    element: Any  # a HoloViews element class
+    element: str  # the name of a HoloViews element, since a report need not load that library
     label: str
-    columns: dict[str, Any]  # x and y, and perhaps `high` or `value`
+    columns: dict[str, Any]  # x and y, and perhaps `high`, `value` or `text`
     look: dict[str, Any]
 
-    def overlay(self) -> Any:
-        names = list(self.columns)
-        keys = names[:2] if self.element in (hv.Points, hv.QuadMesh) else names[:1]
-        data = tuple(self.columns.values())
-        return self.element(data, keys, names[len(keys) :], label=self.label).opts(**self.look)
+    @classmethod
+    def curve(cls, label: str, x: Any, y: Any, color: str, dash: str = "solid") -> "Layer":
+        columns = {"x": np.asarray(x, float), "y": np.asarray(y, float)}
+        return cls("Curve", label, columns, {"color": color, "line_dash": dash})
 
-    def source_data(self) -> dict[str, Any]:
-        """What changes in the data source that HoloViews makes for this layer."""
-        columns = self.columns
-        if self.element is hv.QuadMesh:
-            return {"value": columns["value"].T.ravel()}
-        if self.element is hv.Area:
-            return {
-                "x": np.r_[columns["x"], columns["x"][::-1]],
-                "y": np.r_[columns["y"], columns["high"][::-1]],
-            }
-        return columns | (
-            {"color": columns["value"]} if "color" in self.look and "value" in columns else {}
-        )
+    def overlay(self) -> Any:
+        names, data = list(self.columns), tuple(self.columns.values())
+        keys = names[:2] if self.element in ("Points", "QuadMesh", "Labels") else names[:1]
+        element = getattr(load_plotting(), self.element)
+        return element(data, keys, names[len(keys) :], label=self.label).opts(**self.look)
 
 
 @dataclass(frozen=True)
@@ -52,64 +36,17 @@ class Drawing:
     labels: tuple[str, str] = ("", "")
     limits: dict[str, tuple[float, float]] = field(default_factory=dict)  # xlim, ylim
 
-    def overlay(self) -> hv.Overlay:
+    def overlay(self) -> Any:
         legend = LEGEND if any(layer.label for layer in self.layers) else {}
         # HoloViews formats a title, so braces in a user's text must be doubled.
         title = self.title.replace("{", "{{").replace("}", "}}")
-        return hv.Overlay([layer.overlay() for layer in self.layers]).opts(
-            title=title,
-            xlabel=self.labels[0],
-            ylabel=self.labels[1],
-            **self.limits,
-            **self.options,
-            **FRAME,
-            **legend,
-        )
-
-
-class Live:
-    """A figure whose numbers are changed in place: ten times quicker than a DynamicMap."""
-
-    def __init__(self, name: str, on_tap: Callable[[float, float], None] | None = None) -> None:
-        self.pane = pn.pane.Bokeh(sizing_mode="stretch_width")
-        self._name, self._on_tap = name, on_tap
-        self._form: Any = None
-
-    def show(self, drawing: Drawing, key: Any = None) -> None:
-        """`key` stands for anything else that needs a new figure when it changes."""
-        form = (
-            key,
-            drawing.options,
-            [
-                (layer.label, layer.look.get("cnorm"), layer.look.get("cmap"))
-                for layer in drawing.layers
-            ],
-        )
-        if form != self._form:
-            self._form, figure = form, hv.render(drawing.overlay(), backend="bokeh")
-            figure.update(name=self._name, sizing_mode="stretch_width")
-            if on_tap := self._on_tap:
-                figure.on_event(Tap, lambda event: on_tap(event.x, event.y))
-            self.pane.object = figure
-            return
-        figure = self.pane.object
-        for layer, renderer in zip(drawing.layers, figure.renderers, strict=True):
-            data = renderer.data_source.data
-            data.update({key: column for key, column in layer.source_data().items() if key in data})
-            if "clim" in layer.look:
-                low, high = layer.look["clim"]
-                renderer.glyph.fill_color["transform"].update(low=low, high=high)
-                if "cticks" in layer.look:
-                    figure.select_one(ColorBar).ticker.ticks = layer.look["cticks"]
-        figure.title.text = drawing.title
-        across, up = (
-            (figure.yaxis, figure.xaxis)
-            if drawing.options.get("invert_axes")
-            else (figure.xaxis, figure.yaxis)
-        )
-        across.axis_label, up.axis_label = drawing.labels
-        for name, (start, end) in drawing.limits.items():
-            flipped = (name == "xlim") == bool(drawing.options.get("invert_axes"))
-            (figure.y_range if flipped else figure.x_range).update(
-                start=start, end=end, reset_start=start, reset_end=end
+        return (
+            load_plotting()
+            .Overlay([layer.overlay() for layer in self.layers])
+            .opts(
+                title=title,
+                xlabel=self.labels[0],
+                ylabel=self.labels[1],
+                **(legend | self.limits | self.options | FRAME),
             )
+        )

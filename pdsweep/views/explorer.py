@@ -23,7 +23,8 @@ from pdsweep.solvers.problem import Status
 from pdsweep.stopping import Stopped, stopping_when
 from pdsweep.units import time_in_words
 from pdsweep.views import plots
-from pdsweep.views.drawing import Live
+from pdsweep.views.bars import MOST_DESIGNS, draw_elasticities, draw_usages
+from pdsweep.views.live import Live
 from pdsweep.views.session import MEASURES, Session
 from pdsweep.views.style import WIDE, cell_label, escaped, plain, short, titled
 from pdsweep.views.tails import draw_tails
@@ -47,6 +48,7 @@ class Explorer:
     def __init__(self, ds: xr.Dataset) -> None:
         self.session = session = Session(ds)
         self._location = pn.state.location if pn.state.curdoc else None
+        session.open_on_the_goal()
         session.restore(
             {
                 key: values[0].decode(errors="replace")
@@ -62,13 +64,16 @@ class Explorer:
 
         self.caption, self.message = (pn.pane.HTML(margin=(0, 10), **WIDE) for _ in range(2))
         self.map = Live("map", lambda x, y: self.change(session.map_frame.cell_at(x, y)))
+        self.catalogue, self._listed = Live("catalogue", self._choose_row), [0]
         self.pdf, self.exceedance, self.local = Live("pdf"), Live("exceedance"), Live("elasticity")
         self.series, self.overall = pn.Column(**WIDE), pn.Column(**WIDE)
         self.simulate = pn.widgets.Button(
             label="Simulate this cell", color="primary", on_click=self._simulate
         )
         self._simulating = self._cancelled = False
-        self.limits = [self._limit(n) for n in range(len(session.limits))]
+        self.limits = [
+            self._limit(n) for n, one in enumerate(session.limits) if one.most < math.inf
+        ]
         self.pin = pn.widgets.Toggle(label="Pin for comparison")
         self.pin.param.watch(self._pin, "value")
         self.progress = pn.indicators.Progress(
@@ -95,7 +100,12 @@ class Explorer:
         # The three columns wrap on a narrow screen.
         self.page = pn.FlexBox(
             pn.Column(heading, *self.controls.values(), *self.limits, download, width=225),
-            pn.Column(self.map.pane, self.tabs, **growing),
+            pn.Column(
+                *[self.catalogue.pane] * bool(session.catalogue),
+                self.map.pane,
+                self.tabs,
+                **growing,
+            ),
             pn.Column(
                 self.caption, buttons, self.message, self.exceedance.pane, self.pdf.pane, **growing
             ),
@@ -192,6 +202,20 @@ class Explorer:
         session, state = self.session, self.session.state
         drawing = session.map_frame.draw(session.slice(), state, session.passing())
         self.map.show(drawing, (state["x"], state["y"]))
+        if session.catalogue:
+            self._draw_catalogue(session.catalogue)
+
+    def _draw_catalogue(self, dim: str) -> None:
+        """Of a long one, the best designs and the chosen one."""
+        (order, usages), chosen = self.session.ranking(), self.session.state[dim]
+        self._listed = listed = list(dict.fromkeys([*order[:MOST_DESIGNS], chosen]))
+        names, limits = [short(name) for name in usages[dim].values[listed]], usages["limit"].values
+        drawing = draw_usages(names, usages.values[listed], limits.tolist(), listed.index(chosen))
+        self.catalogue.show(drawing)
+
+    def _choose_row(self, _: float, y: float) -> None:
+        row = self._listed[min(max(round(-y), 0), len(self._listed) - 1)]
+        self.change({str(self.session.catalogue): row})
 
     def _draw_cell(self) -> None:
         session, state = self.session, self.session.state
@@ -224,10 +248,18 @@ class Explorer:
         if session.limits:
             design, over = session.chosen_design(), " and ".join(session.conditions())
             when = f" at its worst {over.replace('_', ' ')}" if over else ""
-            verb = "meets" if design["passes"] else "does not meet"
-            lines.append(escaped(f"This design {verb} the limits{when}. {design['reason'].item()}"))
+            verb = "passes" if design["passes"] else "does not pass"
+            why = design["reason"].item() or f"It is governed by {design['governed_by'].item()}."
+            lines.append(f"<b>This design {verb}</b>{escaped(f'{when}. {why}')}")
+            for limit, used, high in zip(
+                session.limits, design["usage"].values, design["usage_high"].values, strict=True
+            ):
+                if 0 < abs(used) < math.inf:
+                    sure = f"{high:.0%}" if high < math.inf else "unbounded"
+                    words = f"{limit.text}: {used:.0%} of its limit, {sure} at 90% confidence"
+                    lines.append(f"&bull; {escaped(words)}")
             if (passing := session.passing()) is not None:
-                lines.append(f"Red marks the {int(passing.sum()):,} that do.")
+                lines.append(f"Red marks those that pass: {int(passing.sum()):,}.")
         lines += map(escaped, outdated_in_words(session.study, session.ds.attrs))
         if self._pinned is not None:
             lines.append(escaped(f"Pinned: {cell_label(self._pinned)}"))
@@ -240,7 +272,7 @@ class Explorer:
         session = self.session
         panes: list[Any]
         if self.tabs.active == 0:
-            self.local.show(plots.draw_elasticities(session.elasticities()))
+            self.local.show(draw_elasticities(session.elasticities()))
         elif self.tabs.active == 1:
             notes: list[str] = []
             try:

@@ -1,116 +1,136 @@
 """A study's inputs as they were understood: drawn, and in words."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
-import holoviews as hv
 import numpy as np
+from scipy.special import ndtr
 
-from pdsweep.dynamics.sizes import FIXED_SPREADS, SizeLaw
+from pdsweep.analysis.inspection import Inspected
+from pdsweep.dynamics.sizes import FIXED_SPREADS
 from pdsweep.engine.display import show
-from pdsweep.model.parameters import every
+from pdsweep.model.backgrounds import Sea
 from pdsweep.model.study import Study
 from pdsweep.units import GRAVITY, Unit
 from pdsweep.views.drawing import Drawing, Layer
-from pdsweep.views.style import LINES, PANEL
+from pdsweep.views.style import PALETTE, PANEL, with_unit
 
-_LOOK = {"color": LINES["exact"][0]}
 _MOST_VALUES, _MOST_ROWS = 5, 20  # that are listed: of a range, and of a catalogue
+_DASHES = ("solid", "dashed", "dotted")  # since the curves of two cases often coincide
+_UNSAID = {
+    "shown_in",
+    "unit",
+    "notes",
+    "skipped",
+    "checksum",
+    "columns",
+    "rho_c",
+    "frequency",
+    "time",
+}
+Line = tuple[str, tuple[str, str], Any, Any]  # a legend's words, the axes' labels, x and y
 
 
-def draw_inputs(study: Study) -> Iterator[Drawing]:
-    """In the middle of each axis."""
-    at = study.cell_at([size // 2 for size in study.space.shape])
-    if study.has_background:
-        yield _spectrum(study, at)
-    if at["rate"] and not study.impulses.relative:
-        yield _sizes(study, at)
-    if at["rate"] and (pulse := study.impulses.pulse_at(at)).length:
-        given, shape = study.impulses.amplitude is not None, pulse.shape / np.abs(pulse.shape).max()
-        sign = math.copysign(1, at[study.impulses.size_key]) * (1 if given or study.forced else -1)
-        time = np.linspace(0, pulse.length, shape.size)
-        line = {"x": np.r_[0, time, pulse.length], "y": sign * np.r_[0, shape, 0]}
-        what = "force" if study.forced else "base's acceleration"
-        labels = ("time (s)" if study.si else "time", f"{what}, as a share of its peak")
-        yield Drawing([Layer(hv.Curve, "", line, _LOOK)], PANEL, "One impact", labels)
+def draw_loads(cases: Mapping[str, Inspected]) -> Iterator[Drawing]:
+    """The spectra, the pulses and the sizes. Cases share a chart where their axes agree."""
+    for title, line_of, options in (
+        ("The steady vibration's PSD", _spectrum, {"logx": True, "logy": True}),
+        ("One impact of the mean size", _pulse, {}),
+        ("The sizes of the impacts", _sizes, {"logy": True}),
+    ):
+        charts: dict[tuple[str, str], list[Layer]] = {}
+        for name, cell in cases.items():
+            if line := line_of(cell):
+                words, labels, x, y = line
+                count = len(layers := charts.setdefault(labels, []))
+                look = PALETTE[count % len(PALETTE)], _DASHES[count % len(_DASHES)]
+                layers.append(Layer.curve(": ".join(filter(None, [name, words])), x, y, *look))
+        for labels, layers in charts.items():
+            yield Drawing(layers, PANEL | options, title, labels)
 
 
-def _spectrum(study: Study, at: dict[str, float]) -> Drawing:
-    spectrum = study.background.load(at)
+def strength_in_words(cell: Inspected) -> str:
+    """A background's Grms, and a sea's Hs."""
+    study, background = cell.study, cell.study.background
+    rms = math.sqrt(background.load(cell.at).quadrature()[1].sum())
+    if not study.si or study.forced:
+        return f"{Unit('N' * study.si).show(rms, 3)} r.m.s."
+    words = f"{rms / GRAVITY:.3g} Grms"
+    per_metre = getattr(background, "unit", "") == "rad/m"
+    if isinstance(background, Sea) and background.describes == "motion" and not per_metre:
+        height = cell.at.get("hs") or 4 * math.sqrt(background.waves(cell.at).quadrature()[1].sum())
+        words = f"Hs {height:.3g} m, {words}"
+    return words
+
+
+def _spectrum(cell: Inspected) -> Line | None:
+    if not (study := cell.study).has_background:
+        return None
+    spectrum = study.background.load(cell.at)
     omega, variance = spectrum.quadrature()
     density, shares = 2 * math.pi * spectrum.density(omega), variance.cumsum() / variance.sum()
     shown = (density > 1e-7 * density.max()) & (shares > 1e-7) & (omega > 0)
-    unit = Unit("N" if study.forced else "m/s²") if study.si else Unit("")
+    unit = Unit("N" if study.forced else "(m/s²)")
     if not study.forced and study.shown_unit("absolute-acceleration").size == GRAVITY:
         unit = Unit("g", GRAVITY)
-    line = {"x": omega[shown] / (2 * math.pi), "y": density[shown] / unit.size**2}
-    what = "force" if study.forced else "acceleration of the base"
-    return Drawing(
-        [Layer(hv.Curve, "", line, _LOOK)],
-        PANEL | {"logx": True, "logy": True},
-        f"Steady {what}: {unit.show(math.sqrt(variance.sum()), 3)} r.m.s.",
-        ("frequency (Hz)", f"density (({unit.text})²/Hz)")
-        if study.si
-        else ("cycles in unit time", "density"),
+    what = "force" if study.forced else "base's acceleration"
+    labels = ("frequency (Hz)", f"{what} ({unit.text}²/Hz)")
+    x, y = omega[shown] / (2 * math.pi), density[shown] / unit.size**2
+    return strength_in_words(cell), labels if study.si else ("cycles in unit time", what), x, y
+
+
+def _pulse(cell: Inspected) -> Line | None:
+    study, pulse = cell.study, cell.study.impulses.pulse_at(cell.at)
+    if not (pulse.length and study.impulses.strikes):
+        return None
+    loads = cell.batch.loads
+    unit = Unit("N" * study.si) if study.forced else study.shown_unit("absolute-acceleration")
+    unit = unit if study.impulses.amplitude is None else study.shown_unit("amplitude")
+    size = (loads.mean[0] or loads.spread[0]) * (1 if study.forced else -1) / pulse.length
+    time = Unit("ms", 1e-3) if study.si else Unit("")
+    labels = (
+        with_unit("time", time),
+        with_unit("force" if study.forced else "base's acceleration", unit),
     )
+    x = np.r_[0, pulse.times, 1] * pulse.length / time.size
+    return "", labels, x, np.r_[0, pulse.shape, 0] * size / unit.size
 
 
-def _sizes(study: Study, at: dict[str, float]) -> Drawing:
-    impulses, z = study.impulses, np.linspace(-3, 4.5, 200)
-    name, mean = impulses.distributions[0], at[impulses.size_key]
-    spread = FIXED_SPREADS[name] * abs(mean) if name in FIXED_SPREADS else at["spread"]
-    law = SizeLaw(name, abs(mean), spread, at.get("largest", math.inf))
-    unit = study.shown_unit(impulses.size_key)
+def _sizes(cell: Inspected) -> Line | None:
+    study, at, z = cell.study, cell.at, np.linspace(-3, 4.5, 200)
+    if not at["rate"] or study.impulses.relative:
+        return None
+    law, key = cell.batch.loads.law(0), study.impulses.size_key
+    unit, per_size = study.shown_unit(key), study.impulses.impulse_per_size(at, study.forced)
+    sizes = law._replace(mean=abs(law.mean)).at(z) / abs(per_size)
     rate, per = (3600 * at["rate"], "an hour") if study.si else (at["rate"], "in unit time")
-    line = {
-        "x": law.at(z) / unit.size,
-        "y": rate * np.array([math.erfc(one / 2**0.5) / 2 for one in z]),
-    }
-    labels = (impulses.size_key + (f" ({unit.text})" if unit.text else ""), f"larger impacts {per}")
-    return Drawing(
-        [Layer(hv.Curve, "", line, _LOOK)],
-        PANEL | {"logy": True},
-        f"Sizes of the impacts: {name}",
-        labels,
-    )
+    labels = with_unit(key, unit), f"larger impacts {per}"
+    return law.distribution, labels, sizes / unit.size, rate * ndtr(-z)
 
 
-def inputs_in_words(study: Study) -> list[tuple[str, str]]:
-    """A line for each section, in its user's units."""
+def sections_in_words(study: Study) -> dict[str, str]:
+    """A line for each section of a plain study, in its user's units."""
 
     def brief(name: str, value: Any) -> str:
         if name in study.described:
             return _parameter_in_words(study, name)
-        if isinstance(value, dict) or np.size(value) > 6:
+        if name == "density" or isinstance(value, dict) or np.size(value) > 6:
             return "a table"
+        if name in ("size", "uncertainty"):
+            unit = Unit("%", 0.01) if name == "uncertainty" else study.shown_unit("displacement")
+            return ", ".join(unit.show(one, 4) for one in np.ravel(value))
         return ", ".join(map(show, np.ravel(value).tolist()))
 
-    hidden = {
-        "shown_in",
-        "unit",
-        "notes",
-        "skipped",
-        "checksum",
-        "columns",
-        "rho_c",
-        "frequency",
-        "time",
-    }
-    if FIXED_SPREADS.keys() >= set(study.impulses.distributions):
-        hidden.add("spread")
-    return [
-        (
-            part,
-            "; ".join(
-                f"{name.replace('_', ' ')}: "
-                f"{'a table' if name == 'density' else brief(name, value)}"
-                for name, value in section.to_dict().items()
-                if name not in hidden and value is not False
-            ),
+    fixed = FIXED_SPREADS.keys() >= set(study.impulses.distributions)
+    return {
+        part: "; ".join(
+            f"{name.replace('_', ' ')}: {brief(name, value)}"
+            for name, value in section.to_dict().items()
+            if name not in _UNSAID and value is not False and not (fixed and name == "spread")
         )
         for part, section in study.swept.items()
-    ] + [("file", table.as_read()) for table in study.files]
+    }
 
 
 def _parameter_in_words(study: Study, name: str) -> str:
@@ -128,31 +148,3 @@ def _parameter_in_words(study: Study, name: str) -> str:
         least, most = unit.show(float(values[0]), 4), unit.show(float(values[-1]), 4)
         return f"{values.size:,} values from {least} to {most}"
     return ", ".join(unit.show(value, 4) for value in values.tolist())
-
-
-def assumptions(study: Study) -> list[str]:
-    impulses, lines = study.impulses, []
-    if not every(impulses.rate).any():
-        lines.append("There are no impacts: the load is a steady random vibration.")
-    else:
-        lines.append(
-            "Impacts come at random times, independently of each other and of the steady "
-            "vibration. If they come regularly, the largest values are overstated; if in bursts, "
-            "understated."
-        )
-        if impulses.largest is None:
-            lines.append(
-                "No bound is set on an impact's size, so a longer service always meets larger ones."
-            )
-    if not study.intensity:
-        lines.append(
-            "The load is equally strong at all times. Rougher spells would raise the "
-            "largest values."
-        )
-    if not study.structure.nonlinear:
-        lines.append("Springs and dampers are linear: nothing bottoms out, yields or wears.")
-    lines.append(
-        "The chances hold for the load as it is given here. Errors in that load are not in them, "
-        "and no factor of safety is applied."
-    )
-    return lines

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import Any
 
-import holoviews as hv
 import numpy as np
 import xarray as xr
 
@@ -14,10 +13,10 @@ from pdsweep.errors import InputError
 from pdsweep.measures import BaseMeasure, Level
 from pdsweep.solvers.problem import Status
 from pdsweep.views.drawing import Drawing, Layer
-from pdsweep.views.style import geometric, log_ticks, plain, short, titled
+from pdsweep.views.style import LIMIT, geometric, log_ticks, plain, short, titled
 from pdsweep.words import suggest
 
-LIMIT = "#E6194B"
+MOST_NAMES = 30  # of a catalogue's points on one map
 MOST_MARKS = 2500  # flags on one map; more are thinned, since they would only blot it out
 
 
@@ -66,7 +65,7 @@ class Axis:
                 log,
                 log_ticks(values.min(), values.max()) if log else None,
             )
-        most = {"M": 4, "O": 16, "U": 16}.get(values.dtype.kind, 8)
+        most = {"M": 4, "O": 16, "U": 16, "T": 16}.get(values.dtype.kind, 8)
         ticked = np.unique(np.linspace(0, values.size - 1, most).astype(int))
         return cls(
             titled(labels),
@@ -84,6 +83,13 @@ class Axis:
         ends = (1.5 * u[0] - 0.5 * u[1], 1.5 * u[-1] - 0.5 * u[-2]) if u.size > 1 else (-0.5, 0.5)
         edges = np.r_[ends[0], (u[1:] + u[:-1]) / 2, ends[1]]
         return np.exp(edges) if self.log else edges
+
+    def padded(self) -> tuple[float, float]:
+        """Its range, with room for a name beside each point."""
+        u, room = self.scaled, 0.2 * (np.ptp(self.scaled) or abs(self.scaled[0]) or 1)
+        ends = np.array([u.min() - room, u.max() + room])
+        low, high = np.exp(ends) if self.log else ends
+        return float(low), float(high)
 
     def distance(self, position: float) -> np.ndarray:
         """From a position to each label, as a share of the axis."""
@@ -103,6 +109,9 @@ class MapFrame:
         self.dims = list(dict.fromkeys([options[y], options[x]]))
         self.scattered = len(self.dims) == 1
         self.x, self.y = (Axis.of(shown(ds[name]), self.scattered) for name in (x, y))
+        along = ds[self.dims[0]].values
+        named = self.scattered and along.dtype.kind in "OUT" and along.size <= MOST_NAMES
+        self.names = [plain(short(label))[:24] for label in along] if named else []
 
     def cell_at(self, x: float, y: float) -> dict[str, int]:
         if self.scattered:
@@ -126,13 +135,13 @@ class MapFrame:
         if self.scattered:
             x, y = (np.append(axis.at[inside], np.nan) for axis in (self.x, self.y))
             look = {
-                "color": "none",
+                "color": LIMIT,
                 "fill_alpha": 0,
                 "line_color": LIMIT,
                 "line_width": 3,
                 "size": 24,
             }
-            return Layer(hv.Points, "passes", {"x": x, "y": y}, look)
+            return Layer("Points", "passes", {"x": x, "y": y}, look)
         across, up, padded = self.x.edges(), self.y.edges(), np.pad(inside, 1)
         (row, column) = np.nonzero(np.diff(padded[1:-1], axis=1))
         (floor, bay) = np.nonzero(np.diff(padded[:, 1:-1], axis=0))
@@ -142,7 +151,7 @@ class MapFrame:
             np.append(np.c_[first, last, np.nan * first].ravel(), np.nan)
             for first, last in (xs, ys)
         )
-        return Layer(hv.Curve, "passes", {"x": x, "y": y}, {"color": LIMIT, "line_width": 3})
+        return Layer("Curve", "passes", {"x": x, "y": y}, {"color": LIMIT, "line_width": 3})
 
     def draw(
         self,
@@ -175,17 +184,17 @@ class MapFrame:
             colours["cticks"] = [tick for tick, _ in log_ticks(low, high)]
         if self.scattered:
             columns = {"x": self.x.at, "y": self.y.at, "value": z}
-            base = Layer(hv.Points, "", columns, {"color": "value", "size": 13, **colours})
+            base = Layer("Points", "", columns, {"color": "value", "size": 13, **colours})
         else:
             base = Layer(
-                hv.QuadMesh, "", {"x": self.x.edges(), "y": self.y.edges(), "value": z}, colours
+                "QuadMesh", "", {"x": self.x.edges(), "y": self.y.edges(), "value": z}, colours
             )
 
         def marks(label: str, index: Any, **look: Any) -> Layer:
             thin = slice(None, None, len(index[0]) // MOST_MARKS + 1)
             # With no point at all, the legend would show no marker.
             x, y = (np.append(along, np.nan) for along in self._points([at[thin] for at in index]))
-            return Layer(hv.Points, label, {"x": x, "y": y}, look)
+            return Layer("Points", label, {"x": x, "y": y}, look)
 
         size = 7 if z.size < 900 else 3
         nowhere = [np.zeros(0, int)] * z.ndim
@@ -207,6 +216,14 @@ class MapFrame:
             marks("no result", np.nonzero(~np.isfinite(z)), marker="x", color="#555555", size=size),
             marks("least", best, marker="star", color="white", line_color="black", size=17),
         ]
+        if self.names:
+            columns = {
+                "x": self.x.at,
+                "y": self.y.at,
+                "text": np.array([f"{name}\n" for name in self.names], object),
+            }
+            look = {"text_baseline": "bottom", "text_font_size": "9pt", "text_color": "black"}
+            layers.append(Layer("Labels", "", columns, look))
         if within is not None:
             layers.append(self._outline(within.variable.set_dims(values.sizes)))
         if chosen is not None:
@@ -223,7 +240,7 @@ class MapFrame:
                 )
             )
         limits = (
-            {}
+            {"xlim": self.x.padded(), "ylim": self.y.padded()}
             if self.scattered
             else {"xlim": tuple(self.x.edges()[[0, -1]]), "ylim": tuple(self.y.edges()[[0, -1]])}
         )

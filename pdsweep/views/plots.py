@@ -9,12 +9,15 @@ from pdsweep.analysis.estimates import as_judged, measure_for
 from pdsweep.analysis.measures import Measure
 from pdsweep.engine.selection import cell_dims, in_written_order, study_of
 from pdsweep.errors import InputError
+from pdsweep.notebooks import load_plotting
 from pdsweep.quantities import SIDES
-from pdsweep.views.drawing import Drawing, Layer
+from pdsweep.views.bars import draw_elasticities, draw_shares
 from pdsweep.views.maps import MapFrame, axis_options, pds_error
-from pdsweep.views.style import FRAME, LINES, PANEL, plain, response_label, response_size
+from pdsweep.views.style import FRAME, LINES, PANEL, response_label, response_size
 from pdsweep.views.tails import binned, draw_tails, single
 from pdsweep.words import suggest
+
+load_plotting()
 
 
 def plot_map(
@@ -107,37 +110,6 @@ def plot_series(series: xr.Dataset) -> hv.Overlay:
     )
 
 
-def _bars(label: str, names: list[str], amounts: np.ndarray, **look: object) -> Layer:
-    columns = {
-        "parameter": [plain(name) for name in names][::-1] or [""],
-        "amount": amounts[::-1] if names else [np.nan],
-    }
-    return Layer(hv.Bars, label, columns, {"line_alpha": 0, "tools": ["hover"], **look})
-
-
-_SIDEWAYS = PANEL | {"invert_axes": True, "toolbar": None, "height": 290}
-
-
-def draw_elasticities(values: dict[str, float]) -> Drawing:
-    amounts = np.array(list(values.values()), float)
-    low, high = np.nanmin(amounts, initial=0), np.nanmax(amounts, initial=0)
-    pad = 0.08 * (high - low) or 1.0
-    title = "The effect of +1% in each parameter"
-    if not np.isfinite(amounts).any():
-        title = (
-            "This cell or its neighbours have no result"
-            if values
-            else "No number is swept, so there is no slope"
-        )
-    return Drawing(
-        [_bars("", list(values), amounts, color=LINES["exact"][0])],
-        _SIDEWAYS,
-        title,
-        ("", "elasticity (%)"),
-        {"ylim": (low - pad, high + pad)},
-    )
-
-
 def plot_sensitivity(result: xr.Dataset, *, elasticity: bool = False) -> hv.Overlay:
     """HoloViews bars of each parameter's share of the variance, from the result of `sensitivity`.
 
@@ -153,12 +125,3 @@ def plot_sensitivity(result: xr.Dataset, *, elasticity: bool = False) -> hv.Over
         ]
         return draw_elasticities(dict(zip(names, medians, strict=True))).overlay()
     return draw_shares(result).overlay()
-
-
-def draw_shares(result: xr.Dataset, title: str = "What drives it over the whole grid") -> Drawing:
-    names = [str(label) for label in result["parameter"].values]
-    layers = [
-        _bars("with interactions", names, result["total"].values, color="#56B4E9"),
-        _bars("alone", names, result["first_order"].values, color=LINES["exact"][0], bar_width=0.4),
-    ]
-    return Drawing(layers, _SIDEWAYS, title, ("", "share of the variance"), {"ylim": (0, 1)})

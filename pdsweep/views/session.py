@@ -103,6 +103,13 @@ class Session:
         }
         self.state |= {"risk": headline_risk(ds)} if "risk" in self.state else {}
         self.state |= {dim: ds.sizes[dim] // 2 for dim in self.dims}
+        # A catalogue's designs have names, and nothing lies between them.
+        named = len(self.designs) == 1 and ds[self.designs[0]].dtype.kind in "OUT"
+        self.catalogue = self.designs[0] if named else None
+        if len(own := [name for name in axes if axis_options(ds)[name] in self.designs]) > 1:
+            self.state |= {"x": own[0], "y": own[1]}
+        elif own and axes[1:]:
+            self.state |= {"x": next(name for name in axes if name != own[0]), "y": own[0]}
         self.simulations: dict[Key, tuple[xr.Dataset, xr.Dataset | None]] = {}
         self._judged: tuple[Any, xr.Dataset | None] = (None, None)
         self.frame = lru_cache(maxsize=8)(lambda x, y: MapFrame(self.small, x, y))
@@ -178,10 +185,43 @@ class Session:
         cells = math.prod(self.ds.sizes[dim] for dim in (*free, *self.conditions()))
         if not self.limits or cells > MOST_JUDGED:
             return None
-        key = (self._off_the_map, *free, *self.limits)
+        key = (
+            *(place for place in self._off_the_map if place[0] in self.designs),
+            *free,
+            *self.limits,
+        )
         if self._judged[0] != key:
             self._judged = key, self._assessed(free)
         return self._judged[1]
+
+    def open_on_the_goal(self) -> None:
+        """Choose the map's best design, the limit that governs it, and its worst condition."""
+        if (found := self.on_the_map()) is None:
+            return
+        rank = found["margin"].fillna(-np.inf) + found["passes"]  # all that pass are then first
+        best = np.unravel_index(rank.values.argmax(), rank.shape)
+        self.state |= dict(zip(map(str, rank.dims), map(int, best), strict=True))
+        limit = self.limits[int(self.chosen_design()["usage"].fillna(0).values.argmax())]
+        free = [dim for dim in self.designs if dim in self.map_frame.dims]
+        where = tuple(place for place in self.cell if place[0] in set(self.designs) - set(free))
+        values = self._values(limit.measure, False, where).isel(
+            {dim: self.state[dim] for dim in free}
+        )
+        worst = np.unravel_index(values.fillna(-np.inf).values.argmax(), values.shape)
+        self.state |= dict(zip(map(str, values.dims), map(int, worst), strict=True))
+        self.state["measure"] = limit.text
+        if limit.measure.quantity in self.choices["quantity"]:
+            self.state["quantity"] = limit.measure.quantity
+        if labels := self.study.structure.dof_labels:
+            dof = labels[int(values["governing"].values[worst])]
+            self.state |= {"dof": dof} if dof in self.choices["dof"] else {}
+
+    def ranking(self) -> tuple[list[int], xr.DataArray]:
+        """A catalogue's rows from best to worst, and their `usage_high`."""
+        assert self.catalogue
+        on_map = self.on_the_map() if self.catalogue in self.map_frame.dims else None
+        usages = (on_map or self._assessed([self.catalogue]))["usage_high"].transpose(..., "limit")
+        return np.argsort(usages.values.max(axis=1), kind="stable").tolist(), usages
 
     def passing(self) -> xr.DataArray | None:
         return None if (found := self.on_the_map()) is None else found["passes"]

@@ -20,6 +20,8 @@ LINES = {
     "simulation": ("#009E73", "solid"),
     "pinned": ("#E69F00", "solid"),
 }
+PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000")
+LIMIT = "#E6194B"
 WIDE: dict[str, Any] = {"sizing_mode": "stretch_width"}
 FONTS = {"title": "10.5pt", "labels": "10pt", "ticks": "9pt", "legend": "9pt"}
 
@@ -73,6 +75,10 @@ def escaped(text: Any) -> str:
     return html.escape(plain(text))
 
 
+def with_unit(name: str, unit: Unit) -> str:
+    return plain(f"{name} ({unit.text})" if unit.text else name)
+
+
 def titled(variable: xr.DataArray) -> str:
     """A name with its units."""
     return plain(heading(variable))
@@ -107,7 +113,7 @@ def _unit_of(cell: xr.Dataset) -> Unit:
 
 
 def short(label: Any) -> str:
-    return f"{label:.3g}" if isinstance(label, float) else show(label)
+    return show(label, digits=3)
 
 
 def geometric(values: np.ndarray) -> bool:

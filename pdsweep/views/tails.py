@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import holoviews as hv
 import numpy as np
 import xarray as xr
 from scipy.special import ndtr
@@ -61,7 +60,7 @@ def _curves(cell: xr.Dataset, side: str | None) -> dict[str, tuple[np.ndarray, n
     curves = {solver: (x, row) for solver, row in zip(solvers, rows, strict=True)}
     best = next(solvers.index(name) for name in ("exact", "sampled", *solvers) if name in solvers)
     mean, std = (pdfs[best] * width) @ value, np.sqrt(cell["variance"].values[best])
-    if study_of(cell).output.statistic != "value":
+    if study_of(cell).output.statistic != "value" or std == 0:
         return curves
     if side is None:
         return curves | {
@@ -99,12 +98,12 @@ def draw_tails(
         colour = LINES["simulation"][0]
         band = [
             Layer(
-                hv.Area,
+                "Area",
                 "simulation",
                 {"x": x, "y": low, "high": high},
                 {"color": colour, "alpha": 0.3, "line_alpha": 0},
             ),
-            Layer(hv.Scatter, "simulation", {"x": x, "y": middle}, {"color": colour, "size": 4}),
+            Layer("Scatter", "simulation", {"x": x, "y": middle}, {"color": colour, "size": 4}),
         ]
         if known.any():
             layers += band
@@ -121,7 +120,14 @@ def draw_tails(
             "line_width": 4 if label == "pinned" else 2,
             "tools": ["hover"],
         }
-        layers.append(Layer(hv.Curve, label, {"x": x, "y": y}, look))
+        layers.append(Layer("Curve", label, {"x": x, "y": y}, look))
     across = response_label(cell) if side is None else f"size of {response_label(cell)}"
     limits = {"xlim": (1.03 * min(reach), 1.03 * max(reach) or 1.0), "ylim": (floor, 3 * top)}
-    return Drawing(layers, {"logy": True, **PANEL}, labels=(across, _NAMES[side]), limits=limits)
+    title = "" if layers[: -len(curves)] else _why_empty(cell)
+    return Drawing(layers, {"logy": True, **PANEL}, title, (across, _NAMES[side]), limits)
+
+
+def _why_empty(cell: xr.Dataset) -> str:
+    if cell["variance"].isnull().all():
+        return "No solver describes this cell. Simulate it."
+    return "Nothing drives it at random." if (cell["variance"] == 0).any() else ""

@@ -110,7 +110,7 @@ def test_the_report_shows_what_is_minimised(tmp_path):
     least = float(ps.Measure.parse("rms displacement").of(ds).sel(mount="hard").max())
     ps.report(ds, tmp_path / "a.html")
     text = (tmp_path / "a.html").read_text("utf-8")
-    shown = re.search(r"The least [^,]*, ([\d.]+) m: mount hard", text)
+    shown = re.search(r"with the least [^,]*, ([\d.]+) m: mount hard", text)
     assert "to minimise" in text and float(shown[1]) == pytest.approx(least, rel=0.01)
 
 

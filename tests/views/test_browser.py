@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from pathlib import Path
 from urllib.parse import parse_qs, urlparse
 
 import numpy as np
@@ -81,6 +82,16 @@ def shows(page, figure, renderer, column, expected):
     return wait_for(matches, 60)
 
 
+def click(page, figure, x, y):
+    script = f"""() => {{
+        const view = Bokeh.index.find_one({FIGURE.format(figure)})
+        const box = view.canvas_view.el.getBoundingClientRect()
+        const {{x_scale, y_scale}} = view.frame
+        return [box.x + x_scale.compute({x}), box.y + y_scale.compute({y})]
+    }}"""
+    page.mouse.click(*page.evaluate(script))
+
+
 def test_the_explorer(page, store):
     ds, port = ps.open_archive(store).drop_dims("member").compute(), free_port()
     level = ds.level.sel(solver="exact", side="both", probability=1e-6)
@@ -111,15 +122,7 @@ def test_the_explorer(page, store):
         assert shows(page, "map", 0, "value", plane.values)
         expect(page.get_by_text(MARKUP).first).to_be_visible()
 
-        x, y = page.evaluate(
-            f"""() => {{
-                const view = Bokeh.index.find_one({FIGURE.format("map")})
-                const box = view.canvas_view.el.getBoundingClientRect()
-                const {{x_scale, y_scale}} = view.frame
-                return [box.x + x_scale.compute(0.1), box.y + y_scale.compute(8)]
-            }}"""
-        )
-        page.mouse.click(x, y)
+        click(page, "map", 0.1, 8)
         cell = ds.sel(quantity="velocity", rate=4e-3, case=MARKUP).isel(damping=0, stiffness=-1)
         assert shows(page, "pdf", -2, "y", cell.pdf.sel(solver="exact").values)
 
@@ -139,6 +142,40 @@ def test_the_explorer(page, store):
         page.reload()
         page.wait_for_selector("canvas")
         assert shows(page, "pdf", -2, "y", cell.pdf.sel(solver="exact").values)
+
+
+@pytest.fixture(scope="module", params=["truck", "boat", "box"])
+def example(request, tmp_path_factory):
+    made = ps.Study.from_file(Path(ps.__file__).parent / "examples" / f"{request.param}.toml")
+    if request.param == "boat":  # two of its seats are enough here
+        made = made.with_values(stiffness=["6 N/mm", "34 N/mm"], damping="2200 N s/m")
+    ps.run(made, path := tmp_path_factory.mktemp("example") / "a.zarr", progress=False)
+    return path
+
+
+def test_both_pages_of_an_example_fit_a_phone(page, example, tmp_path):
+    found, port = ps.assess(ps.open_archive(example)), free_port()
+    best = found.isel(found.margin.argmax(found.margin.dims))
+    page.set_viewport_size({"width": 390, "height": 800})
+    with process(*COMMAND, "explore", example, "--port", port, "--no-browser"):
+        ps.report(example, file := tmp_path / "report.html")
+        page.goto(file.as_uri())
+        assert page.locator("h2").count() == 5
+        assert page.evaluate("[...document.images].every(image => image.naturalWidth)")
+        assert page.evaluate("document.documentElement.scrollWidth") <= 390
+
+        wait_for(lambda: listening(port))
+        page.goto(f"http://127.0.0.1:{port}/")
+        page.wait_for_selector("canvas")
+        expect(page.get_by_text(f"It is governed by {best.governed_by.item()}")).to_be_visible()
+        expect(page.get_by_text(f"{best.usage_high.max().item():.0%} at 90%")).to_be_visible()
+        assert page.evaluate("document.documentElement.scrollWidth") <= 390
+        if "design" in found.dims:  # the worst design is in the chart's last row
+            page.set_viewport_size({"width": 1440, "height": 850})
+            page.wait_for_timeout(1000)
+            click(page, "catalogue", 50, -3)
+            expect(page.get_by_text(found.reason.sel(design="hard rubber").item())).to_be_visible()
+            assert parse_qs(urlparse(page.url).query)["at.design"] == ["hard rubber"]
 
 
 def test_the_report_works_offline_and_fits_a_phone(page, store, tmp_path):

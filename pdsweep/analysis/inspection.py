@@ -1,0 +1,164 @@
+"""The figures by which a reviewer checks one design in one condition."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+from scipy.special import ndtr, ndtri
+
+from pdsweep.arrays import Floats
+from pdsweep.dynamics.batch import Batch
+from pdsweep.dynamics.weighting import weighted
+from pdsweep.engine.batches import Batcher
+from pdsweep.engine.request import Request
+from pdsweep.engine.selection import cell_parameters, labelled_study
+from pdsweep.engine.shock import shock_history
+from pdsweep.engine.solve import solve_cells
+from pdsweep.errors import InputError
+from pdsweep.measures import Peak
+from pdsweep.model.space import Cells, each_cell
+from pdsweep.model.study import Study
+from pdsweep.quantities import SIDES
+from pdsweep.units import GRAVITY
+
+LIKELY = 0.1  # the chance that the duration brings an impact larger than the largest likely one
+
+
+@dataclass(frozen=True)
+class Inspected:
+    """One cell of a plain study."""
+
+    study: Study
+    cell: Cells
+
+    @cached_property
+    def at(self) -> dict[str, float]:
+        return each_cell(self.cell)[0]
+
+    @cached_property
+    def batch(self) -> Batch:
+        return Batcher(self.study, self.cell).batch(np.array([0]))
+
+    def frequencies(self) -> Floats:
+        """In Hz, of its linear part. A mass that only a nonlinear spring holds has none."""
+        with suppress(InputError):
+            return self.study.structure.natural_frequencies(self.at)
+        return np.empty(0)
+
+    def damping_ratios(self) -> Floats:
+        structure = self.study.structure
+        with suppress(InputError):
+            if structure.dof_count == 1 and structure.has_mounts:
+                own = structure.mechanics(self.at)
+                critical = 2 * np.sqrt(own.stiffness * own.mass)
+                return np.asarray(own.damping / critical)[0] if critical.all() else np.empty(0)
+            poles = structure.modes(self.at).poles
+            return np.asarray(-poles.real / np.abs(poles))
+        return np.empty(0)
+
+    def sag(self) -> float:
+        """The largest static deflection, under 1 g if it has no gravity; NaN if none is known."""
+        study, structure = self.study, self.study.structure
+        weighable = structure.has_mounts or study.shakes_base or structure.kind == "modal"
+        if "gravity" not in self.cell and not (
+            study.si and weighable and (structure.has_mounts or not study.forced)
+        ):
+            return math.nan
+        labels = [str(label) for label in structure.dof_labels or [""]]
+        kept = [label.startswith("mount") for label in labels]
+        kept = kept if any(kept) else [label not in structure.angles for label in labels]
+        with suppress(ValueError):  # it cannot carry its weight, or reports only angles
+            sags = structure.at_rest({"gravity": np.array([GRAVITY])} | self.cell)[0][0, kept]
+            return -float(sags[np.abs(sags).argmax()]) + 0.0
+        return math.nan
+
+    def transmissibility(self, hertz: Floats) -> Floats:
+        """Of its linear part, at its worst dof. Under a force, many masses give accelerance."""
+        study = self.study
+        forced, dofs = self.gives_accelerance, range(len(study.structure.dof_labels or [0]))
+        channels = [(dof, "acceleration" if forced else "absolute-acceleration") for dof in dofs]
+        gains = study.structure.modes(self.at, forced).transfer(2 * math.pi * hertz, channels)
+        return np.asarray(np.abs(gains).max(axis=0))
+
+    @property
+    def gives_accelerance(self) -> bool:
+        return self.study.forced and self.study.structure.kind != "oscillator"
+
+    def largest_likely_impact(self) -> float:
+        """As an impulse on the right-hand side. At a rate of 0 it is the specified shock."""
+        law, expected = self.batch.loads.law(0), self.at["rate"] * self.study.duration
+        tail = min(-math.log1p(-LIKELY) / expected, 0.5) if expected else 0.5
+        sizes = law.at(np.array([-1, 1]) * ndtri(tail))
+        mean = np.clip(law.mean, -law.largest, law.largest)
+        return float(sizes[np.abs(sizes).argmax()] if expected else mean)
+
+    def history(self, quantity: str, dof: int) -> tuple[Floats, Floats]:
+        """Times, and the response to the largest likely impact, with its value at rest."""
+        (channel,) = self.study.channels([dof], [quantity])
+        times, motion = shock_history(self.batch.systems[0], channel, self.largest_likely_impact())
+        return times, motion + self.study.offsets(self.cell, [dof], [quantity]).item()
+
+    def excursions(self, peak: Peak, dof: int, levels: Floats) -> Floats:
+        """(true or Gaussian, rate of excursions or share of the time, level) past some levels.
+
+        The Gaussian has the same variance, and by Rice's formula the background's own frequency.
+        """
+        study, system, quantities = self.study, self.batch.systems[0], [str(peak.quantity)]
+        weighting = None if peak.weighting == "none" else peak.weighting
+        request = Request(
+            ["exact" if system.modes else "sampled"],
+            [dof],
+            quantities,
+            risks=[peak.risk],
+            side=peak.side,
+            weighting=weighting,
+            duration=peak.duration,
+            described=False,
+        )
+        arrays = solve_cells(study, self.cell, request, levels[None, None, None]).arrays
+        shares = arrays["exceedance"].reshape(len(SIDES), -1)[SIDES.index(peak.side)]
+        mean, std = arrays["mean"].item(), math.sqrt(arrays["variance"].item()) or 1e-100
+        signs = {"upper": [1], "lower": [-1], "both": [1, -1]}[peak.side]
+        z = (levels - np.outer(signs, mean)) / std
+        (channel,) = study.channels([dof], quantities)
+        rates = self._crossing_frequency(channel, weighting) * np.exp(-(z.clip(0) ** 2) / 2)
+        return np.array(
+            [[arrays["excursion_rate"].ravel(), shares], [rates.sum(axis=0), ndtr(-z).sum(axis=0)]]
+        )
+
+    def _crossing_frequency(self, channel: tuple[int, str], weighting: str | None) -> float:
+        try:
+            modes = self.study.structure.modes(self.at, self.study.forced)
+        except InputError:
+            return math.nan
+        if weighting:
+            modes, channel = weighted(modes, *channel, weighting), (0, "displacement")
+        omega, variances = self.batch.spectra[0].quadrature(modes.poles)
+        variances = variances * np.abs(modes.transfer(omega, [channel])[0]) ** 2
+        return math.sqrt(variances @ omega**2 / (variances.sum() or 1)) / (2 * math.pi)
+
+
+class Inspector:
+    """Finds the cells of a dataset by their positions."""
+
+    def __init__(self, ds: xr.Dataset) -> None:
+        self.study = labelled_study(ds)
+        self.parameters = cell_parameters(ds, self.study)
+
+    def at(self, positions: dict[str, int]) -> Inspected:
+        """A dimension that is left out is at its first label."""
+        cell = {
+            name: np.array([along.values[tuple(positions.get(str(dim), 0) for dim in along.dims)]])
+            for name, along in self.parameters.items()
+        }
+        _, _, part, own = next(self.study.split(cell))
+        return Inspected(part, own)
+
+    def dims_of(self, sections: Sequence[str]) -> list[str]:
+        """The dimensions along which some sections' parameters vary."""
+        own = (name for name in self.parameters if self.study.owner(name) in sections)
+        return list(dict.fromkeys(str(dim) for name in own for dim in self.parameters[name].dims))

@@ -1,0 +1,72 @@
+"""What a report's numbers rest on, in words."""
+
+import numpy as np
+
+from pdsweep.analysis.verdict import Verdict
+from pdsweep.engine.stored import is_simulated
+from pdsweep.measures import Shock
+from pdsweep.model.output import PRECISION
+from pdsweep.model.parameters import every
+from pdsweep.model.study import Study
+
+
+def assumptions(study: Study) -> list[str]:
+    parts, lines = list(study.some_parts.values()), []
+    if struck := [part.impulses for part in parts if every(part.impulses.rate).any()]:
+        lines.append(
+            "Impacts come at random times, independently of each other and of the steady "
+            "vibration. If they come regularly, the largest values are overstated; if in bursts, "
+            "understated."
+        )
+        if any(impulses.largest is None for impulses in struck):
+            lines.append(
+                "No bound is set on an impact's size, so a longer service always meets larger ones."
+            )
+    else:
+        lines.append("No impacts come at random: the vibration is Gaussian.")
+    if not any(one and (one.variation or one.factors) for one in (p.intensity for p in parts)):
+        lines.append(
+            "The load is equally strong at all times. Rougher spells would raise the largest "
+            "values."
+        )
+    if not study.structure.nonlinear:
+        lines.append("Springs and dampers are linear: nothing bottoms out, yields or wears.")
+    if study.uncertainty:
+        lines.append(
+            f"The whole load is uncertain by {study.uncertainty:.0%} (one standard deviation). "
+            "The margins at 90% confidence allow for that."
+        )
+    else:
+        lines.append("The load is taken as exact, since [intensity] gives no uncertainty.")
+    return [*lines, "No factor of safety is applied."]
+
+
+def methods(verdict: Verdict) -> list[str]:
+    """How each limit's value was found, and how far off it may be."""
+    study, lines = verdict.study, []
+    for n, limit in enumerate(verdict.limits, 1):
+        measure, errors = limit.measure, verdict.estimates[limit.measure]["error"].values
+        if isinstance(measure, Shock):
+            method = "the response to the one pulse, from rest"
+        elif is_simulated(measure, study):
+            method = (
+                f"Monte-Carlo simulation with the seed {study.output.seed or 0}, which stops at a "
+                f"standard error of {100 * (study.output.precision or PRECISION):g}% or where the "
+                "verdict is plain; subset sampling for what that cannot reach, and the exact "
+                "distribution in any linear cell"
+            )
+        elif measure.solver in ("exact", "auto"):
+            method = "the exact distribution of a linear response (Campbell's theorem)"
+            method += ", and Rice's rate of crossings" * (measure.name in ("peak", "damage"))
+        else:
+            method = f"the solver {measure.solver}"
+        known = errors[np.isfinite(errors) & (errors > 0)]
+        ends = dict.fromkeys(
+            f"{100 * end:.2g}%" for end in np.sort(known)[[0, -1][: 2 * known.size]]
+        )
+        whose = "Its error, with the load's," if study.uncertainty else "Its error"
+        error = f"{whose} is {' to '.join(ends)} (one standard deviation)."
+        lines.append(
+            f"Limit {n} is found by {method}. {error if ends else 'Nothing bounds its error.'}"
+        )
+    return lines

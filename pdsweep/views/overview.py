@@ -1,0 +1,120 @@
+"""A report's pictures of the whole design space."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from pdsweep.analysis.estimates import as_judged
+from pdsweep.analysis.sensitivity import sensitivity
+from pdsweep.analysis.summary import channels_of
+from pdsweep.analysis.verdict import Verdict
+from pdsweep.engine.display import unit_of
+from pdsweep.errors import noting
+from pdsweep.measures import BaseMeasure, Level
+from pdsweep.views import page
+from pdsweep.views.bars import draw_shares
+from pdsweep.views.maps import MapFrame
+from pdsweep.views.rivals import Figure
+from pdsweep.views.session import Session
+from pdsweep.views.style import cell_label
+from pdsweep.views.tails import draw_tails
+
+MOST_MEASURES = 6
+MOST_LABELS = 64  # along one axis of a map
+
+
+def overview(session: Session, verdict: Verdict | None, notes: list[str]) -> list[str]:
+    """Maps and sensitivities for each limit; or without a goal, for each quantity, with tails."""
+    ds, wanted = session.small, list(verdict.estimates) if verdict else []
+    for channel in () if verdict else channels_of(ds):
+        session.state |= {key: value for key, value in channel.items() if value is not None}
+        wanted.append(session.measure)
+    if len(wanted) > MOST_MEASURES:
+        notes.append(f"Only the first {MOST_MEASURES} of {len(wanted)} responses are drawn.")
+    maps, tails, shares = [], [], []
+    swept = sum(ds.sizes[dim] > 1 for dim in session.dims)
+    for measure in wanted[:MOST_MEASURES]:
+        values = verdict.estimates[measure] if verdict else as_judged(measure, ds)
+        if values.isnull().all():
+            continue
+        stored = all(
+            label in session.choices.get(key, [None]) for key, label in measure.channel.items()
+        )
+        if stored and (isinstance(measure, Level) or not verdict):
+            tails.append(_tail(session, measure, values, verdict))
+        if swept:
+            maps.append(_map(session, values, verdict, notes))
+        if swept > 1 and not session.catalogue:
+            with noting(notes):
+                shares.append((draw_shares(sensitivity(values), str(values.long_name)), ""))
+    explained = {
+        "Maps": (maps, "Darker is smaller." + " Red marks where a design passes." * bool(verdict)),
+        "Tails": (
+            tails,
+            "These show for what share of the time each size is exceeded. A Gaussian of the "
+            "same r.m.s. shows what an analysis without impacts would say.",
+        ),
+        "What matters most": (
+            shares,
+            "These show how much of the variation over the study comes from each parameter.",
+        ),
+    }
+    return [
+        page.tagged("h3", name) + page.tagged("p", words) + page.figures(figures)
+        for name, (figures, words) in explained.items()
+        if figures
+    ]
+
+
+def _map(
+    session: Session, values: xr.DataArray, verdict: Verdict | None, notes: list[str]
+) -> Figure:
+    shown = session.map_frame.dims
+    rest = [dim for dim in session.dims if dim not in shown]
+    thin = {
+        dim: slice(None, None, math.ceil(values.sizes[dim] / MOST_LABELS ** (3 - len(shown))))
+        for dim in shown
+    }
+    if any(part.step > 1 for part in thin.values()):
+        notes.append(f"The maps are thinned to {MOST_LABELS} labels an axis.")
+    frame = MapFrame(session.small.isel(thin), session.state["x"], session.state["y"])
+    worst = (values.isel(values.fillna(np.inf).argmax(rest)) if rest else values).isel(thin)
+    passing = None
+    if verdict:
+        passing = verdict.passes.any([dim for dim in verdict.names if dim in rest])
+        passing = passing.isel(thin, missing_dims="ignore")
+    drawing = frame.draw(worst, within=passing)
+    over = ", ".join(dim.replace("_", " ") for dim in rest if values.sizes[dim] > 1)
+    caption = f"Each point is at its worst {over}. " if over else ""
+    conditions = [dim for dim in values.dims if dim not in verdict.names] if verdict else rest
+    if any(values.sizes[dim] > 1 for dim in shown if dim in conditions):  # its least says nothing
+        drawing = replace(drawing, layers=[one for one in drawing.layers if one.label != "least"])
+    if math.isfinite(least := float(values.max(conditions, skipna=False).fillna(np.inf).min())):
+        caption += f"The least worst case is {unit_of(values).show(least, 3)}."
+    return drawing, caption
+
+
+def _tail(
+    session: Session, measure: BaseMeasure, values: xr.DataArray, verdict: Verdict | None
+) -> Figure:
+    """Of the verdict's first design, or else the best on the map, in its worst condition."""
+    state = session.state
+    if verdict:
+        at = verdict.positions(0)
+    else:
+        shown = session.map_frame.dims
+        at = _least(values.max([dim for dim in values.dims if dim not in shown]))
+    state |= at | _least(-values.isel(at))
+    state |= {key: value for key, value in measure.channel.items() if key in state}
+    cell = session.curves()
+    cell = cell.sel(solver=[state["solver"]])
+    drawing = draw_tails(cell, "both", session.simulation()[0])
+    caption = f"The {measure.subject} at {cell_label(cell).replace('_', ' ')}."
+    return drawing, caption
+
+
+def _least(values: xr.DataArray) -> dict[str, int]:
+    at = np.unravel_index(values.fillna(np.inf).values.argmin(), values.shape)
+    return {str(dim): int(index) for dim, index in zip(values.dims, at, strict=True)}

@@ -1,0 +1,120 @@
+"""What a report says, against textbook formulas and SciPy."""
+
+import hashlib
+import html
+import re
+
+import numpy as np
+import pytest
+import xarray as xr
+from scipy import signal, stats
+
+import pdsweep as ps
+from pdsweep.analysis.inspection import Inspector
+from pdsweep.analysis.verdict import Verdict
+from pdsweep.views.maps import MapFrame
+from pdsweep.views.rivals import rivals
+
+G, STROKE = 9.80665, "peak displacement 0.1"
+POTHOLES = {"rate": "6 / h", "amplitude": "20 g", "spread": "4 g", "pulse_length": "11 ms"}
+ROAD = {"kind": "measured", "frequency": [1, 200], "density": [0.01] * 2, "unit": "g^2/Hz"}
+
+
+def mount(structure=(), **sections):
+    usual = {"background": ROAD, "impulses": POTHOLES, "goal": {"limits": {STROKE: "60 mm"}}}
+    return ps.Study(
+        structure={"natural_frequency": "10 Hz", "damping_ratio": 0.1} | dict(structure),
+        output={"quantities": "displacement", "duration": "500 h"},
+        **usual | sections,
+    )
+
+
+def text_of(study, tmp_path):
+    ps.report(ps.sweep(study), tmp_path / "a.html")
+    return html.unescape((tmp_path / "a.html").read_text("utf-8"))
+
+
+def curves(study):
+    """The first curve and the second of each chart, by its title."""
+    ds = ps.sweep(study)
+    return {
+        drawing.title: [tuple(layer.columns.values()) for layer in drawing.layers]
+        for drawing, _ in rivals(Verdict.of(ds), Inspector(ds), ds)
+    }
+
+
+def test_it_has_the_reviewers_figures_and_can_be_run_again(tmp_path):
+    (file := tmp_path / "psd.csv").write_text("Hz,PSD (g^2/Hz)\n1,0.01\n200,0.01\n")
+    study = mount(background={"kind": "measured", "file": file})
+    text = text_of(study, tmp_path)
+    assert "<td>10 Hz</td><td>2.48 mm under 1 g, which the study leaves out</td><td>0.1<" in text
+    assert "1.41 Grms" in text and hashlib.sha256(file.read_bytes()).hexdigest() in text
+    (again := tmp_path / "again.toml").write_text(re.search(r"<pre>([^<]*)", text)[1])
+    assert ps.Study.from_file(again).as_json == study.as_json
+
+
+def test_an_unsure_load_leaves_fewer_figures(tmp_path):
+    sure, unsure = (
+        text_of(mount(intensity={"uncertainty": share}), tmp_path) for share in (0, "30 %")
+    )
+    assert re.search(r"<td>3\d\.\d mm \(\d\d%\)", sure)
+    assert re.search(r"<td>[34]0 mm \(\d0%\)", unsure)
+    best, high = (int(share) for share in re.findall(r"(\d+)% to spare", unsure)[:2])
+    assert best % 10 == high % 10 == 0 and high < best
+
+
+def test_the_charts_of_a_linear_mount():
+    found, omega = curves(mount()), 20 * np.pi
+    hertz, gain = found["Transmissibility"][0]
+    ratio = hertz / 10
+    assert gain == pytest.approx(np.hypot(1, 0.2 * ratio) / np.hypot(1 - ratio**2, 0.2 * ratio))
+
+    time, stroke = found["The largest likely impact"][0]
+    size = G * stats.norm.isf(-np.log(0.9) / 3000, 20, 4)
+    base = size * np.sin(np.pi * time / 0.011) * (time < 0.011)
+    expected = 1e3 * signal.lsim(([-1], [1, 0.2 * omega, omega**2]), base, time)[1]
+    assert stroke == pytest.approx(expected, abs=0.002 * np.abs(expected).max())
+
+    (level, risk), (_, gaussian), *_ = found[STROKE]
+    ds = ps.sweep(mount()).squeeze()
+    assert np.interp(1e3 * ds.peak.sel(risk=0.1), level, risk) == pytest.approx(0.1, rel=0.03)
+    std = 1e3 * float(ds.variance.sel(solver="exact")) ** 0.5
+    rice = std * np.sqrt(2 * np.log(2 * 10 * 1.8e6 / -np.log(0.9)))
+    assert level[np.nanargmin(np.abs(gaussian - 0.1))] == pytest.approx(rice, rel=0.03)
+
+
+def test_the_risk_of_a_mission_goes_through_its_verdict():
+    study = mount(
+        impulses=POTHOLES | {"amplitude": ["10 g", "20 g"]},
+        goal={"limits": {STROKE: "60 mm"}, "shares": {"amplitude": {"10 g": 0.99, "20 g": 0.01}}},
+    )
+    level, risk = curves(study)[STROKE][0]
+    value = 1e3 * ps.assess(study).value.item()
+    assert np.interp(value, level, risk) == pytest.approx(0.1, rel=0.1)
+
+
+def test_a_force_curve_is_drawn_as_it_was_typed():
+    curve = {"deflection": [0, 0.02, 0.05], "force": [0, 200, 2000]}
+    study = mount().replace(
+        structure={"mass": 20, "mount_count": 4, "gravity": G, "curve": curve, "quality": 3},
+        goal={"limits": {"shock displacement": "50 mm"}},
+    )
+    (deflection, force), rest = curves(study)["The spring and its stops"]
+    assert np.interp([-10, 10, 35], deflection[::-1], force[::-1]) == pytest.approx(
+        [-100, 100, 1100]
+    )
+    assert np.ravel(rest) == pytest.approx([5 * G / 10, 5 * G])
+
+
+def test_a_catalogues_points_are_named_on_its_map(tmp_path):
+    names = {"mount": ["soft", "hard"]}
+    rows = {"natural_frequency": [8, 20], "damping_ratio": [0.1, 0.2]}
+    study = mount({key: xr.DataArray(values, names) for key, values in rows.items()})
+    ds = ps.run(study, tmp_path, progress=False)
+    drawing = MapFrame(ds, *rows).draw(ps.Measure.parse(STROKE).of(ds).squeeze().compute())
+    labels = drawing.layers[-1].columns
+    assert dict(zip(labels["x"], map(str.strip, labels["text"]), strict=True)) == {
+        8: "soft",
+        20: "hard",
+    }
+    assert drawing.overlay()
