@@ -97,11 +97,17 @@ def test_an_exponential_intensity_makes_a_gaussian_laplaces_law():
 
 
 @pytest.mark.parametrize(
-    "intensity",
-    [{"factors": [0, 1, 2.5], "shares": [0.2, 0.5, 0.3]}, {"variation": 0.05}, {"variation": 2}],
+    ("intensity", "sizes"),
+    [
+        ({"factors": [0, 1, 2.5], "shares": [0.2, 0.5, 0.3]}, {}),
+        ({"variation": 0.05}, {}),
+        ({"variation": 2}, {}),
+        ({"variation": 0.5}, {"distribution": "lognormal", "spread": 0.02, "largest": 0.2}),
+        ({"variation": 0.2}, {"distribution": "uniform", "spread": 0.02}),
+    ],
 )
-def test_an_intensity_mixes_the_steady_probabilities_and_rates(intensity):
-    options = {"rate": 0.01, "spread": 0.003, "output": {"quantities": "velocity"}}
+def test_an_intensity_mixes_the_steady_probabilities_and_rates(intensity, sizes):
+    options = {"rate": 0.01, "spread": 0.003, "output": {"quantities": "velocity"}} | sizes
     ds, steady = varied(intensity, **options), ps.sweep(study(**options)).squeeze()
     factors, shares = intensity.get("factors"), intensity.get("shares")
     if not factors:
