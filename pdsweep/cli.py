@@ -318,3 +318,5 @@ def main() -> None:
     except OSError as error:
         _say(f"{error}. Check the path, its permissions and the free space.", file=sys.stderr)
         sys.exit(2)
+    finally:
+        gc.freeze()  # or the last collection takes a tenth of a short run

@@ -1,6 +1,7 @@
 """The state in which a pulse of unit area leaves each mode."""
 
 import cmath
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,13 +29,23 @@ def force_modes(poles: Complexes, pulse: Pulse) -> Forced:
     shape, length, _ = pulse
     if length == 0:
         return Forced(0.0, np.ones((1, poles.size), complex), np.zeros(1))
-    wanted = np.clip(
-        40 * np.abs(poles).max() * length, 512 if pulse.fall else max(512, 8 * shape.size), 16384
-    )
-    steps = (shape.size - 1) * int(np.ceil(wanted / (shape.size - 1)))
-    step = length / steps
-    force = np.interp(np.linspace(0, 1, steps + 1), np.linspace(0, 1, shape.size), shape) / length
-    return Forced(length, drive_modes(poles, force, step), np.pad(force[1:-1], 1))
+    fewest = 512 if pulse.fall else max(512, 8 * shape.size)
+    wanted = min(max(40 * float(np.abs(poles).max()) * length, fewest), 16384)
+    force = _finer(shape, math.ceil(wanted / (shape.size - 1))) / length
+    states = drive_modes(poles, force, length / (force.size - 1))
+    force[0] = force[-1] = 0.0
+    return Forced(length, states, force)
+
+
+@kernel
+def _finer(samples: Floats, parts: int) -> Floats:
+    """With each straight piece cut into some parts."""
+    finer = np.empty((samples.size - 1) * parts + 1)
+    for i in range(samples.size - 1):
+        for k in range(parts):
+            finer[i * parts + k] = samples[i] + k / parts * (samples[i + 1] - samples[i])
+    finer[-1] = samples[-1]
+    return finer
 
 
 @kernel

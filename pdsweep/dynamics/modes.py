@@ -74,8 +74,8 @@ def oscillator_modes(damping: float, stiffness: float, gains: Sequence[float] = 
         root = math.sqrt(max(gap, 1e-10 * stiffness))
         slow = stiffness / (half + root) if gap > 1e-10 * stiffness else half - root
         poles, residues = [complex(-slow), complex(-half - root)], [0.5 / root, -0.5 / root]
-    scaled = ([gain * residue for residue in residues] for gain in gains)
-    rows = np.array([poles, residues, *scaled], complex)
+    scaled = [gain * residue for gain in gains for residue in residues]
+    rows = np.array([*poles, *residues, *scaled], complex).reshape(-1, len(poles))
     return Modes(rows[0], rows[2:], rows[1])
 
 

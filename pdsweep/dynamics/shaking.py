@@ -35,15 +35,17 @@ def backgrounds(
     residues[:, [name == "absolute-acceleration" for _, name in wanted]] *= (
         modes.poles[:, None] ** 2
     )
-    sharing: dict[Spectrum, list[int]] = {}
-    for group, spectrum in enumerate(spectra):
-        sharing.setdefault(spectrum, []).append(group)
+    sharing: dict[tuple[Spectrum, int], list[int]] = {}
+    for group, key in enumerate(zip(spectra, modes.counts[structures].tolist(), strict=True)):
+        sharing.setdefault(key, []).append(group)
     found = np.empty((len(wanted), len(spectra)), BACKGROUND)
-    for spectrum, every in sharing.items():
+    for (spectrum, count), every in sharing.items():
         stride = max(1, MOST_KNOTS // spectrum.knots.size)
         for groups in (every[start : start + stride] for start in range(0, len(every), stride)):
             rows = structures[groups]
-            poles, own = modes.poles[rows], np.ascontiguousarray(residues[rows])
+            poles, own = (
+                np.ascontiguousarray(one[rows, ..., :count]) for one in (modes.poles, residues)
+            )
             found[:, groups] = _integrate(poles, own, powers, *spectrum.quadratures(poles))
     found["kick_std"] = found["std"][-1]
     return found[:-1]

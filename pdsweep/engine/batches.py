@@ -14,6 +14,7 @@ from pdsweep.model.space import Cells, each_cell, some_cells
 from pdsweep.model.study import Study
 
 MOST_GROUPS = 256  # in a batch
+FEW_DOFS = 8  # of the structures that share a batch
 FAINT = 1e-5  # of the response to an impact: the background that stands in for none
 
 
@@ -46,7 +47,7 @@ class Batcher:
         structure = self.study.structure
         step = 1 if structure.nonlinear else most_groups
         starts = np.diff((self._group[self._order] - 1) // step) != 0
-        if structure.dof_count > 2:
+        if structure.dof_count > FEW_DOFS:
             starts |= np.diff(self._system[self._order]) != 0
         if "variation" in self.cells:  # a batch has one intensity
             starts |= np.diff(self.cells["variation"][self._order]) != 0

@@ -24,18 +24,26 @@ class Contour(NamedTuple):
     points: int
 
 
-@kernel
+@kernel(hot=True)
 def on_real_axis(nodes: Nodes, size: Size, c: float) -> float:
     """The sum of time M at s = c; infinite where it would overflow."""
-    total = 0.0
-    for i in range(nodes.h.size):
-        x = c * nodes.h[i]
-        exponent = x * (size.mean + 0.5 * size.spread * size.spread * x)
-        if exponent > 300:
-            return math.inf
-        if exponent > -700:
-            total += nodes.time[i] * math.exp(exponent)
-    return total
+    h, time, total, overflows = nodes.h, nodes.time, 0.0, 0
+    for i in range(np.uint64(h.size)):
+        exponent = c * h[i] * (size.mean + 0.5 * size.spread * size.spread * c * h[i])
+        overflows += exponent > 300
+        total += time[i] * _exp(min(max(exponent, -600.0), 300.0))
+    return math.inf if overflows else total
+
+
+@kernel(hot=True)
+def _exp(x: float) -> float:
+    """To 1e-12, in a form that vectorises: Taylor's series for a 2048th of x, squared 11 times."""
+    value = 1.0
+    for n in range(12, 0, -1):
+        value = 1 + value * x * (1 / (2048 * n))
+    for _ in range(11):
+        value *= value
+    return value
 
 
 @kernel(hot=True)

@@ -91,7 +91,7 @@ def beyond(table: Rows, row: int, stop: int, distance: float) -> tuple[float, fl
 
 @kernel
 def tail(law: Law, side: int, r: float) -> tuple[float, float]:
-    """The probability of passing r on a side, and the density there."""
+    """The probability of exceeding r on a side, and the density there."""
     total = density = 0.0
     distances = law.table["distance"]
     for one_side in range(UPPER if side == BOTH else side, LOWER + 1 if side == BOTH else side + 1):
@@ -112,8 +112,33 @@ def tail(law: Law, side: int, r: float) -> tuple[float, float]:
 
 
 @kernel
+def add_tails(law: Law, side: int, sizes: Floats, masses: Floats, densities: Floats) -> None:
+    """`tail` at many rising sizes on one side, by walking through the rows."""
+    table, sign = law.table, 1.0 if side == UPPER else -1.0
+    for j in range(law.parts.size):
+        part = law.parts[j]
+        weight, split = part["weight"], sign * part["split"]
+        inner, inner_stop = side_rows(part, side != UPPER)
+        row, stop = side_rows(part, side == UPPER)
+        for m in range(sizes.size if weight else 0):
+            distance, mass, density = sizes[m] - split, 0.0, 0.0
+            if distance >= 0 and stop > row:
+                while row < stop - 1 and table[row + 1]["distance"] <= distance:
+                    row += 1
+                mass, density = beyond(table, row, stop, distance)
+            elif distance < 0:
+                if inner_stop > inner:
+                    at = last_at_most(table["distance"], inner, inner_stop - 1, -distance)
+                    mass, density = beyond(table, at, inner_stop, -distance)
+                mass = part["mass"] - mass
+            if distance >= 0 and mass == 0:
+                break
+            masses[m], densities[m] = masses[m] + weight * mass, densities[m] + weight * density
+
+
+@kernel
 def reach(law: Law) -> float:
-    """A size that |X| all but never passes."""
+    """A size that |X| all but never exceeds."""
     far = 0.0
     for j in range(law.parts.size):
         for upper in (True, False):

@@ -12,7 +12,7 @@ import numpy as np
 from pdsweep.arrays import Floats
 from pdsweep.compiling import kernel
 from pdsweep.dynamics.sizes import STEADY, Intensity
-from pdsweep.solvers.law import PART, TABLE, Law, reach, set_side_rows, side_rows, tail
+from pdsweep.solvers.law import PART, TABLE, Law, add_tails, reach, set_side_rows, side_rows, tail
 from pdsweep.solvers.problem import LOWER, UPPER
 
 STEP = 0.03  # in the log of a gamma law's factor
@@ -101,17 +101,19 @@ def _convolved(law: Law, mixing: Mixing) -> Law:
     """On a log scale the sum over factors is a convolution."""
     grid, far, growth = grid_of(law, mixing), reach(law), math.exp(mixing.step)
     parts, table, used = np.zeros(1, PART), np.zeros(2 * grid.rows + 2, TABLE), 0
-    masses, densities, thinned = np.zeros(grid.points), np.zeros(grid.points), mixing.shares.copy()
+    sizes, thinned = np.empty(grid.points), mixing.shares.copy()
     for j in range(thinned.size):
         thinned[j] /= mixing.factors[j]
+    first = stop = 0  # nearer than the first, the tail is a straight line
+    for m in range(grid.points):
+        sizes[m] = sizes[m - 1] * growth if m else grid.lowest
+        first, stop = first + (sizes[m] < 0.02 * law.core), stop + (sizes[m] < 1.5 * far)
     for side in range(UPPER, LOWER + 1):
-        (half, height), size, start = tail(law, side, 0.0), grid.lowest, used
-        for m in range(grid.points):
-            if size < 0.02 * law.core:
-                masses[m], densities[m] = half - height * size, height
-            else:
-                masses[m], densities[m] = tail(law, side, size) if size < 1.5 * far else (0.0, 0.0)
-            size *= growth
+        (half, height), start = tail(law, side, 0.0), used
+        masses, densities = np.zeros(grid.points), np.zeros(grid.points)
+        for m in range(first):
+            masses[m], densities[m] = half - height * sizes[m], height
+        add_tails(law, side, sizes[first:stop], masses[first:stop], densities[first:stop])
         for i in range(-1, grid.rows):  # the first row is for size 0
             at = max(i, 0) * mixing.stride
             mass = half if i < 0 else weighted(masses, at, mixing.shares)

@@ -1,13 +1,17 @@
-"""Impacts that come alone. Such an impact passes a level or does not, so it needs no count."""
+"""Impacts that come alone. Such an impact exceeds a level or does not, so it needs no count."""
 
 import math
 from typing import NamedTuple
+
+import numpy as np
 
 from pdsweep.arrays import Row, Rows
 from pdsweep.compiling import kernel
 from pdsweep.solvers.normal import LOWEST, normal_at
 from pdsweep.solvers.occupation import Nodes
 from pdsweep.solvers.problem import BOTH, LOWER, UPPER, Size
+
+_AT_ONCE = 16  # nodes that are summed in one vectorised loop
 
 
 class Impacts(NamedTuple):
@@ -21,8 +25,8 @@ class Impacts(NamedTuple):
     background: Row  # a `BACKGROUND`
 
 
-@kernel
-def _passes(mean: float, spread: float, std: float, r: float) -> float:
+@kernel(hot=True)
+def _exceeds(mean: float, spread: float, std: float, r: float) -> float:
     """The chance that N(mean, spread^2) plus a background of that `std` is over r."""
     return normal_at((mean - r) / math.sqrt(spread * spread + std * std))[0]
 
@@ -45,27 +49,30 @@ def chance_at_top(impacts: Impacts, side: int, r: float) -> float:
     chance = 0.0
     for i in range(impacts.components.size):
         value, weight = impacts.components[i]["value"], impacts.components[i]["weight"]
-        for extreme in (value * positive, -value * negative):
-            chance += weight * _passes(mean * extreme, spread * extreme, std, r)
+        up, down = value * positive, value * negative
+        chance += weight * _exceeds(mean * up, spread * up, std, r)
+        if -mean * down - LOWEST * (abs(spread * down) + std) > r:
+            chance += weight * _exceeds(-mean * down, spread * down, std, r)
     return min(chance, 1.0)
 
 
-@kernel
+@kernel(hot=True)
 def time_past(impacts: Impacts, side: int, r: float) -> float:
     """The mean time that one impact adds to that which the background spends past r."""
-    (mean, spread), std, nodes = impacts.size, impacts.background["std"], impacts.nodes
+    (mean, spread), std = impacts.size, impacts.background["std"]
+    h, times, longest = impacts.nodes.h, impacts.nodes.time, impacts.response["duration"]
     usual, time = normal_at(-r / std)[0], 0.0
-    for i in range(nodes.h.size):
-        h = nodes.h[i]
-        centre, scale = abs(mean * h), 1 / math.sqrt((spread * h) ** 2 + std * std)
-        near = normal_at((centre - r) * scale)[0] - usual
-        if near * impacts.response["duration"] <= 1e-3 * time:
+    for first in range(0, h.size, _AT_ONCE):
+        centre, width = abs(mean * h[first]), math.sqrt((spread * h[first]) ** 2 + std * std)
+        if (normal_at((centre - r) / width)[0] - usual) * longest <= 1e-3 * time:
             break  # the nodes only fall
-        towards = (mean * h > 0) == (side == UPPER)
-        if side == BOTH or towards:
-            time += nodes.time[i] * near
-        if (side == BOTH or not towards) and (centre + r) * scale < -LOWEST:
-            time += nodes.time[i] * (normal_at(-(centre + r) * scale)[0] - usual)
+        stop = min(first + _AT_ONCE, h.size)
+        for way in range(2 if side == BOTH and r < -LOWEST * width else 1):
+            for i in range(np.uint64(first), np.uint64(stop)):
+                upwards = mean * h[i]
+                outwards = abs(upwards) if side == BOTH else upwards if side == UPPER else -upwards
+                z = ((1 - 2 * way) * outwards - r) / math.sqrt((spread * h[i]) ** 2 + std * std)
+                time += times[i] * (normal_at(z)[0] - usual)
     return time
 
 

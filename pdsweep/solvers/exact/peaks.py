@@ -20,7 +20,7 @@ from pdsweep.solvers.problem import BOTH, LOWER, UPPER, Answer, Question
 # A node of the tree: a level, as asinh(r / core), and the logs of N and of -log P(X <= r) there.
 NODE = np.dtype([(name, float) for name in ("at", "rate", "start")])
 DEEPEST = 22  # bisections, which resolve a cliff to about 1e-5 of its level
-WIDEST_SPAN, RATE_TOLERANCE, LEVEL_TOLERANCE = 64, 0.01, 0.003  # of `_steady_curve`
+WIDEST_SPAN, SAFE_SPAN, RATE_TOLERANCE, LEVEL_TOLERANCE = 64, 8, 0.01, 0.003  # of `_steady_curve`
 NEVER, ALWAYS = -600.0, 60.0  # logs
 
 
@@ -62,7 +62,9 @@ def _steady_curve(law: Law, motion: Motion, lowest: float, step: float, points: 
             logs[1, m] = max(math.log(found[1] + 1e-300), NEVER)
             slope = min(abs(logs[1, high] - logs[1, low]) / (2 * span * step), 100.0)
             miss = max(abs(logs[0, m] - rate), abs(logs[1, m] - mass))
-            if not first and miss < RATE_TOLERANCE + LEVEL_TOLERANCE * slope:
+            # Outside the core, the middle of a wide stretch may lie on the line by chance.
+            safe = span <= SAFE_SPAN or squares[high] < 4 * law.core**2
+            if safe and not first and miss < RATE_TOLERANCE + LEVEL_TOLERANCE * slope:
                 settled[low:high] = True
         span //= 2
     return np.exp(logs)
