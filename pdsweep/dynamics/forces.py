@@ -28,6 +28,8 @@ _MOTION = ("stretch", "speed", "mid_speed", "force", "felt", "least", "most", "s
 _FIELDS = (*COEFFICIENTS, *_STATIC, *_INERTIA, *_MOTION)
 LINK = np.dtype((np.record, [(name, float, LANES) for name in _FIELDS]))
 
+_CACHE_LINE = 64  # bytes; vectors that straddle two are a fifth slower
+
 SPRING, DAMPER = range(2)
 MOST_POINTS, _CELLS = 24_000, 2**14
 # Straight lines between points, for a spring and for a damper. `first` is the line in which each of
@@ -89,7 +91,8 @@ def forces_along(links: Rows, tables: Rows, stretches: Floats, speeds: Floats) -
 
 def packed_links(links: Sequence[Sequence[Mapping[str, float]]]) -> Rows:
     """Two `LINK`s, from the fields of each lane's links. The spare lanes repeat the last one."""
-    packed = np.zeros(2, LINK)
+    room = np.zeros(2 * LINK.itemsize + _CACHE_LINE, np.uint8)
+    packed = room[-room.ctypes.data % _CACHE_LINE :][: 2 * LINK.itemsize].view(LINK)
     for lane, own in enumerate(links):
         for index, fields in enumerate(own):
             for name, value in fields.items():

@@ -55,6 +55,9 @@ def advance(
     shaking, pulses = np.empty(LANES), np.zeros(LANES)
     beginning, following = _by_first_step(impacts.times, lanes.pulse_steps, first, steps)
     acting, count = np.empty(impacts.times.size, np.int64), 0
+    rubbing = False
+    for n in range(LANES):
+        rubbing |= links[0].friction[n] + links[1].friction[n] > 0
     for i in range(steps):
         impact = beginning[i]
         while impact >= 0:
@@ -68,10 +71,13 @@ def advance(
             count = _add_pulses(lanes, impacts, acting, count, first + i, pulses)
         _evaluate(background, first + i, shaking)
         for j in range(lanes.report.shape[1] - 1, -1, -1):
+            link, other = links[j], links[1 - j]
             if tables[j].points[SPRING] or tables[j].points[DAMPER]:
-                _drift(links[j], links[1 - j], tables[j], lanes.step, shaking, pulses)
+                _drift(link, other, tables[j], True, lanes.step, shaking, pulses)
+            elif rubbing:
+                _drift(link, other, None, True, lanes.step, shaking, pulses)
             else:
-                _drift(links[j], links[1 - j], None, lanes.step, shaking, pulses)
+                _drift(link, other, None, False, lanes.step, shaking, pulses)
         for j in range(lanes.report.shape[1]):
             _accelerate(links[j], links[1 - j], lanes.step, shaking, pulses)
         if i % stride == 0:
@@ -88,19 +94,27 @@ def come_to_rest(links: Rows) -> None:
 
 
 @kernel(hot=True)
-def _drift(link: Any, other: Any, table: Any, step: float, shaking: Floats, pulses: Floats) -> None:
-    """Move on by a step, and find the force there. A first try gives the speed that it needs."""
+def _drift(
+    link: Any, other: Any, table: Any, rubbing: bool, step: float, shaking: Floats, pulses: Floats
+) -> None:
+    """Move on by a step, and find the force there. A first try gives the speed that it needs.
+
+    Each call with constants for `table` and `rubbing` compiles to a loop without what they omit.
+    """
     for n in range(LANES):
         speed = link.speed[n]
         stretch = link.stretch[n] + step * speed
         driven = link.kick[n] * (shaking[n] + pulses[n]) + link.other[n] * other.force[n]
         stopping = (speed / step + driven) / link.own[n]
         force = link_force(link, table, n, stretch, speed)
-        force += friction_force(link, n, stretch, stopping - force)[0]
+        if rubbing:
+            force += friction_force(link, n, stretch, stopping - force)[0]
         speed += step / 2 * (driven - link.own[n] * force)
         force = link_force(link, table, n, stretch, speed)
-        friction, link.slip[n] = friction_force(link, n, stretch, stopping - force)
-        link.force[n], link.stretch[n] = force + friction, stretch
+        if rubbing:
+            friction, link.slip[n] = friction_force(link, n, stretch, stopping - force)
+            force += friction
+        link.force[n], link.stretch[n] = force, stretch
 
 
 @kernel(hot=True)

@@ -22,14 +22,6 @@ def add_powers(x: Floats, sums: Floats) -> None:
 
 
 @kernel(hot=True)
-def add_extremes(x: Floats, sums: Floats) -> None:
-    """The largest x, and the largest -x."""
-    for i in range(len(x)):
-        for n in range(LANES):
-            sums[0, n], sums[1, n] = max(sums[0, n], x[i, n]), max(sums[1, n], -x[i, n])
-
-
-@kernel(hot=True)
 def add_crests(x: Floats, sums: Floats, crests: Floats) -> None:
     """The sixth power of the largest value between two zero crossings, as ISO 2631-5 sums them."""
     for i in range(len(x)):

@@ -8,6 +8,7 @@ import numpy as np
 
 from pdsweep.arrays import Complexes, Floats
 from pdsweep.dynamics.batch import Loads
+from pdsweep.dynamics.extremes import add_extremes
 from pdsweep.dynamics.forces import LANES
 from pdsweep.dynamics.integrator import LOAD, Integrator, longest_step
 from pdsweep.dynamics.leapfrog import BY_PULSES, Background, Impacts
@@ -18,7 +19,6 @@ from pdsweep.dynamics.spectrum import Spectrum
 from pdsweep.dynamics.time_scales import TimeScales
 from pdsweep.errors import InputError
 from pdsweep.simulation.binning import count_samples, gather
-from pdsweep.simulation.counters import add_extremes
 from pdsweep.simulation.streams import MARGIN, Shaking, check_length
 from pdsweep.simulation.tally import Series, Tally
 from pdsweep.simulation.train import IntensityHistory, Train

@@ -9,6 +9,7 @@ import numpy as np
 from pdsweep.arrays import Floats
 from pdsweep.dynamics import filters
 from pdsweep.dynamics.batch import Batch
+from pdsweep.dynamics.extremes import add_extremes
 from pdsweep.dynamics.forces import LANES
 from pdsweep.dynamics.integrator import LOAD, longest_step
 from pdsweep.dynamics.links import Link
@@ -107,7 +108,7 @@ class _Counter:
             case "powers":
                 counters.add_powers(x, sums)
             case "extremes":
-                counters.add_extremes(x, sums)
+                add_extremes(x, sums)
             case "crests":
                 counters.add_crests(x, sums, self._crests)
             case "cycles":

@@ -11,6 +11,7 @@ import numpy as np
 from pdsweep.arrays import Bools, Floats, Ints
 from pdsweep.compiling import kernel
 from pdsweep.dynamics import filters
+from pdsweep.dynamics.extremes import add_extremes
 from pdsweep.dynamics.forces import LANES
 from pdsweep.dynamics.leapfrog import Background, Impacts, advance, come_to_rest
 from pdsweep.solvers.sampled.window import SteppedWindow
@@ -69,13 +70,19 @@ def _look_up(table: Floats, z: float) -> float:
     return table[int(at)] + (at - int(at)) * (table[int(at) + 1] - table[int(at)])
 
 
+@kernel(hot=True)
+def _restore(source: np.ndarray, which: Bools, target: np.ndarray) -> None:
+    """Copy some lanes of an array (sample, lane)."""
+    for i in range(len(target)):
+        for n in range(LANES):
+            old, new = source[i, n], target[i, n]
+            target[i, n] = old if which[n] else new
+
+
 @kernel
 def _copy(windows: Windows, row: int, lane: int, to_row: int, to_lane: int) -> None:
-    background, values, strength, counts, times, normals, scores, records, off_table = windows
-    for i in range(background.shape[1]):
-        background[to_row, i, to_lane] = background[row, i, lane]
-    for i in range(values.shape[1]):
-        values[to_row, i, to_lane] = values[row, i, lane]
+    """All of one window but its background and its values."""
+    _, _, strength, counts, times, normals, scores, records, off_table = windows
     for k in range(counts[row, lane]):
         times[to_row, to_lane, k] = times[row, lane, k]
         normals[to_row, to_lane, k] = normals[row, lane, k]
@@ -89,14 +96,18 @@ def _shake(
     noise: np.ndarray, windows: Windows, row: int, paces: Floats, random: np.random.Generator
 ) -> None:
     """Crank-Nicolson, with two cuts from the long background as the fresh part."""
-    background, strength, last = windows.background, windows.strength, noise.size - 1
+    old, new, strength = windows.background[row - SEEDS], windows.background[row], windows.strength
+    kept, fresh = np.empty(LANES, np.float32), np.empty(LANES, np.float32)
     for n in range(LANES):
-        kept, fresh = np.float32(math.sqrt(1 - paces[n] ** 2)), np.float32(paces[n] * 0.5**0.5)
-        one, other = int(random.random() * last), int(random.random() * last)
-        for i in range(background.shape[1]):
-            cuts = noise[(one + i) & last] - noise[(other + i) & last]
-            background[row, i, n] = kept * background[row - SEEDS, i, n] + fresh * cuts
-        strength[row, n] = kept * strength[row - SEEDS, n] + paces[n] * random.standard_normal()
+        kept[n], fresh[n] = math.sqrt(1 - paces[n] ** 2), paces[n] * 0.5**0.5
+        strength[row, n] = kept[n] * strength[row - SEEDS, n] + paces[n] * random.standard_normal()
+    starts = len(noise) - len(new)
+    one, other = np.uint64(random.random() * starts), np.uint64(random.random() * starts)
+    first, second = np.uint64(random.random() * LANES), np.uint64(random.random() * LANES)
+    for i in range(np.uint64(len(new))):
+        for n in range(np.uint64(LANES)):
+            cuts = noise[one + i, first + n] - noise[other + i, second + n]
+            new[i, n] = kept[n] * old[i, n] + fresh[n] * cuts
 
 
 @kernel
@@ -156,15 +167,17 @@ def _respond(window: SteppedWindow, prior: Prior, windows: Windows, row: int, ou
 @kernel(hot=True)
 def _score(window: SteppedWindow, prior: Prior, windows: Windows, row: int, out: Floats) -> None:
     scores, records, values = windows.scores[row], windows.records[row], windows.values[row]
-    sign, other_side = prior.sign, 0.0 if prior.one_side else -prior.sign
-    scores[:], records[:], windows.off_table[row] = -ESCAPED, 0.0, False
-    for i in range(window.run_in):
-        for n in range(LANES):
-            records[n] = max(records[n], sign * out[0, i, n], other_side * out[0, i, n])
+    extremes, side = np.full((2, 2, LANES), -ESCAPED), int(prior.sign < 0)
+    add_extremes(out[0, : window.run_in], extremes[0])
+    counted = out[0, window.run_in :]
+    add_extremes(counted, extremes[1])
+    for n in range(LANES):
+        other = 0.0 if prior.one_side else extremes[0, 1 - side, n]
+        records[n], windows.off_table[row, n] = max(extremes[0, side, n], other, 0.0), False
+        scores[n] = np.float32(extremes[1, side, n])  # as the values are kept
     for i in range(window.counted):
         for n in range(LANES):
-            values[i, n] = out[0, window.run_in + i, n]
-            scores[n] = max(scores[n], sign * values[i, n])
+            values[i, n] = counted[i, n]
     for j in range(len(window.holds)):
         link, least, most = window.lanes.links[j], window.holds[j, 0], window.holds[j, 1]
         for n in range(LANES):
@@ -188,7 +201,7 @@ def grow(
 
     Without a threshold, every window is drawn afresh. `reaches` widen to each link's stretches.
     """
-    paces, links = np.empty(LANES), window.lanes.links
+    paces, refused, links = np.empty(LANES), np.empty(LANES, np.bool_), window.lanes.links
     out = np.empty((1, window.run_in + window.counted, LANES))
     for row in range(SEEDS, ROWS):
         for n in range(LANES):
@@ -199,13 +212,16 @@ def grow(
         _score(window, prior, windows, row, out)
         moved = 0
         for n in range(LANES):
-            if windows.scores[row, n] <= threshold:
+            refused[n] = windows.scores[row, n] <= threshold
+            if refused[n]:
                 _copy(windows, row - SEEDS, n, row, n)
                 continue
             moved += 1
             for j in range(2):
                 reaches[j, 0] = min(reaches[j, 0], links[j].least[n])
                 reaches[j, 1] = max(reaches[j, 1], links[j].most[n])
+        _restore(windows.background[row - SEEDS], refused, windows.background[row])
+        _restore(windows.values[row - SEEDS], refused, windows.values[row])
         if threshold > -ESCAPED:
             pace = min(max(pace * math.exp(0.6 / SEEDS * (moved / LANES - 0.38)), 0.02), 0.9)
     return pace
@@ -214,5 +230,10 @@ def grow(
 @kernel
 def reseed(windows: Windows, best: Ints) -> None:
     """`best` numbers the windows from the first move on."""
+    rows, lanes = SEEDS + best // LANES, best % LANES
     for k in range(CHAINS):
-        _copy(windows, SEEDS + best[k] // LANES, best[k] % LANES, k // LANES, k % LANES)
+        _copy(windows, rows[k], lanes[k], k // LANES, k % LANES)
+    for samples in (windows.background, windows.values):
+        for i in range(samples.shape[1]):
+            for k in range(CHAINS):
+                samples[k // LANES, i, k % LANES] = samples[rows[k], i, lanes[k]]

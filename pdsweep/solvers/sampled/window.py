@@ -8,6 +8,7 @@ import numpy as np
 from pdsweep.arrays import Floats
 from pdsweep.dynamics.batch import System
 from pdsweep.dynamics.filters import Filter
+from pdsweep.dynamics.forces import LANES
 from pdsweep.dynamics.integrator import Integrator, longest_step
 from pdsweep.dynamics.leapfrog import Lanes
 from pdsweep.dynamics.spectrum import Spectrum
@@ -33,7 +34,7 @@ class SteppedWindow(NamedTuple):
     counted: int
     period: float
     stride: int  # from one coefficient of the background to the next
-    noise: np.ndarray  # a long, periodic background, from which windows are cut
+    noise: np.ndarray  # a long, periodic background, from which windows are cut; `_folded`
     noise_size: float  # its unit, which keeps it within single precision
 
 
@@ -82,7 +83,7 @@ class Window:
             counted=self.counted * finer,
             period=self.period / integrator.step,
             stride=coarser * finer,
-            noise=(noise / noise.std()).astype(np.float32),
+            noise=_folded(noise / noise.std(), (self.run_in + self.counted) // coarser + 4),
             noise_size=float(noise.std()),
         )
 
@@ -102,3 +103,13 @@ class Window:
         links = zip(self.mechanics.links, reaches, strict=False)
         rate = self.mechanics.ringing_rate([reach.clip(*link.hold) for link, reach in links])
         return rate * self.step / STIFF_ANGLE
+
+
+def _folded(noise: Floats, window: int) -> np.ndarray:
+    """A periodic series as columns that each begin further along it, and go round it twice.
+
+    Any `LANES` columns side by side are then distant stretches, and lie together in memory.
+    """
+    apart = noise.size // LANES
+    places = np.arange(apart + window)[:, None] + apart * np.arange(2 * LANES)
+    return noise.astype(np.float32).take(places, mode="wrap")
