@@ -1,4 +1,4 @@
-"""A million cells on two workers, and what one task costs."""
+"""A million cells on two workers, what one task costs, and a sweep of simulated seats."""
 
 import json
 import sys
@@ -6,8 +6,10 @@ import tempfile
 import time
 from pathlib import Path
 
+import dask
 import distributed
 from common import grid, in_fresh_process, seconds, show
+from seats import seats
 
 import pdsweep as ps
 from pdsweep.engine import solve
@@ -30,6 +32,23 @@ def time_the_solvers(dask_worker):
     solve.solve_cells = timed
 
 
+def simulated_seats():
+    """The seconds that a verdict's sweep takes on the cluster, and on one thread of this
+    process.
+    """
+
+    def run(study):
+        with tempfile.TemporaryDirectory() as store:
+            ps.run(study, store, progress=False)
+
+    few = seats().with_values(damping=3e3)  # which has every process load its kernels
+    run(few)
+    shared = seconds(lambda: run(seats()), 1)
+    with dask.config.set(scheduler="synchronous"):
+        ps.assess(few)
+        return shared, seconds(lambda: ps.assess(seats()), 1)
+
+
 def child(store):
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
     with distributed.LocalCluster(n_workers=2, **local) as cluster, cluster.get_client() as client:
@@ -40,12 +59,13 @@ def child(store):
         for i in range(500):
             client.submit(abs, i).result()
         task = (time.process_time() - start) / 500
-    print(json.dumps([kernels, total, len(list(Layout(STUDY).blocks())), task]))
+        of_seats = simulated_seats()
+    print(json.dumps([kernels, total, len(list(Layout(STUDY).blocks())), task, of_seats]))
 
 
 def main():
     with tempfile.TemporaryDirectory() as store:
-        (kernels, total, blocks, task), memory = in_fresh_process(__file__, store)
+        (kernels, total, blocks, task, (shared, alone)), memory = in_fresh_process(__file__, store)
         show(
             f"a million cells in {total:.0f} s: share of the kernels' throughput",
             f"{kernels / total:.2f}",
@@ -62,6 +82,7 @@ def main():
             f"{2 * total / blocks:.2f} s; {2e3 * (total - kernels) / blocks:.0f} ms",
         )
         show("one task in the scheduler and the client", f"{task * 1e3:.1f} ms")
+        show(f"32 simulated seats in {shared:.1f} s: two workers over one", f"{alone / shared:.2f}")
 
 
 if __name__ == "__main__":

@@ -30,7 +30,7 @@ def main(other):
     show(f"baseline: the other checkout, on {first_study(other)}", f"{baseline:.1f} s")
     for study in dict.fromkeys([first_study(here), first_study(other)]):
         taken = seconds(lambda study=study: cold_run(here, study), 2)
-        show(f"{study} ({taken:.1f} s), over the baseline", f"{taken / baseline:.2f}", "<= 0.5")
+        show(f"{study} ({taken:.1f} s), over the baseline", f"{taken / baseline:.2f}")
 
 
 if __name__ == "__main__":

@@ -84,8 +84,9 @@ ROWS = {
         own_structures(rate=0, solvers="exact", quantities="displacement", pdf=False)
     ),
     "stiff mount": lambda: solving(stiff_mounts()),
-    "sampled, light": lambda: solving(sampled_study(damping=0.02, rate=1e-3)),
-    "sampled, stops": lambda: solving(sampled_study(**STOPS)),
+    # How many runs a cell needs is partly luck, so these two rows have several.
+    "sampled, light": lambda: solving(sampled_study(damping=[0.02, 0.021], rate=1e-3)),
+    "sampled, stops": lambda: solving(sampled_study(damping=[0.5, 0.6, 0.7, 0.8], **STOPS)),
     "report": reporting,
     "simulated seats": lambda: solving(seats(), "ensemble"),
     "many structures": lambda: solving(own_structures(10)),
@@ -107,6 +108,7 @@ ROWS = {
 def serve():
     """Time each row that is named on standard input."""
     warnings.simplefilter("ignore")
+    warnings.filterwarnings("error", ".* cells failed")  # which would be quick
     with threadpool_limits(1), dask.config.set(scheduler="synchronous", num_workers=1):
         for line in sys.stdin:
             print(seconds(ROWS[line.strip()](), 1), flush=True)
