@@ -105,6 +105,11 @@ class Output(Section):
     units: Annotated[Any, PlainValidator(_units)] = None
     precision: Annotated[Any, PlainValidator(_precision), Dimensioned("precision", "1")] = None
     seed: Annotated[int, Field(ge=0, lt=2**63)] | None = None
+    files: tuple[str, ...] | None = Field(default=None, repr=False)  # that the study file named
+
+    @classmethod
+    def hidden_keys(cls) -> list[str]:
+        return [*super().hidden_keys(), "files"]
 
 
 class Ensemble(Section):

@@ -123,6 +123,7 @@ def _merged_output(stored: Study, new: Study) -> Output:
         units=new.output.units or stored.output.units,
         precision=new.output.precision,
         seed=new.output.seed,
+        files=new.output.files or stored.output.files,
         **changes,
     )
 

@@ -25,7 +25,7 @@ from pdsweep.model.section import plain
 from pdsweep.model.sections import Sections
 from pdsweep.model.space import Cells
 from pdsweep.model.structures import Structure
-from pdsweep.readers.study_file import is_file_key, read_study_table
+from pdsweep.readers.study_file import is_file_key, plain_files, read_study_table
 
 Table = Mapping[str, Any]  # as in a study file
 _NUMBERS = re.compile(r"\[\n((?: +[-+.e\d]+,\n)+) *\]")  # a list with one on each line
@@ -175,7 +175,9 @@ class Study(Sections):
     @classmethod
     def from_file(cls, path: str | Path) -> Self:
         """Read a TOML study file. Files that it names are looked for beside it."""
-        return cls(**read_study_table(Path(path)))
+        study = cls(**(table := read_study_table(Path(path))))
+        files = plain_files(table)
+        return study.replace(output=study.output.replace(files=files)) if files else study
 
     @classmethod
     def from_json(cls, text: str) -> Self:
@@ -228,7 +230,9 @@ class Study(Sections):
         """The study without the settings that change no solver's result."""
         own = {} if self.rows else self.swept
         parts = {name: part.replace(shown_in=None) for name, part in own.items()}
-        output = self.output.replace(units=None, shown_in=None, precision=None, seed=None)
+        output = self.output.replace(
+            units=None, shown_in=None, precision=None, seed=None, files=None
+        )
         return self.replace(**parts, output=output, ensemble=None, goal=None)
 
 

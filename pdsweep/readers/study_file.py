@@ -1,15 +1,17 @@
 """Study files."""
 
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
 
 from pdsweep.errors import InputError
 from pdsweep.nesting import DEEPEST
-from pdsweep.readers.text import MB, read_utf8
+from pdsweep.readers.text import MB, checksum, read_bytes, read_utf8
 
 LIMIT = 64 * MB
 _TABLES = ("rao", "curve", "damper")  # the ends of the keys that are a file, or a table with one
+_PLAIN = re.compile(r"(^designs|\.shares|\.load|_matrix)$")
 _NAMED = ("labels", "times", "shapes", "limits", "points", "shares")  # their keys are not ours
 
 
@@ -33,6 +35,19 @@ def read_study_table(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} has a whole number of over 300 digits. Correct it.") from None
     _find_files(table, path.parent)
     return table
+
+
+def plain_files(table: dict[str, Any], within: str = "") -> list[str]:
+    """A line for each file whose numbers keep no note of it, as a spectrum's or a curve's do."""
+    lines = []
+    for key, value in table.items():
+        name = f"{within}.{key}".strip(".")
+        if isinstance(value, dict):
+            lines += plain_files(value, name)
+        elif isinstance(value, Path) and _PLAIN.search(name := name.removesuffix(".file")):
+            digest = checksum(read_bytes(value, 4 * LIMIT))
+            lines.append(f"{value.name}: read as {name}. SHA-256: {digest}")
+    return lines
 
 
 def is_file_key(key: str, text: str) -> bool:

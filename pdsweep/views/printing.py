@@ -2,6 +2,8 @@
 
 import base64
 import io
+import math
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,7 @@ from pdsweep.views.drawing import Drawing, Layer
 from pdsweep.views.style import escaped
 
 _MARKERS = {"x": "x", "star": "*", "square": "s", "triangle": "^", "diamond": "D"}
+_WIDTH, _LETTER = 5.2, 0.07  # inches
 _DASHES = {"dotdash": "dashdot"}
 _STYLE: Any = {"text.parse_math": False, "font.size": 9, "axes.titlesize": 9.5}
 _STYLE |= {"svg.fonttype": "none", "svg.hashsalt": ""}  # text stays text, and a page repeats
@@ -23,9 +26,9 @@ _STYLE |= {"svg.fonttype": "none", "svg.hashsalt": ""}  # text stays text, and a
 def picture(drawing: Drawing) -> str:
     """An HTML image that holds its own data."""
     with rc_context(_STYLE):
-        height = max(3.6, drawing.options.get("height", 0) / 120)
-        figure, file = Figure(figsize=(5.2, height), layout="constrained"), io.BytesIO()
-        _draw(figure.subplots(), drawing)
+        figure, file = Figure(), io.BytesIO()
+        _draw(axes := figure.subplots(), drawing)
+        _lay_out(figure, axes, drawing)
         figure.savefig(file, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
     data, words = base64.b64encode(file.getvalue()).decode(), drawing.title or drawing.labels[1]
     return f'<img alt="{escaped(words)}" src="data:image/svg+xml;base64,{data}">'
@@ -37,7 +40,7 @@ def _draw(axes: Axes, drawing: Drawing) -> None:
         _add(axes, layer)
     across, up = drawing.labels[::-1] if options.get("invert_axes") else drawing.labels
     axes.set(xlabel=across, ylabel=up)
-    axes.set_title(drawing.title, wrap=True)
+    axes.set_title(textwrap.fill(drawing.title, 60), y=1)
     for name, axis in (("x", axes.xaxis), ("y", axes.yaxis)):
         if options.get(f"log{name}"):
             axes.set(**{f"{name}scale": "log"})
@@ -55,10 +58,33 @@ def _draw(axes: Axes, drawing: Drawing) -> None:
     axes.tick_params("x", labelrotation=options.get("xrotation", 0))
     if options.get("show_grid"):
         axes.grid(alpha=0.3)
-    if labels := axes.get_legend_handles_labels()[1]:
-        columns = min(max(80 // (max(map(len, labels)) + 8), 1), 4)
-        place: Any = "outside lower center"
-        axes.figure.legend(loc=place, ncols=columns, frameon=False, fontsize="small")
+
+
+def _lay_out(figure: Figure, axes: Axes, drawing: Drawing) -> None:
+    """Margins, in inches, go by counts of letters. Measuring the text takes thrice as long."""
+    options, entries = drawing.options, axes.get_legend_handles_labels()[1]
+    across, up = ([text for _, text in options.get(f"{name}ticks") or ()] for name in "xy")
+    if options.get("invert_axes"):
+        up = list(drawing.layers[0].columns["parameter"])
+    columns = min(max(80 // (max(map(len, entries), default=0) + 8), 1), 4)
+    ticks_left = 0.15 + _LETTER * max(map(len, up), default=6)
+    ticks_under = 0.27 + 0.6 * _LETTER * max(map(len, across), default=0) * ("xrotation" in options)
+    left, top = ticks_left + 0.25, 0.15 + 0.17 * len(axes.get_title().splitlines())
+    bottom = ticks_under + 0.3 + 0.18 * math.ceil(len(entries) / columns)
+    tall = max(2.6, 0.17 * len(up))
+    height = bottom + tall + top
+    figure.set_size_inches(_WIDTH, height)
+    coloured = len(figure.axes) > 1
+    wide = _WIDTH - left - (0.85 if coloured else 0.15)
+    axes.set_position((left / _WIDTH, bottom / height, wide / _WIDTH, tall / height))
+    if coloured:
+        figure.axes[1].set_position((1 - 0.75 / _WIDTH, bottom / height, 0.025, tall / height))
+    axes.xaxis.set_label_coords(0.5, -ticks_under / tall)
+    axes.yaxis.set_label_coords(-ticks_left / wide, 0.5)
+    if entries:
+        axes.figure.legend(
+            loc="lower center", ncols=columns, frameon=False, fontsize="small", borderaxespad=0
+        )
 
 
 def _add(axes: Axes, layer: Layer) -> None:
@@ -77,7 +103,10 @@ def _add(axes: Axes, layer: Layer) -> None:
             if mesh
             else axes.scatter(x, y, 170, more[0], **colours)
         )
-        axes.figure.colorbar(painted, ticks=look.get("cticks"), format="{x:g}").minorticks_off()
+        bar = axes.figure.add_axes((0, 0, 1, 1))
+        axes.figure.colorbar(
+            painted, bar, ticks=look.get("cticks"), format="{x:g}"
+        ).minorticks_off()
     elif layer.element == "Curve":
         dash = look.get("line_dash", "solid")
         axes.plot(

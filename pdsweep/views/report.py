@@ -131,6 +131,7 @@ def _load(session: Session, inspector: Inspector, verdict: Verdict | None) -> li
     rows += [
         ("file", f"{one.as_read()}. SHA-256: {one.checksum or 'not known'}") for one in study.files
     ]
+    rows += [("file", line) for line in study.output.files or ()]
     drawings = draw_loads(dict(list(cases.items())[:MOST_CASES]))
     return [page.table([], rows), page.figures((one, where and f"At {where}.") for one in drawings)]
 

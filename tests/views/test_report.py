@@ -118,3 +118,12 @@ def test_a_catalogues_points_are_named_on_its_map(tmp_path):
         20: "hard",
     }
     assert drawing.overlay()
+
+
+def test_a_catalogues_file_is_named_with_its_checksum(tmp_path):
+    (file := tmp_path / "Mounts.csv").write_text("name,natural frequency (Hz)\nsoft,8\nhard,20\n")
+    (study := tmp_path / "a.toml").write_text('designs = "Mounts.csv"\n' + mount().to_toml())
+    ps.run(study, tmp_path / "a.zarr", progress=False)
+    ps.report(tmp_path / "a.zarr", tmp_path / "a.html")
+    line = f"Mounts.csv: read as designs. SHA-256: {hashlib.sha256(file.read_bytes()).hexdigest()}"
+    assert f"<td>{line}" in (tmp_path / "a.html").read_text("utf-8")
