@@ -33,7 +33,8 @@ def spectrum(measure):
 
 
 srs = spectrum("shock absolute-acceleration") / G
-ers = spectrum("peak displacement 0.63 upper") * (2 * np.pi * hertz) ** 2 / G
+# A pothole throws the base upwards, and so the mass goes down beside it.
+ers = spectrum("peak displacement 0.63 lower") * (2 * np.pi * hertz) ** 2 / G
 fds = spectrum(f"damage displacement {EXPONENT}")
 
 figure, axes = plt.subplots(1, 3, figsize=(12, 3.6), layout="constrained")

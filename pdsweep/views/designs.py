@@ -57,6 +57,7 @@ def _hardware(cells: Sequence[Inspected], verdict: Verdict) -> list[str]:
     frequencies = ", ".join(_span(np.array(mode), Unit("")) for mode in modes)
     unit = " Hz" if study.si else " cycles in unit time"
     length = study.shown_unit("displacement")
+    length = Unit("mm", 1e-3) if length.text == "m" else length
     sag = _span(np.array([cell.sag() for cell in cells]), length)
     supposed = sag != "not known" and "gravity" not in cells[0].at
     return [

@@ -16,6 +16,7 @@ h1, li, td, p { overflow-wrap: break-word }
 table { border-collapse: collapse; width: 100%; font-size: 90% }
 th, td { text-align: left; vertical-align: top; padding: .25em .6em; border-bottom: 1px solid #ddd }
 tr.passes td, tr.fails td { min-width: 6em }
+td:first-child { min-width: 9em } td:last-child { overflow-wrap: anywhere }
 tr, figure { break-inside: avoid }
 tr.passes { background: #e6f5ef }
 figure { margin: 0 } img { width: 100% } figcaption { font-size: 85%; color: #444 }
@@ -28,7 +29,7 @@ pre { white-space: pre-wrap; overflow-wrap: anywhere; font-size: 80%; columns: 2
 .verdict p:first-child { font-size: 130%; font-weight: 600 }
 @media print { body { font-size: 9.5pt; max-width: none; padding: 0; print-color-adjust: exact }
   .figures { grid-template-columns: 1fr 1fr } .wide { overflow: visible }
-  td { overflow-wrap: anywhere } }
+}
 """
 
 
