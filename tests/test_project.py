@@ -17,7 +17,7 @@ from support import in_process
 import pdsweep as ps
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 # What each script must print, beside running.
 SCRIPTS = {
     "absorber": r"In truth the deck moves 7\.0\d mm and the absorber 13\.0 mm",
@@ -28,7 +28,7 @@ SCRIPTS = {
     "truck_mounts": r"Passing: \['silicone'\]",
     "far_tail": r"by exact: 0\.078\d \([+-][0-2]\.\d%\)\s+by pds: 0\.058\d \(-2\d\.\d%\)",
     "paper": r"sdof3 \| P_r velocity \| 0\.0075 \| 0\.0075[\s\S]*tdof extrema",
-    "spectra": r"raise the ERS by up to 2\.9 times",
+    "spectra": r"raise the ERS by up to 3\.8 times",
     "slurm": r"#SBATCH",
 }
 
@@ -51,7 +51,7 @@ def test_workflow_scripts(script, tmp_path, monkeypatch, capsys):
     assert len(made) == {"paper": 5, "slurm": 0}.get(script.stem, 1)
     if script.stem == "paper":
         assert (tmp_path / "results/paper_tables.md").read_text("utf-8") in (
-            ROOT / "docs/paper.md"
+            ROOT / "docs/reference/paper.md"
         ).read_text("utf-8")
 
 
@@ -82,6 +82,11 @@ def test_examples_in_the_docs(page, tmp_path, monkeypatch):
             assert in_process(*shlex.split(line, comments=True)[2:]) == 0, line
     for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
         assert (page.parent / target).exists(), target
+
+
+def test_the_reference_is_that_of_the_source():
+    for path, text in runpy.run_path(ROOT / "scripts/reference.py")["pages"]().items():
+        assert path.read_text("utf-8") == text, "run scripts/reference.py"
 
 
 def test_environment_yml_is_in_step_with_pyproject():

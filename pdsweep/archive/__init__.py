@@ -1,1 +1,1 @@
-"""Zarr archives: create, resume, extend, read and export. docs/format.md specifies them."""
+"""Zarr archives: create, resume, extend, read and export. See docs/reference/format.md."""

@@ -130,8 +130,13 @@ def _warned(record: Record) -> Record:
 
 
 def record_background(**fields: Any) -> Measured:
-    """The background of a study file's `kind = "record"`: a sea's elevation, or a road's
-    profile."""
+    """The spectrum of a time history, or of a road's profile.
+
+    Args:
+        file, column, axis, sheet, unit, sample_rate, time_unit, describes: As for `read_record`.
+        cutoff: The highest frequency, in rad/s.
+        speed: In m/s. With it, the record is a road's profile against distance.
+    """
     keys = ["file", "column", "axis", "sheet", "unit"]
     keys += (
         ["speed"]

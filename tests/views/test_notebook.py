@@ -1,9 +1,12 @@
 """Results in a real Jupyter kernel."""
 
 import json
+from pathlib import Path
 
 import nbformat
 from nbclient import NotebookClient
+
+import pdsweep as ps
 
 CELLS = [
     """import numpy as np, pdsweep as ps
@@ -32,3 +35,11 @@ def test_a_notebook_shows_everything_once_and_offline(tmp_path):
     assert "LogScale" in sliced and "damping: <b>1</b>" in sliced  # a slider's title
     assert "damping = " in best
     assert fit.count("image/png") == 1
+
+
+def test_the_tutorial(tmp_path):
+    book = nbformat.read(Path(__file__).parents[2] / "docs/tutorial.ipynb", 4)
+    NotebookClient(book, resources={"metadata": {"path": str(tmp_path)}}).execute()
+    passes = ps.assess(ps.open_archive(tmp_path / "seat.zip")).passes
+    assert passes.size == 8 and 0 < passes.sum() < 8
+    assert "Recommended" in (tmp_path / "seat.html").read_text("utf-8")
