@@ -9,6 +9,7 @@ from pdsweep.arrays import Floats, Rows
 from pdsweep.compiling import kernel
 from pdsweep.dynamics.response import Response, arrays_at, integrals_after
 from pdsweep.solvers.bins import eta_spread
+from pdsweep.solvers.law import TABLE
 from pdsweep.solvers.linear import LinearChannel
 from pdsweep.solvers.mixing import Mixing, mixing_of
 from pdsweep.solvers.occupation import (
@@ -72,13 +73,18 @@ def _solve(
         resolution = Resolution(relative, relative * power_below(finest / scale, 16.0))
         if system != held_system:
             powers = _event_integrals(event, counted.events.integrals[system], counted.discrete)
+        struck = rates[run["stop"] - 1] > 0  # the rates rise
+        if not struck:  # the event then has no weight, and the coarsest nodes will do
+            resolution = Resolution(1.0, event.facts["size"])
         if system != held_system or resolution != held:
             nodes = _event_nodes(event, resolution, counted.discrete)
             held_system, held = system, resolution
         if not nodes.h.size:
             continue
         folded = not counted.two_sided
-        if components is not None and run["component_stop"]:
+        if not struck:
+            upper = lower = np.zeros(0, TABLE)
+        elif components is not None and run["component_stop"]:
             sizes = components[run["component_first"] : run["component_stop"]]
             size = Size(run["unit"], run["blur"])
             upper, lower = rare_sides(nodes, sizes, size, background["kick_std"], finest, folded)
