@@ -38,11 +38,24 @@ class Integrator:
         self.holds = np.array([[link.hold for link in own] for own in links])  # (lane, link, side)
         self.tabulated = np.array([[link.tabulated for link in own] for own in links])
 
+    def report_only(self, channels: set[int]) -> None:
+        """Drop the channels after the last of these, which spares the time to write them."""
+        self.lanes = self.lanes._replace(report=self.lanes.report[: max(channels) + 1])
+
     def advance(
-        self, background: Background, impacts: Impacts, samples: int, stride: int = 1
+        self,
+        background: Background,
+        impacts: Impacts,
+        samples: int,
+        stride: int = 1,
+        room: Floats | None = None,
     ) -> Floats:
-        """The next samples (channel, sample, lane), which are `stride` steps apart."""
-        out = np.empty((len(self.lanes.report), samples, LANES))
+        """The next samples (channel, sample, lane), which are `stride` steps apart.
+
+        They are written into the flat array `room`, if it is given.
+        """
+        shape = len(self.lanes.report), samples, LANES
+        out = np.empty(shape) if room is None else room[: math.prod(shape)].reshape(shape)
         leapfrog.advance(self.lanes, background, impacts, self.steps_taken, stride, out)
         self.steps_taken += samples * stride
         return out

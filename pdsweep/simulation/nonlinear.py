@@ -29,7 +29,7 @@ STABLE_ANGLE, OVERLOAD = 1.0, 16  # and of that with many times the energy
 LARGE = 3.5  # a large load, in stds of a normal number
 SERIES_SUBSTEPS = 32  # a series is for looking at closely, and is short
 COUNTED = 4  # every so many samples go into a histogram
-_PIECE, _WINDOW = 2048, 64  # samples in a piece, and pieces for which the load is drawn at once
+PIECE, _WINDOW = 2048, 64  # samples in a piece, and pieces for which the load is drawn at once
 
 
 class NonlinearSimulator:
@@ -107,7 +107,7 @@ class NonlinearSimulator:
     ) -> Series:
         stride = math.ceil(step * SERIES_SUBSTEPS / self.step(loads, 0))
         runs = Runs(self, seed, [member], loads, 0, step / stride, start, with_load=True)
-        samples = np.hstack([piece[..., 0] for piece in runs.pieces(count, stride)])
+        samples = np.hstack([piece[..., 0].copy() for piece in runs.pieces(count, stride)])
         if runs.integrator.lost[0]:
             raise InputError(
                 "The mass escapes, or leaves its table, in this member. Try a smaller load."
@@ -121,13 +121,13 @@ class NonlinearSimulator:
 
 def _count(runs: "Runs", duration: float, tallies: list[Tally]) -> None:
     bins, count = [tally.bins() for tally in tallies], max(1, round(duration / runs.step))
-    counted = np.empty((len(bins), channels := len(tallies[0].counts), 16 * _PIECE // COUNTED))
+    counted = np.empty((len(bins), channels := len(tallies[0].counts), 16 * PIECE // COUNTED))
     extremes, filled = np.full((channels, 2, LANES), -np.inf), 0
     for piece in runs.pieces(count):
         for samples, own in zip(piece, extremes, strict=True):
             add_extremes(samples, own)
         filled = gather(piece, COUNTED, counted, filled)
-        if (count := count - piece.shape[1]) == 0 or filled > counted.shape[2] - _PIECE:
+        if (count := count - piece.shape[1]) == 0 or filled > counted.shape[2] - PIECE:
             for lane in np.flatnonzero(~runs.integrator.lost[: len(bins)]):
                 count_samples(bins[lane], counted[lane], filled)
             filled = 0
@@ -164,22 +164,25 @@ class Runs:
         self._intensities = [simulator.intensity(seed, member, loads) for member in members]
         self._stretches = [simulator.shaking.stretches(seed, member) for member in members]
         self._held, self._first_held = np.empty((0, LANES), np.float32), 0
+        # On a Dask worker, memory that is freed goes back to the system, and is slow to get again.
+        self._room = np.empty(len(self.integrator.lanes.report) * PIECE * LANES)
         waited = int((start + simulator.run_in) / step)
         self._origin = start - waited * step  # the time of the step 0
         for _ in self.pieces(waited):
             pass
 
     def pieces(self, count: int, stride: int = 1) -> Iterator[Floats]:
-        """The next samples, as (channel, sample, lane), a few at a time."""
+        """The next samples (channel, sample, lane), a few at a time. Each overwrites the last."""
         check_length(count * stride)
-        size = max(_PIECE // stride, 1)
+        size = max(PIECE // stride, 1)
         for first in range(0, count, _WINDOW * size):
             check_stop()
             due, taken = min(count - first, _WINDOW * size), self.integrator.steps_taken
             background = self._background(taken, taken + due * stride)
             impacts = self._impacts(taken + due * stride)
             for done in range(0, due, size):
-                yield self.integrator.advance(background, impacts, min(due - done, size), stride)
+                samples = min(due - done, size)
+                yield self.integrator.advance(background, impacts, samples, stride, self._room)
 
     def _background(self, first: int, stop: int) -> Background:
         """The spline's coefficients are drawn as they are needed, and dropped once passed."""

@@ -18,7 +18,7 @@ from pdsweep.dynamics.modes import ORDER, Modes
 from pdsweep.dynamics.pulse import Pulse
 from pdsweep.dynamics.weighting import LONGEST_STEP, modes_of, weighted
 from pdsweep.simulation import counters
-from pdsweep.simulation.nonlinear import NonlinearSimulator, Runs
+from pdsweep.simulation.nonlinear import PIECE, NonlinearSimulator, Runs
 
 MEMBER_STEPS = 2**16  # at least, so that Python's share of the time is small
 JUMP_ANGLE = 0.03  # what a damper may take off a jump in velocity before that is sampled
@@ -134,13 +134,14 @@ class Survey:
         simulator = plan.simulator(
             dict.fromkeys(probe.channel for probe in self.counters), pace.memory
         )
-        self._signals = {}
+        self._signals: dict[tuple[tuple[int, str], str | None], tuple[int, filters.Filter]] = {}
         for channel, name, *_ in self.counters:
             row = 0 if plan.system.modes else simulator.channels.index(channel)
             weighting = modes_of(name) if name else None
             if plan.system.modes and name:
                 weighting = weighted(plan.system.modes, *channel, name)
             self._signals[channel, name] = row, filters.Filter.of(weighting, self.step)
+        self._rooms = {key: np.empty((PIECE, LANES)) for key in self._signals}
         self._runs = Runs(
             simulator, seed, range(LANES), plan.loads, 0, self.step, -simulator.run_in
         )
@@ -153,7 +154,9 @@ class Survey:
         signals = {}
         for key in {probe[:2] for probe in self.counters}:
             row, weighting = self._signals[key]
-            signals[key] = np.empty_like(piece[row]) if weighting.sections.size else piece[row]
+            signals[key] = (
+                self._rooms[key][: piece.shape[1]] if weighting.sections.size else piece[row]
+            )
             if weighting.sections.size:
                 filters.apply(*weighting, piece[row], signals[key])
         return signals
@@ -161,6 +164,7 @@ class Survey:
     def extend(self, count: int) -> None:
         """Until each lane has that many members, or something goes wrong."""
         integrator = self._runs.integrator
+        integrator.report_only({self._signals[probe[:2]][0] for probe in self.counters})
         while self.count < count and not (self.escaped or self.too_coarse):
             for counter in self.counters.values():
                 counter.begin()
