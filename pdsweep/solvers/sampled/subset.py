@@ -30,7 +30,7 @@ _OUTWARD = (
     - 1
 )
 EDGES = np.r_[-_OUTWARD[:0:-1], _OUTWARD]
-KINDS = TIME, PASSAGES, OFF_TABLE = range(3)
+KINDS = TIME, PASSAGES, OFF_TABLE = 0, 1, 2
 
 
 class Run(NamedTuple):
@@ -71,28 +71,51 @@ def _tally(windows: Windows, kept: Bools, scale: float, one_side: bool, counts: 
                 record = max(record, value if one_side else abs(value))
 
 
+@kernel
+def _add_stage(counts: Floats, weights: Floats, settled: Floats, tails: np.ndarray) -> None:
+    """Fill a stage's `tails`. Its windows that are not kept join those `settled` before it."""
+    for kind in range(len(KINDS)):
+        beyond = 0.0
+        for i in range(EDGES.size - 1, -1, -1):
+            settled[kind, i] += weights[kind] * counts[0, kind, i]
+            beyond += settled[kind, i] + weights[kind] * counts[1, kind, i]
+            tails[kind, i] = max(beyond, 0.0)
+
+
+@kernel
+def _descend(
+    window: SteppedWindow,
+    prior: Prior,
+    windows: Windows,
+    unit: float,
+    random: np.random.Generator,
+    run: Run,
+) -> None:
+    threshold, pace, step = -math.inf, 0.7, window.lanes.step
+    settled, counts = np.zeros((len(KINDS), EDGES.size)), np.zeros((2, len(KINDS), EDGES.size))
+    weights = np.full(len(KINDS), 1 / (CHAINS * window.counted))
+    weights[PASSAGES] /= step
+    weights[OFF_TABLE] *= window.counted / (window.run_in + window.counted) / step
+    for stage in range(len(run.tails)):
+        if threshold < ESCAPED:
+            pace = grow(window, prior, windows, threshold, pace, random, run.reaches[stage])
+        else:
+            windows.scores[:] = ESCAPED
+        scores = windows.scores[SEEDS:].ravel()
+        order, kept = np.argsort(scores, kind="mergesort"), np.zeros(scores.size, np.bool_)
+        kept[order[-CHAINS:]], counts[:] = True, 0.0
+        _tally(windows, kept, prior.sign / unit, prior.one_side, counts)
+        weights /= MOVES
+        _add_stage(counts, weights, settled, run.tails[stage])
+        threshold = scores[order[-CHAINS - 1]]
+        reseed(windows, order[-CHAINS:])
+
+
 def run_subsets(
     window: SteppedWindow, prior: Prior, unit: float, stages: int, random: np.random.Generator
 ) -> Run:
     """A longer run from the same random numbers begins with the same stages."""
-    windows, threshold, pace = Windows.blank(window, prior), -math.inf, 0.7
-    counts, reaches = np.zeros((stages, 2, len(KINDS), EDGES.size)), np.zeros((stages, 2, 2))
-    for stage in range(stages):
-        check_stop()
-        if threshold < ESCAPED:
-            pace = grow(window, prior, windows, threshold, pace, random, reaches[stage])
-        else:
-            windows.scores[:] = ESCAPED
-        scores = windows.scores[SEEDS:].ravel()
-        order, kept = np.argsort(scores, kind="stable"), np.zeros(scores.size, bool)
-        kept[order[-CHAINS:]] = True
-        _tally(windows, kept, prior.sign / unit, prior.one_side, counts[stage])
-        reseed(windows, order[-CHAINS:])
-        threshold = float(scores[order[-CHAINS - 1]])
-    weights = float(MOVES) ** -np.arange(1, stages + 1) / (CHAINS * window.counted)
-    counts *= weights[:, None, None, None]
-    counts[:, :, PASSAGES] /= window.lanes.step
-    counts[:, :, OFF_TABLE] *= window.counted / (window.run_in + window.counted) / window.lanes.step
-    whole = counts[:, 0].cumsum(axis=0) + counts[:, 1]
-    tails = whole[..., ::-1].cumsum(axis=-1)[..., ::-1]
-    return Run(np.maximum(tails, 0).astype(np.float32), reaches)
+    check_stop()
+    run = Run(np.empty((stages, len(KINDS), EDGES.size), np.float32), np.zeros((stages, 2, 2)))
+    _descend(window, prior, Windows.blank(window, prior), unit, random, run)
+    return run
