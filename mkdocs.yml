@@ -8,6 +8,7 @@ plugins:
   - search
   - mkdocs-jupyter:
       include: ["*.ipynb"]
+      cache: false
 validation:
   omitted_files: warn
   unrecognized_links: warn
