@@ -40,6 +40,11 @@ def label_of(wanted: Wanted, study: Study) -> str:
     return f"{label}, load raised for {raised}" if wanted.raised else label
 
 
+def measure_text(label: str) -> str:
+    """The measure that a `label_of` names, without the settings."""
+    return label.rpartition("; ")[0]
+
+
 def is_simulated(measure: BaseMeasure, study: Study) -> bool:
     """Whether it may be, in some cell."""
     lacks_a_law = study.structure.nonlinear or not measure.solvers

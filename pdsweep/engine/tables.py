@@ -11,18 +11,17 @@ import pandas as pd
 import xarray as xr
 
 from pdsweep.engine.display import show, shown, unit_of
-from pdsweep.engine.selection import cell_dims, study_of, with_dims
+from pdsweep.engine.selection import cell_dims, labels_of, study_of, with_dims
+from pdsweep.engine.stored import measure_text
 from pdsweep.engine.variables import EVERY
 from pdsweep.errors import InputError
+from pdsweep.measures import parse
+from pdsweep.model.limits import shown_unit
 from pdsweep.solvers.problem import Status
 
 Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
 MAX_ROWS = 20_000_000
-_SPREAD = {
-    "level": ["side", "probability"],
-    "peak": ["risk"],
-    "measured": ["goal_measure", "goal_field"],
-}
+_SPREAD = {"level": ["side", "probability"], "peak": ["risk"]}
 _NAMES = np.array([flag.name.lower() for flag in Status] + ["masked"], object)
 
 
@@ -37,7 +36,7 @@ def as_text(value: Any) -> Any:
 def to_csv(frame: pd.DataFrame, file: Any, header: bool = True) -> None:
     frame = frame.reset_index() if any(frame.index.names) else frame
     if "status" in frame:
-        frame["status"] = _NAMES[frame["status"].fillna(len(Status)).to_numpy(int)]
+        frame["status"] = _status_names(frame["status"].to_numpy(float))
     for name in frame.columns:
         if frame[name].dtype.kind not in "fiuMb":
             frame[name] = frame[name].map({text: as_text(text) for text in frame[name].unique()})
@@ -58,7 +57,7 @@ def write_csv(ds: xr.Dataset, path: Path) -> None:
         raise InputError(
             f"The table would have over {MAX_ROWS:,} rows. Select fewer cells with --where."
         )
-    ds = with_dims(ds, ["side", "probability", "risk"])
+    ds = with_dims(ds, ["side", "probability", "risk", "goal_measure"])
     if not cell_dims(ds):
         ds = ds.expand_dims("cell")
     small = ds.drop_vars([name for name in ds.variables if _is_large(str(name))])
@@ -66,12 +65,38 @@ def write_csv(ds: xr.Dataset, path: Path) -> None:
     step = max(1, 200_000 * ds.sizes[outer] // ds["status"].size)
     with path.open("w", encoding="utf-8", newline="") as file:
         for start in range(0, ds.sizes[outer], step):
-            part = _in_shown_units(small.isel({outer: slice(start, start + step)}).load())
-            to_csv(_table(part), file, not start)
+            part = small.isel({outer: slice(start, start + step)}).load()
+            to_csv(_table(_in_shown_units(_with_measures(part))), file, not start)
 
 
 def _is_large(name: str) -> bool:
     return name == "member" or (name in EVERY and bool({"bin", "member"} & set(EVERY[name].dims)))
+
+
+def _with_measures(part: xr.Dataset) -> xr.Dataset:
+    """Each stored measure as columns. Its unit is in its heading, since it is not the row's."""
+    if "measured" not in part:
+        return part
+    study, labels = study_of(part), labels_of(part, "goal_measure", ())
+    texts = [measure_text(label) for label in labels]
+    for label, text in zip(labels, texts, strict=True):
+        estimates, measure = part["measured"].sel(goal_measure=label), parse(text)
+        value, error, status, dof = (
+            estimates.sel(goal_field=field).variable
+            for field in ("value", "error", "status", "dof")
+        )
+        name, unit = text if texts.count(text) == 1 else label, shown_unit(measure, study)
+        part[f"{name} ({unit.text})" if unit.text else name] = value / unit.size
+        part[f"{name}: relative error"] = error
+        part[f"{name}: status"] = (status.dims, _status_names(status.values))
+        if dofs := study.structure.dof_labels:
+            governing = np.array([*dofs, ""], object)[dof.fillna(-1).values.astype(int)]
+            part[f"{name}: dof"] = (dof.dims, governing)
+    return part.drop_vars("measured")
+
+
+def _status_names(codes: np.ndarray) -> np.ndarray:
+    return _NAMES[np.nan_to_num(codes, nan=len(Status)).astype(int)]
 
 
 def _in_shown_units(part: xr.Dataset) -> xr.Dataset:

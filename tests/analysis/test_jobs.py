@@ -4,6 +4,7 @@ import tomllib
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 import xarray as xr
 from scipy.optimize import brentq
@@ -108,6 +109,22 @@ def test_a_new_row_grows_an_archive_without_solving_the_old(tmp_path, monkeypatc
     ps.simulate(store, {"case": "road", "mass": 10}, members=2, duration=5, progress=False)
     with pytest.raises(ps.InputError, match=r"designs\.hard: structure\.damping is 300"):
         ps.run(job({"hard": DESIGNS["hard"] | {"damping": 310}}, both), store)
+
+
+def test_a_csv_gives_a_stored_measure_in_the_unit_of_its_heading(tmp_path):
+    goal = {"limits": {"shock absolute-acceleration": "20 g", "shock displacement": "30 mm"}}
+    study = job({"Soft one": DESIGNS["Soft one"]}, {"drop": CASES["drop"]}, goal=goal)
+    ds = ps.run(study, tmp_path / "a.zarr", progress=False)
+    ps.export(tmp_path / "a.zarr", tmp_path / "a.csv")
+    table = pd.read_csv(tmp_path / "a.csv").groupby("mass").first()
+    for quantity, unit, size in (
+        ("absolute-acceleration", "g", 9.80665),
+        ("displacement", "mm", 1e-3),
+    ):
+        name = f"shock quantity={quantity} solver=auto"
+        right = ps.Measure.parse(f"shock {quantity}").of(ds).squeeze()
+        np.testing.assert_allclose(table[f"{name} ({unit})"] * size, right)
+        assert set(table[f"{name}: status"]) == {"ok"}
 
 
 def test_the_other_analyses_take_rows():
