@@ -70,7 +70,7 @@ def _read(tails: Tails, question: Question, answer: Answer, cell: int, window: W
     answer.peak[cell] = tails.peaks(question.duration, question.risks)
     if edges.size:
         answer.pdf[cell] = tails.masses(edges) / np.diff(edges)
-    unsettled = tails.worst_error(np.r_[question.probabilities, 1e-6]) > UNSETTLED
+    unsettled = tails.errors(np.r_[question.probabilities, 1e-6]).max() > UNSETTLED
     brief = question.risks.size and question.duration < window.length
     missing = np.isnan(answer.level_uncertainty[cell]).any() or np.isnan(answer.peak[cell]).any()
     # A result lies within a spring's table if it is commoner than a motion past the table's end.

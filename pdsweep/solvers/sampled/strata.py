@@ -133,12 +133,14 @@ class Sampler:
                 parts[stratum, side] = runs[:, TIME].mean(axis=0)
             tails = Tails(self.unit * EDGES, mean, variance, self.side, self.offset)
             spent = steps * sum(count * stages[stratum] for (stratum, _), count in copies.items())
-            error = tails.worst_error(checked)
-            enough = error < AIM or (spent > BUDGET / 2 and error < TOLERABLE)
+            errors = tails.errors(checked)
+            enough = errors.max() < (TOLERABLE if spent > BUDGET / 2 else AIM)
             if not most or (most > 6 and (enough or spent > 2 * BUDGET)):
                 break
+            # After the first rounds, runs go only to the strata that make an unsettled level.
+            unsettled = (np.maximum(errors[:BOTH], errors[BOTH]) >= AIM) | (most <= 6)
             for (stratum, side), part in parts.items():
-                at = np.searchsorted(-mean[side, TIME], -checked).clip(1) - 1
-                share = (part[at] / np.maximum(mean[side, TIME, at], 1e-300)).max()
+                at = np.searchsorted(-mean[side, TIME], -checked[unsettled[side]]).clip(1) - 1
+                share = (part[at] / np.maximum(mean[side, TIME, at], 1e-300)).max(initial=0)
                 copies[stratum, side] = max(copies[stratum, side], math.ceil(most * share**0.6))
         return tails

@@ -79,14 +79,15 @@ class Tails:
         spread = (self._where(curve, probabilities / factor) - self._where(curve, common)) / 4
         return level + self._shift(side), np.hypot(spread, STEPPING * level)
 
-    def worst_error(self, probabilities: Floats) -> float:
-        """Relative. A side that hardly goes anywhere is judged against a share of the other."""
+    def errors(self, probabilities: Floats) -> Floats:
+        """Relative, by (side, probability).
+
+        A side that hardly goes anywhere is judged against a share of the other.
+        """
         travel = replace(self, offset=0.0)
         found = np.array([travel.levels(side, probabilities) for side in (UPPER, LOWER, BOTH)])
         level, error = found[:, 0], found[:, 1]
-        return float(
-            np.nan_to_num(error / np.maximum(np.abs(level), level[BOTH] / 3)).max(initial=0)
-        )
+        return np.nan_to_num(error / np.maximum(np.abs(level), level[BOTH] / 3))
 
     def peaks(self, duration: float, risks: Floats) -> Floats:
         beyond = self._side(self.mean[:, TIME], self.side).clip(max=1 - 1e-12)
