@@ -12,6 +12,7 @@ from scipy.special import ndtr, ndtri
 
 from pdsweep.arrays import Floats
 from pdsweep.dynamics.batch import Batch
+from pdsweep.dynamics.modes import Modes
 from pdsweep.dynamics.weighting import weighted
 from pdsweep.engine.batches import Batcher
 from pdsweep.engine.request import Request
@@ -42,6 +43,13 @@ class Inspected:
     @cached_property
     def batch(self) -> Batch:
         return Batcher(self.study, self.cell).batch(np.array([0]))
+
+    def modes(self, forced: bool = False) -> Modes:
+        """Those of its linear part, in which an uneven damper has its mean rate."""
+        structure = self.study.structure
+        if structure.nonlinear:
+            return structure.mechanics(self.at, forced).modes()
+        return structure.modes(self.at, forced)
 
     def frequencies(self) -> Floats:
         """In Hz, of its linear part. A mass that only a nonlinear spring holds has none."""
@@ -81,7 +89,7 @@ class Inspected:
         study = self.study
         forced, dofs = self.gives_accelerance, range(len(study.structure.dof_labels or [0]))
         channels = [(dof, "acceleration" if forced else "absolute-acceleration") for dof in dofs]
-        gains = study.structure.modes(self.at, forced).transfer(2 * math.pi * hertz, channels)
+        gains = self.modes(forced).transfer(2 * math.pi * hertz, channels)
         return np.asarray(np.abs(gains).max(axis=0))
 
     @property
@@ -132,7 +140,7 @@ class Inspected:
 
     def _crossing_frequency(self, channel: tuple[int, str], weighting: str | None) -> float:
         try:
-            modes = self.study.structure.modes(self.at, self.study.forced)
+            modes = self.modes(self.study.forced)
         except InputError:
             return math.nan
         if weighting:

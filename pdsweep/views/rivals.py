@@ -98,7 +98,7 @@ def _conditions(designs: Sequence[Worst]) -> str:
 
 def _transmissibility(designs: Sequence[Worst]) -> Figure:
     first = designs[0].cell
-    poles = np.concatenate([one.cell.study.structure.modes(one.cell.at).poles for one in designs])
+    poles = np.concatenate([one.cell.modes().poles for one in designs])
     natural = np.abs(poles) / (2 * math.pi)
     hertz = np.union1d(np.geomspace(natural.min() / 5, natural.max() * 10, 300), natural)
     layers = [
