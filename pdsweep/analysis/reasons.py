@@ -9,6 +9,7 @@ import xarray as xr
 from pdsweep.arrays import Floats, Ints
 from pdsweep.engine.display import show_label
 from pdsweep.engine.missing import CAUSES, Cause, why_missing
+from pdsweep.engine.stored import is_simulated
 from pdsweep.measures import BaseMeasure
 from pdsweep.model.limits import Limit
 from pdsweep.model.study import Study
@@ -54,7 +55,9 @@ def reason(standing: int, cause: int, limit: Limit, condition: str, study: Study
         return f"It exceeds {named}."
     if standing == Standing.CLOSE:
         error = "the load's uncertainty" if study.uncertainty else "the method's error"
-        return f"It is within {error} of {named}. Allow more margin."
+        finer = is_simulated(limit.measure, study) and not study.uncertainty
+        remedy = "Allow more margin" + ", or lower output.precision" * finer
+        return f"It is within {error} of {named}. {remedy}."
     why = CAUSES.get(Cause(cause)) or why_unknown(standing, limit.measure, study)
     return f"It cannot be judged against {named}: {why}."
 

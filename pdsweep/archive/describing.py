@@ -78,7 +78,7 @@ def describe(place: Place, ds: xr.Dataset, guarded: Guarded | None) -> str:
             *outdated_in_words(study, ds.attrs),
         )
     ]
-    if study.structure.nonlinear and not study.sampled:
+    if study.structure.nonlinear and not study.sampled and (status != Status.INVALID).any():
         lines.append(f"  {low_tail(study)}")
     if failed.any() and guarded and guarded.state:
         chunks = [status.encoding["preferred_chunks"][dim] for dim in dims]

@@ -31,7 +31,7 @@ def compiling_ahead(study: Study, say: Callable[[str], None]) -> Iterator[None]:
     with ExitStack() as stack:
 
         def begin() -> None:
-            say("Compiling the solvers for this machine. That is done once, in under a minute.")
+            say("Compiling what this study needs, in under a minute. It is kept for later runs.")
             if "exact" in study.solvers and dask.system.CPU_COUNT > 1:
                 with suppress(OSError):  # this process will then compile it
                     stack.callback(stack.enter_context(_compiler_of_exact(study)).kill)

@@ -13,7 +13,7 @@ import numpy as np
 from pdsweep.arrays import Bools, Floats
 from pdsweep.engine.batches import Batcher
 from pdsweep.engine.blas import one_blas_thread
-from pdsweep.engine.missing import Cause
+from pdsweep.engine.missing import Cause, cause_at_rest
 from pdsweep.engine.mixing import CONFIDENCE, worst_estimate
 from pdsweep.engine.request import Request
 from pdsweep.engine.stored import are_enough, error_of, is_simulated
@@ -142,8 +142,13 @@ def _solved(study: Study, cells: Cells, measure: BaseMeasure, request: Request) 
         found[doubtful, CAUSE], found[doubtful, ERROR] = cause, np.inf
     elif solver in ("exact", "sampled"):
         found[doubtful, CAUSE] = Cause.CROWDED if solver == "exact" else Cause.UNSETTLED
+    invalid = results["status"] == Status.INVALID
     if solver == "sampled":
-        found[results["status"] == Status.INVALID, CAUSE] = Cause.OUT_OF_REACH
+        found[invalid, CAUSE] = Cause.OUT_OF_REACH
+    for row in np.flatnonzero(invalid.any(axis=1)) if study.structure.nonlinear else ():
+        (at,) = each_cell(some_cells(cells, [row]))
+        if cause := cause_at_rest(study.structure.mechanics(at)):
+            found[row, :, CAUSE] = cause
     return found
 
 

@@ -65,13 +65,16 @@ def why_missing(status: int, study: Study, solver: str) -> str:
 
 def _why_invalid(study: Study, solver: str) -> str:
     if solver == "pds" and any("friction" in key for key in study.structure.nonlinear_keys):
-        return "pds has no meaning with friction. Leave the solver out, or use sampled"
+        return (
+            "pds has no meaning with friction. A limit that names no solver is simulated; for "
+            'levels and pdfs, set output.solvers = "sampled"'
+        )
     if solver == "pds" and study.structure.tables:
         return "some impact leaves the spring's table, or never settles. Extend the table"
     if study.structure.nonlinear and study.structure.is_loaded:
         return (
             "it cannot carry its weight clear of its bottom stop, or the impacts overlap too much. "
-            "A verdict on it says which"
+            "Check the sag against lower_gap, and the rate"
         )
     if solver in ("pds", "analytic"):
         escapes = ", or the mass escapes" if study.structure.nonlinear else ""

@@ -235,6 +235,12 @@ def test_quality_is_one_over_twice_the_damping_ratio():
     assert value(a, "peak travel") == pytest.approx(value(b, "peak travel"))
 
 
+def test_sampled_names_a_seat_on_its_bottom_stop():
+    study = seat(gravity=G, lower_gap=0.02, lower_stiffness=1e6)
+    found = ps.assess(study, {"peak displacement 0.1 lower solver=sampled": 1})
+    assert "rests on its bottom stop" in found.reason.item()
+
+
 @pytest.mark.parametrize(
     ("keys", "cause"),
     [
