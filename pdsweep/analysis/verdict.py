@@ -123,9 +123,11 @@ class Verdict:
         columns = (design[name].values for name in ("value", "usage", "usage_high", "most"))
         for limit, value, usage, high, most in zip(self.limits, *columns, strict=True):
             error = abs(high / usage - 1) / CONFIDENCE if usage else 0.0
-            used = _rounded(usage, error * abs(usage))
-            share = f" ({used:.0%})" if most < np.inf else ""
-            shown = _rounded(value / limit.unit.size, error * abs(value) / limit.unit.size)
+            # Each is rounded just once: to what is known, but to no more digits than are shown.
+            used, size = _rounded(usage, max(error * abs(usage), 0.01)), value / limit.unit.size
+            shown = _rounded(size, error * abs(size)) if error > 0.01 else size
+            own = f" of {limit.unit.show(most, 4)}" if limit.own else ""
+            share = f" ({used:.0%}{own})" if most < np.inf else " (no limit)"
             words = limit.unit.show(shown * limit.unit.size, 3) + share
             texts.append("no result" if np.isnan(value) else words)
         return texts

@@ -12,7 +12,7 @@ import numpy as np
 from pdsweep.errors import InputError
 from pdsweep.measures import BaseMeasure
 from pdsweep.model.backgrounds import Sea
-from pdsweep.model.limits import goal_limits
+from pdsweep.model.limits import Limit, goal_limits
 from pdsweep.model.matrices import Matrices
 from pdsweep.model.measured import Measured
 from pdsweep.model.mission import mission_of
@@ -20,11 +20,12 @@ from pdsweep.model.modal import Modal
 from pdsweep.model.parameters import every
 from pdsweep.model.rows import row_name
 from pdsweep.model.study import Study
-from pdsweep.units import GRAVITY
+from pdsweep.units import GRAVITY, Unit
 
 STRONGLY = 0.1  # a change in the background's std
 Limits = list[tuple[BaseMeasure, float | None]]
 MOST_TRIED = 128  # structures whose resonances are looked at
+_HERTZ = Unit("Hz", 2 * math.pi)
 
 
 def warn_of(study: Study) -> None:
@@ -39,7 +40,8 @@ def doubts_of(study: Study) -> list[str]:
     limits = goal_limits(study)
     for (design, case), part in study.some_parts.items():
         own = [(limit.measure, limit.wanted.most_of(design)) for limit in limits]
-        found = [*_doubts_of_part(part), _sag_left_out(part, own), _ideal_push(part, own)]
+        found = [check(part, own) for check in (_sag_left_out, _ideal_push, _unlimited_shock)]
+        found = [*_doubts_of_part(part), *found]
         for doubt in filter(None, found):
             rows = doubts.setdefault(re.sub(r"\d[\d.]*", "", doubt), [doubt])
             rows.append(row_name(design, case))
@@ -47,7 +49,21 @@ def doubts_of(study: Study) -> list[str]:
     for doubt, first, *more in doubts.values():
         others = f", and {len(more)} more" if more else ""
         said.append(f"{doubt} That is for {first}{others}." if first else doubt)
-    return said + (mission.doubts if mission else [])
+    return said + _missing_limits(study, limits) + (mission.doubts if mission else [])
+
+
+def _missing_limits(study: Study, limits: list[Limit]) -> list[str]:
+    """An empty cell of a catalogue is more often an oversight than a freedom."""
+    doubts, designs = [], study.rows.designs if study.rows else {}
+    for limit in limits:
+        free = [name for name in designs if limit.wanted.most_of(name) == math.inf]
+        if free:
+            others = f", and {len(free) - 1} more" if free[1:] else ""
+            doubts.append(
+                f'Other designs have a limit on "{limit.text}", but any value passes for '
+                f"designs.{free[0]}{others}. Give each its own, or give one in [goal.limits]."
+            )
+    return doubts
 
 
 def _doubts_of_part(study: Study) -> list[str]:
@@ -128,10 +144,11 @@ def _unexcited_resonance(study: Study) -> str | None:
             table = background.spectrum(at).knots if at.get("speed") else background.frequency
             for omega in ringing[: 2 if study.structure.dof_count <= 2 else 1]:
                 if not 0.999 * table[0] <= omega <= 1.001 * table[-1]:
-                    own, low, high = np.array([omega, table[0], table[-1]]) / (2 * math.pi)
+                    own, low, high = (_HERTZ.show(one, 3) for one in (omega, table[0], table[-1]))
                     return (
-                        f"background: a resonance at {own:.3g} Hz lies outside the spectrum's "
-                        f"table ({low:.3g} to {high:.3g} Hz), so the background never excites it. "
+                        f"background: a resonance at {own} lies outside the spectrum's "
+                        f"table ({low.removesuffix(' Hz')} to {high}), so the background never "
+                        "excites it. "
                         "Extend the table past it; if nothing shakes there, with a tiny density."
                     )
     return None
@@ -173,6 +190,23 @@ def _ideal_push(study: Study, limits: Limits) -> str | None:
     return (
         "impulses: an ideal impulse pushes infinitely hard, so absolute-acceleration leaves that "
         "push out and may be far too low. Give impulses.pulse_length."
+    )
+
+
+def _unlimited_shock(study: Study, limits: Limits) -> str | None:
+    """A pulse at a rate of 0 is a specified shock, which no other measure feels."""
+    impulses = study.impulses
+    if every(impulses.rate).any() or not (impulses.strikes and impulses.pulse_length):
+        return None
+    limited = {(one.name, one.quantity) for one, most in limits if most and most < math.inf}
+    shocked = {quantity for name, quantity in limited if name == "shock"}
+    peaked = {quantity for name, quantity in limited if name in ("peak", "level")}
+    if not (free := sorted(map(str, peaked - shocked))):
+        return None
+    named = " and ".join(f'"shock {quantity}"' for quantity in free)
+    return (
+        "impulses: at a rate of 0 only the measure shock feels the pulse, so a design may pass "
+        f"and yet exceed its limit under it. Add a limit on {named}."
     )
 
 

@@ -13,9 +13,9 @@ from pdsweep.model.output import Ensemble, Output
 from pdsweep.model.records import record_background
 from pdsweep.model.rigid_body import RigidBody
 from pdsweep.model.section import of_kind
-from pdsweep.model.structures import Oscillator, TwoMass
+from pdsweep.model.structures import Oscillator, Structure, TwoMass
 
-STRUCTURES = {
+STRUCTURES: dict[str, type[Structure]] = {
     "oscillator": Oscillator,
     "two-mass": TwoMass,
     "matrices": Matrices,

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from difflib import get_close_matches
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -229,6 +230,7 @@ def _named(table: str, rows: Any) -> dict[str, Table]:
 def _catalogue(path: Path, sheet: str | None) -> dict[str, Table]:
     """A column is a key of the structure, or a limit if its heading is a measure."""
     designs: dict[str, Table] = {}
+    keys = {key for kind in STRUCTURES.values() for key in kind.model_fields}
     for name, cells in read_catalogue(path, sheet).items():
         row = designs[name] = {}
         for heading, value in cells.items():
@@ -238,8 +240,17 @@ def _catalogue(path: Path, sheet: str | None) -> dict[str, Table]:
             )
             if text.lower().partition(" ")[0] in (*MEASURES, *SHORTHANDS):
                 row.setdefault("limits", {})[text] = value
-            else:
+            elif key in keys:
                 row[key] = path.parent / str(value) if key.endswith(("curve", "damper")) else value
+            elif not heading.startswith("#"):
+                close = "".join(
+                    f" Did you mean {one}?" for one in get_close_matches(key, keys, 1, 0.8)
+                )
+                raise InputError(
+                    f"designs.{name}: the column {heading!r} of {path.name} is no key of "
+                    f"[structure].{close} Head a limit with its measure, such as "
+                    "'shock displacement (mm)', and a remark with #."
+                )
     return designs
 
 
@@ -275,13 +286,13 @@ def _common(sections: list[Any]) -> tuple[Table, list[Any]]:
     common = {key: lead[key] for key in lead if all(one.get(key) == lead[key] for one in alike)}
     if not set(lead) & set(_SPECTRUM) <= set(common):
         common = {key: common[key] for key in common if key not in (*_SPECTRUM, *_AS_READ)}
-    return common, [
-        {
-            key: table[key]
-            for key in table
-            if key not in common or table.get("kind") != lead.get("kind")
-        }
-        if table
-        else False
-        for table in tables
-    ]
+    return common, [_rest(table, common, lead) if table else False for table in tables]
+
+
+def _rest(table: Table, common: Table, lead: Table) -> Table:
+    """A row's own keys. It repeats their units, since a key that overrides drops the study's."""
+    if table.get("kind") != lead.get("kind"):
+        return table
+    rest = {key: value for key, value in table.items() if key not in common}
+    shown = {key: unit for key, unit in table.get("shown_in", {}).items() if key in rest}
+    return ({"shown_in": shown} if shown else {}) | rest

@@ -26,6 +26,7 @@ from pdsweep.views.rivals import rivals
 from pdsweep.views.session import Session
 
 MOST_CASES = 12  # that are drawn
+MOST_STRUCTURES = 6  # of a catalogue, that are described
 LONGEST_PRINTED, LONGEST_STUDY = 12_000, 5_000_000  # characters
 _SIGNATURE = "<!-- pdsweep report -->\n"
 _ADVICE = {
@@ -103,16 +104,20 @@ def _load(session: Session, inspector: Inspector, verdict: Verdict | None) -> li
     dims = inspector.dims_of(["background", "impulses", "intensity"])
     names = ds["case"].values.tolist() if study.durations else [""]
     middle = {dim: ds.sizes[dim] // 2 for dim in dims if dim != "case" or not study.durations}
-    design = verdict.positions(0).get("design", 0) if verdict else 0
+    listed, designs = "design_row" in inspector.parameters, [0]
+    if verdict and listed:
+        ranks = range(min(verdict.designs.sizes["rank"], MOST_STRUCTURES))
+        designs = list(dict.fromkeys(verdict.positions(n).get("design", 0) for n in ranks))
     cases = {
-        name: inspector.at({"design": design, "case": n} | middle) for n, name in enumerate(names)
+        name: inspector.at({"design": designs[0], "case": n} | middle)
+        for n, name in enumerate(names)
     }
     swept = [dim for dim in middle if ds.sizes[dim] > 1]
     where = ", ".join(f"{dim} {show_label(ds[dim][middle[dim]], 3)}" for dim in swept)
     rows: list[tuple[str, str]] = []
     for name, cell in cases.items():
         words = sections_in_words(cell.study)
-        structure = words.pop("structure")
+        del words["structure"]
         if cell.study.has_background:
             words["background"] += f"; {strength_in_words(cell)}" + f" at {where}" * bool(where)
         else:
@@ -126,8 +131,10 @@ def _load(session: Session, inspector: Inspector, verdict: Verdict | None) -> li
             own += [f"{part} ({text})" for part, text in words.items()]
             words = {name: "; ".join(own)}
         rows += words.items()
-    whose = f" of {ds['design'].values[design]}" if "design_row" in inspector.parameters else ""
-    rows.append((f"structure{whose}", structure))
+    for design in designs:
+        whose = f" of {ds['design'].values[design]}" if listed else ""
+        words = sections_in_words(inspector.at({"design": design}).study)
+        rows.append((f"structure{whose}", words["structure"]))
     rows += [
         ("file", f"{one.as_read()}. SHA-256: {one.checksum or 'not known'}") for one in study.files
     ]

@@ -11,6 +11,7 @@ from scipy.optimize import brentq
 
 import pdsweep as ps
 from pdsweep.engine import solve
+from pdsweep.model.doubts import doubts_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:structure.gravity is not given")
 BASE = {
@@ -125,6 +126,30 @@ def test_a_csv_gives_a_stored_measure_in_the_unit_of_its_heading(tmp_path):
         right = ps.Measure.parse(f"shock {quantity}").of(ds).squeeze()
         np.testing.assert_allclose(table[f"{name} ({unit})"] * size, right)
         assert set(table[f"{name}: status"]) == {"ok"}
+
+
+def test_a_shock_that_no_limit_feels_is_named():
+    limits = {STROKE: "30 mm", "shock absolute-acceleration": "20 g"}
+    with pytest.warns(UserWarning, match=r'Add a limit on "shock displacement"\..*cases\.drop'):
+        ps.sweep(job(linear(), goal={"limits": limits}))
+    mended = job(linear(), goal={"limits": limits | {"shock displacement": "30 mm"}})
+    assert not [doubt for doubt in doubts_of(mended) if "shock" in doubt]
+
+
+def test_a_design_that_lacks_a_limit_is_named():
+    designs = linear() | {"hard": DESIGNS["hard"] | {"limits": {STROKE: "9 mm"}}}
+    with pytest.warns(UserWarning, match=r"any value passes for designs\.Soft one"):
+        ps.sweep(job(designs))
+    mended = job(designs, goal={"limits": {STROKE: "30 mm"}})
+    assert not [doubt for doubt in doubts_of(mended) if "any value passes" in doubt]
+
+
+def test_a_catalogues_other_columns_are_refused_unless_they_are_remarks(tmp_path):
+    (path := tmp_path / "m.csv").write_text("Part,Stiffness (N/mm),Price\nA,60,41\n")
+    with pytest.raises(ps.InputError, match=r"designs\.A: the column 'Price'.*remark with #"):
+        job(str(path))
+    path.write_text("Part,Stiffness (N/mm),# Price\nA,60,41\n")
+    assert job(str(path)).rows.designs["A"].structure.stiffness == 60e3
 
 
 def test_the_other_analyses_take_rows():

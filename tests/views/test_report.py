@@ -127,3 +127,20 @@ def test_a_catalogues_file_is_named_with_its_checksum(tmp_path):
     ps.report(tmp_path / "a.zarr", tmp_path / "a.html")
     line = f"Mounts.csv: read as designs. SHA-256: {hashlib.sha256(file.read_bytes()).hexdigest()}"
     assert f"<td>{line}" in (tmp_path / "a.html").read_text("utf-8")
+
+
+def test_a_catalogue_keeps_its_units_and_shows_its_own_limits(tmp_path):
+    designs = {
+        name: {"stiffness": f"{k} N/mm", "limits": {STROKE: f"{most} mm"}}
+        for name, k, most in (("a", 60, 45), ("b", 140, 15))
+    }
+    text = text_of(mount({"mass": "8 kg"}, designs=designs, goal=None), tmp_path)
+    assert all(part in text for part in ("60 N/mm", "140 N/mm", "% of 45 mm)", "% of 15 mm)"))
+
+
+def test_the_transmissibility_of_an_uneven_damper_is_that_of_its_mean_rate():
+    seat = {"mass": 50, "stiffness": 2e4, "damping": 600, "rebound_damping": 1800}
+    cell = Inspector(ps.sweep(mount().replace(structure=seat))).at({})
+    hertz = np.geomspace(0.5, 30, 9)
+    _, right = signal.freqs([1200, 2e4], [50, 1200, 2e4], 2 * np.pi * hertz)
+    np.testing.assert_allclose(cell.transmissibility(hertz), abs(right), rtol=1e-6)
