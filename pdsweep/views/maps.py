@@ -131,7 +131,7 @@ class MapFrame:
 
     def _outline(self, within: xr.Variable) -> Layer:
         """The border of the designs that pass; or rings around such points."""
-        inside = within.transpose(*self.dims).values
+        inside = within.values
         if self.scattered:
             x, y = (np.append(axis.at[inside], np.nan) for axis in (self.x, self.y))
             look = {
@@ -225,7 +225,10 @@ class MapFrame:
             look = {"text_baseline": "bottom", "text_font_size": "9pt", "text_color": "black"}
             layers.append(Layer("Labels", "", columns, look))
         if within is not None:
-            layers.append(self._outline(within.variable.set_dims(values.sizes)))
+            passing = within.variable.set_dims(values.sizes).transpose(*self.dims)
+            layers.append(self._outline(passing))
+            if not self.scattered and z.size < 900:  # a line does not say which side of it passes
+                layers.append(marks("", np.nonzero(passing.values), color=LIMIT, size=5))
         if chosen is not None:
             where = [np.array([chosen[dim]]) for dim in self.dims]
             layers.append(
