@@ -197,9 +197,7 @@ def _integrated(
         integrator = Integrator([structures[at] for at in alike], IMPULSE, channels, step / parts)
         responses = _responses(integrator, load, parts, len(alike))
         for lane, at in enumerate(alike):
-            reaches = np.nan_to_num(integrator.reaches[lane])
-            holds = integrator.holds[lane]
-            needed = substeps(at, reaches.clip(holds[:, :1], holds[:, 1:]))
+            needed = substeps(at, np.nan_to_num(integrator.reaches[lane]))
             if parts < needed and parts < MOST_SUBSTEPS:  # an unstable step overstates the need
                 waiting[at] = min(needed, 4 * parts)
                 continue

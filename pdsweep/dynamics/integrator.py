@@ -104,6 +104,11 @@ def _report(mechanics: Mechanics, channels: Channels) -> Floats:
     return report
 
 
+def widest(reaches: Floats) -> Floats:
+    """From the reaches (run, link, side) of several runs, those that span them all."""
+    return np.c_[reaches[..., 0].min(axis=0), reaches[..., 1].max(axis=0)]
+
+
 def longest_step(pulse: Pulse, channels: Channels) -> float:
     """A channel that shows the pulse itself needs many samples of it."""
     shown = pulse.length and any(quantity == PUSHED for _, quantity in channels)

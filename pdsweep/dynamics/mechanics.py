@@ -47,9 +47,14 @@ class Mechanics:
         return impulse**2 * float(self.load**2 @ (1 / self.mass.diagonal())) / 2
 
     def ringing_rate(self, reaches: Sequence[Floats] | Floats) -> float:
-        """A bound on the fastest ringing, in rad/s, while each link stays within (low, high)."""
-        links = zip(self.links, reaches, strict=True)
-        slopes = (link.inertia["own"] * link.stiffest(*reach) for link, reach in links)
+        """A bound on the fastest ringing, in rad/s, while each link stays within (low, high).
+
+        A stretch past where its spring holds it is an escape, and does not count.
+        """
+        slopes = (
+            link.inertia["own"] * link.stiffest(*reach.clip(*link.hold))
+            for link, reach in zip(self.links, reaches, strict=True)
+        )
         return math.sqrt(sum(max(slope, 0.0) for slope in slopes))
 
     def damping_rate(self, energy: float) -> float:

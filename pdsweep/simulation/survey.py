@@ -11,7 +11,7 @@ from pdsweep.dynamics import filters
 from pdsweep.dynamics.batch import Batch
 from pdsweep.dynamics.extremes import add_extremes
 from pdsweep.dynamics.forces import LANES
-from pdsweep.dynamics.integrator import LOAD, longest_step
+from pdsweep.dynamics.integrator import LOAD, longest_step, widest
 from pdsweep.dynamics.links import Link
 from pdsweep.dynamics.mechanics import Mechanics
 from pdsweep.dynamics.modes import ORDER, Modes
@@ -177,8 +177,6 @@ class Survey:
             self.count += 1
             self.off_table += int(integrator.off_table.sum())
             self.escaped = bool(integrator.escaped.any())
-            reaches = np.nan_to_num(integrator.reaches, nan=0.0)
-            widest = np.c_[reaches[..., 0].min(axis=0), reaches[..., 1].max(axis=0)]
-            widest = widest.clip(integrator.holds[0][:, :1], integrator.holds[0][:, 1:])
-            self.too_coarse = self._mechanics.ringing_rate(widest) * self.step > COARSE_ANGLE
+            reaches = widest(np.nan_to_num(integrator.reaches, nan=0.0))
+            self.too_coarse = self._mechanics.ringing_rate(reaches) * self.step > COARSE_ANGLE
             integrator.forget_reaches()

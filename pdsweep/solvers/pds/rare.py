@@ -13,7 +13,7 @@ import numpy as np
 from pdsweep.arrays import Complexes, Floats, Rows
 from pdsweep.dynamics.batch import System
 from pdsweep.dynamics.forces import LANES
-from pdsweep.dynamics.integrator import CALM, Integrator, longest_step
+from pdsweep.dynamics.integrator import CALM, Integrator, longest_step, widest
 from pdsweep.dynamics.leapfrog import Impacts
 from pdsweep.dynamics.mechanics import Mechanics
 from pdsweep.dynamics.modes import Channels
@@ -140,8 +140,7 @@ def _trajectories(
     trial.advance(CALM, impacts, 1, min(math.ceil(2 * period / step), MOST_SAMPLES))
     if trial.escaped.any():
         raise OutOfReach("the mass escapes")
-    reaches = np.c_[trial.reaches[..., 0].min(axis=0), trial.reaches[..., 1].max(axis=0)]
-    step = ANGLE / max(fastest, 0.7 * mechanics.ringing_rate(reaches))
+    step = ANGLE / max(fastest, 0.7 * mechanics.ringing_rate(widest(trial.reaches)))
     integrator, period = Integrator([mechanics], pulse, channels, step / SUBSTEPS), period / step
     pieces, taken, needed = [], 0, 2 * period
     while taken < needed:

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import special
 
 from pdsweep.arrays import Floats
+from pdsweep.dynamics.integrator import widest
 from pdsweep.dynamics.sizes import Intensity, SizeLaw
 from pdsweep.errors import OutOfReach
 from pdsweep.solvers.problem import BOTH
@@ -102,9 +103,7 @@ class Sampler:
                 self._stepped[finer], prior, self.unit, stages, np.random.default_rng(entropy)
             )
         run = self._runs[key]
-        reaches = run.reaches[:stages]
-        reach = np.c_[reaches[..., 0].min(axis=0), reaches[..., 1].max(axis=0)]
-        if not copy and (needed := self.window.finer_for(reach)) > finer:
+        if not copy and (needed := self.window.finer_for(widest(run.reaches[:stages]))) > finer:
             raise _TooCoarse(needed)
         return run.tails[stages - 1]
 

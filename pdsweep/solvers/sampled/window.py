@@ -100,8 +100,7 @@ class Window:
 
     def finer_for(self, reaches: Floats) -> float:
         """Into how many parts a step must be cut, where each link stretches over (low, high)."""
-        links = zip(self.mechanics.links, reaches, strict=False)
-        rate = self.mechanics.ringing_rate([reach.clip(*link.hold) for link, reach in links])
+        rate = self.mechanics.ringing_rate(reaches[: len(self.mechanics.links)])
         return rate * self.step / STIFF_ANGLE
 
 
