@@ -3,7 +3,9 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from pdsweep.arrays import Floats, Ints
+import numpy as np
+
+from pdsweep.arrays import Bools, Floats, Ints
 from pdsweep.dynamics.mechanics import Mechanics
 from pdsweep.dynamics.modes import Modes
 from pdsweep.dynamics.pulse import Pulse
@@ -46,3 +48,12 @@ class Batch(NamedTuple):
     spectra: list[Spectrum]  # of each group
     group_of_cell: Ints
     loads: Loads
+
+    @property
+    def system_of_cell(self) -> Ints:
+        return self.system_of_group[self.group_of_cell]
+
+    def moves(self, dof: int) -> Bools:
+        """Whether the load moves a dof at all, in each cell of a linear batch."""
+        moved = [bool(one.modes and one.modes.residues[dof].any()) for one in self.systems]
+        return np.array(moved)[self.system_of_cell]

@@ -48,8 +48,7 @@ def shock_travels(study: Study, cells: Cells, request: Request) -> tuple[Floats,
             found[rows, dof] = np.abs(sizes)[:, None] * np.where(
                 sizes[:, None] < 0, both[:, ::-1], both
             )
-            moved = [one.modes and one.modes.residues[channel.dof].any() for one in batch.systems]
-            lost = (facts["size"] == 0) & np.array(moved)[channel.system_of_cell] & (sizes != 0)
+            lost = (facts["size"] == 0) & batch.moves(channel.dof) & (sizes != 0)
             found[rows[lost], dof] = np.nan  # it rings for too long to follow
     return found, causes
 

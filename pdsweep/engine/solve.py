@@ -184,12 +184,8 @@ def _solve_batch(
         dof, quantity = divmod(index, len(request.quantities))
         here = (rows, dof, quantity)
         if isinstance(study.structure, RigidBody):
-            moved = [
-                system.modes and system.modes.residues[channels[index][0]].any()
-                for system in batch.systems
-            ]
-            solved.still[here] = ~np.array(moved)[batch.system_of_group[batch.group_of_cell]]
-            if not any(moved):
+            solved.still[here] = still = ~batch.moves(channels[index][0])
+            if still.all():
                 continue
         if request.described:
             arrays["linearisations"][rows] = channel.linearisations()

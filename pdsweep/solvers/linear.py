@@ -36,7 +36,7 @@ class LinearChannel:
 
     @property
     def system_of_cell(self) -> Ints:
-        return self.batch.system_of_group[self.batch.group_of_cell]
+        return self.batch.system_of_cell
 
     @property
     def steady_std(self) -> Floats:
