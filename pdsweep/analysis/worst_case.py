@@ -85,3 +85,9 @@ def worst_of(
     among = among.where(xr.DataArray(counted), -np.inf)
     worst = among.max([dim for dim in among.dims if dim not in over], skipna=False)
     return worst.where(worst > -np.inf).transpose(*over).assign_attrs(values.attrs)
+
+
+def largest_at(values: xr.DataArray) -> dict[str, int]:
+    """The position of the largest value along each dimension. NaN counts as the least."""
+    at = np.unravel_index(values.fillna(-np.inf).values.argmax(), values.shape)
+    return {str(dim): int(index) for dim, index in zip(values.dims, at, strict=True)}

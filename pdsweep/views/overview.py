@@ -10,6 +10,7 @@ from pdsweep.analysis.estimates import as_judged
 from pdsweep.analysis.sensitivity import sensitivity
 from pdsweep.analysis.summary import channels_of
 from pdsweep.analysis.verdict import Verdict
+from pdsweep.analysis.worst_case import largest_at
 from pdsweep.engine.display import unit_of
 from pdsweep.errors import noting
 from pdsweep.measures import BaseMeasure, Level
@@ -105,16 +106,11 @@ def _tail(
         at = verdict.positions(0)
     else:
         shown = session.map_frame.dims
-        at = _least(values.max([dim for dim in values.dims if dim not in shown]))
-    state |= at | _least(-values.isel(at))
+        at = largest_at(-values.max([dim for dim in values.dims if dim not in shown]))
+    state |= at | largest_at(values.isel(at))
     state |= {key: value for key, value in measure.channel.items() if key in state}
     cell = session.curves()
     cell = cell.sel(solver=[state["solver"]])
     drawing = draw_tails(cell, "both", session.simulation()[0])
     caption = f"The {measure.subject} at {cell_label(cell).replace('_', ' ')}."
     return drawing, caption
-
-
-def _least(values: xr.DataArray) -> dict[str, int]:
-    at = np.unravel_index(values.fillna(np.inf).values.argmin(), values.shape)
-    return {str(dim): int(index) for dim, index in zip(values.dims, at, strict=True)}

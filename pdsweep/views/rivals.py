@@ -14,6 +14,7 @@ from pdsweep.analysis.estimates import mission_in
 from pdsweep.analysis.inspection import LIKELY, Inspected, Inspector
 from pdsweep.analysis.reasons import condition_in_words
 from pdsweep.analysis.verdict import Verdict
+from pdsweep.analysis.worst_case import largest_at
 from pdsweep.arrays import Floats
 from pdsweep.dynamics.links import Link
 from pdsweep.errors import InputError
@@ -72,10 +73,9 @@ def rivals(verdict: Verdict, inspector: Inspector, ds: xr.Dataset) -> Iterator[F
 def _worst(verdict: Verdict, inspector: Inspector, rank: int, n: int) -> Worst:
     limit, positions = verdict.limits[n], verdict.positions(rank)
     values = verdict.estimates[limit.measure].isel(positions)
-    dims, flat = [str(dim) for dim in values.dims], int(values.fillna(-np.inf).values.argmax())
-    at = dict(zip(dims, map(int, np.unravel_index(flat, values.shape)), strict=True))
+    at = largest_at(values)
     dof, labels = int(values["governing"].isel(at)), verdict.study.structure.dof_labels
-    named = [dim for dim in dims if dim not in verdict.mixed]
+    named = [dim for dim in at if dim not in verdict.mixed]
     own = int(np.ravel_multi_index([at[dim] for dim in named], [values.sizes[d] for d in named]))
     where = condition_in_words(values, named, own) + (f" (dof {labels[dof]})" if labels else "")
     return Worst(

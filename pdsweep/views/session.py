@@ -14,7 +14,7 @@ from pdsweep.analysis.assessment import judge, limits_of
 from pdsweep.analysis.estimates import as_judged, measure_for
 from pdsweep.analysis.sensitivity import elasticity
 from pdsweep.analysis.summary import headline_probability, headline_risk
-from pdsweep.analysis.worst_case import chosen_dims
+from pdsweep.analysis.worst_case import chosen_dims, largest_at
 from pdsweep.engine.corrections import outdated
 from pdsweep.engine.display import show
 from pdsweep.engine.layout import Layout
@@ -175,9 +175,13 @@ class Session:
 
     def _assessed(self, free: list[str]) -> xr.Dataset:
         """The designs along the `free` axes, each in every condition."""
-        where = tuple(place for place in self.cell if place[0] in set(self.designs) - set(free))
-        estimates = [self._values(limit.measure, False, where) for limit in self.limits]
+        estimates = [self._along(free, limit.measure) for limit in self.limits]
         return judge(self.limits, estimates, free, self.small)
+
+    def _along(self, free: list[str], measure: BaseMeasure) -> xr.DataArray:
+        """A measure in every condition, with the design's other axes at the chosen cell."""
+        where = tuple(place for place in self.cell if place[0] in set(self.designs) - set(free))
+        return self._values(measure, False, where)
 
     def on_the_map(self) -> xr.Dataset | None:
         """The assessment of the map's designs; None if there are no limits, or too many cells."""
@@ -198,22 +202,16 @@ class Session:
         """Choose the map's best design, the limit that governs it, and its worst condition."""
         if (found := self.on_the_map()) is None:
             return
-        rank = found["margin"].fillna(-np.inf) + found["passes"]  # all that pass are then first
-        best = np.unravel_index(rank.values.argmax(), rank.shape)
-        self.state |= dict(zip(map(str, rank.dims), map(int, best), strict=True))
+        self.state |= largest_at(found["margin"] + found["passes"])  # all that pass come first
         limit = self.limits[int(self.chosen_design()["usage"].fillna(0).values.argmax())]
         free = [dim for dim in self.designs if dim in self.map_frame.dims]
-        where = tuple(place for place in self.cell if place[0] in set(self.designs) - set(free))
-        values = self._values(limit.measure, False, where).isel(
-            {dim: self.state[dim] for dim in free}
-        )
-        worst = np.unravel_index(values.fillna(-np.inf).values.argmax(), values.shape)
-        self.state |= dict(zip(map(str, values.dims), map(int, worst), strict=True))
+        values = self._along(free, limit.measure).isel({dim: self.state[dim] for dim in free})
+        self.state |= (worst := largest_at(values))
         self.state["measure"] = limit.text
         if limit.measure.quantity in self.choices["quantity"]:
             self.state["quantity"] = limit.measure.quantity
         if labels := self.study.structure.dof_labels:
-            dof = labels[int(values["governing"].values[worst])]
+            dof = labels[int(values["governing"].isel(worst))]
             self.state |= {"dof": dof} if dof in self.choices["dof"] else {}
 
     def ranking(self) -> tuple[list[int], xr.DataArray]:
