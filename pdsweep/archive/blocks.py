@@ -66,7 +66,7 @@ def compute_block(job: Job, work: Work) -> bytes:
         held = {name: chunks.read_block(name, block) for name in ("status", "variance")}
     keep = work.keep and (held["status"].any() or not np.isnan(held["variance"]).all())
     needed = _needs_work(held["status"], block) if keep else np.ones(shape, bool)
-    if not (needed | _lacks_measures(chunks, block)).any():
+    if not (needed.any() or _lacks_measures(chunks, block).any()):
         return b""
     every_cell = layout.space.cells(layout.positions(block))
     cells, files = some_cells(every_cell, needed.ravel()), {}

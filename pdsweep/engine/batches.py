@@ -1,13 +1,14 @@
 """From cells' parameters to batches of numbers, ordered so that each piece of work is done once."""
 
 import math
-from collections.abc import Mapping
-from functools import partial
+from collections.abc import Callable, Mapping
+from functools import cache, partial
 
 import numpy as np
 
 from pdsweep.arrays import Floats, Ints
 from pdsweep.dynamics.batch import Batch, Loads, System
+from pdsweep.dynamics.mechanics import Mechanics
 from pdsweep.dynamics.sizes import DISTRIBUTIONS, FIXED_SPREADS, STEADY, Intensity
 from pdsweep.dynamics.spectrum import Spectrum
 from pdsweep.model.space import Cells, each_cell, some_cells
@@ -101,7 +102,9 @@ class Batcher:
 
     def _system_at(self, at: Mapping[str, float]) -> System:
         structure = self.study.structure
-        mechanics = partial(structure.mechanics, at, self._forced)
+        mechanics: Callable[[], Mechanics] = partial(structure.mechanics, at, self._forced)
+        if structure.nonlinear:  # every method asks again, and finding its rest is a search
+            mechanics = cache(mechanics)
         modes = (
             None
             if structure.nonlinear and mechanics().nonlinear_links

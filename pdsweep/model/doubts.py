@@ -15,7 +15,6 @@ from pdsweep.model.backgrounds import Sea
 from pdsweep.model.limits import Limit, goal_limits
 from pdsweep.model.matrices import Matrices
 from pdsweep.model.measured import Measured
-from pdsweep.model.mission import mission_of
 from pdsweep.model.modal import Modal
 from pdsweep.model.parameters import every
 from pdsweep.model.rows import row_name
@@ -35,7 +34,6 @@ def warn_of(study: Study) -> None:
 
 def doubts_of(study: Study) -> list[str]:
     """Each is a sentence on what may be wrong, and one on the remedy."""
-    mission = mission_of(study)
     doubts: dict[str, list[str]] = {}
     limits = goal_limits(study)
     for (design, case), part in study.some_parts.items():
@@ -49,15 +47,15 @@ def doubts_of(study: Study) -> list[str]:
     for doubt, first, *more in doubts.values():
         others = f", and {len(more)} more" if more else ""
         said.append(f"{doubt} That is for {first}{others}." if first else doubt)
-    return said + _missing_limits(study, limits) + (mission.doubts if mission else [])
+    return said + _missing_limits(study, limits) + (study.mission.doubts if study.mission else [])
 
 
 def _missing_limits(study: Study, limits: list[Limit]) -> list[str]:
     """An empty cell of a catalogue is more often an oversight than a freedom."""
     doubts, designs = [], study.rows.designs if study.rows else {}
-    for limit in limits:
-        free = [name for name in designs if limit.wanted.most_of(name) == math.inf]
-        if free:
+    for limit in (limit for limit in limits if limit.most == math.inf):
+        own = dict(limit.own)
+        if free := [name for name in designs if name not in own]:
             others = f", and {len(free) - 1} more" if free[1:] else ""
             doubts.append(
                 f'Other designs have a limit on "{limit.text}", but any value passes for '
