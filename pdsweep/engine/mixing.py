@@ -113,14 +113,15 @@ def widened(estimate: Floats, raised: Floats) -> Floats:
 def parts_of(wanted: Wanted, mission: Mission | None, study: Study) -> list[Wanted]:
     """All that `combined` needs."""
     parts = Mix(wanted, mission, study).parts if mission else [wanted]
-    if not study.uncertainty or _scales_with_load(wanted, study):
+    if not _needs_raised_load(wanted, study):
         return parts
     return [Wanted(part.measure, raised=raised) for raised in (False, True) for part in parts]
 
 
-def _scales_with_load(wanted: Wanted, study: Study) -> bool:
+def _needs_raised_load(wanted: Wanted, study: Study) -> bool:
+    """Whether the load is uncertain, and the measure does not simply scale with it."""
     sags = study.structure.is_loaded and wanted.measure.quantity in ("displacement", "force")
-    return not (study.structure.nonlinear or study.rows or sags)
+    return bool(study.uncertainty and (study.structure.nonlinear or study.rows or sags))
 
 
 def combined(
@@ -131,7 +132,7 @@ def combined(
     def mixed(own: Floats) -> Floats:
         return Mix(wanted, mission, study).of(own, shares) if mission else own[..., 0, 0, :].copy()
 
-    if study.uncertainty and not _scales_with_load(wanted, study):
+    if _needs_raised_load(wanted, study):
         return widened(*map(mixed, np.split(estimates, 2, axis=-2)))
     found = mixed(estimates)
     found[..., ERROR] = np.hypot(found[..., ERROR], wanted.measure.load_power * study.uncertainty)
