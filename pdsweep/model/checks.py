@@ -141,6 +141,5 @@ def _check_base_velocity(study: Sections) -> None:
     ):
         raise InputError(
             "impulses.relative: an acceleration spectrum that reaches 0 Hz has an "
-            "infinite base "
-            "velocity. Give impulses outright, or start the spectrum above 0."
+            "infinite base velocity. Give impulses outright, or start the spectrum above 0."
         )

@@ -120,8 +120,7 @@ class RigidBody(Structure):
         if len(self.mounts) < 3 or spans[1] <= 1e-4 * spans[0]:
             raise InputError(
                 "structure.mounts lie on one line, about which the body is free to turn. Give "
-                "three "
-                "or more that do not."
+                "three or more that do not."
             )
         for dof in self.dofs or ():
             if dof not in self._rows or self.dofs.count(dof) > 1:
