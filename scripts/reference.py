@@ -1,6 +1,7 @@
 """Write the manual's pages of study keys, commands and API from the source."""
 
 import inspect
+import json
 import re
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import typer
 import pdsweep as ps
 from pdsweep.cli import app
 from pdsweep.model.kinds import BACKGROUNDS, STRUCTURES
+from pdsweep.model.links import ATTACHMENT_KEYS, LinkKeys
 from pdsweep.model.parameters import Sweepable
 from pdsweep.model.section import Section
 
@@ -38,30 +40,59 @@ def table(heads, rows):
     )
 
 
-def section(title, kind):
-    prose, arguments, _ = parts_of(kind)
-    inherited = parts_of(ps.Oscillator if kind.section == "structure" else ps.Measured)[1]
-    own, usual = (
-        {name: words for names, words in entries.items() for name in names.split(", ")}
-        for entries in (arguments, inherited)
-    )
+def own_entries(thing):
+    """The `Args:` of its own docstring, and not of one that it inherits."""
+    return parts_of(thing)[1] if thing.__doc__ else {}
+
+
+def keys_of(kind):
+    """A section's keys. Those of two masses' mounts are an oscillator's, as its prose says."""
+    left_out = {"kind", *RECORDED, *kind.hidden_keys()}
+    if issubclass(kind, ps.TwoMass):
+        left_out |= {*LinkKeys.model_fields, *ATTACHMENT_KEYS}
+    return [key for key in [*kind.model_fields, *kind.extra_keys()] if key not in left_out]
+
+
+def meanings(kind):
+    """Each key's sentence, from the nearest class that has one, with the class's own first."""
+    wanted, found = keys_of(kind), own_entries(kind)
+    faults = [f"`{name}` is not one of its keys" for name in found if name not in wanted]
+    for base in kind.__mro__[1 : kind.__mro__.index(Section)]:
+        for key, words in own_entries(base).items():
+            found.setdefault(key, words)
+    faults += [f"`{key}` has no entry" for key in wanted if not found.get(key)]
+    if faults:
+        raise ValueError(f"{kind.__name__}: {'; '.join(faults)}. Mend its docstring's Args.")
+    return {key: words for key, words in found.items() if key in wanted}
+
+
+def default_of(field):
+    """As a study file writes it, which for these values is also how JSON does."""
+    if field is None or field.is_required() or field.default is None:
+        return ""
+    return f"`{json.dumps(field.default)}`"
+
+
+def section(title, thing):
+    """`thing` is a class, or a function that passes its swept keys on to the class it returns."""
+    if inspect.isclass(thing):
+        kind, entries = thing, meanings(thing)
+    else:
+        kind, entries = inspect.signature(thing).return_annotation, own_entries(thing)
     marks, rows = kind.marks(), []
-    for key in [*kind.model_fields, *kind.extra_keys()]:
-        if key in {"kind", *RECORDED, *kind.hidden_keys()}:
-            continue
-        mark, field = marks.get(key), kind.model_fields.get(key)
-        words = own.get(key) or ("" if mark else usual[key.removeprefix("attachment_")])
-        plain = field is not None and not field.is_required() and field.default is not None
+    for key, words in entries.items():
+        mark = marks.get(key)
         rows.append(
             [
                 f"`{key}`",
-                f"The {mark.long_name}. {words}".strip() if mark else words,
+                words,
                 " or ".join(unit for unit in mark.options() if unit != "1") if mark else "",
-                f"`{field.default}`" if plain else "",
+                default_of(kind.model_fields.get(key)),
                 "yes" if isinstance(mark, Sweepable) else "",
             ]
         )
-    return [f"## {title}", prose, table(["key", "meaning", "SI unit", "default", "swept"], rows)]
+    heads = ["key", "meaning", "SI unit", "default", "swept"]
+    return [f"## {title}", parts_of(thing)[0], table(heads, rows)]
 
 
 def keys():
@@ -72,8 +103,7 @@ def keys():
     ]
     for name, kinds in (("structure", STRUCTURES), ("background", BACKGROUNDS)):
         for word, kind in kinds.items():
-            title = f'`[{name}]`, `kind = "{word}"`'
-            parts += section(title, kind) if inspect.isclass(kind) else described(title, kind)
+            parts += section(f'`[{name}]`, `kind = "{word}"`', kind)
     for kind in (ps.Impulses, ps.Intensity, ps.Output, ps.Goal, ps.Ensemble):
         parts += section(f"`[{kind.section}]`", kind)
     return parts
@@ -93,10 +123,10 @@ def commands():
     return parts
 
 
-def described(title, thing, call=""):
+def described(title, thing, call):
     prose, arguments, example = parts_of(thing)
-    parts = [f"## {title}", f"`{call}`" if call else "", prose]
-    if call and inspect.isclass(thing) and issubclass(thing, Section) and thing.section in TABLES:
+    parts = [f"## {title}", f"`{call}`", prose]
+    if inspect.isclass(thing) and issubclass(thing, Section) and thing.section in TABLES:
         parts.append("Its arguments are its [study keys](keys.md).")
     elif arguments:
         parts.append(table(["argument", "meaning"], [[f"`{a}`", b] for a, b in arguments.items()]))

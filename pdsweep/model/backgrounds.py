@@ -60,7 +60,12 @@ class Background(Section):
 
 
 class Calm(Background):
-    """No background: impacts alone. `describes` says whether they are forces."""
+    """No background: impacts alone.
+
+    Args:
+        describes: What the impacts are, which is forces for "force", and shocks of the base for
+            "motion", "velocity" or "acceleration".
+    """
 
     kind: Literal["none"] = "none"
 
@@ -69,7 +74,18 @@ class Calm(Background):
 
 
 class Sea(Background):
-    """Waves that a vessel may run through. The background is then the motion of its deck."""
+    """Waves that a vessel may run through. The background is then the motion of its deck.
+
+    Args:
+        describes: What the spectrum is of, which is the base's "motion" or, with no `speed` or
+            `rao`, its "velocity" or "acceleration" or a "force".
+        speed: The speed of a vessel through the waves, in m/s, which needs a `heading`.
+        heading: The vessel's angle to the waves, in degrees, where 180 is head seas.
+        rao: The vessel's motion per unit wave, as a file or a table of `frequency`, `amplitude` and
+            `unit`.
+        cutoff: The frequency, in rad/s, above which the spectrum is zero, before any shift by a
+            vessel's speed.
+    """
 
     speed: Annotated[NonNegative, Sweepable("speed", "m/s")] = None
     heading: Annotated[Real, Sweepable("heading (180 is head seas)", "deg")] = None
@@ -103,8 +119,9 @@ class Road(Background):
     """An ISO 8608 road, G = roughness (n / 0.1)^-2 for n from 0.011 to 2.83 cycles a metre.
 
     Args:
-        roughness: A class from "A" to "H", or G at 0.1 cycles a metre, in m³.
-        speed: In m/s.
+        roughness: The road's class from "A" to "H", or its G at 0.1 cycles a metre, in m³.
+        speed: The vehicle's speed along the road, in m/s.
+        describes: What the spectrum is of, which for a road can only be "motion".
 
     >>> ps.Road(roughness="C", speed="72 km/h").roughness
     0.000256
@@ -136,12 +153,12 @@ def _knots(peak: float, top: float) -> Floats:
 class PiersonMoskowitz(Sea):
     """The paper's sea: S = q x^-5 exp(-x^-4), where x = omega - shift.
 
+    It ends at `cutoff`, in rad/s. A vessel's `speed` in m/s, `heading` in degrees (180 is head
+    seas) and `rao` turn it into the motion of a deck.
+
     Args:
-        q: The strength, in m² s/rad.
-        shift: In rad/s.
-        speed, heading, rao: Of a vessel, as for `Jonswap`.
-        cutoff: The highest frequency, in rad/s.
-        describes: What it is the spectrum of: the base's "motion" or "acceleration", or a "force".
+        q: The spectrum's strength, in m² s/rad for a motion.
+        shift: The frequency, in rad/s, by which the whole spectrum is moved up.
 
     >>> ps.PiersonMoskowitz(q=1.582e-4, shift=1).cutoff
     7.0
@@ -187,13 +204,13 @@ _CREST = np.linspace(0.7, 1.3, 13)
 class Jonswap(Sea):
     """A JONSWAP sea, scaled so that its whole spectrum has the wave height `hs`, then cut off.
 
+    It ends at `cutoff`, in rad/s. A vessel's `speed` in m/s, `heading` in degrees (180 is head
+    seas) and `rao` turn it into the motion of a deck.
+
     Args:
         hs: The significant wave height, in m.
-        tp: The peak period, in s.
-        gamma: The peak enhancement.
-        speed, heading: Of a vessel under way, in m/s and in degrees; 180 is head seas.
-        rao: Its motion per unit wave: a file, or a table of frequency, amplitude and unit.
-        cutoff: The highest frequency, in rad/s.
+        tp: The period of the spectrum's peak, in s.
+        gamma: The peak enhancement factor, where 1 gives the Pierson-Moskowitz shape.
 
     >>> ps.Jonswap(hs=[1, 2], tp=7).gamma
     3.3

@@ -61,20 +61,23 @@ class Impulses(Section):
     """Impacts that arrive at random, as a Poisson train.
 
     Args:
-        rate: Impacts a second. 0 leaves a Gaussian response, and needs no size.
-        magnitude: The mean impulse: a jump in velocity in m/s, or for a force in N s.
-        amplitude: Instead, the pulse's mean peak: the base's acceleration with its own sign, in
-            m/s², or a force in N.
-        spread: The standard deviation of whichever is given.
-        distribution: "normal", "lognormal", "weibull", "gamma" or "uniform"; or "exponential" or
-            "rayleigh", which need no spread. A list is swept.
-        largest: No impact is larger in size; larger draws are held at it.
-        relative: Whether sizes are multiples of the std of the base's velocity.
-        pulse_length: How long an impact lasts, in s. Without it, an impact is instant.
-        pulse: "half-sine", "haversine", "sawtooth", "triangle", "rectangle", or even samples.
-        fall_length: How long the base falls before each pulse, in s, just fast enough that the
-            impact leaves its velocity as it was.
-        rho_c: An event ends when its response last falls to this share of its peak.
+        rate: The mean number of impacts a second, where 0 leaves the background alone and needs no
+            size.
+        magnitude: The mean impulse, as a jump in velocity in m/s, or for a force in N s.
+        amplitude: The pulse's mean peak, in place of `magnitude`, as the base's acceleration with
+            its own sign in m/s², or as a force in N.
+        spread: The standard deviation of `magnitude` or `amplitude`, whichever is given.
+        distribution: The law of the sizes, or a list of laws to sweep, from "normal" (the default),
+            "lognormal", "weibull", "gamma", "uniform", and "exponential" and "rayleigh", which need
+            no `spread`.
+        largest: The greatest size of an impact, at which larger draws are held.
+        relative: Whether sizes are multiples of the standard deviation of the base's velocity.
+        pulse_length: The time that an impact lasts, in s, without which it is instant.
+        pulse: The shape of an impact, as "half-sine" (the default), "haversine", "sawtooth",
+            "triangle", "rectangle" or a list of evenly spaced samples.
+        fall_length: The time for which the base falls before each pulse, in s, just fast enough
+            that the impact leaves its velocity as it was.
+        rho_c: The share of its peak to which a response last falls when its event ends.
 
     >>> ps.Impulses(rate=0.05, magnitude=[1, 2], spread=0.3, pulse_length=0.08).magnitude
     (1.0, 2.0)

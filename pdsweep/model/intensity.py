@@ -34,10 +34,12 @@ class Intensity(Section):
     Every result is that of the mixture.
 
     Args:
-        variation: The std of the factor's square, which is gamma-distributed with mean 1. Or give:
-        factors, shares: A mission: each factor, and its share of the time.
-        uncertainty: How far the whole load may be off, as one std of its logarithm. It changes no
-            result, and widens a verdict's `usage_high`.
+        variation: The standard deviation of the factor's square, which is gamma-distributed with
+            mean 1.
+        factors: The values that the factor takes over a mission, in place of `variation`.
+        shares: The share of the time that is spent at each of `factors`, adding up to 1.
+        uncertainty: One standard deviation of the logarithm of the whole load, which changes no
+            result and widens a verdict's `usage_high`.
 
     >>> ps.Intensity(factors=[1, 2.5], shares=["70 %", "30 %"]).factors
     (1.0, 2.5)

@@ -53,13 +53,17 @@ class Matrices(ManyMasses):
     """Any linear structure: M x'' + damping D x' + stiffness K x = load f.
 
     Args:
-        mass_matrix, stiffness_matrix: M and K, as arrays or files, in kg and N/m.
-        damping_matrix: D, in N s/m. Or give:
-        damping_ratio: The share of critical damping in every mode.
-        damping, stiffness: Factors on D and K, which can be swept.
-        load: A vector, a file, or "base" for ground motion.
-        dofs: What to report, counting from 0; by default all. "1-0" is a difference.
+        mass_matrix: The matrix M, in kg, as an array or a file.
+        stiffness_matrix: The matrix K, in N/m, as an array or a file.
+        damping_matrix: The matrix D, in N s/m, as an array or a file.
+        damping_ratio: The share of critical damping in every mode, in place of `damping_matrix`.
+        damping: A factor on `damping_matrix` or `damping_ratio`, whichever is given.
+        stiffness: A factor on `stiffness_matrix`.
+        load: The load's factor on each dof, as a vector or a file, or "base" for ground motion.
+        dofs: The dofs to report, counting from 0 and by default all, where "1-0" is a difference.
         rotations: The dofs that are angles, which "base" does not drive.
+        gravity: The acceleration, in m/s², that adds a sag by acting against `load`, and is refused
+            if the load is a force.
 
     >>> springs = [[2, -1], [-1, 1]]
     >>> chain = dict(mass_matrix=np.eye(2), stiffness_matrix=springs, load="base")

@@ -39,22 +39,29 @@ def _times(value: Any) -> Any:
 class Measured(Sea):
     """A tabulated spectrum, which is zero outside its frequencies. It is kept in SI, per rad/s.
 
+    A `cutoff` in rad/s ends it sooner. Waves also take a vessel's `heading` in degrees (180 is head
+    seas) and its `rao`.
+
     Args:
-        frequency, density: The table, with a row of densities for each `time` if there are several.
-        unit: The density's, such as "g^2/Hz", which also says what it describes and what the
-            frequencies are in. Or just "Hz" or "rad/s", for a density in SI.
-        interpolation: "linear" or "log-log". The default is linear, but for a file that is a short
-            table of acceleration densities.
-        file: A table, a workbook or a buoy file, in place of the table.
-        spectra: A wavespectra array, in place of the table.
-        column, sheet: The density's name in the file, or its number from 0; and its sheet.
-        axis: The same for the frequencies, where two columns could be they.
-        site: One place in a file of several.
-        time: The records to take from a buoy file; by default all.
-        cutoff: The highest frequency, in rad/s.
-        speed, heading, rao: Of a vessel, as for `Jonswap`. A road's table, in "cycle/m" or "rad/m",
-            takes just a speed.
-        describes: The base's "motion", "velocity" or "acceleration", or a "force".
+        frequency: The table's frequencies, in the unit that `unit` names or implies.
+        density: The one-sided density at each frequency, with a row for each `time` if there are
+            several.
+        unit: The density's unit, such as "g^2/Hz", which also says what it describes and what the
+            frequencies are in, or just "Hz" or "rad/s" for a density in SI.
+        interpolation: How the points are joined, "linear" or "log-log", by default linear except
+            for a file of up to 100 positive acceleration densities.
+        file: A table, a workbook or a buoy file to read, in place of `frequency` and `density`.
+        spectra: A wavespectra array, in place of `file`.
+        column: The density's column in the file, by name or by number from 0.
+        axis: The frequencies' column, by name or by number from 0, where several could be it.
+        sheet: The sheet of a workbook, or the file within a zip.
+        site: The label of the place to take from a buoy file that has several.
+        time: The times of the records to take from a buoy file, by default all, or of the rows of
+            `density`.
+        speed: The speed, in m/s, of a vessel with a `heading`, or of a vehicle over a road whose
+            table is in "cycle/m" or "rad/m".
+        describes: What the spectrum is of, if its unit does not say, which is the base's "motion",
+            "velocity" or "acceleration", or a "force".
 
     >>> table = dict(frequency=[10, 40, 500], density=[0.015, 0.015, 0.00015])
     >>> ps.Measured(**table, unit="g^2/Hz", interpolation="log-log").describes

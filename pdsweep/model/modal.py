@@ -47,13 +47,16 @@ class Modal(Structure):
     """A sum of modes, each of which obeys q'' + 2 ratio w q' + w² q = participation load.
 
     Args:
-        frequencies: Each mode's, in Hz.
-        damping_ratios: Each mode's, or one for all.
-        participation: Each mode's factor for ground motion. For a force, its shape at the loaded
+        frequencies: The undamped natural frequency of each mode, in Hz.
+        damping_ratios: The share of critical damping in each mode, or one share for all.
+        participation: Each mode's factor for ground motion, or for a force its shape at the loaded
             point over its modal mass.
-        shapes: For each named point, its motion in every mode.
-        dofs: The points to report, by default all. "a-b" is a difference.
-        damping, stiffness: Factors on every damping ratio and squared frequency, to be swept.
+        shapes: A table from each point's name to its motion in every mode.
+        dofs: The points to report, by default all, where "a-b" is a difference.
+        damping: A factor on every damping ratio.
+        stiffness: A factor on every squared frequency.
+        gravity: The acceleration, in m/s², that adds a sag by acting against `participation`, and
+            is refused if the load is a force.
 
     >>> floor = dict(frequencies=[5, 12], damping_ratios="3 %", participation=[1.3, -0.4])
     >>> ps.Modal(**floor, shapes={"middle": [1, 1], "quarter": [0.7, -0.7]}).dof_labels

@@ -73,18 +73,20 @@ class Output(Section):
     """What a study reports.
 
     Args:
-        solvers: Some of "pds", "exact", "analytic" and "sampled"; by default the usual ones.
-        quantities: Some of "displacement", "velocity", "acceleration", "absolute-acceleration",
-            "travel" (from the position at rest) and "force" (in one mount).
-        statistic: "value", "envelope" or "extrema".
+        solvers: The solvers to run, from "pds", "exact", "analytic" and "sampled", by default "pds"
+            and, where it has an answer, "exact" for values or "analytic" for envelopes.
+        quantities: The responses to report, from "displacement", "velocity", "acceleration",
+            "absolute-acceleration", "travel" (from the position at rest) and "force" (in one
+            mount).
+        statistic: Whether the law is that of a response's "value", its "envelope" or its "extrema".
         probabilities: The shares of the time at which `level` is given.
-        pdf: False keeps only the small variables.
-        duration: The time within which `peak` is exceeded, in s; by default 3 hours.
-        risks: The chances with which it is exceeded; by default 0.63, 0.1 and 0.01.
-        units: "SI" labels the results in metres and seconds. A table such as
-            {"displacement": "mm"} also says in what unit summaries and plots show a quantity.
-        precision: The standard error to which a measure is simulated; by default 1.5%.
-        seed: Of that simulation.
+        pdf: Whether the results hold each `pdf`, with its bins' `value` and `width`.
+        duration: The time within which `peak` is exceeded, in s, by default 3 hours.
+        risks: The chances that `peak` is exceeded within `duration`, by default 0.63, 0.1 and 0.01.
+        units: Either "SI", which labels the results in metres and seconds, or a table from a
+            quantity to a unit such as "mm", which also sets how summaries and plots show it.
+        precision: The relative standard error to which a measure is simulated, by default 1.5%.
+        seed: The seed of the random numbers with which a measure is simulated, by default 0.
 
     >>> ps.Output(quantities="displacement", duration=3600, pdf=False).quantities
     ('displacement',)
@@ -117,9 +119,10 @@ class Ensemble(Section):
 
     Args:
         members: The number of independent runs.
-        impulses: The number expected in each, which sets its length. Or give:
-        duration: The length of each, in s.
-        seed: Of the random numbers.
+        impulses: The number of impacts expected in each member, which sets its length and is 100
+            unless `duration` is given.
+        duration: The length of each member, in s, in place of `impulses`.
+        seed: The seed of the members' random numbers.
 
     >>> ps.Ensemble(members=20).impulses
     100.0

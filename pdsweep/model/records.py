@@ -133,9 +133,18 @@ def record_background(**fields: Any) -> Measured:
     """The spectrum of a time history, or of a road's profile.
 
     Args:
-        file, column, axis, sheet, unit, sample_rate, time_unit, describes: As for `read_record`.
-        cutoff: The highest frequency, in rad/s.
-        speed: In m/s. With it, the record is a road's profile against distance.
+        file: The file that holds the record.
+        column: The signal's column in the file, by name or by number from 0.
+        axis: The column of times or distances, by name or by number from 0, where several could be
+            it.
+        sheet: The sheet of a workbook, or the file within a zip.
+        unit: The signal's unit, such as "g", which overrides the header's.
+        sample_rate: The rate of a time history's samples, in Hz, if it has no column of times.
+        time_unit: The unit of a time history's times, such as "ms", which overrides the header's.
+        describes: What a time history is of, if its unit does not say, which is the base's
+            "motion", "velocity" or "acceleration", or a "force".
+        cutoff: The frequency, in rad/s, above which a time history's spectrum is zero.
+        speed: A vehicle's speed, in m/s, which makes the record a road's profile against distance.
     """
     keys = ["file", "column", "axis", "sheet", "unit"]
     keys += (

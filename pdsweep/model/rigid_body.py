@@ -63,16 +63,25 @@ class RigidBody(Structure):
     """A rigid body on linear mounts, with six degrees of freedom. z is upwards.
 
     Args:
-        mass: In kg.
-        size: Of a uniform block, along x, y and z. Or give `inertia`: [xx, yy, zz], or a matrix.
-        mounts: Each one's [x, y, z] from the centre of gravity.
-        points: Other points to report, by name.
-        stiffness: Of each mount along z. Or give `natural_frequency`, or a `curve`.
-        lateral_stiffness: Along x and y; by default the same.
-        damping_ratio: Of every mode. Or give `quality`, or each mount's `damping` along z.
-        direction: Of the base's motion: "x", "y" or "z".
-        gravity: In m/s², along -z.
-        dofs: What to report, such as "cg.x" or "mount1.z"; by default all.
+        mass: The body's mass, in kg.
+        size: The lengths along x, y and z, in m, of a uniform block with the body's inertia.
+        inertia: The inertia about the centre of gravity, in kg m², as [xx, yy, zz] or a matrix, in
+            place of `size`.
+        mounts: Each mount's [x, y, z] from the centre of gravity, in m.
+        points: A table of other points to report, from a name to its [x, y, z] in m.
+        stiffness: The spring rate of one mount along z, in N/m.
+        natural_frequency: The frequency of a level bounce, in Hz, in place of `stiffness`.
+        curve: One mount's spring along z, as a file or a table of `deflection` and `force` with
+            compression positive, whose slope at each mount's rest takes the place of `stiffness`.
+        lateral_stiffness: The spring rate of one mount along x and y, by default that along z.
+        damping_ratio: The share of critical damping in every mode.
+        quality: The quality factor Q of every mode, in place of `damping_ratio`.
+        damping: The mounts' mean dashpot rate along z, in N s/m, in place of `damping_ratio`, with
+            every dashpot in proportion to its spring.
+        direction: The axis, "x", "y" or "z", along which the base moves or a force acts on the
+            centre of gravity.
+        gravity: The acceleration along -z, in m/s², whose sag is part of the displacements.
+        dofs: The motions to report, such as "cg.x" or "mount1.z", by default all.
 
     >>> corners = [[x, y, -0.1] for x in (-0.2, 0.2) for y in (-0.2, 0.2)]
     >>> box = ps.RigidBody(mass=9, size=[0.4] * 3, mounts=corners, stiffness=9e4, quality=5)

@@ -91,21 +91,28 @@ class Oscillator(LinkKeys, Structure):
     """One mass on a spring and a dashpot: x'' + damping x' + stiffness x = load.
 
     Args:
-        natural_frequency: In Hz. Or give `stiffness`: per unit mass in 1/s², or with `mass` in N/m.
-        damping_ratio: Or give `damping`: per unit mass in 1/s, or with `mass` in N s/m.
-        mass: In kg. It makes every spring and dashpot the real one, and a force a real force.
-        cubic: Adds the force cubic x³; negative for a softening spring.
-        upper_gap, lower_gap: The travel to an end stop, in m.
-        upper_stiffness, lower_stiffness: What that stop adds to the stiffness.
-        force: A `ForceLaw` that adds to the spring.
-        gravity: In m/s². With it, x = 0 is the unloaded position, and x includes the sag.
-        preload: What the spring pushes upwards with at x = 0.
-        quality: Q, in place of `damping_ratio`.
-        rebound_damping: The damping while x rises; `damping` then acts only while it falls.
-        friction, friction_stiffness: Coulomb's force, and a spring in series with it.
-        curve: The whole spring: a file, or `deflection` and `force`, with compression positive.
-        damper: The whole damper in the same way, from `velocity` and `force`.
-        mount_count: How many such mounts share the mass.
+        mass: The mass in kg, without which springs, dashpots and forces are per unit mass.
+        natural_frequency: The undamped frequency on all the mounts, in Hz, in place of `stiffness`.
+        stiffness: The spring rate of one mount, in N/m with `mass` and in 1/s² without.
+        damping_ratio: The share of critical damping on all the mounts, in place of `damping`.
+        damping: The dashpot rate of one mount, in N s/m with `mass` and in 1/s without.
+        quality: The quality factor Q = 1 / (2 `damping_ratio`), in place of `damping`.
+        mount_count: The number of like mounts that share the mass, by default 1.
+        gravity: The downward acceleration, in m/s², whose sag from the unloaded x = 0 is part of x.
+        preload: The force with which one mount pushes upwards at x = 0.
+        cubic: The factor on x³ in one mount's force, which is negative for a softening spring.
+        upper_gap: The travel from x = 0 up to the upper end stop, in m.
+        upper_stiffness: The stiffness that the upper stop adds to one mount beyond its gap.
+        lower_gap: The travel from x = 0 down to the lower end stop, in m.
+        lower_stiffness: The stiffness that the lower stop adds to one mount beyond its gap.
+        rebound_damping: The dashpot rate of one mount while x rises, by default as while it falls.
+        friction: The Coulomb force at which one mount slides.
+        friction_stiffness: The rate of a spring in series with `friction`, by default a rigid one.
+        curve: One mount's whole spring, in place of `stiffness`, as a file or a table of
+            `deflection` and `force` with compression positive.
+        damper: One mount's whole damper, in place of `damping`, as a file or a table of `velocity`
+            and `force` with compression positive.
+        force: A `ForceLaw`, or a table of `displacement` and `force`, that adds to each spring.
 
     >>> ps.Oscillator(damping=[1, 2], stiffness=3).damping
     (1.0, 2.0)
@@ -233,15 +240,15 @@ class TwoMass(_TwoMasses):
     """A mass (dof 0) that carries an attachment (dof 1), such as an absorber.
 
     Args:
-        mass, attachment_mass: In kg.
-        damping, attachment_damping: In N s/m.
-        stiffness, attachment_stiffness: In N/m.
-        natural_frequency, damping_ratio: In place of those, for a mass alone on its own spring;
-            also with the prefix `attachment_`.
-        load: How the load acts on each dof; by default on dof 0. "base" is ground motion.
-        dofs: What to report; by default both. "1-0" is the attachment's stroke.
+        mass: The main mass, in kg.
+        attachment_mass: The mass that the main one carries, in kg.
+        gravity: The downward acceleration, in m/s², under which the main spring bears both masses.
+        load: The load's factor on each dof, by default [1, 0], or "base" for ground motion.
+        dofs: The dofs to report, by default both, where "1-0" is the attachment's stroke.
 
-    Both masses take the other keys of `Oscillator`, the second with the prefix `attachment_`.
+    The main mass's mounts take every other key of `Oscillator`, such as `stiffness` in N/m and
+    `damping` in N s/m. So do those between the masses, with the prefix `attachment_`. A frequency,
+    a damping ratio or a quality factor is that of one mass alone on its own mounts.
 
     >>> absorber = dict(attachment_mass=0.05, attachment_damping=0.01, attachment_stiffness=0.046)
     >>> ps.TwoMass(damping=0.01, stiffness=1, dofs=[0, "1-0"], **absorber).dof_labels
