@@ -72,17 +72,52 @@ def split(text: str) -> tuple[float, str] | None:
     return float(found[1]), re.sub(r"^(1\s*/|/|per\b)\s*", "1/", found[2])
 
 
+def attached_unit(value: Any) -> str | None:
+    """The `units` attribute of a DataArray. That of a plain number, "1", counts as none."""
+    attrs = getattr(value, "attrs", None)
+    text = str(attrs.get("units") or "").strip() if isinstance(attrs, Mapping) else ""
+    return None if text in ("", "1", "dimensionless") else text
+
+
 def has_unit(value: Any) -> bool:
-    return (
-        bool(_WRITTEN.fullmatch(value)) if isinstance(value, str) else hasattr(value, "magnitude")
-    )
+    if isinstance(value, str):
+        return bool(_WRITTEN.fullmatch(value))
+    return hasattr(value, "units") if is_pint(value) else attached_unit(value) is not None
+
+
+def is_pint(value: Any) -> bool:
+    """Whether it is a pint quantity. A DataArray may have a coordinate called `magnitude`."""
+    return hasattr(value, "magnitude") and hasattr(value, "units") and not hasattr(value, "dims")
+
+
+def unit_of_pint(quantity: Any) -> str:
+    return f"{quantity.units:D}".replace(" ** ", "^").replace(" ", "")
+
+
+def as_written(value: Any) -> float | str:
+    """A single value as a study file would hold it: a number, or text with its unit."""
+    if isinstance(value, str):
+        return value
+    if is_pint(value):
+        return f"{float(value.magnitude)!r} {unit_of_pint(value)}"
+    unit = attached_unit(value)
+    return f"{float(value)!r} {unit}" if unit else float(value)
+
+
+def _attached_as(text: str, options: Sequence[str]) -> Unit:
+    try:
+        return unit_for(text, options)
+    except ValueError as error:
+        raise ValueError(
+            f"{error} That is the DataArray's units attribute: correct it, or use .drop_attrs()."
+        ) from None
 
 
 def to_si(value: Any, options: Sequence[str]) -> tuple[Any, str | None]:
     """`value` with all its text turned into SI numbers, and the first unit that was written.
 
-    It may be a number, a list, a range, a DataArray or a pint quantity. Anything without a unit
-    comes back as it is.
+    It may be a number, a list, a range, a pint quantity, or a DataArray, whose `units` attribute
+    is its unit. Anything without a unit comes back as it is.
     """
     written: list[Unit] = []
     plain: list[Any] = []
@@ -91,15 +126,19 @@ def to_si(value: Any, options: Sequence[str]) -> tuple[Any, str | None]:
         if isinstance(item, str) and (parts := split(item)):
             written.append(unit_for(parts[1], options))
             return parts[0] * written[-1].size
-        if hasattr(item, "magnitude") and hasattr(item, "units"):
-            written.append(
-                unit_for(f"{item.units:D}".replace(" ** ", "^").replace(" ", ""), options)
-            )
+        if is_pint(item):
+            written.append(unit_for(unit_of_pint(item), options))
             return np.multiply(item.magnitude, written[-1].size)
         if isinstance(item, Mapping):
             return {key: entry(key, values) for key, values in item.items()}
+        unit = attached_unit(item)
+        if unit and item.dtype.kind in "fiu":
+            written.append(_attached_as(unit, options))
+            scaled = item * written[-1].size
+            scaled.attrs = {}
+            return scaled
         if hasattr(item, "dims") and hasattr(item, "coords"):
-            return item.copy(data=np.asarray(convert(item.data)))
+            return item.copy(data=np.asarray(convert(item.data))).drop_attrs(deep=False)
         if isinstance(item, np.ndarray) and item.dtype.kind in "OUT":
             return convert(item.tolist())
         if isinstance(item, list | tuple):

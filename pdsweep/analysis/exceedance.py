@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from pdsweep.engine.evaluate import evaluate
-from pdsweep.engine.selection import as_stored, labels_of, study_of
+from pdsweep.engine.selection import as_stored, labels_in_si, labels_of, study_of
 from pdsweep.errors import InputError
 from pdsweep.model.output import Output
 from pdsweep.model.parameters import locate, numbers
@@ -72,7 +72,7 @@ def risk(
 def _at_thresholds(
     ds: xr.Dataset, threshold: Any, side: str, solver: str, rates: bool = False
 ) -> xr.Dataset:
-    threshold = _in_si(ds, threshold)
+    threshold = thresholds_in_si(ds, threshold)
     if isinstance(threshold, xr.DataArray):  # a flagged cell's peak, say, has no answer
         threshold = threshold.compute()
     try:
@@ -92,7 +92,7 @@ def _at_thresholds(
     return result.assign_coords(threshold=threshold["threshold"].values)
 
 
-def _in_si(ds: xr.Dataset, threshold: Any) -> Any:
+def thresholds_in_si(ds: xr.Dataset, threshold: Any, name: str = "threshold") -> Any:
     """If a threshold has a unit, that must suit every quantity and dof that it is for."""
     study = study_of(ds)
     units = {
@@ -104,10 +104,10 @@ def _in_si(ds: xr.Dataset, threshold: Any) -> Any:
     try:
         converted, unit = to_si(threshold, sorted(units))
     except ValueError as error:
-        raise InputError(f"threshold: {error}") from None
+        raise InputError(f"{name}: {error}") from None
     if others := [si for si in units if unit and not fits(unit, si)]:
         raise InputError(
-            f"threshold: {unit} is no unit of {units[others[0]]} in {others[0]}. Select a quantity "
+            f"{name}: {unit} is no unit of {units[others[0]]} in {others[0]}. Select a quantity "
             "or a dof with .sel()."
         )
     return converted
@@ -120,7 +120,8 @@ def matched(values: xr.DataArray, ds: xr.Dataset, name: str, extra: str = "") ->
             raise InputError(f"{name}: the dataset has no dimension {dim}. Use its own dimensions.")
         if dim in values.coords and dim in ds.coords:
             labels = ds[dim].variable.to_base_variable()
-            given, wanted = (as_stored(side.values) for side in (values[dim], labels))
+            given = as_stored(labels_in_si(values[dim], study_of(ds)))
+            wanted = as_stored(labels.values)
             if ((at := locate(wanted, given)) < 0).any():
                 raise InputError(
                     f"{name}: its {dim} labels do not cover the dataset's. Align them."

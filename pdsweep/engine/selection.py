@@ -13,7 +13,7 @@ from pdsweep.errors import InputError
 from pdsweep.model.parameters import locate, same
 from pdsweep.model.space import Cells
 from pdsweep.model.study import Study
-from pdsweep.units import Unit, argument, has_unit
+from pdsweep.units import Unit, argument, as_written, attached_unit, has_unit
 from pdsweep.words import suggest
 
 _parse = lru_cache(maxsize=8)(Study.from_json)
@@ -94,6 +94,14 @@ def as_stored(labels: np.ndarray) -> np.ndarray:
     return labels.astype(object) if labels.dtype.kind in "TU" else labels
 
 
+def labels_in_si(labels: xr.DataArray, study: Study) -> np.ndarray:
+    """The values of a coordinate. Those of a parameter are converted from its `units`."""
+    name = str(labels.name)
+    if name not in study.described:
+        return labels.values
+    return np.asarray(argument(name, labels, study.si_unit(name)))
+
+
 def positions(ds: xr.Dataset, study: Study) -> dict[str, xr.Variable]:
     """Where the dataset's labels lie on each of its `labelled_study`'s axes."""
     found = {}
@@ -143,7 +151,8 @@ def nearest(
         if dim not in axes:
             raise InputError(f"where: {dim} is not an axis of this sweep. {suggest(dim, axes)}")
         labels, found = axes[dim], []
-        for value in values if isinstance(values, list | tuple | np.ndarray) else [values]:
+        for value in values if np.ndim(values) else [values]:
+            value = as_written(value) if attached_unit(value) else value
             wanted, unit = value, study.shown_unit(dim) if study.has_units else None
             if dim in study.described and has_unit(value):
                 wanted = argument(f"where: {dim}", value, study.si_unit(dim))

@@ -69,6 +69,7 @@ class Measured(Sea):
     """
 
     kind: Literal["measured"] = "measured"
+    reads_own_units = ("frequency", "density", "spectra")
     frequency: Annotated[Any, PlainValidator(numbers)]
     density: Annotated[Any, PlainValidator(numbers)]  # one row for each time, if there are several
     unit: Literal["rad/s", "rad/m"]

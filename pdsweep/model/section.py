@@ -13,7 +13,8 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from pdsweep.errors import InputError
 from pdsweep.nesting import check_plain
-from pdsweep.units import to_si
+from pdsweep.unit_parser import readings
+from pdsweep.units import attached_unit, to_si
 from pdsweep.words import choose_for, suggest
 
 
@@ -59,6 +60,7 @@ class Section(BaseModel, **_OPTIONS):
     model_config = ConfigDict(frozen=True, extra="forbid", arbitrary_types_allowed=True)
     section: ClassVar[str] = ""  # its table in a study file
     alternatives: ClassVar[tuple[tuple[str, ...], ...]] = ()  # keys of which just one is needed
+    reads_own_units: ClassVar[tuple[str, ...]] = ()  # keys whose units its validator converts
     # The unit in which a key was written. Its value is kept in SI, and shown in this.
     shown_in: dict[str, str] | None = Field(default=None, repr=False)
 
@@ -103,11 +105,12 @@ class Section(BaseModel, **_OPTIONS):
 
     @classmethod
     def _convert_units(cls, data: dict[str, Any]) -> dict[str, str]:
-        faults, written = {}, {}
+        faults, written, given = cls._unread_units(data), {}, dict(data)
         for name, mark in cls.marks().items():
             try:
                 if name in data:
-                    data[name], written[name] = to_si(data[name], mark.options())
+                    labelled = cls._with_labels_in_si(data[name], given)
+                    data[name], written[name] = to_si(labelled, mark.options())
             except ValueError as error:
                 faults[name] = f"{cls._key(name)}: {error}"
         if isinstance(earlier := data.pop("shown_in", {}), Mapping):
@@ -116,6 +119,30 @@ class Section(BaseModel, **_OPTIONS):
             name: unit for name, unit in written.items() if name in (*data, "signal") and unit
         }:
             data["shown_in"] = shown
+        return faults
+
+    @classmethod
+    def _with_labels_in_si(cls, value: Any, given: Mapping[str, Any]) -> Any:
+        """A DataArray's labels along a parameter are in their own unit, or else in its unit."""
+        for dim in getattr(value, "dims", ()):
+            if dim in cls.marks() and dim in getattr(value, "coords", ()):
+                unit = attached_unit(value[dim]) or attached_unit(given.get(dim))
+                labels = value[dim].assign_attrs(units=unit)
+                in_si, _ = to_si(labels, cls.marks()[dim].options())
+                value = value.assign_coords({dim: in_si.values})
+        return value
+
+    @classmethod
+    def _unread_units(cls, data: Mapping[str, Any]) -> dict[str, str]:
+        """A key that takes plain numbers refuses a DataArray that is in any unit but SI."""
+        faults = {}
+        for name in data.keys() - cls.marks().keys() - set(cls.reads_own_units):
+            unit = attached_unit(data[name])
+            if unit and not any(reading.size == 1 for reading in readings(unit)):
+                faults[name] = (
+                    f"{cls._key(name)} takes plain numbers, and this DataArray is in {unit}. "
+                    "Convert it to SI, and use .drop_attrs()."
+                )
         return faults
 
     @classmethod

@@ -16,7 +16,7 @@ from pdsweep.readers.headings import DESCRIBES, SignalUnit, as_signal
 from pdsweep.readers.resampling import evenly
 from pdsweep.readers.roles import Columns, Role
 from pdsweep.readers.text import MB, checksum, read_bytes
-from pdsweep.units import GRAVITY, argument
+from pdsweep.units import GRAVITY, argument, attached_unit
 from pdsweep.words import choose_for
 
 LIMIT = 1024 * MB
@@ -44,6 +44,7 @@ class Signal(NamedTuple):
 
 def read_signal(source: str | Path | Any, reading: Reading) -> Signal:
     reading.sample_rate = given_rate = _checked_rate(reading.sample_rate)
+    reading.unit = reading.unit or attached_unit(source)
     time, table, column, name, digest, columns = None, None, 0, "the record", None, ""
     if isinstance(source, str | Path):
         name, data = Path(source).name, read_bytes(Path(source), LIMIT)

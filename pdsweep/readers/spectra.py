@@ -15,7 +15,7 @@ from pdsweep.readers.frequencies import TURN, Axis, frequency_axis, read_rows
 from pdsweep.readers.headings import DESCRIBES, DensityUnit, as_density, folded, unit_in
 from pdsweep.readers.roles import Columns, label, only_value, unit_above
 from pdsweep.readers.text import MB, checksum, read_bytes
-from pdsweep.units import argument, has_unit, split
+from pdsweep.units import argument, attached_unit, has_unit, split
 from pdsweep.words import choose_for
 
 LIMIT = 128 * MB
@@ -78,6 +78,12 @@ def inline_fields(frequency: Any, density: Any, unit: str | None, describes: str
         if len(written := {text for _, text in parts}) > 1:
             raise InputError("background.density: its values differ in unit. Write them in one.")
         density, density_unit = [number for number, _ in parts], _said(written.pop())[1]
+    if (attached := attached_unit(density)) and not density_unit:
+        density_unit = _said(attached)[1]
+    elif attached and _said(attached)[1] != density_unit:
+        raise InputError(
+            f"background.density is a DataArray in {attached}, and unit is {unit}. Keep one."
+        )
     if not (axis := axis or (density_unit and density_unit.per)):
         raise InputError(
             'background.unit is missing. Give the density\'s, such as "g^2/Hz"; or "Hz".'
