@@ -1,6 +1,5 @@
 """Each condition's share of the time, matched to a dataset by label."""
 
-import re
 import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -14,6 +13,7 @@ from pdsweep.engine.display import show
 from pdsweep.engine.selection import labelled_study, positions, study_of
 from pdsweep.errors import InputError
 from pdsweep.model.parameters import locate
+from pdsweep.model.share_tables import axes_of, table_of
 from pdsweep.units import argument
 
 
@@ -69,37 +69,25 @@ def _labels(ds: xr.Dataset, dim: str, labels: Iterable[Any]) -> list[Any]:
     return [argument(f"weights: {dim}", label, study.si_unit(dim)) for label in labels]
 
 
-def _scatter_diagram(ds: xr.Dataset, dims: list[str], table: pd.DataFrame) -> xr.DataArray:
-    """A blank is 0. Which way round it lies is told by its names, or else by its labels."""
-    if isinstance(table.index, pd.RangeIndex) and table.index.name is None:
-        if isinstance(table.columns, pd.RangeIndex):
-            return xr.DataArray(table.fillna(0).to_numpy(float), dims=dims)
-        if re.match(r"\s*[^\W\d]", str(table.columns[0])):  # the corner, as in "Hs/Tp"
-            table = table.set_index(table.columns[0])
+def _scatter_diagram(ds: xr.Dataset, dims: list[str], frame: pd.DataFrame) -> xr.DataArray:
+    """Which way round it lies is told by its names, or else by its labels."""
     try:
-        values = table.replace(r"^\s*-?\s*$", np.nan, regex=True).astype(float).fillna(0).to_numpy()
+        table = table_of(frame)
+        if not any(table["labels"]):
+            return xr.DataArray(table["values"], dims=dims)
+        axes = {dim: ds[dim].values for dim in dims}
+        dims = axes_of(table, axes, lambda dim, labels: np.array(_labels(ds, dim, labels)))
     except ValueError as error:
-        raise InputError(f"weights: {error}. Give numbers, or leave a cell blank for 0.") from None
-    corner = re.findall(r"[^\W\d]+", str(table.index.name).lower())
-    named = [[rows, *(dim for dim in dims if dim != rows)] for rows in corner if rows in dims]
-    fitting = []
-    for rows, columns in named[:1] or [dims, dims[::-1]]:
-        labels = {
-            rows: _labels(ds, rows, table.index),
-            columns: _labels(ds, columns, table.columns),
-        }
-        if all((locate(ds[dim].values, np.array(labels[dim])) >= 0).all() for dim in dims):
-            fitting.append(xr.DataArray(values, labels))
-    if len(fitting) != 1:
-        raise InputError(
-            f"weights: the table's rows and columns must hold the dataset's {' and '.join(dims)} "
-            "labels, in just one way. Align them, and name its index after the rows' dimension."
-        )
-    kept = matched(fitting[0], ds, "weights").sum()
-    if (lost := 1 - float(kept) / values.sum()) > 1e-9:
+        raise InputError(f"weights: {error}") from None
+    labels = {
+        dim: _labels(ds, dim, given) for dim, given in zip(dims, table["labels"], strict=True)
+    }
+    weights = xr.DataArray(table["values"], labels)
+    kept = matched(weights, ds, "weights").sum()
+    if (lost := 1 - float(kept / weights.sum())) > 1e-9:
         warnings.warn(
             f"weights: {lost:.2%} of the table lies at labels that the dataset lacks, and is left "
             "out. Sweep those conditions too.",
             stacklevel=4,
         )
-    return fitting[0]
+    return weights

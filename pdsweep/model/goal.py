@@ -4,12 +4,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, ClassVar
 
+import numpy as np
 from pydantic import PlainValidator
 
 from pdsweep.measures import parse
 from pdsweep.model.section import Section
+from pdsweep.model.share_tables import ShareTable, is_table, table_of
 from pdsweep.readers.grids import read_scatter
-from pdsweep.units import argument
+from pdsweep.units import argument, as_written
 
 MAX_LIMITS = 24
 
@@ -24,11 +26,9 @@ def _limits(value: Any) -> dict[str, Any]:
         raise ValueError(
             f'give a table of up to {MAX_LIMITS}, as {{ "peak displacement" = "25 mm" }}.'
         )
-    if nested := [key for key, most in value.items() if isinstance(most, Mapping | list | tuple)]:
+    if nested := [key for key, most in value.items() if isinstance(most, Mapping) or np.ndim(most)]:
         raise ValueError(f"{nested[0]} needs one number. Put the measure's text in quotes.")
-    return {
-        _text(key): most if isinstance(most, str) else float(most) for key, most in value.items()
-    }
+    return {_text(key): as_written(most) for key, most in value.items()}
 
 
 def _over(value: Any) -> Any:
@@ -41,30 +41,42 @@ def _over(value: Any) -> Any:
 
 def _shares(value: Any) -> dict[str, Any]:
     """Each axis's shares by label, or "duration"; or a `scatter` diagram's table."""
+    if is_table(value):
+        return {"scatter": table_of(value)}
     keys: Any = {"file": value} if isinstance(value, str | Path) else value
     if not isinstance(keys, Mapping) or not keys:
         raise ValueError('give a file, or a table such as { hs = { "1 m" = 0.8, "2 m" = 0.2 } }.')
     shares = dict(keys)
     if "file" in shares:
         shares["scatter"] = read_scatter(Path(shares.pop("file")), shares.pop("sheet", None))
-    for dim, own in shares.items():
-        if dim != "scatter" and (dim, own) != ("case", "duration"):
-            if not isinstance(own, Mapping):
-                raise ValueError(f"give {dim} a share for each label, as a table.")
-            shares[dim] = {str(label): argument(dim, share, "1") for label, share in own.items()}
-    return shares
+    return {dim: _shares_along(dim, given) for dim, given in shares.items()}
+
+
+def _shares_along(dim: str, given: Any) -> Any:
+    if dim == "scatter":
+        if not (isinstance(given, Mapping) and set(given) == set(ShareTable.__annotations__)):
+            raise ValueError('name a scatter diagram with the key file, as { file = "sea.csv" }.')
+        return given
+    if is_table(given) and given.ndim == 1:
+        table = table_of(given)
+        given = dict(zip(table["labels"][0], table["values"], strict=False))
+    if (dim, given) == ("case", "duration"):
+        return given
+    if not (isinstance(given, Mapping) and given):
+        raise ValueError(f"give {dim} a share for each label, as a table.")
+    return {str(label): argument(dim, share, "1") for label, share in given.items()}
 
 
 class Goal(Section):
     """The limits that a design must meet. It changes no result, so an archive accepts a new one.
 
     Args:
-        title: Of the report.
-        limits: A map from measures to the most that they may be.
-        minimize: The measure by which to choose among the designs that pass.
-        over: The parameters or dimensions that make a design, as `optimize` takes them.
-        shares: Of the time, for the labels of some axes; or a scatter diagram's file. Those axes
-            are then mixed, and not taken at their worst.
+        title: This heads the report and the printed verdict.
+        limits: This maps each measure to the most that it may be.
+        minimize: The designs that pass are ranked by this measure, with the least first.
+        over: These parameters or dimensions make a design, and every other axis is a condition.
+        shares: These shares of the time mix some axes that would be taken at their worst, and are
+            given by label, as a scatter diagram's file, or as a DataArray or a DataFrame.
 
     >>> ps.Goal(limits={"peak displacement 0.1": "25 mm"}).limits
     {'peak displacement 0.1': '25 mm'}

@@ -1,6 +1,7 @@
 """`[goal] shares`: the conditions that are mixed, each for its share of the time."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from pdsweep.errors import InputError
 from pdsweep.model import display_units
 from pdsweep.model.parameters import locate, numbers
 from pdsweep.model.sections import Sections
+from pdsweep.model.share_tables import ShareTable, axes_of
 from pdsweep.units import argument, time_in_words
 from pdsweep.words import suggest
 
@@ -27,7 +29,7 @@ def mission_of(study: Sections) -> Mission | None:
     mission = Mission([], np.ones(()), study.duration, [])
     for dim, own in given.items():
         if dim == "scatter":
-            dims, labels, values = own["dims"], own["labels"], own["values"]
+            dims, labels, values = _placed(study, own)
         elif own == "duration":
             dims, labels, values = [dim], [list(study.durations)], list(study.durations.values())
             mission = mission._replace(duration=sum(values))
@@ -42,6 +44,29 @@ def mission_of(study: Sections) -> Mission | None:
     return mission
 
 
+def _placed(study: Sections, table: ShareTable) -> tuple[list[str], list[Any], Any]:
+    """A table's axes, its labels on each, and its values."""
+    written = study.space.written
+    try:
+        dims = axes_of(table, study.space.axes, partial(_labels_in_si, study))
+    except ValueError as error:
+        raise InputError(f"shares: {error}") from None
+    labels = [given or written[dim] for dim, given in zip(dims, table["labels"], strict=True)]
+    if np.shape(table["values"]) != tuple(map(len, labels)):
+        raise InputError(f"shares: give one for each label of {' and '.join(dims)}.")
+    return dims, labels, table["values"]
+
+
+def _labels_in_si(study: Sections, dim: str, labels: Sequence[Any]) -> np.ndarray:
+    dtype = study.space.axes[dim].dtype
+    if dtype.kind in "fi":
+        si = display_units.si_unit(study, dim) if dim in study.described else ""
+        labels = [argument(f"shares: {dim}", label, si) for label in labels]
+    elif dtype.kind == "O":
+        labels = [str(label) for label in labels]
+    return np.array(labels, dtype)
+
+
 def _on_axes(
     study: Sections, dims: list[str], labels: Sequence[Any], given: Any, doubts: list[str]
 ) -> Floats:
@@ -49,10 +74,7 @@ def _on_axes(
     for dim, own in zip(dims, labels, strict=True):
         if dim not in axes:
             raise InputError(f"shares: {dim} is not an axis of this study. {suggest(dim, axes)}")
-        if axes[dim].dtype.kind in "fi":
-            si = display_units.si_unit(study, dim) if dim in study.described else ""
-            own = [argument(f"shares: {dim}", label, si) for label in own]
-        places.append(locate(axes[dim], np.array(own, axes[dim].dtype)))
+        places.append(locate(axes[dim], _labels_in_si(study, dim, own)))
         if (lacking := int((places[-1] < 0).sum())) and lacking < axes[dim].size:
             doubts.append(
                 f"goal.shares has none for {lacking} of the {dim} labels, which are left out. "
