@@ -63,7 +63,9 @@ def open_stored(place: Place, held: bool = False) -> tuple[xr.Dataset, Guarded |
     for dim, labels in ds.indexes.items():
         if labels.dtype.kind == "f" and np.isnan(labels).any():
             raise Damaged(f"{place.name} has lost its {dim} labels. Copy it again.")
-    return ds, store
+    # Zarr's own type for text breaks xarray's `idxmax`, among others.
+    text = [name for name in ds.coords if ds[name].dtype.kind in "TU"]
+    return ds.assign_coords({name: ds[name].variable.astype(object) for name in text}), store
 
 
 def is_netcdf(place: Place) -> bool:
