@@ -1,6 +1,7 @@
 from .analysis.assessment import assess as assess
 from .analysis.comparison import compare as compare
 from .analysis.comparison import time_series as time_series
+from .analysis.density import density as density
 from .analysis.exceedance import exceedance as exceedance
 from .analysis.exceedance import risk as risk
 from .analysis.long_term import long_term as long_term

@@ -60,7 +60,7 @@ def sweep(study: Study) -> xr.Dataset:
 
 def is_selection_of(study: Study, values: xr.Variable) -> bool:
     """Whether Dask's graph shows these to be the study's own results, at most selected."""
-    if not values.chunks:
+    if values.chunks is None:
         return False
     own = f"solve-{tokenize(study.as_json)}"
     steps = values.data.dask.layers

@@ -1,5 +1,7 @@
 """Each plot as a function that returns a HoloViews object."""
 
+from typing import Any
+
 import holoviews as hv
 import numpy as np
 import xarray as xr
@@ -9,6 +11,7 @@ from pdsweep.analysis.estimates import as_judged, measure_for
 from pdsweep.analysis.measures import Measure
 from pdsweep.engine.selection import cell_dims, in_written_order, study_of
 from pdsweep.errors import InputError
+from pdsweep.model.parameters import same
 from pdsweep.notebooks import load_plotting
 from pdsweep.quantities import SIDES
 from pdsweep.views.bars import draw_elasticities, draw_shares
@@ -55,17 +58,18 @@ def plot_map(
 
 def plot_pdf(
     cell: xr.Dataset, comparison: xr.Dataset | None = None, pinned: xr.Dataset | None = None
-) -> hv.Overlay:
-    """A HoloViews plot of one cell's pdf by each solver, with the Gaussian of equal variance.
+) -> hv.Overlay | hv.DynamicMap:
+    """A HoloViews plot of a cell's pdf by each solver, with the Gaussian of equal variance.
 
     Args:
-        cell: A dataset narrowed to one cell and quantity.
-        comparison: The result of `compare`, drawn as a band.
+        cell: A dataset. Each axis that has several values gets a slider, and only the cell on view
+            is computed.
+        comparison: The result of `compare`, drawn as a band in the cells that it has.
         pinned: Another cell, drawn beneath.
 
     >>> figure = ps.plot_pdf(cell)
     """
-    return draw_tails(binned(cell), None, comparison, pinned and binned(pinned)).overlay()
+    return _tails(cell, None, comparison, pinned)
 
 
 def plot_exceedance(
@@ -74,14 +78,46 @@ def plot_exceedance(
     pinned: xr.Dataset | None = None,
     *,
     side: str = "both",
-) -> hv.Overlay:
+) -> hv.Overlay | hv.DynamicMap:
     """As `plot_pdf`, for the probability of exceeding each size on a `side`.
 
     >>> figure = ps.plot_exceedance(cell, side="upper")
     """
     if side not in SIDES:
         raise InputError(f"side: {side!r} is not known. {suggest(side, SIDES)}")
-    return draw_tails(binned(cell), side, comparison, pinned and binned(pinned)).overlay()
+    return _tails(cell, side, comparison, pinned)
+
+
+def _tails(
+    ds: xr.Dataset, side: str | None, comparison: xr.Dataset | None, pinned: xr.Dataset | None
+) -> hv.Overlay | hv.DynamicMap:
+    """One cell's plot; or for several, one with sliders that draws each cell when it is shown."""
+    beneath = pinned and binned(pinned)
+    sliders = [dim for dim in (*cell_dims(ds), "dof", "quantity") if ds.sizes.get(dim, 1) > 1]
+    labels = {dim: list(ds[dim].values) for dim in sliders}
+
+    def draw(*chosen: Any) -> hv.Overlay:
+        at = {dim: labels[dim].index(label) for dim, label in zip(sliders, chosen, strict=True)}
+        cell = binned(ds.isel(at))
+        band = _of_cell(comparison, cell) if comparison and sliders else comparison
+        return draw_tails(cell, side, band, beneath).overlay()
+
+    if not sliders:
+        return draw()
+    dimensions = [hv.Dimension(dim, values=labels[dim]) for dim in sliders]
+    return hv.DynamicMap(draw, kdims=dimensions).opts(hv.opts.Curve(framewise=True))
+
+
+def _of_cell(comparison: xr.Dataset, cell: xr.Dataset) -> xr.Dataset | None:
+    """The part of a comparison that belongs to a cell, if it has that cell."""
+    for dim in (*study_of(cell).space.axes, "dof", "quantity"):
+        if dim not in cell.coords or dim not in comparison.coords:
+            continue
+        matches = np.flatnonzero(same(comparison[dim].values, cell[dim].values))
+        if not matches.size:
+            return None
+        comparison = comparison.isel(dict.fromkeys(comparison[dim].dims, matches[0]))
+    return comparison
 
 
 def plot_series(series: xr.Dataset) -> hv.Overlay:

@@ -9,6 +9,7 @@ from scipy.special import ndtr
 from pdsweep.analysis.binned import tails, whole_bins
 from pdsweep.engine.corrections import outdated
 from pdsweep.engine.evaluate import evaluate
+from pdsweep.engine.lazy import is_selection_of
 from pdsweep.engine.selection import cell_dims, labels_of, study_of
 from pdsweep.errors import InputError
 from pdsweep.quantities import SIDES
@@ -38,6 +39,8 @@ def binned(cell: xr.Dataset) -> xr.Dataset:
     cell = single(cell, [*cell_dims(cell), "dof", "quantity"])
     names = ["pdf", "value", "width", "variance", "status"]
     held = set(names) <= set(cell.variables) and "solver" in cell.coords
+    # A lazy sweep would compute the cell's whole block.
+    held = held and not is_selection_of(study_of(cell), cell["pdf"].variable)
     quantity = labels_of(cell, "quantity", [None])[0]
     held &= not any(one.covers("pdf", quantity) for one in outdated(study_of(cell), cell.attrs))
     if not (held and whole_bins(found := cell[names].compute())) or set(found.dims) - {

@@ -63,7 +63,7 @@ def test_plots_hold_the_datasets_numbers(archive):
     ):
         assert hv.render(plot).renderers
     with pytest.raises(ps.InputError, match="one value of"):
-        ps.plot_pdf(ds)
+        ps.plot_pdf(ds.isel(damping=0), pinned=ds)
 
 
 @pytest.mark.parametrize("name", STUDIES)
