@@ -150,3 +150,20 @@ def test_a_mistake_is_a_line_or_two_and_status_2(pdsweep, archive, tmp_path, arg
     assert message in err
     assert len(err.splitlines()) <= 2
     assert [path.name for path in tmp_path.iterdir()] == ["study.toml"]
+
+
+def test_without_a_goal_a_run_and_its_report_describe_the_tail(pdsweep, tmp_path):
+    out = pdsweep("run", "study.toml", "-o", "a.zarr")[1]
+    pdsweep("report", "a.zarr", "-o", "a.html")
+    ds = ps.open_archive("a.zarr").sel(quantity="displacement", side="both", probability=1e-6)
+    exact, pds = (ds.level.sel(solver=name).compute() for name in ("exact", "pds"))
+    gaussian = exact / (4.8916 * ds.variance.sel(solver="exact").compute() ** 0.5)
+    spreads = {dim: ((np.log(exact) - np.log(exact).mean(dim)) ** 2).sum() for dim in exact.dims}
+    worst = abs(pds / exact - 1).to_series().idxmax()
+    for said in (
+        f"a factor of {exact.max() / exact.min():.3g}",
+        f"{max(spreads, key=spreads.get)} drives it most",
+        f"it is {gaussian.min():.2f} to {gaussian.max():.2f} times the level of a Gaussian",
+        "most at damping = {:g}, stiffness = {:g}, rate = {:g}, magnitude = {:g}".format(*worst),
+    ):
+        assert said in out and said in (tmp_path / "a.html").read_text("utf-8")

@@ -145,7 +145,11 @@ def _held(measure: BaseMeasure, ds: xr.Dataset) -> xr.Dataset | None:
     special = special or question.get("duration") or is_pattern(measure.dof)
     if special or measure.solver == AUTO or _is_outdated(measure, ds):
         return None
-    return _select(ds, [*measure.sources(), "status"], measure)
+    names = [*measure.sources(), "status"]
+    if "offset" not in names or study_of(ds).rows or study_of(ds).structure.is_loaded:
+        return _select(ds, names, measure)
+    held = _select(ds, [name for name in names if name != "offset"], measure)
+    return held and held.assign(offset=0.0)
 
 
 def _is_outdated(measure: BaseMeasure, ds: xr.Dataset) -> bool:

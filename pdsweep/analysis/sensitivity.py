@@ -37,6 +37,22 @@ def elasticity(values: xr.DataArray, dim: str) -> xr.DataArray:
     return result.where(values.notnull())
 
 
+def variance_shares(
+    values: xr.DataArray, swept: list[str]
+) -> tuple[list[xr.DataArray], list[xr.DataArray]]:
+    """Each swept axis's share of the variance over the grid: alone, and with its interactions."""
+    dims = [dim for dim in values.dims if dim not in DIMENSIONS]
+    mean = values.mean(dims)
+    spread = ((values - mean) ** 2).sum(dims)
+    spread = spread.where(spread > 0)
+    first, total = [], []
+    for dim in swept:
+        given = values.mean([other for other in dims if other != dim])
+        first.append(((given - mean) ** 2 * values.notnull()).sum(dims) / spread)
+        total.append(((values - values.mean(dim)) ** 2).sum(dims) / spread)
+    return first, total
+
+
 def sensitivity(
     data: xr.Dataset | xr.DataArray, measure: Measure | str = "level", *, log: bool = False
 ) -> xr.Dataset:
@@ -82,13 +98,7 @@ def sensitivity(
             "describe the rest of the grid, and only roughly.",
             stacklevel=2,
         )
-    spread = ((y - y.mean(dims)) ** 2).sum(dims)
-    spread = spread.where(spread > 0)
-    first, total = [], []
-    for dim in swept:
-        given = y.mean([other for other in dims if other != dim])
-        first.append(((given - y.mean(dims)) ** 2 * usable).sum(dims) / spread)
-        total.append(((y - y.mean(dim)) ** 2).sum(dims) / spread)
+    first, total = variance_shares(y, swept)
     parameter = xr.DataArray(swept, dims="parameter", name="parameter")
     parts = {
         "elasticity": (

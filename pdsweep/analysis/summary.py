@@ -1,15 +1,15 @@
 """What a sweep found, in a few lines."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from pdsweep.analysis.estimates import measure_for, values_of
+from pdsweep.analysis.tail_survey import tail_in_words, where_in_words
 from pdsweep.analysis.verdict import Verdict
-from pdsweep.analysis.worst_case import design_dims, worst_of
-from pdsweep.engine.display import show_label, shown, unit_of
+from pdsweep.analysis.worst_case import design_dims, largest_at, worst_of
+from pdsweep.engine.display import unit_of
 from pdsweep.engine.missing import why_missing
 from pdsweep.engine.selection import labels_of, study_of
 from pdsweep.engine.variables import low_tail
@@ -65,10 +65,8 @@ def peaks_in_words(ds: xr.Dataset) -> list[str]:
             f"{unit.show(float(worst.min()), 3)}"
         )
         if designs:
-            line += (
-                f" at best ({_where(worst, designs)}), and {unit.show(float(worst.max()), 3)} "
-                "at worst"
-            )
+            best = where_in_words(worst, largest_at(-worst))
+            line += f" at best ({best}), and {unit.show(float(worst.max()), 3)} at worst"
         lines.append(f"{measure.subject}: {line}")
     return lines
 
@@ -82,7 +80,7 @@ def summary(ds: xr.Dataset) -> str:
         )
     peaks = peaks_in_words(ds)
     lines = ["Largest values:", *(f"  {line}" for line in peaks)] if peaks else []
-    lines += _levels(ds) + _frequencies(study)
+    lines += _tails(ds) + _frequencies(study)
     if (unlisted := ds.sizes.get("dof", 0) - MOST_DOFS) > 0:
         lines.append(f"{unlisted:,} more dofs are in the archive, and not listed here.")
     lines += ["", *verdict.lines()] if verdict else []
@@ -103,42 +101,23 @@ def _frequencies(study: Study) -> list[str]:
     return lines
 
 
-def _levels(ds: xr.Dataset) -> list[str]:
-    study, p = study_of(ds), headline_probability(ds)
+def tails_in_words(ds: xr.Dataset) -> tuple[str, dict[str, list[str]]]:
+    """A heading that names the level which stands for the tail, and lines on it by quantity."""
+    study, probability = study_of(ds), headline_probability(ds)
     solvers = labels_of(ds, "solver", study.solvers)
     solver = next(name for name in ("exact", "sampled", solvers[0]) if name in solvers)
-    lines = [f"Level exceeded with probability {p:g} (a share of the time), by {solver}:"]
-    errors = []
-    for channel in channels_of(ds):
-        measure = measure_for(ds, Level(probability=p, solver=solver, **channel))
-        level = values_of(measure, ds).compute()
-        if (level["status"] == Status.INVALID).all():
-            return [f"No level is stored, as {why_missing(Status.INVALID, study, solver)}."]
-        lines.append(f"  {measure.subject}: {_range_and_best(shown(level), design_dims(ds))}")
-        if {"pds", "exact"} <= set(solvers):
-            errors.append(
-                (values_of(replace(measure, solver="pds"), ds).variable / level.variable).values
-            )
-    if np.isfinite(errors).any():
-        low, high = np.nanmin(errors) - 1, np.nanmax(errors) - 1
-        lines.append(f"pds differs from exact by {low:+.0%} to {high:+.0%}.")
-    if solver == "pds":
-        lines.append(low_tail(study))
+    levels = [Level(probability=probability, solver=solver, **one) for one in channels_of(ds)]
+    lines = {level.subject: tail_in_words(ds, level) for level in levels}
+    if not any(lines.values()):
+        return f"No level is stored, as {why_missing(Status.INVALID, study, solver)}.", {}
+    heading = f"Level exceeded with probability {probability:g} (a share of the time), by {solver}:"
+    caveat = f"{low_tail(study)}\n" if solver == "pds" else ""
+    return caveat + heading, {subject: said or ["invalid"] for subject, said in lines.items()}
+
+
+def _tails(ds: xr.Dataset) -> list[str]:
+    heading, by_subject = tails_in_words(ds)
+    lines = heading.splitlines()
+    for subject, (first, *more) in by_subject.items():
+        lines += [f"  {subject}: {first}", *(f"    {line}" for line in more)]
     return lines
-
-
-def _range_and_best(level: xr.DataArray, designs: list[str]) -> str:
-    if level.isnull().all():
-        return "every cell is flagged"
-    ends = dict.fromkeys(f"{float(end):.3g}" for end in (level.min(), level.max()))
-    text = f"{' to '.join(ends)} {level.attrs.get('units', '')}"
-    worst = worst_of(level, designs)
-    if not designs or worst.isnull().all():
-        return text.strip()
-    least = f"{float(worst.min()):.3g}, at {_where(worst, designs)}"
-    return f"{text.strip()}; the least worst case is {least}"
-
-
-def _where(worst: xr.DataArray, designs: list[str]) -> str:
-    best = worst.isel(worst.argmin(designs))
-    return ", ".join(f"{dim} = {show_label(best[dim], 3)}" for dim in designs if dim in best.coords)

@@ -5,7 +5,7 @@ from pathlib import Path
 import xarray as xr
 
 from pdsweep.analysis.inspection import Inspector
-from pdsweep.analysis.summary import peaks_in_words
+from pdsweep.analysis.summary import peaks_in_words, tails_in_words
 from pdsweep.analysis.verdict import Verdict
 from pdsweep.archive.reading import open_archive
 from pdsweep.engine.corrections import outdated_in_words
@@ -72,9 +72,14 @@ def report(data: xr.Dataset | str | Path, file: str | Path) -> None:
 
 
 def _without_a_goal(session: Session) -> dict[str, list[str]]:
+    heading, by_subject = tails_in_words(session.small)
+    tails = [f"{subject}: {'; '.join(lines)}." for subject, lines in by_subject.items()]
+    parts = [page.tagged("p", heading), page.bullets(tails)]
+    peaks = peaks_in_words(session.small)
+    if peaks:
+        parts += [page.tagged("p", "Largest values:"), page.bullets(peaks)]
     advice = "The study has no limits. Give it a [goal] to learn which designs pass."
-    peaks = page.bullets(peaks_in_words(session.small))
-    return {"The largest values": [peaks, page.tagged("p", advice)]}
+    return {"How large the response gets": [*parts, page.tagged("p", advice)]}
 
 
 def _verdict(verdict: Verdict) -> list[str]:
