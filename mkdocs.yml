@@ -16,7 +16,9 @@ validation:
   anchors: warn
 nav:
   - index.md
-  - Tutorial: tutorial.ipynb
+  - Tutorials:
+      - A sweep: sweep.ipynb
+      - A verdict: tutorial.ipynb
   - conventions.md
   - Asking:
       - studies.md

@@ -43,3 +43,11 @@ def test_the_tutorial(tmp_path):
     passes = ps.assess(ps.open_archive(tmp_path / "seat.zip")).passes
     assert passes.size == 8 and 0 < passes.sum() < 8
     assert "Recommended" in (tmp_path / "seat.html").read_text("utf-8")
+
+
+def test_the_tutorial_on_a_sweep(tmp_path):
+    book = nbformat.read(Path(__file__).parents[2] / "docs/sweep.ipynb", 4)
+    NotebookClient(book, resources={"metadata": {"path": str(tmp_path)}}).execute()
+    shared = ps.open_archive(tmp_path / "tails.zip")
+    assert shared.sizes["damping"] == 8 and (shared.stored_members > 0).sum() == 1
+    assert "LogScale" in json.dumps([cell.get("outputs") for cell in book.cells])
