@@ -12,12 +12,13 @@ from pathlib import Path
 
 import pytest
 import yaml
+from matplotlib.image import imread
 from support import in_process
 
 import pdsweep as ps
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+README, PAGES = ROOT / "README.md", sorted((ROOT / "docs").rglob("*.md"))
 # What each script must print, beside running.
 SCRIPTS = {
     "absorber": r"In truth the deck moves 7\.0\d mm and the absorber 13\.0 mm",
@@ -80,8 +81,37 @@ def test_examples_in_the_docs(page, tmp_path, monkeypatch):
     for line in "".join(blocks(page, "console")).splitlines():
         if line.startswith("$ pdsweep"):
             assert in_process(*shlex.split(line, comments=True)[2:]) == 0, line
+
+
+@pytest.mark.parametrize("page", [README, *PAGES], ids=lambda path: path.stem)
+def test_links_in_the_docs(page):
     for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
         assert (page.parent / target).exists(), target
+
+
+def test_the_readme_prints_what_it_shows(tmp_path, monkeypatch, capsys):
+    """Its blocks run in order. Each block of text is held against the output of the one before."""
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "workflows", "workflows")
+    checked, text = 0, README.read_text("utf-8")
+    for language, block in re.findall(r"^```(\w+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
+        if language == "python":
+            exec(block, {})
+        elif language == "text":
+            printed = "".join(f"{line.rstrip()}\n" for line in capsys.readouterr().out.splitlines())
+            for part in re.split(r"^ *\.\.\.\n", block, flags=re.MULTILINE):
+                assert part in printed
+            checked += 1
+        else:
+            for arguments in re.findall(r"\bpdsweep ([^&\n]+)", block):
+                assert in_process(*shlex.split(arguments)) == 0, arguments
+    assert checked == 3 and ps.open_archive("sweep.zip").sizes["rate"] == 5
+
+
+def test_the_readmes_picture_is_that_of_its_study(tmp_path):
+    runpy.run_path(ROOT / "scripts/pictures.py")["tails"](tmp_path / "tails.png")
+    fresh, shown = (imread(folder / "tails.png") for folder in (tmp_path, ROOT / "docs/images"))
+    assert abs(fresh - shown).mean() < 0.02  # another Matplotlib may set the text otherwise
 
 
 def test_the_reference_is_that_of_the_source():
