@@ -5,16 +5,23 @@ Python, and a debugger can step through them.
 """
 
 import hashlib
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
+import inspect
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import wraps
 from pathlib import Path
 from typing import Any, TypeVar, overload
 
 import numba.extending
-from filelock import FileLock
+from filelock import FileLock, Timeout
+from numba.core import event
+
+from pdsweep.stopping import check_stop
+from pdsweep.waiting import once, own_name, report_wait
 
 LONGEST_WAIT = 180  # seconds, for another process to compile a kernel
+LOOK_EVERY = 0.25  # seconds, while waiting
 F = TypeVar("F", bound=Callable[..., Any])
 _REORDERED = {"reassoc", "contract", "nsz", "arcp"}  # NaN and infinity keep their meaning
 
@@ -49,15 +56,10 @@ def kernel(function: Any = None, /, *, hot: bool = False) -> Any:
     @wraps(function)
     def call(*arguments: Any) -> Any:
         nonlocal loaded
-        if loaded or numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
-            return compiled(*arguments)
-        with ExitStack() as stack:  # one process compiles, and the others then load its work
-            if folder := compiled.stats.cache_path:
-                lock = Path(folder, f"{function.__module__}.{function.__name__}.lock")
-                with suppress(OSError, NotImplementedError):  # no locks here, or one is stuck
-                    stack.enter_context(FileLock(lock, timeout=LONGEST_WAIT))
-            result, loaded = compiled(*arguments), True
-            return result
+        if not (loaded or numba.config.DISABLE_JIT):  # type: ignore[attr-defined]
+            _load_or_compile(compiled, arguments)
+            loaded = True
+        return compiled(*arguments)
 
     # Numba's cache notices a change only in a kernel's own file, not in the kernels that it calls,
     # and pip leaves the cache behind on an upgrade. Its entries go by the qualified name.
@@ -68,3 +70,78 @@ def kernel(function: Any = None, /, *, hot: bool = False) -> Any:
         compiled = numba.njit(nogil=True, **options)(function)
     numba.extending.overload(call, jit_options=options, strict=False)(lambda *_: function)
     return call
+
+
+class OnFirstCompile(event.Listener):
+    """Acts when Numba first compiles. To load from its cache is not to compile."""
+
+    def __init__(self, act: Callable[[], None]) -> None:
+        self._act = once(act)
+
+    def on_start(self, _event: event.Event) -> None:
+        self._act()
+
+    def on_end(self, _event: event.Event) -> None:
+        pass
+
+
+def _load_or_compile(compiled: Any, arguments: tuple[Any, ...]) -> None:
+    """One process compiles, and the others then load its work. None waits while it is run."""
+    folder = compiled.stats.cache_path
+    if not folder:
+        return
+    function = compiled.py_func
+    left_out = list(inspect.signature(function).parameters.values())[len(arguments) :]
+    types = [compiled.typeof_pyval(argument) for argument in arguments]
+    types += [numba.types.Omitted(parameter.default) for parameter in left_out]
+    with _taking_turns(Path(folder, f"{function.__module__}.{function.__name__}.lock")):
+        compiled.compile(tuple(types))
+
+
+@contextmanager
+def _taking_turns(path: Path) -> Iterator[None]:
+    """Hold a kernel's lock. If its holder has to compile, a sign beside the lock names it."""
+    lock = FileLock(path)
+    sign = path.with_suffix(".compiling")
+
+    def put_up_sign() -> None:
+        with suppress(OSError):
+            sign.write_text(own_name())
+
+    def take_down_sign() -> None:
+        with suppress(OSError):
+            sign.unlink()
+
+    with ExitStack() as stack:
+        if _acquire(lock, sign):
+            stack.callback(lock.release)
+            take_down_sign()  # a process that was killed leaves its own
+            stack.callback(take_down_sign)
+            listener = OnFirstCompile(put_up_sign)
+            stack.enter_context(event.install_listener("numba:compile", listener))
+        yield
+
+
+def _acquire(lock: FileLock, sign: Path) -> bool:
+    """Wait for a lock, and report a wait for a compiler. False if the lock cannot be had."""
+    deadline = time.monotonic() + LONGEST_WAIT
+    report = once(report_wait)
+    while time.monotonic() < deadline:
+        try:
+            lock.acquire(timeout=LOOK_EVERY)
+        except Timeout:
+            check_stop()
+            if _names_another_process(sign):
+                report()
+        except (OSError, NotImplementedError):  # this disk has no locks
+            return False
+        else:
+            return True
+    return False
+
+
+def _names_another_process(sign: Path) -> bool:
+    try:
+        return sign.read_text() not in ("", own_name())
+    except OSError:
+        return False

@@ -10,19 +10,9 @@ from pathlib import Path
 import dask.system
 from numba.core import event
 
+from pdsweep.compiling import OnFirstCompile
 from pdsweep.model.study import Study
-
-
-class _OnFirstCompile(event.Listener):
-    def __init__(self, act: Callable[[], None]) -> None:
-        self._waiting = [act]
-
-    def on_start(self, _event: event.Event) -> None:
-        while self._waiting:
-            self._waiting.pop()()
-
-    def on_end(self, _event: event.Event) -> None:
-        pass
+from pdsweep.waiting import COMPILING_FOR, own_name
 
 
 @contextmanager
@@ -36,7 +26,7 @@ def compiling_ahead(study: Study, say: Callable[[str], None]) -> Iterator[None]:
                 with suppress(OSError):  # this process will then compile it
                     stack.callback(stack.enter_context(_compiler_of_exact(study)).kill)
 
-        stack.enter_context(event.install_listener("numba:compile", _OnFirstCompile(begin)))
+        stack.enter_context(event.install_listener("numba:compile", OnFirstCompile(begin)))
         yield
 
 
@@ -51,7 +41,7 @@ def _compiler_of_exact(study: Study) -> subprocess.Popen[bytes]:
     folders = [str(Path(__file__).parents[2]), *filter(None, [os.environ.get("PYTHONPATH")])]
     return subprocess.Popen(
         [sys.executable, "-P", "-c", code],
-        env=os.environ | {"PYTHONPATH": os.pathsep.join(folders)},
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(folders), COMPILING_FOR: own_name()},
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
     )

@@ -27,6 +27,7 @@ from pdsweep.notebooks import in_notebook
 from pdsweep.stopping import Stopped, stopping_when
 from pdsweep.units import time_in_words
 from pdsweep.version import __version__
+from pdsweep.waiting import WAITING, once, reporting_waits
 
 Task = TypeVar("Task")
 
@@ -71,6 +72,7 @@ class Writer:
     claim: Claim
     client: Any  # None for threads
     console: Console
+    say_waiting: Callable[[], None]  # for a compiler; it speaks once, however often it is called
 
     @property
     def threads(self) -> int:
@@ -100,7 +102,7 @@ class Writer:
         job, waiting = Job(self.claim, under), iter(tasks)
         flying: dict[Any, tuple[Task, int]] = {}
         with ExitStack() as stack:
-            pool = _Cluster(self, stack, flying) if self.client else _Threads(stack)
+            pool = _Cluster(self, stack, flying) if self.client else _Threads(self, stack)
             progress = stack.enter_context(self._progress())
             total = sum(cells for _, cells in tasks)
             starting = "starting (new workers compile first)" if self.client else "starting"
@@ -140,9 +142,15 @@ def writing(
         force_jupyter=False,  # its own bar needs ipywidgets; a notebook redraws a terminal's
         force_terminal=in_notebook() or None,
     )
-    with place.explained(), cluster(workers, scheduler) as client, claim(place) as held:
+    say_waiting = once(lambda: console.print(WAITING))
+    with (
+        reporting_waits(say_waiting),
+        place.explained(),
+        cluster(workers, scheduler) as client,
+        claim(place) as held,
+    ):
         finish_growth(held)
-        yield Writer(held, client, console)
+        yield Writer(held, client, console, say_waiting)
 
 
 def _thread_count() -> int:
@@ -150,7 +158,8 @@ def _thread_count() -> int:
 
 
 class _Threads:
-    def __init__(self, stack: ExitStack) -> None:
+    def __init__(self, writer: Writer, stack: ExitStack) -> None:
+        self._say_waiting = writer.say_waiting
         self._count = _thread_count()
         self._pool, self._stop = futures.ThreadPoolExecutor(self._count), threading.Event()
         stack.callback(self._pool.shutdown, cancel_futures=True)
@@ -161,7 +170,7 @@ class _Threads:
 
     def submit(self, function: Callable[[Job, Any], Any], job: Job, task: Any) -> Any:
         def stoppable() -> Any:
-            with stopping_when(self._stop.is_set):
+            with stopping_when(self._stop.is_set), reporting_waits(self._say_waiting):
                 return function(job, task)
 
         return self._pool.submit(stoppable)
@@ -178,6 +187,9 @@ class _Cluster:
         stack.enter_context(client.as_current())
         check_cluster(client, writer.claim, writer.say)
         stack.callback(lambda: client.cancel(list(flying)) if flying else None)
+        topic = _topic_of_waits(writer.claim)
+        client.subscribe_topic(topic, lambda _event: writer.say_waiting())
+        stack.callback(client.unsubscribe_topic, topic)
 
     def room(self) -> int:
         return 3 * max(int(sum(self._client.nthreads().values())), 1)
@@ -200,9 +212,19 @@ class _Cluster:
             yield future
 
 
+def _topic_of_waits(held: Claim) -> str:
+    """The Dask events by which workers tell a run that they wait for a compiler."""
+    return f"pdsweep-waiting-{held.token}"
+
+
 def _while_claimed(function: Callable[[Job, Any], Any], job: Job, task: Any) -> Any:
     """Dask cannot interrupt a task, so the task itself notices that its run has ended."""
+    import distributed
+
     due = time.monotonic() + HEARTBEAT
+
+    def tell_the_client() -> None:
+        distributed.get_worker().log_event(_topic_of_waits(job.claim), WAITING)
 
     def abandoned() -> bool:
         nonlocal due
@@ -212,7 +234,7 @@ def _while_claimed(function: Callable[[Job, Any], Any], job: Job, task: Any) -> 
         return not job.claim.holds()
 
     try:
-        with stopping_when(abandoned):
+        with stopping_when(abandoned), reporting_waits(tell_the_client):
             return function(job, task)
     except Stopped:
         raise job.claim.lost() from None
