@@ -1,10 +1,11 @@
 """Running tasks on threads or on a Dask cluster, a bounded number at a time."""
 
 import itertools
+import queue
 import threading
 import time
 import uuid
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from concurrent import futures
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
@@ -18,7 +19,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 from pdsweep.archive.chunks import Chunks
 from pdsweep.archive.claim import HEARTBEAT, Claim, claim
-from pdsweep.archive.cluster import check_cluster, cluster
+from pdsweep.archive.cluster import LOOK_EVERY, check_cluster, cluster, thread_count
 from pdsweep.archive.format import stored_layout
 from pdsweep.archive.place import ROOT, ROOT_COPY, Place
 from pdsweep.archive.swapping import finish_growth
@@ -76,7 +77,7 @@ class Writer:
 
     @property
     def threads(self) -> int:
-        return max(sum(self.client.nthreads().values()), 1) if self.client else _thread_count()
+        return max(thread_count(self.client), 1) if self.client else _local_threads()
 
     def say_how_long(self, what: str, seconds: float) -> None:
         """`seconds` are those of one core."""
@@ -112,7 +113,7 @@ class Writer:
                     flying[pool.submit(function, job, task[0])] = task
                 if not flying:
                     return
-                for future in pool.wait(list(flying)):
+                for future in pool.wait(flying):
                     done, cells = flying.pop(future)
                     yield done, future.result()
                     progress.update(bar, advance=cells, description="cells")
@@ -153,14 +154,14 @@ def writing(
         yield Writer(held, client, console, say_waiting)
 
 
-def _thread_count() -> int:
+def _local_threads() -> int:
     return int(dask.config.get("num_workers", None) or dask.system.CPU_COUNT)
 
 
 class _Threads:
     def __init__(self, writer: Writer, stack: ExitStack) -> None:
         self._say_waiting = writer.say_waiting
-        self._count = _thread_count()
+        self._count = _local_threads()
         self._pool, self._stop = futures.ThreadPoolExecutor(self._count), threading.Event()
         stack.callback(self._pool.shutdown, cancel_futures=True)
         stack.callback(self._stop.set)
@@ -175,41 +176,54 @@ class _Threads:
 
         return self._pool.submit(stoppable)
 
-    def wait(self, flying: list[Any]) -> Iterator[Any]:
-        for future in futures.wait(flying, return_when="FIRST_COMPLETED").done:
+    def wait(self, flying: Collection[Any]) -> Iterator[Any]:
+        for future in futures.wait(list(flying), return_when="FIRST_COMPLETED").done:
             future.result()
             yield future
 
 
 class _Cluster:
-    def __init__(self, writer: Writer, stack: ExitStack, flying: dict[Any, Any]) -> None:
+    def __init__(self, writer: Writer, stack: ExitStack, flying: Collection[Any]) -> None:
         self._client = client = writer.client
+        self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._topic = _topic_of_waits(writer.claim)
         stack.enter_context(client.as_current())
         check_cluster(client, writer.claim, writer.say)
-        stack.callback(lambda: client.cancel(list(flying)) if flying else None)
-        topic = _topic_of_waits(writer.claim)
-        client.subscribe_topic(topic, lambda _event: writer.say_waiting())
-        stack.callback(client.unsubscribe_topic, topic)
+        self._look()
+        client.subscribe_topic(self._topic, lambda _event: writer.say_waiting())
+        stack.callback(self._withdraw, flying)
 
     def room(self) -> int:
-        return 3 * max(int(sum(self._client.nthreads().values())), 1)
+        return 3 * max(self._threads, 1)
 
     def submit(self, function: Callable[[Job, Any], Any], job: Job, task: Any) -> Any:
         key = f"{function.__name__}-{uuid.uuid4().hex}"
-        return self._client.submit(_while_claimed, function, job, task, key=key)
+        future = self._client.submit(_while_claimed, function, job, task, key=key)
+        future.add_done_callback(self._finished.put)
+        return future
 
-    def wait(self, flying: list[Any]) -> Iterator[Any]:
-        import distributed
+    def wait(self, flying: Collection[Any]) -> Iterator[Any]:
+        """Yield the next task to finish, if one does soon. The cost is the same however many fly."""
+        if time.monotonic() >= self._next_look:
+            self._look()
+        try:
+            future = self._finished.get(timeout=LOOK_EVERY)
+        except queue.Empty:
+            return
+        if self._client.status != "running":
+            self._look()  # which raises at once, whereas fetching a result would wait
+        yield future
 
-        for future in distributed.wait(flying, return_when="FIRST_COMPLETED").done:
-            try:
-                future.result()
-            except (distributed.KilledWorker, futures.CancelledError) as error:
-                raise InputError(
-                    f"The cluster lost a block ({type(error).__name__}). Check its workers' memory "
-                    "and logs, then run the same command again; finished blocks are kept."
-                ) from None
-            yield future
+    def _look(self) -> None:
+        """Ask after the scheduler, since one that goes away does not always end its tasks."""
+        self._threads = thread_count(self._client)
+        self._next_look = time.monotonic() + LOOK_EVERY
+
+    def _withdraw(self, flying: Collection[Any]) -> None:
+        if self._client.status == "closed":
+            return
+        self._client.cancel(list(flying))
+        self._client.unsubscribe_topic(self._topic)
 
 
 def _topic_of_waits(held: Claim) -> str:

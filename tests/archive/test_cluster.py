@@ -1,8 +1,10 @@
 """Real processes: clusters, kills, full disks and an S3 server, all on loopback."""
 
+import re
 import signal
 import subprocess
 import sys
+import threading
 from contextlib import ExitStack
 
 import distributed
@@ -32,6 +34,8 @@ LONG = study(
     output={"pdf": False},
 )
 DASK = [sys.executable, "-m", "dask"]
+LOOPBACK_FLAGS = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+LOST = "connection to the scheduler at tcp://127.0.0.1.* was lost.* same command again to resume"
 
 
 @pytest.fixture(scope="module")
@@ -51,16 +55,23 @@ def blocks(store, name="status"):
 
 
 @pytest.fixture
-def scheduler(tmp_path):
-    """A scheduler's address, and a way to start workers for it."""
-    address = f"tcp://127.0.0.1:{(port := free_port())}"
-    with ExitStack() as stack:
-        local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-        stack.enter_context(process(*DASK, "scheduler", "--port", port, *local))
+def scheduler_process():
+    """A scheduler's address, and its process."""
+    port = free_port()
+    with process(*DASK, "scheduler", "--port", port, *LOOPBACK_FLAGS) as running:
         wait_for(lambda: listening(port))
+        yield f"tcp://127.0.0.1:{port}", running
+
+
+@pytest.fixture
+def scheduler(tmp_path, scheduler_process):
+    """A scheduler's address, and a way to start workers for it."""
+    address, _ = scheduler_process
+    with ExitStack() as stack:
 
         def workers(count, preload=None):
-            options = [*local, "--nthreads", 1, "--no-nanny", "--local-directory", tmp_path]
+            options = [*LOOPBACK_FLAGS, "--nthreads", 1, "--no-nanny"]
+            options += ["--local-directory", tmp_path]
             if preload:
                 (tmp_path / "preload.py").write_text(preload)
                 options += ["--preload", tmp_path / "preload.py"]
@@ -132,6 +143,53 @@ def test_a_cluster_gives_the_same_numbers_though_a_worker_is_killed(job, schedul
     sizes = [task["nbytes"] for task in stream.data if "compute_block" in str(task["key"])]
     assert sizes
     assert max(sizes) < 100  # results do not pass through the client
+
+
+def test_a_scheduler_killed_mid_run_is_explained_and_the_run_resumes(
+    job, scheduler, scheduler_process, undisturbed
+):
+    address, workers = scheduler
+    _, victim = scheduler_process
+    store = job[-1]
+    workers(1)
+    with process(
+        *COMMAND, *job, "--scheduler", address, stderr=subprocess.PIPE, text=True
+    ) as running:
+        wait_for(lambda: len(blocks(store)) >= 2)
+        victim.kill()
+        _, said = running.communicate(timeout=120)
+    assert running.returncode == 2
+    assert re.search(LOST, said)
+    assert "Traceback" not in said
+    assert (ps.open_archive(store).status == ps.Status.PENDING).any()
+    done = blocks(store)
+    assert_same_results(ps.run(LONG, store, progress=False), undisturbed)
+    assert done.items() <= blocks(store).items()
+
+
+@pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
+def test_a_scheduler_lost_before_the_first_task_is_explained(tmp_path, scheduler_process, how):
+    address, victim = scheduler_process
+    store = tmp_path / "a.zarr"
+
+    def end_it_once_the_run_waits_for_a_worker():
+        wait_for(lambda: client.futures)
+        victim.send_signal(how)
+
+    with distributed.Client(address, timeout=3) as client:
+        threading.Thread(target=end_it_once_the_run_waits_for_a_worker, daemon=True).start()
+        with pytest.raises(ps.InputError, match=LOST):
+            ps.run(small_grid(), store, progress=False)
+    assert ps.run(small_grid(), store, progress=False).status.all()
+
+
+def test_an_active_client_that_has_lost_its_scheduler_is_explained(tmp_path, scheduler_process):
+    address, victim = scheduler_process
+    with distributed.Client(address) as client:
+        victim.kill()
+        wait_for(lambda: client.status != "running")
+        with pytest.raises(ps.InputError, match=LOST):
+            ps.run(small_grid(), tmp_path / "a.zarr", progress=False)
 
 
 def test_local_workers(tmp_path):
