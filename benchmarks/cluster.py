@@ -1,13 +1,15 @@
-"""A million cells on two workers, what one task costs, and a sweep of simulated seats."""
+"""A million cells on two workers, what one task costs, simulated seats, and adaptive clusters."""
 
 import json
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import dask
 import distributed
+import numpy as np
 from common import grid, in_fresh_process, seconds, show
 from seats import seats
 
@@ -16,6 +18,7 @@ from pdsweep.engine import solve
 from pdsweep.engine.layout import Layout
 
 STUDY = grid(100, 100, 10, 10, pdf=False)
+LOCAL = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
 
 
 def time_the_solvers(dask_worker):
@@ -49,9 +52,39 @@ def simulated_seats():
         return shared, seconds(lambda: ps.assess(seats()), 1)
 
 
+class WorkerCount(distributed.SchedulerPlugin):
+    most = 0
+
+    def add_worker(self, scheduler, worker):
+        self.most = max(self.most, len(scheduler.workers))
+
+
+def on_an_adaptive_cluster(least, most, work):
+    """The most workers that a cluster had at once, and the seconds that the work took."""
+    with distributed.LocalCluster(n_workers=least, **LOCAL) as cluster, cluster.get_client():
+        count = WorkerCount()
+        cluster.scheduler.add_plugin(count)
+        cluster.adapt(minimum=least, maximum=most)
+        taken = seconds(work, 1)
+        return max(count.most, least), taken
+
+
+def adaptive():
+    with tempfile.TemporaryDirectory() as store:  # or compiling would make the first tasks long
+        ps.run(grid(1, 1, 2, 2, pdf=False), store, progress=False)
+        ps.simulate(store, members=1, impulses=2, progress=False)
+    for least in (1, 0):
+        with tempfile.TemporaryDirectory() as store:
+            run = partial(ps.run, grid(24, 24, 10, 10, pdf=False), store, progress=False)
+            where = {"rate": 2e-3, "magnitude": 0.1, "damping": np.geomspace(1, 6, 6)}
+            simulate = partial(ps.simulate, store, where, members=4, impulses=30, progress=False)
+            for name, work in (("run", run), ("simulate", simulate)):
+                workers, taken = on_an_adaptive_cluster(least, 4, work)
+                show(f"{name} under adapt({least}, 4) in {taken:.0f} s: workers", workers, "> 1")
+
+
 def child(store):
-    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
-    with distributed.LocalCluster(n_workers=2, **local) as cluster, cluster.get_client() as client:
+    with distributed.LocalCluster(n_workers=2, **LOCAL) as cluster, cluster.get_client() as client:
         client.run(time_the_solvers)
         total = seconds(lambda: ps.run(STUDY, store, progress=False), 1)
         kernels = sum(client.run(lambda dask_worker: dask_worker.solving).values()) / 2
@@ -83,6 +116,7 @@ def main():
         )
         show("one task in the scheduler and the client", f"{task * 1e3:.1f} ms")
         show(f"32 simulated seats in {shared:.1f} s: two workers over one", f"{alone / shared:.2f}")
+    adaptive()
 
 
 if __name__ == "__main__":

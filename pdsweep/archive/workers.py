@@ -9,7 +9,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from concurrent import futures
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, TypeVar
 
 import dask
@@ -31,6 +31,11 @@ from pdsweep.version import __version__
 from pdsweep.waiting import WAITING, once, reporting_waits
 
 Task = TypeVar("Task")
+
+# The tasks that a scheduler is shown at once. An adaptive cluster asks for enough threads to finish
+# those within its target duration, which is 5 s by default. A scheduler needs about that long to
+# hand out 1,400 tasks, so this many ask for all the threads that it can feed, however short a task.
+BACKLOG = 2000
 
 
 @dataclass(frozen=True)
@@ -109,8 +114,9 @@ class Writer:
             starting = "starting (new workers compile first)" if self.client else "starting"
             bar = progress.add_task(starting, total=total)
             while True:
-                for task in itertools.islice(waiting, max(pool.room() - len(flying), 0)):
-                    flying[pool.submit(function, job, task[0])] = task
+                more = list(itertools.islice(waiting, max(pool.room() - len(flying), 0)))
+                started = pool.submit(function, job, [task for task, _ in more])
+                flying.update(zip(started, more, strict=True))
                 if not flying:
                     return
                 for future in pool.wait(flying):
@@ -169,12 +175,12 @@ class _Threads:
     def room(self) -> int:
         return int(2 * self._count)
 
-    def submit(self, function: Callable[[Job, Any], Any], job: Job, task: Any) -> Any:
-        def stoppable() -> Any:
+    def submit(self, function: Callable[[Job, Any], Any], job: Job, tasks: list[Any]) -> list[Any]:
+        def stoppable(task: Any) -> Any:
             with stopping_when(self._stop.is_set), reporting_waits(self._say_waiting):
                 return function(job, task)
 
-        return self._pool.submit(stoppable)
+        return [self._pool.submit(stoppable, task) for task in tasks]
 
     def wait(self, flying: Collection[Any]) -> Iterator[Any]:
         for future in futures.wait(list(flying), return_when="FIRST_COMPLETED").done:
@@ -194,16 +200,20 @@ class _Cluster:
         stack.callback(self._withdraw, flying)
 
     def room(self) -> int:
-        return 3 * max(self._threads, 1)
+        return max(BACKLOG, 3 * self._threads)
 
-    def submit(self, function: Callable[[Job, Any], Any], job: Job, task: Any) -> Any:
-        key = f"{function.__name__}-{uuid.uuid4().hex}"
-        future = self._client.submit(_while_claimed, function, job, task, key=key)
-        future.add_done_callback(self._finished.put)
-        return future
+    def submit(self, function: Callable[[Job, Any], Any], job: Job, tasks: list[Any]) -> list[Any]:
+        """Send the tasks as one graph, which a scheduler takes in far faster than one by one."""
+        if not tasks:
+            return []
+        keys = [f"{function.__name__}-{uuid.uuid4().hex}" for _ in tasks]
+        started = self._client.map(partial(_while_claimed, function, job), tasks, key=keys)
+        for future in started:
+            future.add_done_callback(self._finished.put)
+        return list(started)
 
     def wait(self, flying: Collection[Any]) -> Iterator[Any]:
-        """Yield the next task to finish, if one does soon. The cost is the same however many fly."""
+        """Yield the next task to finish, if one does soon. Those in flight add no cost."""
         if time.monotonic() >= self._next_look:
             self._look()
         try:

@@ -5,7 +5,8 @@ import signal
 import subprocess
 import sys
 import threading
-from contextlib import ExitStack
+import time
+from contextlib import ExitStack, closing
 
 import distributed
 import numpy as np
@@ -25,6 +26,8 @@ from support import (
 )
 
 import pdsweep as ps
+from pdsweep.archive.place import Place
+from pdsweep.archive.workers import writing
 
 LONG = study(
     np.geomspace(0.05, 4, 16),
@@ -35,6 +38,7 @@ LONG = study(
 )
 DASK = [sys.executable, "-m", "dask"]
 LOOPBACK_FLAGS = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp://"}
 LOST = "connection to the scheduler at tcp://127.0.0.1.* was lost.* same command again to resume"
 
 
@@ -241,11 +245,33 @@ def test_s3(monkeypatch):
 
 
 def test_an_adaptive_cluster_starts_a_worker_and_nothing_is_logged(tmp_path, caplog):
-    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp://"}
     with (
-        distributed.LocalCluster(n_workers=0, processes=False, **local) as cluster,
+        distributed.LocalCluster(n_workers=0, processes=False, **LOOPBACK) as cluster,
         cluster.get_client(),
     ):
         cluster.adapt(minimum=0, maximum=1, interval="50ms")
         assert ps.run(small_grid(), tmp_path, progress=False).status.all()
+        wait_for(lambda: not cluster.scheduler.workers)
+        simulated = ps.simulate(tmp_path, {"damping": 2}, members=1, impulses=2, progress=False)
+        assert simulated.stored_members.sel(damping=2).all()
     assert not [record for record in caplog.records if record.levelname != "INFO"]
+
+
+@pytest.mark.parametrize("least", [0, 1])
+def test_an_adaptive_cluster_grows_on_a_bounded_backlog(tmp_path, monkeypatch, least):
+    def short_task(job, number):
+        time.sleep(0.05)
+
+    backlog = 400
+    monkeypatch.setattr("pdsweep.archive.workers.BACKLOG", backlog)
+    tasks = [(number, 1) for number in range(backlog + 100)]
+    options = {"n_workers": least, "threads_per_worker": 1, "processes": False}
+    with distributed.LocalCluster(**options, **LOOPBACK) as cluster, cluster.get_client():
+        cluster.adapt(minimum=least, maximum=3, interval="50ms")
+        with (
+            writing(Place(tmp_path, None), None, None, progress=False) as writer,
+            closing(writer.finish(short_task, tasks)) as finished,
+        ):
+            assert any(len(cluster.scheduler.workers) == 3 for _ in finished)
+            assert len(cluster.scheduler.tasks) <= backlog + 10  # a few are yet to be forgotten
+        wait_for(lambda: not cluster.scheduler.tasks)
