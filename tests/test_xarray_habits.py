@@ -216,3 +216,13 @@ def test_plot_pdf_computes_only_the_cell_on_view(monkeypatch):
     assert counts == [1]
     cell = ds.sel(damping=2, stiffness=4, quantity="velocity", solver="exact").squeeze()
     np.testing.assert_allclose(np.nanmax(curve["y"]), cell.pdf.max())
+
+
+def test_density_refuses_pdfs_that_have_lost_their_own_bins():
+    ds = ps.sweep(study([0.2, 3])).sel(solver="exact", quantity="displacement").compute()
+    halves = [ds.isel(damping=n) for n in (0, 1)]
+    joined = xr.concat(halves, "damping", coords="minimal", compat="override")
+    with pytest.raises(ps.InputError, match="does not fit its bins"):
+        ps.density(joined, [0, 1]).compute()
+    with pytest.raises(ps.InputError, match="not what its study gives"):
+        ps.density(ds.interp(damping=[1.0]), [0, 1]).compute()

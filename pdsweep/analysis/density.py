@@ -11,6 +11,7 @@ from pdsweep.arrays import Floats
 from pdsweep.engine.corrections import outdated
 from pdsweep.engine.evaluate import evaluate
 from pdsweep.engine.lazy import is_selection_of
+from pdsweep.engine.provenance import kept
 from pdsweep.engine.resolve import resolve
 from pdsweep.engine.selection import cell_dims, labels_of, study_of
 from pdsweep.engine.variables import BIN_NAMES, BINS
@@ -21,6 +22,7 @@ POINTS = 401  # of the axis that is picked
 MOST_POINTS = 100_000
 MOST_PROBED = 256  # cells of a lazy dataset whose bins are found, to pick the axis
 ROOM = 1.25  # by which the axis reaches past those, for the cells between them
+MOST_ASTRAY = 0.02  # that a pdf's probability may be from 1; a sampled one has some noise
 FLOOR = 1e-18  # of probability over the whole axis, which is under what any solver resolves
 
 
@@ -71,7 +73,9 @@ def _solved(ds: xr.Dataset) -> xr.Dataset:
     corrections = outdated(study, ds.attrs)
     corrected = any(one.covers("pdf", quantity) for one in corrections for quantity in quantities)
     if {"pdf", *BIN_NAMES} <= set(ds.variables) and not corrected:
-        return ds[["pdf"]]
+        checked = kept(ds, labels_of(ds, "solver", study.solvers)[-1])
+        pdf = ds["pdf"].variable
+        return ds[["pdf"]].assign(pdf=pdf.where(checked).transpose(*pdf.dims, ...))
     solvers = labels_of(ds, "solver", study.solvers)
     solved = evaluate(ds.drop_dims("bin", errors="ignore"), ["pdf", *BIN_NAMES], solvers)
     one_solver = "solver" in ds.coords and "solver" not in ds.dims
@@ -157,6 +161,11 @@ def _rebinned(pdf: Floats, value: Floats, width: Floats, points: Floats, least: 
         return np.take_along_axis(np.broadcast_to(by_bin, shape), index, axis=-1)
 
     mass = pdf * width
+    if (np.abs(mass.sum(axis=-1) - 1) > MOST_ASTRAY).any():
+        raise InputError(
+            "A pdf does not fit its bins, so the dataset was joined or edited. Each cell has its "
+            'own value and width: give concat coords="different", or join the densities instead.'
+        )
     share = _share_below(position - index, at_edges(_growth_across_bins(pdf, value, width)))
     # Each tail is summed from its own end, or rounding would lose it.
     before = np.cumsum(mass, axis=-1) - mass

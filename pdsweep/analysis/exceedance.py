@@ -89,7 +89,8 @@ def _at_thresholds(
     result = result.sel(side=side).squeeze("solver")
     if "threshold" not in threshold.dims:
         return result.squeeze("threshold")
-    return result.assign_coords(threshold=threshold["threshold"].values)
+    is_list = threshold.ndim == 1 and "threshold" not in threshold.coords
+    return result.assign_coords(threshold=(threshold if is_list else threshold["threshold"]).values)
 
 
 def thresholds_in_si(ds: xr.Dataset, threshold: Any, name: str = "threshold") -> Any:
