@@ -25,7 +25,8 @@ _STATIC = ("rest", "weight")
 _INERTIA = ("own", "other", "kick")
 # `speed` is half a step ahead of `stretch`, and `felt` is the acceleration from the forces alone.
 _MOTION = ("stretch", "speed", "mid_speed", "force", "felt", "least", "most", "slip")
-_FIELDS = (*COEFFICIENTS, *_STATIC, *_INERTIA, *_MOTION)
+_SPEEDS = ("least_speed", "most_speed")  # which are followed only where a force is tabulated
+_FIELDS = (*COEFFICIENTS, *_STATIC, *_INERTIA, *_MOTION, *_SPEEDS)
 LINK = np.dtype((np.record, [(name, float, LANES) for name in _FIELDS]))
 
 _CACHE_LINE = 64  # bytes; vectors that straddle two are a fifth slower

@@ -37,6 +37,7 @@ class Integrator:
         links += links[-1:] * (LANES - len(links))
         self.holds = np.array([[link.hold for link in own] for own in links])  # (lane, link, side)
         self.tabulated = np.array([[link.tabulated for link in own] for own in links])
+        self.tabulated_speeds = np.array([[link.tabulated_speeds for link in own] for own in links])
 
     def report_only(self, channels: set[int]) -> None:
         """Drop the channels after the last of these, which spares the time to write them."""
@@ -67,7 +68,8 @@ class Integrator:
         return np.array([links["least"], links["most"]]).T
 
     def forget_reaches(self) -> None:
-        self.lanes.links["least"] = self.lanes.links["most"] = 0.0
+        for field in ("least", "most", "least_speed", "most_speed"):
+            self.lanes.links[field] = 0.0
 
     def _has_left(self, ranges: Floats) -> Bools:
         outside = (self.reaches - ranges) * [-1, 1] >= 0
@@ -82,6 +84,13 @@ class Integrator:
     def off_table(self) -> Bools:
         """The lanes in which a spring has gone past the end of its table."""
         return self._has_left(self.tabulated)
+
+    @property
+    def past_damper(self) -> Bools:
+        """The lanes in which a damper has gone past the end of its table."""
+        links = self.lanes.links[: self.holds.shape[1]]
+        speeds = np.array([links["least_speed"], links["most_speed"]]).T
+        return np.asarray(((speeds - self.tabulated_speeds) * [-1, 1] > 0).any(axis=(1, 2)))
 
     @property
     def lost(self) -> Bools:

@@ -90,7 +90,7 @@ def come_to_rest(links: Rows) -> None:
         link = links[j]
         for n in range(LANES):
             link.stretch[n] = link.speed[n] = link.force[n] = link.slip[n] = 0.0
-            link.least[n] = link.most[n] = 0.0
+            link.least[n] = link.most[n] = link.least_speed[n] = link.most_speed[n] = 0.0
 
 
 @kernel(hot=True)
@@ -115,6 +115,9 @@ def _drift(
             friction, link.slip[n] = friction_force(link, n, stretch, stopping - force)
             force += friction
         link.force[n], link.stretch[n] = force, stretch
+        if table is not None:
+            link.least_speed[n] = min(link.least_speed[n], speed)
+            link.most_speed[n] = max(link.most_speed[n], speed)
 
 
 @kernel(hot=True)

@@ -62,6 +62,12 @@ class Link:
         stretches = self.tables[0][0] - self.rest
         return (stretches[0], stretches[-1]) if stretches.size else (-np.inf, np.inf)
 
+    @property
+    def tabulated_speeds(self) -> tuple[float, float]:
+        """The speeds between which its damper's table, if it has one, gives the force."""
+        speeds = self.tables[1][0]
+        return (speeds[0], speeds[-1]) if speeds.size else (-np.inf, np.inf)
+
     @cached_property
     def _packed(self) -> tuple[Rows, Rows]:
         from pdsweep.dynamics import forces  # a study is checked without loading the compiler

@@ -175,7 +175,7 @@ class Survey:
             for counter in self.counters.values():
                 counter.end(self._steps, self.step)
             self.count += 1
-            self.off_table += int(integrator.off_table.sum())
+            self.off_table += int((integrator.off_table | integrator.past_damper).sum())
             self.escaped = bool(integrator.escaped.any())
             reaches = widest(np.nan_to_num(integrator.reaches, nan=0.0))
             self.too_coarse = self._mechanics.ringing_rate(reaches) * self.step > COARSE_ANGLE

@@ -22,7 +22,6 @@ class Solver:
     # Stds of the log of its levels and of its peaks, in a cell that it does not flag.
     error: float = 0.0
     peak_error: float = 0.0  # 0 if it gives no peak
-    doubt: str = ""  # why it flags a cell, and what to do then
     any_size_law: bool = True
     own_bins: bool = False  # whether the bins are widened for it
     seconds: float = 0.0  # that a channel takes, if it is too slow and noisy to solve at will
@@ -35,7 +34,6 @@ class Solver:
         return resolve_name(str(self.linear if linear else self.nonlinear))
 
 
-_STRAINED = "the assumptions of {0} are strained. Remove {0} from the measure"
 AUTO = "auto"  # in place of a measure's solver: whichever method can be trusted in each cell
 SOLVERS = {
     "pds": Solver(
@@ -44,14 +42,12 @@ SOLVERS = {
         statistics=("value", "envelope", "extrema"),
         usual_for=("value", "envelope", "extrema"),
         error=0.4,
-        doubt=_STRAINED.format("pds"),
     ),
     "exact": Solver(
         linear="pdsweep.solvers.exact.solver:solve",
         usual_for=("value",),
         error=0.001,
         peak_error=0.02,
-        doubt="over 1,000 impacts overlap. Describe them as part of the background",
     ),
     "analytic": Solver(
         linear="pdsweep.solvers.analytic:solve",
@@ -59,7 +55,6 @@ SOLVERS = {
         structures=("oscillator",),
         usual_for=("envelope",),
         error=0.4,
-        doubt=_STRAINED.format("analytic"),
         any_size_law=False,
         own_bins=True,
     ),
@@ -69,12 +64,7 @@ SOLVERS = {
         structures=("oscillator", "two-mass"),
         error=0.02,
         peak_error=0.04,
-        doubt="its sampling did not settle. Try a longer duration or a larger risk",
         own_bins=True,
         seconds=1.0,
     ),
 }
-
-
-def doubt_of(solver: str) -> str:
-    return SOLVERS[solver].doubt if solver in SOLVERS else "assess it for the reason"

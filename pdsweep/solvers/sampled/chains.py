@@ -44,7 +44,7 @@ class Windows(NamedTuple):
     normals: Floats  # of the sizes
     scores: Floats
     records: Floats  # the largest value in the run-in, of that side or of the modulus
-    off_table: Bools  # whether a spring went past the end of its table
+    off_table: Bools  # whether a spring or a damper went past the end of its table
 
     @classmethod
     def blank(cls, window: SteppedWindow, prior: Prior) -> "Windows":
@@ -184,6 +184,9 @@ def _score(window: SteppedWindow, prior: Prior, windows: Windows, row: int, out:
             if not (least < link.least[n] and link.most[n] < most and abs(link.force[n]) < ESCAPED):
                 scores[n] = ESCAPED
             if link.least[n] < window.tabulated[j, 0] or link.most[n] > window.tabulated[j, 1]:
+                windows.off_table[row, n] = True
+            slowest, fastest = window.tabulated_speeds[j, 0], window.tabulated_speeds[j, 1]
+            if link.least_speed[n] < slowest or link.most_speed[n] > fastest:
                 windows.off_table[row, n] = True
 
 

@@ -29,6 +29,7 @@ class SteppedWindow(NamedTuple):
     lanes: Lanes
     holds: Floats  # (link, side): the stretches beyond which a mass has escaped
     tabulated: Floats  # and those at which a spring's table ends
+    tabulated_speeds: Floats  # (link, side): the speeds at which a damper's does
     weighting: Filter
     run_in: int
     counted: int
@@ -78,6 +79,7 @@ class Window:
             lanes=integrator.lanes,
             holds=integrator.holds[0],
             tabulated=integrator.tabulated[0],
+            tabulated_speeds=integrator.tabulated_speeds[0],
             weighting=Filter.of(self.weighting, integrator.step),
             run_in=self.run_in * finer,
             counted=self.counted * finer,

@@ -1,0 +1,59 @@
+"""The response of a linear structure to one pulse of unit area, as a history in time."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from pdsweep.arrays import Complexes, Floats
+from pdsweep.dynamics.forcing import force_modes
+from pdsweep.dynamics.modes import PUSHED, Channels, Modes
+from pdsweep.dynamics.pulse import Pulse
+
+ANGLE = 0.04  # radians of the fastest mode that still rings, between two samples
+PIECE = 1024  # samples
+FADED = 1e-4  # the share of the largest mode's size under which a mode no longer sets the step
+MOST_PIECES = 2000
+
+
+def pieces(
+    modes: Modes, channels: Channels, pulse: Pulse
+) -> Iterator[tuple[Floats, Floats, Floats]]:
+    """The history from rest: first through the pulse, and then a piece of the ringing at a time.
+
+    Each piece is its times, its values (channel, time), and a bound on each channel from then on.
+    """
+    residues = np.array([modes.impulse_residues(*channel) for channel in channels])
+    pushes = [modes.push(dof) * (quantity == PUSHED) for dof, quantity in channels]
+    forced = force_modes(modes.poles, pulse)
+    times = np.linspace(0, forced.length, len(forced.states))
+    values = (residues @ forced.states.T).real + np.outer(pushes, forced.force)
+    amplitudes = residues * forced.final
+    for _ in range(MOST_PIECES):
+        yield times, values, np.abs(amplitudes).sum(axis=1)
+        ages = _step(modes.poles, amplitudes) * np.arange(1, PIECE + 1)
+        turns = np.exp(np.outer(modes.poles, ages))
+        times, values = times[-1] + ages, (amplitudes @ turns).real
+        amplitudes = amplitudes * turns[:, -1]
+
+
+def _step(poles: Complexes, amplitudes: Complexes) -> float:
+    sizes = np.abs(amplitudes).max(axis=0)
+    return ANGLE / float(np.abs(poles[sizes >= FADED * sizes.max()]).max())
+
+
+def longest_vector(
+    modes: Modes, channels: Channels, pulse: Pulse, sizes: Floats, rest: Floats
+) -> float:
+    """The greatest length of the vector of some channels, under a pulse of any of the `sizes`.
+
+    `rest` is the vector at rest. The length is NaN if the structure rings for too long to follow.
+    """
+    longest = float(np.linalg.norm(rest))
+    for _, values, bounds in pieces(modes, channels, pulse):
+        vectors = rest[:, None, None] + values[..., None] * sizes
+        longest = max(longest, float(np.linalg.norm(vectors, axis=0).max()))
+        still_possible = np.linalg.norm(np.abs(rest) + bounds * np.abs(sizes).max())
+        if still_possible <= longest * (1 + 1e-4):
+            return longest
+    return math.nan
