@@ -31,9 +31,9 @@ MEASURES: dict[str, type[BaseMeasure]] = {
     )
 }
 SHORTHANDS = {"vdv": ("dose", {"quantity": "absolute-acceleration", "weighting": "wk"})}
-_KEYS = {key.name: key for kind in reversed(MEASURES.values()) for key in fields(kind)}
+KEYS = {key.name: key for kind in reversed(MEASURES.values()) for key in fields(kind)}
 _KEY_OF_WORD = {
-    word: name for name, key in _KEYS.items() for word in key.metadata.get("words", ())
+    word: name for name, key in KEYS.items() for word in key.metadata.get("words", ())
 } | {"gaussian": "solver"}
 # Released programs may give these to any measure, so they earn a warning where others are refused.
 _TOLERATED = ("probability", "risk", "side")
@@ -41,7 +41,7 @@ _TOLERATED = ("probability", "risk", "side")
 
 def build(name: str, keys: dict[str, Any], written: dict[str, str] | None = None) -> BaseMeasure:
     """The measure with those keys. `written` has the text of each, for a warning to quote."""
-    kind, implied = _kind(name)
+    kind, implied = kind_of(name)
     keys = implied | keys
     own = {key: value for key, value in keys.items() if key in _own_keys(kind)}
     for key in (key for key in keys if key not in own and keys[key] != "none"):
@@ -60,8 +60,8 @@ def build(name: str, keys: dict[str, Any], written: dict[str, str] | None = None
     return kind(**own)
 
 
-def _kind(name: str) -> tuple[type[BaseMeasure], dict[str, str]]:
-    """And the keys that its name implies."""
+def kind_of(name: str) -> tuple[type[BaseMeasure], dict[str, str]]:
+    """The class of a measure, and the keys that its name implies."""
     name = choose_for("measure name", name, [*MEASURES, *SHORTHANDS])
     name, implied = SHORTHANDS.get(name, (name, {}))
     return MEASURES[name], implied
@@ -76,15 +76,15 @@ def parse(text: Any) -> BaseMeasure:
     if isinstance(measure := getattr(text, "definition", text), BaseMeasure):
         return measure
     name, *words = re.split(r"[\s:,]+", str(text).strip())
-    number_key = _kind(name)[0].number_key or "probability"
+    number_key = kind_of(name)[0].number_key or "probability"
     keys: dict[str, str] = {}
     written: dict[str, str] = {}
     for word in words:
         key, _, value = word.rpartition("=")
         unnamed = number_key if re.match(r"[\d.]", value) else "quantity"
         key = key.lower() or _KEY_OF_WORD.get(value.lower(), unnamed)
-        if key not in _KEYS:
-            raise InputError(f"measure {text!r}: {key} is not a key. {suggest(key, _KEYS)}")
+        if key not in KEYS:
+            raise InputError(f"measure {text!r}: {key} is not a key. {suggest(key, KEYS)}")
         if key in keys and keys[key] != value:
             warnings.warn(
                 f'measure {text!r}: "{written[key]}" is not used, since "{word}" follows it. Keep '

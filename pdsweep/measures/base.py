@@ -12,9 +12,15 @@ from pdsweep.measures.keys import word
 from pdsweep.quantities import QUANTITY_UNITS
 from pdsweep.solvers import AUTO, SOLVERS
 from pdsweep.solvers.problem import Status, cumulants_of
-from pdsweep.units import Unit
+from pdsweep.units import GRAVITY, Unit
 
 Results = Mapping[Any, Any]  # a solver's variables by name, as arrays or DataArrays of one shape
+# The variables that `of_members` finds from each of simulation's counters.
+_COUNTED = {
+    "powers": {"mean", "variance", "skewness", "kurtosis"},
+    "cycles": {"damage_rate"},
+    "crests": {"crest_rate"},
+}
 
 
 class Members(NamedTuple):
@@ -33,7 +39,9 @@ class BaseMeasure:
     number_key: ClassVar[str | None] = None  # the key that a number on its own sets
     best_solver_only: ClassVar[bool] = False
     solvers: ClassVar[tuple[str, ...]] = tuple(SOLVERS)  # that can give it
-    counter: ClassVar[str | None] = "powers"  # what simulation counts for it; None if it cannot
+    by_any_solver: ClassVar[bool] = False  # whether it describes the load, and is no solver's own
+    of_one_shock: ClassVar[bool] = False  # whether it is of one pulse, and not of the random load
+    accumulates: ClassVar[bool] = False  # whether it grows with time, as damage does
 
     quantity: str | None = word(QUANTITY_UNITS)
     dof: int | str | None = None
@@ -46,11 +54,29 @@ class BaseMeasure:
                     object.__setattr__(self, key.name, key.metadata["check"](value))
                 except ValueError as error:
                     raise InputError(f"measure {self.name}, {key.name}: {error}") from None
-        weighting = getattr(self, "weighting", None)
+        weighting = self.weighted_by
         if weighting and self.quantity and not self.quantity.endswith("acceleration"):
             raise InputError(
                 f"{weighting} weights an acceleration, not a {self.quantity}. Remove it."
             )
+        if self.is_resultant and getattr(self, "side", "both") != "both":
+            raise InputError(f"measure {self.name}: a resultant has no side. Remove one of them.")
+
+    @property
+    def weighted_by(self) -> str | None:
+        """The name of its frequency weighting, if it has one."""
+        return getattr(self, "weighting", None)
+
+    @property
+    def is_resultant(self) -> bool:
+        """Whether it is of the length of a point's vector, and not of one component."""
+        return getattr(self, "vector", None) == "resultant"
+
+    @property
+    def counter(self) -> str | None:
+        """What simulation must count to give its `sources`. It is None if no counter can."""
+        needed = set(self.sources()) - {"offset"}
+        return next((name for name, given in _COUNTED.items() if needed <= given), None)
 
     def sources(self) -> tuple[str, ...]:
         """The solver's variables that it is made of."""
@@ -115,6 +141,12 @@ class BaseMeasure:
     def si_unit(self, si: str) -> str:
         return self.unit(Unit(si), si).text
 
+    def shown_unit(self, shown: Unit, si: str) -> Unit:
+        """The unit in which it is printed. It has none where its quantity has none."""
+        if not shown.text:
+            return shown
+        return self.unit(Unit("g", GRAVITY) if self.weighted_by == "dri" else shown, si)
+
     def details(self) -> list[str]:
         """The words for its own keys."""
         return []
@@ -126,13 +158,14 @@ class BaseMeasure:
     def __str__(self) -> str:
         words = [self.name.replace("_", " "), "of", self.quantity or "the response"]
         words += [] if self.dof in (None, "*") else [f"at dof {self.dof}"]
-        words += self.details()
+        words += ["(resultant)"] * self.is_resultant + self.details()
         words += [] if self.solver in (None, AUTO, "exact", "sampled") else [f"by {self.solver}"]
         return " ".join(words)
 
     @property
     def subject(self) -> str:
         quantity = str(self.quantity).replace("-", " ")
+        quantity = f"resultant {quantity}" if self.is_resultant else quantity
         return quantity if self.dof in (None, "*") else f"{quantity} of dof {self.dof}"
 
     @property

@@ -8,6 +8,7 @@ import numpy as np
 from pdsweep.arrays import Floats
 from pdsweep.dynamics.weighting import WEIGHTINGS
 from pdsweep.errors import InputError
+from pdsweep.measures import keys
 from pdsweep.measures.base import BaseMeasure, Results
 from pdsweep.measures.keys import number, seconds, time_details, weighting_in_words, word
 from pdsweep.measures.moments import Moment
@@ -29,6 +30,7 @@ class Rms(Moment):
 
     name, best_solver_only, solvers = "rms", True, ("exact",)
     weighting: str | None = word([*WEIGHTINGS, "none"])
+    vector: str | None = keys.vector()
 
     def sources(self) -> tuple[str, ...]:
         return ("mean", "variance")
@@ -50,7 +52,7 @@ class Rms(Moment):
 class Dose(Rms):
     """The vibration dose value of ISO 2631-1: the fourth root of the integral of a^4."""
 
-    name = "dose"
+    name, accumulates = "dose", True
     duration: float | None = seconds()
 
     def sources(self) -> tuple[str, ...]:
@@ -77,7 +79,7 @@ class Damage(BaseMeasure):
     """The expected sum of a power of the rainflow amplitudes within the duration."""
 
     name, number_key, best_solver_only = "damage", "exponent", True
-    solvers, counter = ("exact",), "cycles"
+    solvers, accumulates = ("exact",), True
     exponent: float = number(1, 16)
     duration: float | None = seconds()
 

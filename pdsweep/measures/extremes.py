@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from scipy.special import betainc, log_ndtr, ndtri
 
 from pdsweep.arrays import Floats
 from pdsweep.dynamics.weighting import WEIGHTINGS
+from pdsweep.measures import keys
 from pdsweep.measures.base import BaseMeasure, Members, Results
 from pdsweep.measures.keys import number, seconds, time_details, weighting_in_words, word
 from pdsweep.quantities import PROBABILITIES, RISKS, SIDES
@@ -26,9 +27,9 @@ class Level(BaseMeasure):
     """The size that is exceeded for a share of the time."""
 
     name, number_key = "level", "probability"
-    counter: ClassVar[str | None] = None
     probability: float = number(*PROBABILITIES, default=1e-6)
     side: str = word(SIDES, "both")
+    vector: str | None = keys.vector()
 
     def sources(self) -> tuple[str, ...]:
         return ("level", "level_uncertainty") if self.solver == "sampled" else ("level",)
@@ -55,8 +56,6 @@ class Level(BaseMeasure):
 @dataclass(frozen=True, kw_only=True)
 class GaussianLevel(Level):
     """The level of a Gaussian with the response's variance. It is written `level ... gaussian`."""
-
-    counter = "powers"
 
     def sources(self) -> tuple[str, ...]:
         return ("variance", "offset")
@@ -96,14 +95,14 @@ class Peak(BaseMeasure):
     side: str = word(SIDES, "both")
     weighting: str | None = word([*WEIGHTINGS, "none"])
     duration: float | None = seconds()  # it is left out if it is the study's
+    vector: str | None = keys.vector()
 
     def question(self) -> dict[str, Any]:
-        keys = {key: getattr(self, key) for key in ("side", "weighting", "duration")}
-        return {"risks": [self.risk], **keys}
+        asked = {key: getattr(self, key) for key in ("side", "weighting", "duration")}
+        return {"risks": [self.risk], **asked}
 
     def rarer(self, times: float) -> BaseMeasure | None:
-        assert self.duration
-        return replace(self, duration=self.duration * times)
+        return replace(self, duration=self.duration and self.duration * times)
 
     def _chance(self, length: float) -> float:
         """That one member exceeds it."""
@@ -144,9 +143,10 @@ class Shock(BaseMeasure):
     """The largest response to one impact of the mean size, from rest and with no background."""
 
     name, best_solver_only = "shock", True
-    solvers, counter = (), None
+    solvers, of_one_shock = (), True
     side: str = word(SIDES, "both")
     weighting: str | None = word([*WEIGHTINGS, "none"])
+    vector: str | None = keys.vector()
 
     def details(self) -> list[str]:
         return [*weighting_in_words(self.weighting), *_side_in_words(self.side)]

@@ -19,6 +19,11 @@ def word(options: Iterable[str], default: str | None = None) -> Any:
     return field(default=default, metadata={"check": check, "words": words})
 
 
+def vector() -> Any:
+    """Whether a point of a rigid body counts by its vector's length, or by its largest part."""
+    return word(["resultant", "component"])
+
+
 def number(low: float, high: float, default: float | None = None) -> Any:
     def check(value: Any) -> float:
         if not low <= (found := _as_float(value)) <= high:

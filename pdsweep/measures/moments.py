@@ -55,7 +55,7 @@ class Kurtosis(Moment):
 class RareProbability(BaseMeasure):
     """The paper's P_r. It is a definition, so it has no error."""
 
-    name, counter, load_power = "rare_probability", None, 0
+    name, by_any_solver, load_power = "rare_probability", True, 0
 
     def error(self, results: Results) -> Floats:
         return np.zeros(np.shape(results["status"]))

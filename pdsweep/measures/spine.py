@@ -20,10 +20,13 @@ WEAKENING = {"male": 52e3, "female": 39e3}  # in Pa a year
 class SpineMeasure(BaseMeasure):
     """It adds up in the sixth power of the crests, which only simulation gives."""
 
-    best_solver_only, solvers, counter = True, (), "crests"
+    best_solver_only, solvers, accumulates = True, (), True
     weighting = "spine"
     quantity: str | None = word(["absolute-acceleration"], "absolute-acceleration")
     sex: str = word(STRESS, "male")
+
+    def sources(self) -> tuple[str, ...]:
+        return ("crest_rate",)
 
     def _dose(self, results: Results, duration: float | None) -> Any:
         return 1.07 * STRESS[self.sex] * (duration * results["crest_rate"]) ** (1 / 6)
@@ -49,7 +52,7 @@ class Spine(SpineMeasure):
     def si_unit(self, si: str) -> str:
         return "Pa"
 
-    def unit(self, shown: Unit, si: str) -> Unit:
+    def shown_unit(self, shown: Unit, si: str) -> Unit:
         return Unit("MPa", 1e6)
 
     def __str__(self) -> str:

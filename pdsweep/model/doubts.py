@@ -9,8 +9,9 @@ from contextlib import suppress
 
 import numpy as np
 
+from pdsweep.dynamics.sizes import FIXED_SPREADS
 from pdsweep.errors import InputError
-from pdsweep.measures import BaseMeasure
+from pdsweep.measures import BaseMeasure, Level, Peak, Shock
 from pdsweep.model.backgrounds import Sea
 from pdsweep.model.limits import Limit, goal_limits
 from pdsweep.model.matrices import Matrices
@@ -22,7 +23,7 @@ from pdsweep.model.study import Study
 from pdsweep.units import GRAVITY, Unit
 
 STRONGLY = 0.1  # a change in the background's std
-Limits = list[tuple[BaseMeasure, float | None]]
+Limits = list[tuple[BaseMeasure, float]]
 MOST_TRIED = 128  # structures whose resonances are looked at
 _HERTZ = Unit("Hz", 2 * math.pi)
 
@@ -37,8 +38,8 @@ def doubts_of(study: Study) -> list[str]:
     doubts: dict[str, list[str]] = {}
     limits = goal_limits(study)
     for (design, case), part in study.some_parts.items():
-        own = [(limit.measure, limit.wanted.most_of(design)) for limit in limits]
-        found = [check(part, own) for check in (_sag_left_out, _ideal_push, _unlimited_shock)]
+        own = [(limit.measure, limit.most_for(design)) for limit in limits]
+        found = [check(part, own) for check in _CHECKS_OF_LIMITS]
         found = [*_doubts_of_part(part), *found]
         for doubt in filter(None, found):
             rows = doubts.setdefault(re.sub(r"\d[\d.]*", "", doubt), [doubt])
@@ -48,6 +49,19 @@ def doubts_of(study: Study) -> list[str]:
         others = f", and {len(more)} more" if more else ""
         said.append(f"{doubt} That is for {first}{others}." if first else doubt)
     return said + _missing_limits(study, limits) + (study.mission.doubts if study.mission else [])
+
+
+def doubts_of_other_limits(study: Study, limits: list[Limit]) -> list[str]:
+    """What limits that are given in place of the study's own may leave uncovered."""
+    given = [(limit.measure, limit.most) for limit in limits]
+    parts = {case: part for (_, case), part in study.some_parts.items()}
+    doubts = [_unlimited_shock(part, given) for part in parts.values()]
+    if limits and study.rows and any(design.limits for design in study.rows.designs.values()):
+        doubts.append(
+            "The limits that are given replace the designs' own too. To keep those, put yours in "
+            "the study's goal."
+        )
+    return list(dict.fromkeys(filter(None, doubts)))
 
 
 def _missing_limits(study: Study, limits: list[Limit]) -> list[str]:
@@ -72,6 +86,8 @@ def _doubts_of_part(study: Study) -> list[str]:
         _speed_without_rao,
         _base_in_every_direction,
         _crowded_pulses,
+        _held_back,
+        _fall_over_gravity,
     )
     return [doubt for check in checks if (doubt := check(study))]
 
@@ -196,9 +212,9 @@ def _unlimited_shock(study: Study, limits: Limits) -> str | None:
     impulses = study.impulses
     if every(impulses.rate).any() or not (impulses.strikes and impulses.pulse_length):
         return None
-    limited = {(one.name, one.quantity) for one, most in limits if most and most < math.inf}
-    shocked = {quantity for name, quantity in limited if name == "shock"}
-    peaked = {quantity for name, quantity in limited if name in ("peak", "level")}
+    limited = [measure for measure, most in limits if most and most < math.inf]
+    shocked = {measure.quantity for measure in limited if isinstance(measure, Shock)}
+    peaked = {measure.quantity for measure in limited if isinstance(measure, Peak | Level)}
     if not (free := sorted(map(str, peaked - shocked))):
         return None
     named = " and ".join(f'"shock {quantity}"' for quantity in free)
@@ -220,6 +236,57 @@ def _crowded_pulses(study: Study) -> str | None:
     )
 
 
+def _held_back(study: Study) -> str | None:
+    if not study.impulses.exceeds_largest:
+        return None
+    return (
+        f"impulses.{study.impulses.size_key} is above largest, so impacts are held at largest and "
+        "are smaller than it says. Raise largest, or remove it."
+    )
+
+
+def _fall_over_gravity(study: Study) -> str | None:
+    """A likely impact is two standard deviations over the mean, or at a rate of 0 the mean."""
+    impulses = study.impulses
+    if not (study.si and impulses.fall_length) or impulses.relative:
+        return None
+    steepest = 0.0
+    for at in _corners(study, "impulses"):
+        mean = abs(at[impulses.size_key])
+        ratios = [FIXED_SPREADS.get(name, 0.0) for name in impulses.distributions]
+        spread = max(at["spread"], max(ratios) * mean) if at["rate"] else 0.0
+        likely = min(mean + 2 * spread, at.get("largest", math.inf))
+        speed = likely * abs(impulses.impulse_per_size(at, forced=False))
+        steepest = max(steepest, speed / at["fall_length"] if at["fall_length"] else 0.0)
+    if steepest <= 1.001 * GRAVITY:
+        return None
+    return (
+        f"impulses.fall_length: before a likely impact the base must fall at "
+        f"{steepest / GRAVITY:.2g} g, and a free fall is slower. That understates the stroke. "
+        "Lengthen the fall."
+    )
+
+
+def _corners(study: Study, section: str) -> Iterator[dict[str, float]]:
+    """The cells at the ends of each axis along which one section's parameters vary."""
+    space = study.space
+    own = [along for name, along in space.parameters.items() if study.owner(name) == section]
+    varied = {dim for along in own for dim in along.dims}
+    ends = [{0, labels.size - 1} if dim in varied else {0} for dim, labels in space.axes.items()]
+    return map(study.cell_at, itertools.product(*ends))
+
+
+def _one_sided_impacts(study: Study, limits: Limits) -> str | None:
+    impulses = study.impulses
+    at_random = any(not measure.of_one_shock for measure, _ in limits)
+    if not (impulses.senses == "both" and every(impulses.rate).any() and at_random):
+        return None
+    return (
+        'impulses.senses = "both" turns only the measure shock, and impacts at random keep their '
+        "sign. To judge those both ways, sweep their size with both signs."
+    )
+
+
 def _sag_left_out(study: Study, limits: Limits) -> str | None:
     """It is said only where there is a verdict, and the numbers are known to be in metres."""
     structure = study.structure
@@ -231,9 +298,7 @@ def _sag_left_out(study: Study, limits: Limits) -> str | None:
     strokes = [
         most
         for measure, most in limits
-        if most
-        and measure.quantity == "displacement"
-        and measure.name in ("peak", "level", "shock")
+        if most and measure.quantity == "displacement" and isinstance(measure, Peak | Level | Shock)
     ]
     worst = 0.0
     for at in _extreme_cells(study) if strokes or structure.nonlinear else ():
@@ -250,3 +315,6 @@ def _sag_left_out(study: Study, limits: Limits) -> str | None:
         'a tenth of a stroke limit or a gap. Give gravity = "1 g"; or 0, if the mount is '
         "horizontal or levelled."
     )
+
+
+_CHECKS_OF_LIMITS = (_sag_left_out, _ideal_push, _unlimited_shock, _one_sided_impacts)

@@ -12,6 +12,7 @@ from pdsweep.model.section import Section
 from pdsweep.model.share_tables import ShareTable, is_table, table_of
 from pdsweep.readers.grids import read_scatter
 from pdsweep.units import argument, as_written
+from pdsweep.words import choose
 
 MAX_LIMITS = 24
 
@@ -40,7 +41,7 @@ def _over(value: Any) -> Any:
 
 
 def _shares(value: Any) -> dict[str, Any]:
-    """Each axis's shares by label, or "duration"; or a `scatter` diagram's table."""
+    """Each axis's shares by label; a word for the cases; or a `scatter` diagram's table."""
     if is_table(value):
         return {"scatter": table_of(value)}
     keys: Any = {"file": value} if isinstance(value, str | Path) else value
@@ -60,8 +61,8 @@ def _shares_along(dim: str, given: Any) -> Any:
     if is_table(given) and given.ndim == 1:
         table = table_of(given)
         given = dict(zip(table["labels"][0], table["values"], strict=False))
-    if (dim, given) == ("case", "duration"):
-        return given
+    if dim == "case" and isinstance(given, str):
+        return choose(given, ["duration", "worst"])
     if not (isinstance(given, Mapping) and given):
         raise ValueError(f"give {dim} a share for each label, as a table.")
     return {str(label): argument(dim, share, "1") for label, share in given.items()}

@@ -22,7 +22,7 @@ from pdsweep.model.parameters import (
     every,
     numbers,
 )
-from pdsweep.model.section import Section, frozen
+from pdsweep.model.section import OnlyEstimated, Section, frozen
 from pdsweep.units import fits
 from pdsweep.words import choose
 
@@ -78,6 +78,8 @@ class Impulses(Section):
         fall_length: The time for which the base falls before each pulse, in s, just fast enough
             that the impact leaves its velocity as it was.
         rho_c: The share of its peak to which a response last falls when its event ends.
+        senses: With "both", the measure `shock` is the worse of the pulse and its opposite, and
+            with "one" it is that of the pulse as it is written.
 
     >>> ps.Impulses(rate=0.05, magnitude=[1, 2], spread=0.3, pulse_length=0.08).magnitude
     (1.0, 2.0)
@@ -97,6 +99,11 @@ class Impulses(Section):
     pulse: Annotated[Any, PlainValidator(_pulse)] = None
     pulse_length: Annotated[NonNegative, Sweepable("pulse length", "s")] = None
     fall_length: Annotated[NonNegative, Sweepable("length of the fall", "s")] = None
+    senses: Annotated[
+        Any,
+        PlainValidator(lambda word: choose(word, ["one", "both"])),
+        OnlyEstimated(bears_on=lambda measure, raised: measure.of_one_shock),
+    ] = None
 
     @classmethod
     def _choose_alternatives(cls, data: dict[str, Any]) -> dict[str, str]:
@@ -174,6 +181,12 @@ class Impulses(Section):
     def strikes(self) -> bool:
         """Whether any impact has a size."""
         return bool(every(getattr(self, self.size_key) or 0.0).any() or every(self.spread).any())
+
+    @property
+    def exceeds_largest(self) -> bool:
+        """Whether a mean size is over the bound, which then holds most impacts back."""
+        means = np.abs(every(getattr(self, self.size_key) or 0.0))
+        return self.largest is not None and bool(means.max() > every(self.largest).min())
 
     @property
     def is_force(self) -> bool:

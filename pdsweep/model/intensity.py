@@ -9,7 +9,7 @@ from pydantic import PlainValidator, model_validator
 from pdsweep.dynamics import sizes
 from pdsweep.errors import InputError
 from pdsweep.model.parameters import NonNegative, Sweepable, every, numbers
-from pdsweep.model.section import Dimensioned, Section
+from pdsweep.model.section import Dimensioned, OnlyEstimated, Section
 
 MAX_FACTORS, MAX_VARIATION, MOST_UNSURE = 64, 5.0, 2.0
 LEAST_VARIATION = 1e-3  # under this, a level moves by less than 1e-5
@@ -49,9 +49,12 @@ class Intensity(Section):
     variation: Annotated[NonNegative, Sweepable("variation of the intensity", "1")] = None
     factors: Annotated[Any, PlainValidator(_listed), Dimensioned("factors", "1")] = None
     shares: Annotated[Any, PlainValidator(_listed), Dimensioned("shares", "1")] = None
-    uncertainty: Annotated[Any, PlainValidator(_uncertainty), Dimensioned("uncertainty", "1")] = (
-        None
-    )
+    uncertainty: Annotated[
+        Any,
+        PlainValidator(_uncertainty),
+        Dimensioned("uncertainty", "1"),
+        OnlyEstimated(words="load raised for", bears_on=lambda measure, raised: raised),
+    ] = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -1,19 +1,23 @@
 """A measure as it applies to one study: what it leaves out, its unit, and a limit on it."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from pdsweep.errors import InputError
 from pdsweep.measures import BaseMeasure, Peak, parse
-from pdsweep.measures.dofs import matching
+from pdsweep.measures.dofs import by_point, matching, point_of, with_every_axis
 from pdsweep.model import display_units, solver_choice
 from pdsweep.model.goal import MAX_LIMITS
 from pdsweep.model.mission import duration_in_words
+from pdsweep.model.rigid_body import RigidBody
 from pdsweep.model.rows import naming
 from pdsweep.model.sections import Sections
+from pdsweep.model.structures import Structure
+from pdsweep.solvers import AUTO
 from pdsweep.units import Unit, to_si, unit_for
 
 M = TypeVar("M", bound=BaseMeasure)
@@ -30,29 +34,52 @@ def settled(
     quantities, dofs = quantities or study.output.quantities, dofs or every
     if measure.quantity is None and len(quantities) > 1:
         raise InputError(f"The measure needs a quantity. Add one of: {', '.join(quantities)}.")
-    filled = {"quantity": measure.quantity or quantities[0], "dof": _dof(measure.dof, dofs, study)}
-    check_quantity(study, str(filled["quantity"]))
+    quantity = measure.quantity or quantities[0]
+    check_quantity(study, quantity)
+    # A case or a mission may have a duration of its own, and a stored peak has the study's.
     if not (isinstance(measure, Peak) or study.rows or (study.goal and study.goal.shares)):
         measure = lasting(measure, study.duration)
-    measure = replace(measure, **filled)
+    measure = replace(measure, quantity=quantity, dof=_dof(measure, dofs, study))
     return replace(measure, solver=solver_choice.solver_of(measure, study))
 
 
-def _dof(dof: Any, offered: Sequence[Any], study: Sections) -> Any:
+def _dof(measure: BaseMeasure, offered: Sequence[Any], study: Sections) -> Any:
     """One label, or a pattern for several."""
-    if not (every := study.structure.dof_labels):
+    dof, every = measure.dof, study.structure.dof_labels
+    vector = getattr(measure, "vector", None)
+    if vector and not isinstance(study.structure, RigidBody):
+        raise InputError(f'{vector} is of a point of kind = "rigid-body". Remove the word.')
+    if not every:
         if dof is not None:
             raise InputError("The measure needs one dof that structure.dofs reports. Remove dof=.")
         return None
     if dof is None:
-        dof = "*" if len(offered) == len(every) else "|".join(map(str, offered))
+        names = dict.fromkeys(map(point_of if measure.is_resultant else str, offered))
+        dof = "*" if len(offered) == len(every) else "|".join(names)
+    dof = with_every_axis(str(dof)) if vector else dof
     found = [every[n] for n in matching(dof, every)]
     if len({str(label) in study.structure.angles for label in found}) != 1:
         fault = "mixes angles and lengths" if found else "is none that structure.dofs reports"
         raise InputError(
             f"The measure's dof {fault}. Add dof= one of {', '.join(map(str, every))}."
         )
-    return found[0] if len(found) == 1 else dof
+    if isinstance(study.structure, RigidBody) and measure.is_resultant:
+        points = by_point(dof, study.structure.every_dof)
+        if min(map(len, points.values())) == 1:
+            raise InputError(f"A resultant needs a point, and {dof} is one axis. Name the point.")
+    return found[0] if len(found) == 1 and not measure.is_resultant else dof
+
+
+def places_of(measure: BaseMeasure, structure: Structure) -> list[list[Any]]:
+    """The labels of each place at which a settled measure is taken. Its worst place counts.
+
+    A place is one dof; or for a resultant, the axes of one point, whether reported or not.
+    """
+    labels = structure.dof_labels or [None]
+    if not (measure.is_resultant and isinstance(structure, RigidBody)):
+        return [[labels[position]] for position in matching(measure.dof, structure.dof_labels)]
+    axes = by_point(measure.dof, structure.every_dof)
+    return [axes[point] for point in by_point(measure.dof, labels)]
 
 
 def lasting(measure: M, duration: float) -> M:
@@ -81,10 +108,13 @@ def si_unit(measure: BaseMeasure, study: Sections) -> str:
 def shown_unit(measure: BaseMeasure, study: Sections) -> Unit:
     shown = display_units.shown_unit(study, str(measure.quantity), measure.dof)
     si = display_units.quantity_unit(study, str(measure.quantity), measure.dof)
-    return measure.unit(shown, si) if shown.text or measure.name == "spine" else shown
+    return measure.shown_unit(shown, si)
 
 
-class Limit(NamedTuple):
+@dataclass(frozen=True)
+class Limit:
+    """The most that a measure may be. If a design has its own as well, the lesser holds."""
+
     text: str  # as the user wrote it
     measure: BaseMeasure  # settled
     most: float  # in SI; infinite if only some designs have it
@@ -103,51 +133,68 @@ class Limit(NamedTuple):
         unit = unit_for(written, [si]) if written else shown_unit(measure, study)
         return cls(str(text), measure, float(value), unit)
 
+    @cached_property
+    def _by_design(self) -> dict[str, float]:
+        return dict(self.own)
+
+    def most_for(self, design: str) -> float:
+        """The limit that governs one design."""
+        return min(self.most, self._by_design.get(design, np.inf))
+
     def in_words(self, study: Sections) -> str:
         most = self.unit.show(self.most, 4)
         if self.own:
-            most = "its own limit" if self.most == np.inf else f"{most} or its own limit"
+            most = "its own limit" if self.most == np.inf else f"{most} or its own limit, if less"
         return self.measure.as_limit(most, duration_in_words(study))
 
     @property
     def wanted(self) -> "Wanted":
-        return Wanted(self.measure, self.most, self.own)
+        return Wanted(self.measure, self)
 
 
 class Wanted(NamedTuple):
-    """A settled measure. With a limit, its simulation may stop once it is plainly on one side."""
+    """A settled measure, as the one path is asked for it."""
 
     measure: BaseMeasure
-    most: float | None = None
-    own: tuple[tuple[str, float], ...] = ()
+    limit: Limit | None = None  # with one, a simulation may stop once the verdict is plain
     raised: bool = False  # whether the load is raised by its uncertainty
-
-    def most_of(self, design: str) -> float | None:
-        return dict(self.own).get(design, self.most)
+    rarer: float = 1.0  # how many times rarer its event is, over each case's own duration
+    linear_only: bool = False  # whether the nonlinear designs can do without it
 
 
 def goal_limits(study: Sections) -> list[Limit]:
-    """The goal's, and those of single designs, which replace the goal's on the same measure."""
+    """The goal's limits and those of single designs, with one entry for each of the goal's."""
     general = (study.goal and study.goal.limits) or {}
     limits = [Limit.of(text, settled(parse(text), study), general[text], study) for text in general]
-    known: dict[str, BaseMeasure] = {}
+    measures: dict[str, BaseMeasure] = {}
+    of_designs: dict[BaseMeasure, dict[str, float]] = {}
     for name, design in study.rows.designs.items() if study.rows else ():
         for text, most in design.limits.items():
             with naming(f"designs.{name}"):
-                measure = known[text] = known.get(text) or settled(parse(text), study)
-                own = Limit.of(text, measure, most, study)
-            if not any(limit.measure == measure for limit in limits):
-                limits.append(own._replace(most=np.inf))
-            n = [limit.measure for limit in limits].index(measure)
-            limits[n] = limits[n]._replace(own=(*limits[n].own, (name, own.most)))
+                if text not in measures:
+                    measures[text] = settled(parse(text), study)
+                limit = Limit.of(text, measures[text], most, study)
+            if all(other.measure != limit.measure for other in limits):
+                limits.append(replace(limit, most=np.inf))
+            mosts = of_designs.setdefault(limit.measure, {})
+            mosts[name] = min(limit.most, mosts.get(name, np.inf))
     if len(limits) > MAX_LIMITS:
         raise InputError(f"limits: {len(limits)} measures is over {MAX_LIMITS}. Use fewer.")
-    return limits
+    return [replace(one, own=tuple(of_designs.get(one.measure, {}).items())) for one in limits]
 
 
 def goal_measures(study: Sections) -> list[Wanted]:
-    """Its limits, and what it minimises."""
+    """The measures that the goal limits, and the one that it minimises."""
     wanted = [limit.wanted for limit in goal_limits(study)]
     if study.goal and study.goal.minimize:
         wanted.append(Wanted(settled(parse(study.goal.minimize), study)))
     return wanted
+
+
+def solvers_of_the_verdict(study: Sections) -> set[str] | None:
+    """The solvers whose flags bear on the goal's limits; None if there are no limits."""
+    solvers = {str(limit.measure.solver) for limit in goal_limits(study)}
+    all_linear = not any(structure.nonlinear for structure in study.structures)
+    if AUTO in solvers and all_linear:
+        solvers.add(solver_choice.best_solver(study))
+    return solvers or None

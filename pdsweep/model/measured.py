@@ -15,7 +15,7 @@ from pdsweep.dynamics.spectrum import Spectrum
 from pdsweep.errors import InputError
 from pdsweep.model.backgrounds import Cutoff, Sea
 from pdsweep.model.parameters import Along, as_labels, every, numbers
-from pdsweep.model.section import frozen
+from pdsweep.model.section import ONLY_SHOWN, Provenance, frozen
 from pdsweep.readers.spectra import MOST_BREAKPOINTS, inline_fields, spectrum_fields
 from pdsweep.units import GRAVITY, Unit
 from pdsweep.words import choose
@@ -76,11 +76,11 @@ class Measured(Sea):
     interpolation: Interpolation | None = None
     time: Annotated[Any, PlainValidator(_times)] = None
     cutoff: Cutoff = None
-    source: str | None = None  # the name of the file that it came from
-    checksum: str | None = None  # that file's SHA-256, once unpacked
-    columns: str | None = None  # what was taken from it
-    skipped: int = 0  # records of that file that were missing
-    notes: tuple[str, ...] | None = None  # on how that file was read
+    source: Provenance = None  # the name of the file that it came from
+    checksum: Provenance = None  # that file's SHA-256, once unpacked
+    columns: Provenance = None  # what was taken from it
+    skipped: Annotated[int, ONLY_SHOWN] = 0  # records of that file that were missing
+    notes: Annotated[tuple[str, ...] | None, ONLY_SHOWN] = None  # on how that file was read
 
     if TYPE_CHECKING:
 

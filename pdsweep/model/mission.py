@@ -1,6 +1,7 @@
 """`[goal] shares`: the conditions that are mixed, each for its share of the time."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -17,31 +18,48 @@ from pdsweep.words import suggest
 
 
 class Mission(NamedTuple):
+    """The axes that are mixed, and the time that is spent at each of their labels."""
+
     dims: list[str]
-    shares: Floats  # on the study's axes. They add up to 1
-    duration: float
+    shares: Floats  # along those axes. They add up to 1, unless no label has any time
+    in_turn: bool  # whether the cases come one after another, so that their durations add up
     doubts: list[str]
 
 
 def mission_of(study: Sections) -> Mission | None:
-    if not (given := study.goal and study.goal.shares):
-        return None
-    mission = Mission([], np.ones(()), study.duration, [])
-    for dim, own in given.items():
-        if dim == "scatter":
-            dims, labels, values = _placed(study, own)
-        elif own == "duration":
-            dims, labels, values = [dim], [list(study.durations)], list(study.durations.values())
-            mission = mission._replace(duration=sum(values))
-        else:
-            dims, labels, values = [dim], [list(own)], list(own.values())
-        shares = _on_axes(study, dims, labels, values, mission.doubts)
-        mission = mission._replace(
-            dims=mission.dims + dims, shares=np.multiply.outer(mission.shares, shares)
-        )
-    if len(set(mission.dims)) < len(mission.dims):
+    """The goal's, if it mixes any axis. A case that holds only a shock has no share of it."""
+    given = (study.goal and study.goal.shares) or {}
+    if isinstance(given.get("case"), str) and not study.durations:
+        raise InputError(f'shares: case = "{given["case"]}" needs [cases]. Add some, or remove it.')
+    mixed: list[str] = []
+    shares, doubts = np.ones(()), list[str]()
+    for key, table in given.items():
+        if table == "worst":
+            continue
+        dims, labels, values = _table(study, key, table)
+        shares = np.multiply.outer(shares, _on_axes(study, dims, labels, values, doubts))
+        mixed += dims
+    if len(set(mixed)) < len(mixed) or ("case" in mixed and given.get("case") == "worst"):
         raise InputError("shares: an axis has them twice. Keep one.")
-    return mission
+    if "case" in mixed and study.rows and study.durations:
+        lasts = [not study.rows.cases[name].is_one_shock for name in study.space.axes["case"]]
+        shares = shares * np.reshape(lasts, [-1 if dim == "case" else 1 for dim in mixed])
+        own_durations = set(study.durations.values()) != {study.duration}
+        if own_durations and given.get("case") != "duration":
+            doubts.append(
+                f"goal.shares divides output.duration, {time_in_words(study.duration)}, among the "
+                'cases, and their own durations are not used. For those, give case = "duration".'
+            )
+    shares = shares / (shares.sum() or 1.0)
+    return Mission(mixed, shares, given.get("case") == "duration", doubts) if mixed else None
+
+
+def _table(study: Sections, key: str, given: Any) -> tuple[list[str], list[Any], Any]:
+    """The axes, the labels on each, and the shares of one entry of the goal's."""
+    if key == "scatter":
+        return _placed(study, given)
+    by_label = study.durations if given == "duration" else given
+    return [key], [list(by_label)], list(by_label.values())
 
 
 def _placed(study: Sections, table: ShareTable) -> tuple[list[str], list[Any], Any]:
@@ -97,7 +115,19 @@ def _on_axes(
     return shares / shares.sum()
 
 
-def duration_in_words(study: Sections) -> str:
-    """That of a verdict."""
+def mission_duration(study: Sections, cases: Iterable[str] | None = None) -> float | None:
+    """How long the mission of some cases lasts, by default of all; None if each has its own."""
     mission = mission_of(study)
-    return time_in_words(mission.duration) if mission else study.duration_in_words
+    if not mission or (study.durations and "case" not in mission.dims):
+        return None
+    if not (mission.in_turn and study.rows):
+        return study.duration
+    chosen = dict.fromkeys(study.durations if cases is None else cases)
+    lasting = [name for name in chosen if not study.rows.cases[name].is_one_shock]
+    return math.fsum(study.durations[name] for name in lasting) or None
+
+
+def duration_in_words(study: Sections) -> str:
+    """The time over which a verdict holds."""
+    duration = mission_duration(study)
+    return time_in_words(duration) if duration else study.duration_in_words

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, StrictBool, model_v
 
 from pdsweep.errors import InputError
 from pdsweep.model.parameters import check_distinct, numbers
-from pdsweep.model.section import Dimensioned, Section
+from pdsweep.model.section import Dimensioned, OnlyEstimated, Section
 from pdsweep.quantities import PROBABILITIES, QUANTITY_UNITS, RISKS
 from pdsweep.solvers import SOLVERS
 from pdsweep.units import unit_for
@@ -105,8 +105,10 @@ class Output(Section):
     duration: Duration = None
     risks: Annotated[Any, PlainValidator(_chances(*RISKS))] = None
     units: Annotated[Any, PlainValidator(_units)] = None
-    precision: Annotated[Any, PlainValidator(_precision), Dimensioned("precision", "1")] = None
-    seed: Annotated[int, Field(ge=0, lt=2**63)] | None = None
+    precision: Annotated[
+        Any, PlainValidator(_precision), Dimensioned("precision", "1"), OnlyEstimated(PRECISION)
+    ] = None
+    seed: Annotated[int | None, Field(ge=0, lt=2**63), OnlyEstimated(0)] = None
     files: tuple[str, ...] | None = Field(default=None, repr=False)  # that the study file named
 
     @classmethod

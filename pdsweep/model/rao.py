@@ -12,7 +12,7 @@ from pdsweep.arrays import Floats
 from pdsweep.dynamics.spectrum import Spectrum
 from pdsweep.errors import InputError
 from pdsweep.model.parameters import numbers
-from pdsweep.model.section import Section
+from pdsweep.model.section import Provenance, Section
 from pdsweep.readers.raos import rao_fields
 from pdsweep.units import argument
 from pdsweep.words import choose_for
@@ -26,9 +26,9 @@ class Rao(Section):
     amplitude: Annotated[Any, PlainValidator(numbers)]
     unit: Literal["rad/s"]
     headings: Annotated[Any, PlainValidator(numbers)] = None  # if `amplitude` has a row for each
-    source: str | None = None  # these three are as for `Measured`
-    checksum: str | None = None
-    columns: str | None = None
+    source: Provenance = None  # these three are as for `Measured`
+    checksum: Provenance = None
+    columns: Provenance = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:

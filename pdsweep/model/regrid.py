@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 
 from pdsweep.errors import InputError
+from pdsweep.model.dependence import Inputs, estimate_marks, free_keys, result_inputs
 from pdsweep.model.output import Output
-from pdsweep.model.parameters import Along, is_swept, locate, same
-from pdsweep.model.rows import as_tables, row_name
+from pdsweep.model.parameters import Along, locate, same
+from pdsweep.model.rows import as_tables
+from pdsweep.model.section import Section
+from pdsweep.model.structures import Structure
 from pdsweep.model.study import Study
 
 Axes = Mapping[str, np.ndarray]
-_KEYS = {"record": "time", "law": "distribution"}  # behind the parameters that number a choice
-_ORIGIN = ("source", "checksum", "columns")  # of a table, which change no result
 
 
 class Mismatch(InputError):
@@ -50,15 +51,7 @@ def merged(stored: Study, new: Study) -> Study:
     """The study that has both's labels on every axis. Stored labels keep their exact values."""
     # A single number counts as an axis of one value if the other study sweeps it.
     stored, new = _promoted(stored, new), _promoted(new, stored)
-    ours, theirs = _fixed(stored), _fixed(new)
-    shared = {row for row, _ in ours} & {row for row, _ in theirs}
-    differences = [
-        f"{': '.join(filter(None, key))} is {_brief(ours.get(key))} there and "
-        f"{_brief(theirs.get(key))} here"
-        for key in ours | theirs
-        if not _equal(ours.get(key), theirs.get(key)) and key[0] in shared
-    ]
-    if differences:
+    if differences := _differences(result_inputs(stored), result_inputs(new)):
         raise Mismatch(differences)
     axes = {}
     for dim, labels in stored.space.written.items():
@@ -70,27 +63,60 @@ def merged(stored: Study, new: Study) -> Study:
         "goal": new.goal or stored.goal,
     }
     if stored.rows:
-        old, fresh = (_on_axes(pair, axes).rows for pair in ([stored, new], [new, stored]))
-        assert old and fresh
-        tables = as_tables(old.designs | fresh.designs, old.cases | fresh.cases)
-        return Study(**tables, **stored.settings | settings)
-    union, parts = _on_axes([stored, new], axes), {}
-    for part in union.swept.keys() & new.swept.keys():
-        if shown := getattr(new, part).shown_in:
-            section = getattr(union, part)
-            parts[part] = section.replace(shown_in=(section.shown_in or {}) | shown)
-    if origin := {
-        key: getattr(new.background, key, None)
-        for key in _ORIGIN
-        if getattr(new.background, key, None)
-    }:
-        parts["background"] = parts.get("background", union.background).replace(**origin)
-    if union.uncertainty != new.uncertainty:
-        keys = (union.intensity.to_dict() if union.intensity else {}) | {
-            "uncertainty": new.uncertainty
+        return Study(**_merged_rows(stored, new, axes), **stored.settings | settings)
+    union = _on_axes([stored, new], axes)
+    sections = {
+        name: _with_free_keys(union.swept.get(name), new.swept.get(name))
+        for name in union.swept | new.swept
+    }
+    return union.replace(**sections, **settings)
+
+
+def _differences(stored: Mapping[str, Inputs], new: Mapping[str, Inputs]) -> list[str]:
+    """In words, for the study itself and for each row that both have."""
+    differences = []
+    for row in (row for row in stored if row in new):
+        for key in stored[row] | new[row]:
+            there, here = stored[row].get(key), new[row].get(key)
+            if not _equal(there, here):
+                name = f"{row}: {key}" if row else key
+                differences.append(f"{name} is {_brief(there)} there and {_brief(here)} here")
+    return differences
+
+
+def _with_free_keys(stored: Section | None, new: Section | None) -> Section | None:
+    """The stored section, with the new one's keys that change no result."""
+    if not (stored and new):  # it holds nothing else, as with an intensity's uncertainty alone
+        return new
+    units = (stored.shown_in or {}) | (new.shown_in or {})
+    return stored.replace(**free_keys(new) | {"shown_in": units})
+
+
+def _merged_rows(stored: Study, new: Study, axes: Axes) -> dict[str, Any]:
+    """The tables of both studies' rows. A row that is not run again stays as it was stored."""
+    old, fresh = _on_axes([stored, new], axes).rows, _on_axes([new, stored], axes).rows
+    assert old and fresh
+    designs = {
+        name: design._replace(structure=_in_order_of(stored.structure, design.structure))
+        for name, design in fresh.designs.items()
+    }
+    cases = dict(old.cases)
+    if stored.duration != new.duration:  # they must not take the new study's
+        cases = {
+            name: case._replace(duration=stored.durations.get(name)) for name, case in cases.items()
         }
-        parts["intensity"] = keys
-    return union.replace(**parts, **settings)
+    return as_tables(old.designs | designs, cases | fresh.cases)
+
+
+def _in_order_of(stored: Structure, new: Structure) -> Structure:
+    """With its named points in the stored order, since the archive's dofs lie in that."""
+    reordered = {
+        key: {name: table[name] for name in getattr(stored, key)}
+        for key, table in new.given().items()
+        if isinstance(table, dict) and key != "shown_in"
+        if table.keys() == (getattr(stored, key, None) or {}).keys()
+    }
+    return new.replace(**reordered) if new.dof_labels != stored.dof_labels else new
 
 
 def _union(stored: np.ndarray, new: np.ndarray) -> np.ndarray:
@@ -109,7 +135,7 @@ def _merged_output(stored: Study, new: Study) -> Output:
         "probabilities": (stored.output.probabilities, new.output.probabilities),
         "risks": (stored.risks, new.risks),
     }
-    changes: dict[str, Any] = {}
+    changes = {key: getattr(new.output, key) for key in estimate_marks(Output)}
     for key, (held, wanted) in lists.items():
         both = _union(np.array(held), np.array(wanted)).tolist() if held and wanted else wanted
         if len(both) > len(held):
@@ -121,8 +147,6 @@ def _merged_output(stored: Study, new: Study) -> Output:
     return stored.output.replace(
         pdf=stored.output.pdf or new.output.pdf,
         units=new.output.units or stored.output.units,
-        precision=new.output.precision,
-        seed=new.output.seed,
         files=new.output.files or stored.output.files,
         **changes,
     )
@@ -139,52 +163,6 @@ def _promoted(study: Study, other: Study) -> Study:
     if "law" in theirs and "law" not in ours:
         lists["distribution"] = list(study.impulses.distributions)
     return study.with_values(**lists) if lists else study
-
-
-def _fixed(study: Study) -> dict[tuple[str, str], Any]:
-    """Everything that two studies must share: by its row, if any, and its key in a study file."""
-    fixed: dict[tuple[str, str], Any] = {("", "output.statistic"): study.output.statistic}
-    for name, along in study.space.parameters.items():
-        if along.dims and (study.rows or name.endswith("_row")):
-            fixed["", name.removesuffix("_row")] = f"swept along {', '.join(along.dims)}"
-    for (design, case), part in study.some_parts.items():
-        for key, value in _fixed_in(part, bool(study.rows)).items():
-            by_case = not key.startswith("structure") or key == "structure.direction"
-            fixed.setdefault((row_name("", case) if by_case else row_name(design, ""), key), value)
-        if case:
-            fixed[row_name("", case), "duration"] = part.duration
-    return fixed
-
-
-def _fixed_in(study: Study, alone: bool) -> dict[str, Any]:
-    """`alone` says that a single value is no axis, as it is not in a row."""
-    parts = {name: part.to_dict() for name, part in study.swept.items()}
-    fixed = {
-        f"{part}.{key}": value
-        for part, table in parts.items()
-        for key, value in table.items()
-        if key not in ("shown_in", "uncertainty")
-    }
-    for key in (
-        *_ORIGIN,
-        "skipped",
-        "notes",
-        *(("time", "density") if "record" in study.space.parameters else ()),
-    ):
-        fixed.pop(f"background.{key}", None)
-    for name in [name for name in fixed if name.endswith(("rao", "curve", "damper", "force"))]:
-        fixed[name] = {
-            key: value for key, value in fixed[name].items() if key not in (*_ORIGIN, "shown_in")
-        }
-    for name, along in study.space.parameters.items():
-        key = f"{study.owner(name)}.{_KEYS.get(name, name)}"
-        if along.dims and (
-            not alone
-            or name not in study.described
-            or is_swept(getattr(study.swept[study.owner(name)], name))
-        ):
-            fixed[key] = f"swept along {', '.join(along.dims)}"
-    return fixed
 
 
 def _equal(a: Any, b: Any) -> bool:

@@ -119,7 +119,7 @@ class RigidBody(Structure):
         ]:
             raise InputError(
                 f"structure.{others[0]}: a rigid body is linear, and has one mount at each of its "
-                'mounts. Remove it, or use kind = "oscillator".'
+                "mounts. Remove it."
             )
         return data
 
@@ -148,6 +148,11 @@ class RigidBody(Structure):
         points = {"cg": np.zeros(3), **mounts, **(self.points or {})}
         labels = [f"{name}.{axis}" for name in points for axis in AXES]
         return dict(zip(labels, motions(np.array(list(points.values()))), strict=True))
+
+    @cached_property
+    def every_dof(self) -> list[str]:
+        """The labels of each axis of each point, whether it is reported or not."""
+        return list(self._rows)
 
     @cached_property
     def dof_labels(self) -> list[Any]:
@@ -219,11 +224,22 @@ class RigidBody(Structure):
         return sags, np.array([self._by_dof(forces) for _, _, forces in found])
 
     @property
-    def upright_dofs(self) -> list[str]:
-        return [f"mount{n + 1}.z" for n in range(len(self.mounts))]
+    def curved_dofs(self) -> list[str]:
+        """The strokes that take their stiffness from the curve's tangent."""
+        axes = "z" if self.lateral_stiffness else AXES
+        return [f"mount{n + 1}.{axis}" for n in range(len(self.mounts)) for axis in axes]
 
     def straight_travels(self, at: Mapping[str, float]) -> Floats:
-        """How far (mount, upwards or downwards) each mount's curve stays near its tangent."""
+        """How far (`curved_dofs`, each way) a mount stays near its tangent.
+
+        Sideways it has no ups and downs, so the lesser of those holds both ways.
+        """
+        upright = self._straight_along_z(at)
+        sideways = np.repeat(upright.min(axis=1, keepdims=True), 2, axis=1)
+        by_axis = [upright] if self.lateral_stiffness else [sideways, sideways, upright]
+        return np.stack(by_axis, axis=1).reshape(-1, 2)
+
+    def _straight_along_z(self, at: Mapping[str, float]) -> Floats:
         rest, springs, forces = self.statics(at)
         table, stretches = self.curve.table, (motions(self.mounts) @ rest)[2::3]
         found = np.zeros((len(stretches), 2))

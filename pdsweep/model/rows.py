@@ -17,7 +17,7 @@ from pdsweep.model.impulses import Impulses
 from pdsweep.model.intensity import Intensity
 from pdsweep.model.kinds import BACKGROUNDS, STRUCTURES, build
 from pdsweep.model.output import Output
-from pdsweep.model.parameters import Along, Sweepable, as_labels, describe, is_swept
+from pdsweep.model.parameters import Along, Sweepable, as_labels, describe, every, is_swept
 from pdsweep.model.section import Section, frozen
 from pdsweep.model.structures import Structure
 from pdsweep.readers.grids import read_catalogue
@@ -47,6 +47,12 @@ class Case(NamedTuple):
     duration: float | None
     direction: str | None
 
+    @property
+    def is_one_shock(self) -> bool:
+        """Whether it holds only a specified shock, and so lasts no time."""
+        at_random = self.impulses is not None and every(self.impulses.rate).any()
+        return isinstance(self.background, Calm) and not at_random
+
 
 def calm_for(impulses: Impulses | None) -> Calm:
     return Calm(describes="force" if impulses and impulses.is_force else "motion")
@@ -72,6 +78,7 @@ class Rows:
 
     def __init__(self, written: Table) -> None:
         self.written = written
+        self.unbounded: list[str] = []  # the cases that do not inherit `largest`
         self._plain: dict[str, Section] = {}  # for the rows that leave a section as it is
         designs, cases = (_named(table, written.get(table)) for table in ROW_DIMS)
         self.designs = {name: self._design(name, row) for name, row in designs.items()}
@@ -94,6 +101,9 @@ class Rows:
             if unknown := [key for key in row if key not in Case._fields]:
                 raise InputError(f"{unknown[0]}: no such key. {suggest(unknown[0], Case._fields)}")
             impulses, background, intensity = (self._section(key, row.get(key)) for key in _LOADS)
+            if impulses and _outgrows_its_bound(impulses, row.get("impulses")):
+                impulses = _unbounded(impulses)
+                self.unbounded.append(name)
             if isinstance(background, Calm | None) and not (impulses and impulses.strikes):
                 raise InputError("it has no load. Add a background, or impulses with a size.")
             direction = row.get("direction") and choose_for("direction", row["direction"], "xyz")
@@ -163,6 +173,21 @@ class Rows:
                 raise InputError('direction is that of kind = "rigid-body". Remove it.')
             structure = structure.replace(direction=load.direction)
         return {"structure": structure, **dict(zip(_LOADS, load, strict=False))}
+
+
+def _outgrows_its_bound(impulses: Impulses, own: Any) -> bool:
+    """Whether a case's own size is above a `largest` that it only inherits."""
+    keys = own if isinstance(own, Mapping) else {}
+    return impulses.size_key in keys and "largest" not in keys and impulses.exceeds_largest
+
+
+def _unbounded(impulses: Impulses) -> Impulses:
+    if is_swept(impulses.largest):
+        raise InputError(
+            f"impulses.{impulses.size_key} is above a swept largest, which would hold it back. "
+            "Give largest one value, or give that case a study of its own."
+        )
+    return impulses.replace(largest=None)
 
 
 def _parameters(name: str, table: Table) -> list[str]:
@@ -294,5 +319,7 @@ def _rest(table: Table, common: Table, lead: Table) -> Table:
     if table.get("kind") != lead.get("kind"):
         return table
     rest = {key: value for key, value in table.items() if key not in common}
+    if "largest" in table and {"amplitude", "magnitude"} & set(rest):  # it may not be inherited
+        rest |= {"largest": table["largest"]} if np.isscalar(table["largest"]) else {}
     shown = {key: unit for key, unit in table.get("shown_in", {}).items() if key in rest}
     return ({"shown_in": shown} if shown else {}) | rest

@@ -3,10 +3,10 @@
 import difflib
 import itertools
 import reprlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from inspect import Parameter, Signature
-from typing import Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
@@ -38,6 +38,20 @@ class Dimensioned:
         return list(dict.fromkeys(self.units.format(**words) for words in CONTEXTS if self.units))
 
 
+# These two mark the keys that change no solver's result. `dependence.py` reads them.
+ONLY_SHOWN = "only shown"
+Provenance = Annotated[str | None, ONLY_SHOWN]  # of a table that was read from a file
+
+
+@dataclass(frozen=True)
+class OnlyEstimated:
+    """Marks a key that changes only the estimates of measures. Their labels then hold its value."""
+
+    default: Any = None
+    words: str = ""  # that stand before its value, if not its name
+    bears_on: Callable[[Any, bool], bool] = lambda measure, raised: True
+
+
 def context(kilograms: bool, forced: bool, amplitude: bool) -> dict[str, str]:
     """The units that depend on whether masses are given, the load is a force, and it has a peak."""
     impulse, load = ("N s", "N") if forced else ("m/s", "m/s²")
@@ -62,7 +76,7 @@ class Section(BaseModel, **_OPTIONS):
     alternatives: ClassVar[tuple[tuple[str, ...], ...]] = ()  # keys of which just one is needed
     reads_own_units: ClassVar[tuple[str, ...]] = ()  # keys whose units its validator converts
     # The unit in which a key was written. Its value is kept in SI, and shown in this.
-    shown_in: dict[str, str] | None = Field(default=None, repr=False)
+    shown_in: Annotated[dict[str, str] | None, ONLY_SHOWN] = Field(default=None, repr=False)
 
     def __init__(self, /, **data: Any) -> None:
         for key, value in data.items():

@@ -144,12 +144,22 @@ class Sections(Section):
         """What a reader of the results should know about how the inputs were understood."""
         measured = [part for part in self.sections if isinstance(part, Measured)]
         notes = [note for part in measured for note in (*(part.notes or ()), part.doubt())]
+        notes += [
+            f"cases.{name}: its impacts are above the study's largest, so it does not inherit that."
+            for name in (self.rows.unbounded if self.rows else ())
+        ]
         return list(dict.fromkeys(filter(None, notes)))
 
     @property
     def uncertainty(self) -> float:
         """That of the load; with cases, the largest."""
         return max(getattr(part, "uncertainty", None) or 0.0 for part in self.sections)
+
+    @property
+    def structures(self) -> list[Structure]:
+        """That of each design."""
+        designs = self.rows.designs.values() if self.rows else ()
+        return [design.structure for design in designs] or [self.structure]
 
     @property
     def durations(self) -> dict[str, float]:

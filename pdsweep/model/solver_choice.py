@@ -44,8 +44,7 @@ def risks(study: Sections) -> tuple[float, ...]:
 def objection(study: Sections, solver: str) -> str | None:
     """What in this study a solver has no answer for, if anything."""
     abilities = SOLVERS[solver]
-    designs = [design.structure for design in study.rows.designs.values()] if study.rows else []
-    if all(one.nonlinear for one in designs or [study.structure]) and not abilities.nonlinear:
+    if all(structure.nonlinear for structure in study.structures) and not abilities.nonlinear:
         return "nonlinear springs"
     if study.output.statistic not in abilities.statistics:
         return f'statistic = "{study.output.statistic}"'
@@ -65,17 +64,14 @@ def why_no_peak(study: Sections) -> str | None:
 
 
 def solver_of(measure: BaseMeasure, study: Sections) -> str:
-    """Where a measure comes from. Unless it says so, that is never nonlinear `pds`."""
+    """The solver that a measure names; or else the study's own, if that serves every cell.
+
+    Otherwise it is `AUTO`, and `engine/methods.py` chooses for each cell.
+    """
     name, best = measure.name, best_solver(study)
     if not study.structure.nonlinear and measure.solvers and best not in measure.solvers:
         raise InputError(f"{name} has no answer for {objection(study, 'exact')}. So use level.")
-    # A stored status is doubtful if any result lies past a table, which this one may not.
-    stored = best == "sampled" and not (study.structure.tables or vars(measure).get("weighting"))
-    trusted = not study.structure.nonlinear or stored
-    usual = best if (trusted and best in measure.solvers) or name == "rare_probability" else AUTO
-    # Only a measure's own path finds the worst of several dofs, or takes each row as it needs.
-    if study.rows or study.structure.tables or is_pattern(measure.dof):
-        usual = usual if name == "rare_probability" and not study.rows else AUTO
+    usual = best if _serves_every_cell(best, measure, study) else AUTO
     if measure.solver in (None, usual, AUTO):
         return measure.solver or usual
     allowed = measure.solver in measure.solvers and (
@@ -84,3 +80,14 @@ def solver_of(measure: BaseMeasure, study: Sections) -> str:
     if measure.best_solver_only and not allowed:
         raise InputError(f"{name} comes from {usual}, not {measure.solver}. Remove the solver.")
     return pick_solver(study, measure.solver)
+
+
+def _serves_every_cell(solver: str, measure: BaseMeasure, study: Sections) -> bool:
+    if study.rows:
+        return False
+    if measure.by_any_solver:
+        return True
+    # A stored status is doubtful if any result lies past a table, which this one may not.
+    if study.structure.tables or is_pattern(measure.dof) or solver not in measure.solvers:
+        return False
+    return not study.structure.nonlinear or (solver == "sampled" and not measure.weighted_by)

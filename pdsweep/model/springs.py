@@ -10,7 +10,7 @@ from pydantic import PlainValidator, model_validator
 
 from pdsweep.arrays import Floats
 from pdsweep.model.parameters import numbers
-from pdsweep.model.section import Dimensioned, Section
+from pdsweep.model.section import Dimensioned, Provenance, Section
 from pdsweep.readers.curves import curve_fields
 from pdsweep.units import argument
 
@@ -70,9 +70,9 @@ class Printed(Section):
 
     axis: ClassVar[str]
     force: Annotated[Any, PlainValidator(numbers), Dimensioned("force", "{force}")]
-    source: str | None = None  # these three are as for `Measured`
-    checksum: str | None = None
-    columns: str | None = None
+    source: Provenance = None  # these three are as for `Measured`
+    checksum: Provenance = None
+    columns: Provenance = None
 
     @classmethod
     def of(cls, value: Any) -> Self:

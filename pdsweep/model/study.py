@@ -2,12 +2,11 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-import numpy as np
 import tomli_w
 from pydantic import model_validator
 
@@ -23,7 +22,6 @@ from pdsweep.model.output import Ensemble, Output
 from pdsweep.model.rows import ROW_DIMS, SECTIONS, Case, Design, as_tables, naming, row_name
 from pdsweep.model.section import plain
 from pdsweep.model.sections import Sections
-from pdsweep.model.space import Cells
 from pdsweep.model.structures import Structure
 from pdsweep.readers.study_file import is_file_key, plain_files, read_study_table
 
@@ -75,7 +73,7 @@ class Study(Sections):
 
     internal: ClassVar = (  # which `help` leaves out
         *("channels", "offsets", "goal_measures", "shakes_base", "hidden_keys", "mission"),
-        *("split", "some_parts", "with_rows", "settings", "sections", "force_tables", "marks"),
+        *("structures", "some_parts", "with_rows", "settings", "sections", "force_tables", "marks"),
         *("duration_in_words", "extra_keys", "extra_axes", "internal"),
     )
 
@@ -127,30 +125,6 @@ class Study(Sections):
             *((designs[0], case) for case in cases),
         ]
         return {pair: self.part(*pair) for pair in pairs}
-
-    def split(self, cells: Cells) -> Iterator[tuple[Any, str, Self, Cells]]:
-        """Cells by their plain studies: which they are, the design, that study, and its cells."""
-        if not (rows := self.rows):
-            yield slice(None), "", self, cells
-            return
-        none = np.zeros(cells["rate"].size)
-        numbers = np.c_[cells.get("design_row", none), cells.get("case_row", none)].astype(int)
-        pairs, which = np.unique(numbers, axis=0, return_inverse=True)
-        designs, cases = list(rows.designs), list(rows.cases)
-        for n, (design, case) in enumerate(pairs):
-            part, own = self.part(designs[design], cases[case]), np.flatnonzero(which == n)
-            first = part.cell_at([0] * len(part.space.axes))
-            swept = {*self.described, *part.impulses.extra_axes(), *part.background.extra_axes()}
-            given = swept & {*part.described, "law", "record"}
-            yield (
-                own,
-                designs[design],
-                part,
-                {
-                    name: cells[name][own] if name in given else np.full(own.size, value)
-                    for name, value in first.items()
-                },
-            )
 
     def to_dict(self) -> dict[str, Any]:
         if not self.rows:
@@ -225,15 +199,6 @@ class Study(Sections):
                 raise InputError(f"{taken[0]} is set by the rows. Change it there.")
             tables[part] = tables.get(part, {}) | new
         return type(self)(**tables)
-
-    def computed(self) -> Self:
-        """The study without the settings that change no solver's result."""
-        own = {} if self.rows else self.swept
-        parts = {name: part.replace(shown_in=None) for name, part in own.items()}
-        output = self.output.replace(
-            units=None, shown_in=None, precision=None, seed=None, files=None
-        )
-        return self.replace(**parts, output=output, ensemble=None, goal=None)
 
 
 def _names_a_file(table: Any, key: str = "") -> bool:
