@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
+from pdsweep.model.springs import Damper
 from pdsweep.model.study import Study
 from pdsweep.version import __version__
 
@@ -14,8 +15,19 @@ class Correction(NamedTuple):
     variable: str | None = None  # None for all
     quantity: str | None = None
 
+    @property
+    def covers_all(self) -> bool:
+        return self.variable is None and self.quantity is None
+
     def covers(self, variable: str, quantity: str | None) -> bool:
         return self.variable in (None, variable) and self.quantity in (None, quantity)
+
+
+def _estimates_were_lenient(study: Study) -> bool:
+    """Whether version 0.2 could miss a doubt, or keep an estimate for another uncertainty."""
+    rigid_curve = study.structure.kind == "rigid-body" and bool(study.force_tables)
+    damper = any(isinstance(table, Damper) for table in study.force_tables)
+    return rigid_curve or damper or bool(study.durations and study.uncertainty)
 
 
 CORRECTIONS = (
@@ -38,6 +50,17 @@ CORRECTIONS = (
         lambda study: study.structure.nonlinear and bool(study.ensemble) and not study.output.pdf,
         "histogram of each member",
         variable="ensemble",
+    ),
+    Correction(
+        "0.3.0",
+        lambda study: bool(study.rows and study.rows.unbounded),
+        "response to a case whose impacts are above the study's largest",
+    ),
+    Correction(
+        "0.3.0",
+        lambda study: bool(study.goal_measures) and _estimates_were_lenient(study),
+        "estimate of each measure",
+        variable="measured",
     ),
 )
 
@@ -69,10 +92,6 @@ def outdated_in_words(study: Study, attrs: Mapping[Any, Any]) -> list[str]:
         "what is stored."
         for correction in outdated(study, attrs)
     ]
-
-
-def stores_measures(version: str) -> bool:
-    return _numbers(version) >= _numbers("0.2.0")
 
 
 def _numbers(version: str) -> list[int]:

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from pdsweep.engine.stored import is_simulated, stored_measures
+from pdsweep.engine.methods import may_be_simulated
 from pdsweep.errors import InputError
 from pdsweep.model.parameters import every
 from pdsweep.model.study import Study
@@ -45,7 +45,7 @@ def check_affordable(study: Study) -> None:
 
 
 def _simulates(study: Study) -> bool:
-    return any(is_simulated(one.measure, study) for one in stored_measures(study).values())
+    return any(may_be_simulated(one.measure, study) for one in study.goal_measures)
 
 
 def check_overlap(study: Study, at: dict[str, float]) -> None:

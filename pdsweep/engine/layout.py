@@ -11,9 +11,9 @@ import xarray as xr
 
 from pdsweep.engine import variables as table
 from pdsweep.engine.accessor import offer_hvplot
-from pdsweep.engine.corrections import stores_measures
 from pdsweep.engine.display import display_attrs
-from pdsweep.engine.stored import is_simulated, stored_measures
+from pdsweep.engine.methods import may_be_simulated
+from pdsweep.engine.stored import stored_measures
 from pdsweep.errors import InputError
 from pdsweep.model.impulses import Impulses
 from pdsweep.model.study import Study
@@ -30,13 +30,19 @@ offer_hvplot()
 
 class Layout:
     def __init__(
-        self, study: Study, chunks: Sequence[int] | None = None, solved_by: str = __version__
+        self,
+        study: Study,
+        chunks: Sequence[int] | None = None,
+        solved_by: str = __version__,
+        measure_labels: Sequence[str] = (),
     ) -> None:
+        """An archive that an earlier version solved has that version's `measure_labels`."""
         self.study, self.space, self.solved_by = study, study.space, solved_by
         self.dims = tuple(self.space.axes)
         self._check_names()
         output = study.output
-        self.measures = stored_measures(study) if stores_measures(solved_by) else {}
+        self.measures = stored_measures(study) if solved_by == __version__ else {}
+        self.measure_labels = list(self.measures if solved_by == __version__ else measure_labels)
         labels = {
             "dof": study.structure.dof_labels,
             "solver": study.solvers,
@@ -45,8 +51,8 @@ class Layout:
             "probability": output.probabilities,
             "risk": study.risks,
             "member": range(study.ensemble.members) if study.ensemble else None,
-            "goal_measure": list(self.measures),
-            "goal_field": table.FIELDS if self.measures else None,
+            "goal_measure": self.measure_labels,
+            "goal_field": table.FIELDS if self.measure_labels else None,
         }
         self.labels = {dim: _labels(given) for dim, given in labels.items() if given}
         self.sizes = {dim: given.size for dim, given in self.labels.items()} | {"bin": table.BINS}
@@ -55,11 +61,17 @@ class Layout:
         left_out |= set() if study.structure.nonlinear else {"linearisations"}
         left_out |= set() if study.sampled else {"level_uncertainty"}
         self.names = [name for name in table.RESULTS if name not in left_out]
-        self.names[-1:-1] = table.MEASURED if self.measures else []
+        self.names[-1:-1] = table.MEASURED if self.measure_labels else []
         self.cell_bytes = sum(8 * math.prod(self.inner_shape(name)) for name in self.names)
         if self.cell_bytes > MAX_CELL_BYTES:
             raise InputError("structure.dofs: one cell would hold over 64 MB. Report fewer dofs.")
         self.chunks = tuple(chunks or self._chunks())
+
+    @property
+    def output_labels(self) -> dict[str, list[Any]]:
+        """The stored variables, and the labels of what each cell holds of them."""
+        labels = {dim: labels.tolist() for dim, labels in self.labels.items() if dim != "member"}
+        return labels | {"variable": self.names}
 
     def _check_names(self) -> None:
         taken = {
@@ -86,7 +98,7 @@ class Layout:
             most = 128
         if self.study.sampled:
             most = min(self.space.axes["rate"].size if "rate" in self.dims else 1, 64)
-        if any(is_simulated(one.measure, self.study) for one in self.measures.values()):
+        if any(may_be_simulated(one.measure, self.study) for one in self.measures.values()):
             most = min(most, 2)
         budget = min(max(self.space.size // 16, 64), most, max(2**25 // self.cell_bytes, 1))
         chunks = dict.fromkeys(self.dims, 1)

@@ -9,10 +9,10 @@ import numpy as np
 import xarray as xr
 from dask.base import tokenize
 
+from pdsweep.engine.causes import cause_of_missing
 from pdsweep.engine.cost import check_affordable
+from pdsweep.engine.estimating import estimate_cells
 from pdsweep.engine.layout import Layout
-from pdsweep.engine.measuring import measure_cells
-from pdsweep.engine.missing import why_missing
 from pdsweep.engine.request import Request
 from pdsweep.engine.stored import stored_measures
 from pdsweep.engine.variables import EVERY, MEASURED, RESULTS, SIMULATED
@@ -157,15 +157,14 @@ def _solve_block(study: Study, *positions: np.ndarray) -> Arrays:
     ):
         best = solved.arrays["status"][:, :, study.solvers.index(study.best_solver)]
         for flag in np.unique(best[np.isnan(solved.arrays["peak"]).any(axis=-1)]):
-            warnings.warn(
-                f"Some peaks are NaN: {why_missing(flag, study, study.best_solver)}.", stacklevel=1
-            )
+            cause = cause_of_missing(flag, study, study.best_solver)
+            warnings.warn(f"Some peaks are NaN: {cause.words}.", stacklevel=1)
     return solved.arrays
 
 
 def _measure_block(study: Study, *positions: np.ndarray) -> Arrays:
     wanted = list(stored_measures(study).values())
-    return {"measured": measure_cells(study, study.space.cells(positions), wanted)}
+    return {"measured": estimate_cells(study, study.space.cells(positions), wanted).packed()}
 
 
 def _bin_block(study: Study, *positions: np.ndarray) -> Arrays:

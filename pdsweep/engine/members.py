@@ -10,7 +10,8 @@ from pdsweep.dynamics.batch import Batch
 from pdsweep.dynamics.modes import Channels
 from pdsweep.engine.batches import Batcher
 from pdsweep.engine.blas import one_blas_thread
-from pdsweep.engine.missing import why_missing
+from pdsweep.engine.causes import cause_of_missing
+from pdsweep.engine.part import parts_of
 from pdsweep.engine.request import Request
 from pdsweep.engine.solve import solve_cells
 from pdsweep.engine.variables import BIN_NAMES, BINS, SIMULATED
@@ -41,10 +42,10 @@ def simulator(study: Study, batch: Batch, channels: Channels) -> Simulator:
 
 def _batches(study: Study, cells: Cells) -> Iterator[tuple[Ints, Study, Batch]]:
     """Each group's rows among the cells, its plain study, and its batch."""
-    for rows, _, part, own in study.split(cells):
-        batcher = Batcher(part, own)
+    for part in parts_of(study, cells):
+        batcher = Batcher(part.study, part.cells)
         for some in batcher.batches(most_groups=1):
-            yield np.arange(cells["rate"].size)[rows][some], part, batcher.batch(some)
+            yield part.rows[some], part.study, batcher.batch(some)
 
 
 def simulate_cells(
@@ -97,9 +98,8 @@ def simulate_cells(
         np.copyto(arrays[f"ensemble_{name}"], value, where=still)
     lost = np.isnan(arrays["ensemble_max"]).any(axis=2)
     for unbinned in np.unique(np.isnan(binned.edges[..., 0])[lost]):
-        why = why_missing(
-            Status.INVALID, study, "sampled" if study.structure.nonlinear else "exact"
-        )
+        solver = "sampled" if study.structure.nonlinear else "exact"
+        why = cause_of_missing(Status.INVALID, study, solver).words
         what = (
             "no solver can give its cell bins"
             if unbinned

@@ -13,7 +13,7 @@ import xarray as xr
 from pdsweep.engine.corrections import outdated
 from pdsweep.engine.lazy import is_selection_of
 from pdsweep.engine.resolve import resolve
-from pdsweep.engine.selection import cell_dims, labelled_study, labels_of, positions, with_dims
+from pdsweep.engine.selection import Selection, cell_dims, labels_of, with_dims
 from pdsweep.engine.variables import BINS, DIMENSIONS, RESULTS
 from pdsweep.errors import InputError
 from pdsweep.model.study import Study
@@ -30,6 +30,30 @@ class NotTheStudys(InputError):
     """A dataset holds numbers that its study does not give."""
 
 
+def resolve_checked(
+    ds: xr.Dataset,
+    names: Sequence[str],
+    solvers: Sequence[str],
+    *,
+    channel: Mapping[str, Any] | None = None,
+    **question: Any,
+) -> xr.Dataset:
+    """As `resolve`, but NaN in cells that were masked, and an error in those of another study."""
+    result = resolve(ds, names, solvers, channel=channel, **question)
+    present = kept(ds, solvers[-1], channel, peaks="peak" in names)
+    for name in names:
+        values = result[name].variable
+        if name != "status":
+            masked = values.where(present)
+        else:
+            masked = values.where(present, values.dtype.type(Status.PENDING))
+            if (gone := removed(ds, solvers[-1], channel)).ndim or gone:
+                masked = masked.where(~gone)
+        result[name] = masked.transpose(*values.dims, ...)
+        result[name].attrs = values.attrs
+    return result
+
+
 def kept(
     ds: xr.Dataset, solver: str, channel: Mapping[str, Any] | None = None, peaks: bool = False
 ) -> xr.Variable:
@@ -38,8 +62,8 @@ def kept(
     It lies along the dofs and quantities too, unless `channel` names one of each. With `peaks`,
     the stored peaks are checked as well, since only they show the study's duration.
     """
-    study = labelled_study(ds)
-    positions(ds, study)
+    selection = Selection.of(ds)
+    study, _ = selection.study, selection.positions  # labels that are not the study's are refused
     held = [name for name in RESULTS if name in ds.data_vars]
     if all(is_selection_of(study, ds[name].variable) for name in held):
         return xr.Variable((), True)

@@ -9,7 +9,7 @@ import xarray as xr
 
 from pdsweep.engine.layout import Layout
 from pdsweep.engine.request import Request
-from pdsweep.engine.selection import cell_dims, labelled_study, labels_of, positions
+from pdsweep.engine.selection import Selection, labels_of
 from pdsweep.engine.variables import BINS, EVERY
 from pdsweep.errors import InputError
 from pdsweep.model.study import Study
@@ -34,7 +34,8 @@ def resolve(
     They are for its dofs and quantities, unless `channel` names one of each. `thresholds` may vary
     along any of those, and has its own dimension `threshold`. `options` go to the `Request`.
     """
-    study, channel = labelled_study(ds), dict(channel or {})
+    selection, channel = Selection.of(ds), dict(channel or {})
+    study = selection.study
     every_dof = study.structure.dof_labels or [0]
     labels: dict[str, Sequence[Any]] = {
         "dof": _channel_labels(ds, "dof", channel, every_dof, every_dof),
@@ -58,9 +59,9 @@ def resolve(
     thresholds = xr.DataArray([np.nan], dims="threshold") if thresholds is None else thresholds
     sizes = {dim: len(values) for dim, values in labels.items()}
     sizes |= {"bin": BINS, "threshold": thresholds.sizes["threshold"]}
-    layout, at = Layout(study), positions(ds, study)
+    layout, at = Layout(study), selection.positions
     block = dict(zip(layout.dims, layout.chunks, strict=True))
-    chunks = {dim: block.get(dim, 256) for dim in cell_dims(ds)}
+    chunks = {dim: block.get(dim, 256) for dim in selection.dims}
     # A dimension that carries no label, as after a concat, reaches the result through this input.
     unlabelled = set(chunks) - {dim for position in at.values() for dim in position.dims}
     limits = thresholds.variable.set_dims(

@@ -1,15 +1,21 @@
 """From a dataset, however it has been sliced, back to its study and its cells."""
 
-from collections.abc import Mapping, Sequence
-from functools import lru_cache
-from typing import Any
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
 
+from pdsweep.engine.conditions import Conditions
+from pdsweep.engine.cost import check_affordable
 from pdsweep.engine.display import show
-from pdsweep.engine.variables import DIMENSIONS, RESULTS
+from pdsweep.engine.layout import Layout
+from pdsweep.engine.lazy import sweep
+from pdsweep.engine.variables import BIN_NAMES, DIMENSIONS, RESULTS
 from pdsweep.errors import InputError
+from pdsweep.model.doubts import warn_of
 from pdsweep.model.parameters import locate, same
 from pdsweep.model.space import Cells
 from pdsweep.model.study import Study
@@ -33,7 +39,7 @@ def study_of(ds: xr.Dataset) -> Study:
     return _parse(ds.attrs["study"])
 
 
-def labelled_study(ds: xr.Dataset) -> Study:
+def _labelled_study(ds: xr.Dataset) -> Study:
     """The dataset's study, given any further values of a parameter that its labels have.
 
     So two sweeps joined along a parameter are one sweep, if `provenance` finds that they agree.
@@ -102,44 +108,114 @@ def labels_in_si(labels: xr.DataArray, study: Study) -> np.ndarray:
     return np.asarray(argument(name, labels, study.si_unit(name)))
 
 
-def positions(ds: xr.Dataset, study: Study) -> dict[str, xr.Variable]:
-    """Where the dataset's labels lie on each of its `labelled_study`'s axes."""
-    found = {}
-    for dim, labels in study.space.axes.items():
-        if dim not in ds.coords and labels.size > 1:
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """The cells that a study, a dataset or a slice of one stands for, with their labels."""
+
+    ds: xr.Dataset
+    study: Study  # with any further values of a parameter that the labels have
+
+    @classmethod
+    def of(cls, data: Study | xr.Dataset) -> Self:
+        """A study stands for its labels, at which whatever is asked for is then computed."""
+        if not isinstance(data, Study):
+            return cls(data, _labelled_study(data))
+        if data.sampled:  # its noise depends on all that is sampled together
+            return cls(sweep(data), data)
+        check_affordable(data)
+        warn_of(data)
+        return cls(Layout(data).frame(), data)
+
+    def isel(self, positions: Mapping[str, Any]) -> Self:
+        """Some of its cells."""
+        return replace(self, ds=self.ds.isel(positions))
+
+    def read_as(self, study: Study) -> Self:
+        """The same cells, of a study that differs only in what changes no solver's result."""
+        return replace(self, study=study)
+
+    @cached_property
+    def sizes(self) -> dict[str, int]:
+        """Of the dimensions along which its cells lie."""
+        return {dim: self.ds.sizes[dim] for dim in cell_dims(self.ds)}
+
+    @property
+    def dims(self) -> tuple[str, ...]:
+        return tuple(self.sizes)
+
+    def labels_along(self, dims: Iterable[Hashable]) -> xr.Coordinates:
+        """The cells' coordinates that lie along some dimensions alone."""
+        labels, wanted = self.ds.coords.to_dataset(), set(dims)
+        others = [
+            name
+            for name in labels.coords
+            if name in (*DIMENSIONS, *BIN_NAMES) or not set(labels[name].dims) <= wanted
+        ]
+        return labels.drop_vars(others).coords
+
+    def position(self, dim: str) -> xr.Variable:
+        """Where its labels lie on one of the study's axes."""
+        labels = self.study.space.axes[dim]
+        if dim not in self.ds.coords and labels.size > 1:
             raise InputError(
                 f"The dataset has lost its {dim} label. Select without drop=True, and do not "
                 "rename or reduce a dimension before this step."
             )
-        given = ds[dim].variable if dim in ds.coords else xr.Variable((), labels[0])
-        if ((at := locate(as_stored(given.values), labels)) < 0).any():
+        given = self.ds[dim].variable if dim in self.ds.coords else xr.Variable((), labels[0])
+        at = locate(as_stored(given.values), labels)
+        if (at < 0).any():
             raise InputError(
                 f"The dataset's {dim} labels are not its study's. Do not relabel it, and analyse "
                 "different studies apart."
             )
-        found[dim] = xr.Variable(given.dims, at)
-    if empty := [dim for dim in ds.dims if not ds.sizes[dim]]:
-        raise InputError(f"The selection has no {empty[0]} left. Select some.")
-    return found
+        return xr.Variable(given.dims, at)
 
+    @cached_property
+    def positions(self) -> dict[str, xr.Variable]:
+        """Its `position` on every axis."""
+        positions = {dim: self.position(dim) for dim in self.study.space.axes}
+        for dim in (dim for dim in self.ds.dims if not self.ds.sizes[dim]):
+            raise InputError(f"The selection has no {dim} left. Select some.")
+        return positions
 
-def cell_parameters(ds: xr.Dataset, study: Study) -> dict[str, xr.Variable]:
-    """Each parameter of the study, along the dimensions on which the dataset has it."""
-    at = positions(ds, study)
-    return {
-        name: xr.Variable(along.dims, along.values).isel({dim: at[dim] for dim in along.dims})
-        for name, along in study.space.parameters.items()
-    }
+    @property
+    def is_located(self) -> bool:
+        """Whether its labels still say which of the study's cells it holds."""
+        try:
+            return bool(self.positions)
+        except InputError:
+            return False
 
+    @cached_property
+    def parameters(self) -> dict[str, xr.Variable]:
+        """Each parameter of the study, along the dimensions on which the dataset has it."""
+        return {
+            name: xr.Variable(along.dims, along.values).isel(
+                {dim: self.positions[dim] for dim in along.dims}
+            )
+            for name, along in self.study.space.parameters.items()
+        }
 
-def one_cell(ds: xr.Dataset) -> Cells:
-    """The parameters of the single cell that a dataset has been narrowed to."""
-    if several := [dim for dim in cell_dims(ds) if ds.sizes[dim] > 1]:
-        raise InputError(
-            f"This needs one cell, and {', '.join(several)} has several values. Select with .sel()."
-        )
-    parameters = cell_parameters(ds, labelled_study(ds))
-    return {name: values.values.ravel() for name, values in parameters.items()}
+    def cells(self) -> Cells:
+        """Each parameter in each cell, in the order of a flat array along its dimensions."""
+        return {
+            name: one.set_dims(self.sizes).values.ravel() for name, one in self.parameters.items()
+        }
+
+    def one_cell(self) -> Cells:
+        """The parameters of the single cell that it has been narrowed to."""
+        several = [dim for dim, size in self.sizes.items() if size > 1]
+        if several:
+            raise InputError(
+                f"This needs one cell, and {', '.join(several)} has several values. Select with "
+                ".sel()."
+            )
+        return self.cells()
+
+    @cached_property
+    def conditions(self) -> Conditions:
+        """How the goal reduces its axes."""
+        return Conditions.of_goal(self.study, self.dims, self.position)
 
 
 def nearest(
@@ -187,11 +263,17 @@ def _match(labels: np.ndarray, at: int, value: Any, unit: Unit | None) -> str:
     return "an exact label" if exact else f"the nearest label is {show(labels[at], unit)}"
 
 
-def in_written_order(ds: xr.Dataset, study: Study) -> xr.Dataset:
-    """With each dimension of text labels in the order in which the study lists them."""
+def written_order(ds: xr.Dataset, study: Study) -> dict[str, np.ndarray]:
+    """For each dimension of text labels, the positions that put it in the study's own order."""
     orders = {}
     for dim, written in study.space.written.items():
         if dim in ds.indexes and written.dtype.kind in "OU":
             place = {label: n for n, label in enumerate(written.tolist())}
             orders[dim] = np.argsort([place.get(label, -1) for label in ds[dim].values.tolist()])
+    return orders
+
+
+def in_written_order(ds: xr.Dataset, study: Study) -> xr.Dataset:
+    """With each dimension of text labels in the order in which the study lists them."""
+    orders = written_order(ds, study)
     return ds.isel(orders) if orders else ds

@@ -1,87 +1,157 @@
 """The response to one impact of the mean size, from rest and with no background."""
 
 import math
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from pdsweep.arrays import Floats
-from pdsweep.dynamics import filters
-from pdsweep.dynamics.batch import System
+from pdsweep.arrays import Bools, Floats
+from pdsweep.dynamics import filters, history
+from pdsweep.dynamics.batch import Batch, System
 from pdsweep.dynamics.integrator import CALM, Integrator
 from pdsweep.dynamics.leapfrog import Impacts
 from pdsweep.dynamics.mechanics import Mechanics
-from pdsweep.dynamics.modes import PUSHED, Channels
+from pdsweep.dynamics.modes import Channels
 from pdsweep.dynamics.pulse import Pulse
 from pdsweep.dynamics.weighting import modes_of
 from pdsweep.engine.batches import Batcher
-from pdsweep.engine.missing import Cause, cause_at_rest
+from pdsweep.engine.causes import Cause, cause_at_rest
+from pdsweep.engine.estimate import Estimate
+from pdsweep.engine.part import Part
 from pdsweep.engine.request import Request
 from pdsweep.engine.solve import channels_of
-from pdsweep.model.space import Cells
-from pdsweep.model.study import Study
+from pdsweep.errors import InputError
+from pdsweep.measures import BaseMeasure
+from pdsweep.model.rigid_body import RigidBody
+from pdsweep.model.space import each_cell
+from pdsweep.quantities import SIDES
 from pdsweep.solvers.linear import LinearChannel
+from pdsweep.solvers.problem import Status
 
+ERROR = 0.002  # half of the 0.5% within which it is held to SciPy's `lsim`
 ANGLE, STEPS_IN_PULSE = 0.01, 400  # radians of the fastest motion in a step, and steps at least
 SWINGS = 20  # that are followed after the pulse, since two masses may beat
 SHOWN_SWINGS = 3
 PIECE, MOST_PIECES = 4096, 500
 
 
-def shock_travels(study: Study, cells: Cells, request: Request) -> tuple[Floats, Floats]:
-    """How far (cell, dof, upwards or downwards) one quantity goes from rest, and each `Cause`."""
-    batcher, count = Batcher(study, cells, request.factor), cells["rate"].size
-    found, causes = np.zeros((count, len(request.dofs), 2)), np.zeros(count)
+def estimate_shock(measure: BaseMeasure, places: list[list[int]], part: Part) -> Estimate:
+    """The measure `shock`, along a part's cells and some places."""
+    quantity, dofs = str(measure.quantity), [dof for place in places for dof in place]
+    if measure.is_resultant:
+        values, causes = _resultants(measure, places, part), np.zeros(part.size)
+    else:
+        travels, causes = _travels(part, dofs, quantity, measure.weighted_by)
+        upper, lower = np.moveaxis(
+            travels + part.study.offsets(part.cells, dofs, [quantity]) * [1, -1], 2, 0
+        )
+        side = SIDES.index(getattr(measure, "side", "both"))
+        values = (upper, lower, np.maximum(upper, lower))[side]
+    causes = np.where(_leaves_the_straight(part), Cause.NOT_STRAIGHT, causes)[:, None]
+    status = np.select([np.isnan(values), causes > 0], [Status.INVALID, Status.DOUBTFUL], Status.OK)
+    return Estimate.of(values, np.where(causes, np.inf, ERROR), status, causes)
+
+
+def _senses(part: Part) -> Floats:
+    return np.array([1.0, -1.0] if part.study.impulses.senses == "both" else [1.0])
+
+
+def _batches(part: Part) -> Iterator[tuple[np.ndarray, Batch, Floats]]:
+    """The rows of each batch among the part's cells, the batch, and each cell's impulse."""
+    batcher = Batcher(part.study, part.cells, part.factor)
     for rows in batcher.batches():
         batch = batcher.batch(rows)
-        sizes = batch.loads.mean.clip(-batch.loads.largest, batch.loads.largest)
-        if not batch.systems[0].modes:
-            channels = study.channels(request.dofs, request.quantities)
-            for row, size in zip(rows, sizes, strict=True):
-                found[row], causes[row] = _stepped(
-                    batch.systems[0], channels, request.weighting, size
-                )
+        yield rows, batch, batch.loads.mean.clip(-batch.loads.largest, batch.loads.largest)
+
+
+def _travels(
+    part: Part, dofs: Sequence[int], quantity: str, weighting: str | None = None
+) -> tuple[Floats, Floats]:
+    """How far (cell, dof, upwards or downwards) one quantity goes from rest, and each `Cause`."""
+    travels, causes = np.zeros((part.size, len(dofs), 2)), np.zeros(part.size)
+    request, senses = Request([], dofs, [quantity], weighting=weighting), _senses(part)
+    for rows, batch, sizes in _batches(part):
+        system = batch.systems[0]
+        if system.modes:
+            for n, channel in enumerate(channels_of(part.study, batch, request)):
+                assert isinstance(channel, LinearChannel)
+                travels[rows, n] = _superposed(channel, batch, np.outer(sizes, senses))
             continue
-        for dof, channel in enumerate(channels_of(study, batch, request)):
-            assert isinstance(channel, LinearChannel)
-            facts = channel.responses.facts[channel.system_of_cell]
-            both = np.c_[facts["top"], facts["bottom"]]
-            found[rows, dof] = np.abs(sizes)[:, None] * np.where(
-                sizes[:, None] < 0, both[:, ::-1], both
-            )
-            lost = (facts["size"] == 0) & batch.moves(channel.dof) & (sizes != 0)
-            found[rows[lost], dof] = np.nan  # it rings for too long to follow
-    return found, causes
+        channels = part.study.channels(dofs, [quantity])
+        for row, size in zip(rows, sizes, strict=True):
+            travels[row], causes[row] = _stepped(system, channels, weighting, size * senses)
+    return travels, causes
+
+
+def _superposed(channel: LinearChannel, batch: Batch, sizes: Floats) -> Floats:
+    """The travels (cell, upwards or downwards) under the worst of the `sizes` (cell, sense)."""
+    facts = channel.responses.facts[channel.system_of_cell]
+    unit = np.c_[facts["top"], facts["bottom"]]
+    forwards, backwards = sizes.max(axis=1).clip(0), (-sizes).max(axis=1).clip(0)
+    travels = np.maximum(forwards[:, None] * unit, backwards[:, None] * unit[:, ::-1])
+    rings_too_long = (facts["size"] == 0) & batch.moves(channel.dof) & sizes.any(axis=1)
+    return np.where(rings_too_long[:, None], np.nan, travels)
+
+
+def _resultants(measure: BaseMeasure, places: list[list[int]], part: Part) -> Floats:
+    """The greatest length (cell, place) of each point's vector, on a linear structure."""
+    if measure.weighted_by:
+        raise InputError("measure shock: a weighting is of one axis. Remove it, or resultant.")
+    quantities, lengths = [str(measure.quantity)], np.empty((part.size, len(places)))
+    for n, dofs in enumerate(places):
+        channels = part.study.channels(dofs, quantities)
+        rests = part.study.offsets(part.cells, dofs, quantities)[..., 0]
+        for rows, batch, sizes in _batches(part):
+            for row, size, number in zip(rows, sizes, batch.system_of_cell, strict=True):
+                modes, _, pulse, _ = batch.systems[number]
+                assert modes
+                lengths[row, n] = history.longest_vector(
+                    modes, channels, pulse, size * _senses(part), rests[row]
+                )
+    return lengths
+
+
+def _leaves_the_straight(part: Part) -> Bools:
+    """Whether any stroke of a rigid body leaves the straight part of its curve."""
+    body = part.study.structure
+    if not (isinstance(body, RigidBody) and body.curve):
+        return np.zeros(part.size, bool)
+    strokes, _ = _travels(part.reporting(body.curved_dofs), range(len(body.curved_dofs)), "travel")
+    straight = [body.straight_travels(at) for at in each_cell(part.cells)]
+    return np.asarray((strokes > straight).any(axis=(1, 2)))
 
 
 def _stepped(
-    system: System, channels: Channels, weighting: str | None, size: float
+    system: System, channels: Channels, weighting: str | None, sizes: Floats
 ) -> tuple[Floats, Cause]:
+    """The travels (channel, upwards or downwards) under the worst of some sizes."""
     mechanics, pulse, extremes = system.mechanics(), system.pulse, np.zeros((len(channels), 2))
-    if cause := cause_at_rest(mechanics):
-        return extremes + np.nan, cause
-    if not mechanics.energy_of(size):
+    if cause_at_rest(mechanics):
+        return extremes + np.nan, cause_at_rest(mechanics)
+    if not mechanics.energy_of(sizes[0]):
         return extremes, Cause.NONE
-    step, swing = _step_and_swing(mechanics, pulse, size)
-    integrator, impact = Integrator([mechanics], pulse, channels, step), _impact(size)
+    step, swing = _step_and_swing(mechanics, pulse, sizes[0])
+    integrator, lanes = Integrator([mechanics], pulse, channels, step), slice(sizes.size)
     weightings = [
         filters.Filter.of(modes_of(weighting) if weighting else None, step) for _ in channels
     ]
     time = pulse.length + SWINGS * swing + bool(weighting)
     for _ in range(min(math.ceil(time / step / PIECE), MOST_PIECES)):
-        piece = integrator.advance(CALM, impact, PIECE)
+        piece = integrator.advance(CALM, _impacts(sizes), PIECE)
         for samples, own in zip(piece, weightings, strict=True):
             filters.apply(*own, samples, samples)
-        latest = np.c_[piece[..., 0].max(axis=1), -piece[..., 0].min(axis=1)]
-        extremes = np.maximum(extremes, latest)
-    if integrator.escaped[0]:
+        struck = piece[..., lanes]
+        extremes = np.maximum(extremes, np.c_[struck.max(axis=(1, 2)), -struck.min(axis=(1, 2))])
+    if integrator.escaped[lanes].any():
         return extremes + np.nan, Cause.ESCAPES
     if MOST_PIECES * PIECE * step < pulse.length + min(swing, 1e3 * step / ANGLE):
         return extremes + np.nan, Cause.OUT_OF_REACH
-    return extremes, Cause.OFF_TABLE if integrator.off_table[0] else Cause.NONE
+    off_table = (integrator.off_table | integrator.past_damper)[lanes].any()
+    return extremes, Cause.OFF_TABLE if off_table else Cause.NONE
 
 
-def _impact(size: float) -> Impacts:
-    return Impacts(np.zeros(1), np.zeros(1, int), np.array([size]))
+def _impacts(sizes: Floats) -> Impacts:
+    return Impacts(np.zeros(sizes.size), np.arange(sizes.size), sizes)
 
 
 def _step_and_swing(mechanics: Mechanics, pulse: Pulse, size: float) -> tuple[float, float]:
@@ -97,30 +167,21 @@ def _step_and_swing(mechanics: Mechanics, pulse: Pulse, size: float) -> tuple[fl
     return step, swing
 
 
-def shock_history(system: System, channel: tuple[int, str], size: float) -> tuple[Floats, Floats]:
-    """Times, and a channel's motion from rest through the first few swings after one impact."""
+def shock_history(system: System, channels: Channels, size: float) -> tuple[Floats, Floats]:
+    """Times, and the motion (channel, time) from rest through the first swings after one impact."""
     pulse = system.pulse
     if not system.modes:
         step, swing = _step_and_swing(system.mechanics(), pulse, size)
-        steps = min((pulse.length + SHOWN_SWINGS * swing) / step, MOST_PIECES * PIECE)
-        stride = math.ceil(steps / PIECE)
-        integrator = Integrator([system.mechanics()], pulse, [channel], step)
-        motion = integrator.advance(CALM, _impact(size), math.ceil(steps / stride), stride)[0, :, 0]
-        return np.arange(motion.size, dtype=float) * stride * step, motion
-    poles, residues = system.modes.poles, system.modes.impulse_residues(*channel)
-    slowest = np.abs(poles[np.abs(residues) >= 0.1 * np.abs(residues).max()]).min()
-    length = pulse.length + SHOWN_SWINGS * 2 * math.pi / slowest
-    times, step = np.linspace(0, length, 4 * PIECE, retstep=True)
-    # Over each step, a mode takes in that step's share of the pulse's area.
-    areas = np.r_[0, np.cumsum(pulse.shape[1:] + pulse.shape[:-1])] / (2 * pulse.shape.size - 2)
-    pushes = np.diff(np.interp(times, pulse.times * pulse.length, areas), prepend=0)
-    pushes = pushes if pulse.length else 1.0 * (times == 0)
-    residues = residues * np.expm1(poles * step) / (poles * step) if pulse.length else residues
-    unit = np.zeros(times.size)
-    for pole, residue in zip(poles, residues, strict=True):
-        unit += (residue * np.exp(pole * times)).real
-    both = np.fft.rfft([unit, pushes], 2 * times.size)
-    motion = np.fft.irfft(both[0] * both[1])[: times.size]
-    if channel[1] == PUSHED and pulse.length:
-        motion += system.modes.push(channel[0]) * pushes / step
-    return times, size * motion
+        steps = math.ceil(min((pulse.length + SHOWN_SWINGS * swing) / step, 32 * PIECE))
+        integrator = Integrator([system.mechanics()], pulse, channels, step)
+        motion = integrator.advance(CALM, _impacts(np.array([size])), steps)[..., 0]
+        return step * np.arange(steps, dtype=float), motion
+    residues = np.abs([system.modes.impulse_residues(*channel) for channel in channels]).max(axis=0)
+    slowest = np.abs(system.modes.poles[residues >= 0.1 * residues.max()]).min()
+    length, times, values = pulse.length + SHOWN_SWINGS * 2 * math.pi / slowest, [], []
+    for piece_times, piece_values, _ in history.pieces(system.modes, channels, pulse):
+        times.append(piece_times[piece_times <= length])
+        values.append(piece_values[:, piece_times <= length])
+        if piece_times[-1] > length:
+            break
+    return np.concatenate(times), size * np.concatenate(values, axis=1)

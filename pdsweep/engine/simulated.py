@@ -5,25 +5,27 @@ measure is the same whatever is simulated beside it, and a limit can only stop i
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from pdsweep.arrays import Floats
-from pdsweep.dynamics.batch import Batch
 from pdsweep.dynamics.forces import LANES
+from pdsweep.engine.batches import Batcher
+from pdsweep.engine.blas import one_blas_thread
+from pdsweep.engine.causes import Cause, cause_at_rest
 from pdsweep.engine.cost import check_overlap
-from pdsweep.engine.missing import Cause, cause_at_rest
-from pdsweep.engine.stored import is_plain
-from pdsweep.engine.variables import FIELDS
+from pdsweep.engine.early_stop import is_plain, precision_of
+from pdsweep.engine.estimate import Estimate
+from pdsweep.engine.methods import Task
+from pdsweep.engine.part import Part
 from pdsweep.errors import InputError, OutOfReach
-from pdsweep.measures import Peak
+from pdsweep.measures import BaseMeasure, Peak
 from pdsweep.measures.base import Members
-from pdsweep.model.limits import Wanted
 from pdsweep.model.output import PRECISION
-from pdsweep.model.space import Cells, each_cell
-from pdsweep.model.study import Study
+from pdsweep.model.space import each_cell
 from pdsweep.simulation.survey import Pace, Plan, Probe, Survey
 from pdsweep.solvers.problem import Status
 
@@ -32,98 +34,118 @@ GROWTH = 1.3  # of the number of members, from one look to the next
 FEWEST_IMPACTS, USUAL_IMPACTS = 200, 2000  # since a high power rests on the largest few
 STEPPING = 0.004  # the relative error of the response from the time step
 MOST_HALVINGS = 6  # of a step that the springs outgrow
+SETTLED = 2.5  # times a peak's least members, from which its error is itself known
+_PLANS: WeakKeyDictionary[Part, Plan | Cause] = WeakKeyDictionary()
 
 
-class _Task(NamedTuple):
-    position: int  # among those that are wanted
-    wanted: Wanted
+@dataclass
+class _Job:
+    """One measure at one dof. It has its `estimate` once that is good enough."""
+
+    measure: BaseMeasure
+    limit: float | None
     probe: Probe
+    pace: Pace
     offset: float
     least: float  # members
     most: float
+    estimate: Estimate | None = None
 
 
-def simulate_measures(study: Study, cell: Cells, batch: Batch, wanted: Sequence[Wanted]) -> Floats:
-    """Estimates (measure, field). One that is left to sampling is NaN."""
-    found = np.full((len(wanted), len(FIELDS)), np.nan)
-    if not (system := batch.systems[0]).modes and (cause := cause_at_rest(system.mechanics())):
-        return np.array([_missing(cause)] * len(wanted))
-    check_overlap(study, each_cell(cell)[0])
-    try:
-        plan = Plan(batch)
-    except (OutOfReach, InputError):
-        return np.array([_missing(Cause.OUT_OF_REACH)] * len(wanted))
-    groups: dict[Pace, list[_Task]] = {}
-    for n, (measure, *_) in enumerate(wanted):
-        if not measure.counter:
-            continue
-        dofs = [(study.structure.dof_labels or [None]).index(measure.dof)]
-        quantities, weighting = [str(measure.quantity)], getattr(measure, "weighting", None)
-        exponent = getattr(measure, "exponent", 0.0)
-        probe = Probe(study.channels(dofs, quantities)[0], weighting, measure.counter, exponent)
-        pace = plan.pace(probe, (isinstance(measure, Peak) and measure.duration) or math.inf)
-        most = BUDGET / plan.work(pace) * min(max(PRECISION / _precision(study), 1) ** 2, 10)
-        impacts = float(batch.loads.rate[0]) * pace.length or math.inf
-        least = max(measure.least_members(pace.length), LANES)
-        if isinstance(measure, Peak):
-            if 5 * least > most:
-                continue
-        elif (
-            least := max(least, FEWEST_IMPACTS / impacts, min(USUAL_IMPACTS / impacts, most / 4))
-        ) > most:
-            found[n] = _missing(Cause.RARE_IMPACTS if least > LANES else Cause.OUT_OF_REACH)
-            continue
-        offset = study.offsets(cell, dofs, quantities).item()
-        task = _Task(n, wanted[n], probe, offset, least, most)
-        groups.setdefault(pace, []).append(task)
-    for pace, tasks in groups.items():
-        _survey(study, plan, pace, tasks, found)
-    return found
+def is_within_reach(measure: BaseMeasure, cell: Part) -> bool:
+    """Whether the budget of steps allows enough members to show a peak. Any other measure is."""
+    if not isinstance(measure, Peak) or isinstance(plan := _plan(cell), Cause):
+        return True
+    job = _job(measure, None, 0, cell, plan)
+    return 5 * job.least <= job.most
 
 
-def _precision(study: Study) -> float:
-    return float(study.output.precision or PRECISION)
+def simulate_measures(tasks: Sequence[Task], cell: Part) -> list[Estimate]:
+    """Each task's estimate along its dofs, in a part of one cell."""
+    plan = _plan(cell)
+    if isinstance(plan, Cause):
+        return [Estimate.missing(plan, len(task.dofs)) for task in tasks]
+    jobs = [[_job(task.measure, task.most, dof, cell, plan) for dof in task.dofs] for task in tasks]
+    by_pace: dict[Pace, list[_Job]] = defaultdict(list)
+    for job in (job for own in jobs for job in own):
+        if job.least > job.most:
+            too_rare = job.least > LANES
+            job.estimate = Estimate.missing(Cause.RARE_IMPACTS if too_rare else Cause.OUT_OF_REACH)
+        else:
+            by_pace[job.pace].append(job)
+    with one_blas_thread():
+        for pace, sharing in by_pace.items():
+            _survey(sharing, cell, plan, pace)
+    return [Estimate.stack([job.estimate for job in own if job.estimate]) for own in jobs]
 
 
-def _missing(cause: Cause) -> list[float]:
-    return [math.nan, math.nan, Status.INVALID, cause, 0, 0]
+def _plan(cell: Part) -> Plan | Cause:
+    """How a cell is simulated, or why it cannot be. Choosing the method asks for it too."""
+    if cell not in _PLANS:
+        batch = Batcher(cell.study, cell.cells, cell.factor).batch(np.array([0]))
+        (system,) = batch.systems
+        if not system.modes and cause_at_rest(system.mechanics()):
+            return cause_at_rest(system.mechanics())
+        check_overlap(cell.study, each_cell(cell.cells)[0])
+        try:
+            _PLANS[cell] = Plan(batch)
+        except (OutOfReach, InputError):
+            _PLANS[cell] = Cause.OUT_OF_REACH
+    return _PLANS[cell]
 
 
-def _survey(study: Study, plan: Plan, pace: Pace, tasks: list[_Task], found: Floats) -> None:
+def _job(measure: BaseMeasure, limit: float | None, dof: int, cell: Part, plan: Plan) -> _Job:
+    study, quantities = cell.study, [str(measure.quantity)]
+    (channel,) = study.channels([dof], quantities)
+    exponent = getattr(measure, "exponent", 0.0)
+    probe = Probe(channel, measure.weighted_by, str(measure.counter), exponent)
+    pace = plan.pace(probe, (isinstance(measure, Peak) and measure.duration) or math.inf)
+    most = BUDGET / plan.work(pace) * min(max(PRECISION / precision_of(study), 1) ** 2, 10)
+    least = max(measure.least_members(pace.length), LANES)
+    if not isinstance(measure, Peak):
+        impacts = float(plan.loads.rate[0]) * pace.length or math.inf
+        least = max(least, FEWEST_IMPACTS / impacts, min(USUAL_IMPACTS / impacts, most / 4))
+    offset = study.offsets(cell.cells, [dof], quantities).item()
+    return _Job(measure, limit, probe, pace, offset, least, most)
+
+
+def _survey(jobs: list[_Job], cell: Part, plan: Plan, pace: Pace) -> None:
+    """Simulate until each job has its estimate. A step that the springs outgrow is halved."""
     for halvings in range(MOST_HALVINGS):
         finer = pace._replace(step=pace.step / 2**halvings)
-        survey = Survey(plan, finer, [task.probe for task in tasks], study.output.seed or 0)
-        while tasks:
+        survey = Survey(plan, finer, [job.probe for job in jobs], cell.study.output.seed or 0)
+        while jobs:
             survey.extend(math.ceil(GROWTH * survey.count) or 1)
             if survey.escaped or survey.too_coarse:
                 break
-            for task in (task for task in tasks if survey.count * LANES >= task.least):
-                found[task.position] = _estimate(study, survey, pace, task, 2**halvings)
-            tasks = [task for task in tasks if np.isnan(found[task.position]).all()]
-            survey.counters = {task.probe: survey.counters[task.probe] for task in tasks}
+            for job in (job for job in jobs if survey.count * LANES >= job.least):
+                job.estimate = _estimate(job, survey, cell, dearer=2**halvings)
+            jobs = [job for job in jobs if job.estimate is None]
+            survey.counters = {job.probe: survey.counters[job.probe] for job in jobs}
         if not survey.too_coarse:
             break
-    for task in tasks:
-        found[task.position] = _missing(Cause.ESCAPES if survey.escaped else Cause.OUT_OF_REACH)
+    for job in jobs:
+        job.estimate = Estimate.missing(Cause.ESCAPES if survey.escaped else Cause.OUT_OF_REACH)
 
 
-def _estimate(study: Study, survey: Survey, pace: Pace, task: _Task, dearer: int) -> list[float]:
-    """NaN if more members are needed."""
-    (measure, most, *_), members = task.wanted, survey.count * LANES
-    sums = np.array(survey.counters[task.probe].members)
-    value, scatter = measure.of_members(Members(sums, pace.length, task.offset))
+def _estimate(job: _Job, survey: Survey, cell: Part, dearer: int) -> Estimate | None:
+    """The estimate from the members so far; None if more are needed."""
+    measure, members, length = job.measure, survey.count * LANES, job.pace.length
+    sums = np.array(survey.counters[job.probe].members)
+    value, scatter = measure.of_members(Members(sums, length, job.offset))
     scatter = scatter / abs(value) if value else 0.0
-    error = math.hypot(scatter, measure.power * STEPPING)
-    # A quantile's error is itself uncertain until more than a few members exceed it.
-    precise = scatter <= _precision(study) and members >= 2.5 * measure.least_members(pace.length)
-    if precise or GROWTH * members * dearer > task.most:
-        cause = Cause.NONE
-    elif is_plain(value, error, most, study):
-        cause = Cause.STOPPED_EARLY
-    else:
-        return [math.nan] * len(FIELDS)
+    estimate = Estimate.of(value, math.hypot(scatter, measure.power * STEPPING), members=members)
+    settled = members >= SETTLED * measure.least_members(length)
+    precise = settled and scatter <= precision_of(cell.study)
+    if not (precise or GROWTH * members * dearer > job.most):
+        # More members can only raise a peak much, so one that already fails need not be settled.
+        fails = job.limit is not None and value > job.limit
+        if not ((settled or fails) and is_plain(estimate, measure, job.limit, cell.study)):
+            return None
+        estimate = replace(estimate, cause=np.array(float(Cause.STOPPED_EARLY)))
     # It lies within a table if it is commoner than a motion past the table's end.
-    risk, duration = getattr(measure, "risk", 0.5), getattr(measure, "duration", study.duration)
-    if survey.off_table / (members * pace.length) * duration > -math.log1p(-risk):
-        return [value, math.inf, Status.DOUBTFUL, Cause.OFF_TABLE, members, 0]
-    return [value, error, Status.OK, cause, members, 0]
+    risk = getattr(measure, "risk", 0.5)
+    duration = getattr(measure, "duration", cell.study.duration)
+    if survey.off_table / (members * length) * duration > -math.log1p(-risk):
+        return Estimate.of(value, math.inf, Status.DOUBTFUL, Cause.OFF_TABLE, members)
+    return estimate

@@ -1,4 +1,4 @@
-"""The one path from cells to arrays. Lazy datasets, local runs and clusters all take it."""
+"""From cells to the solvers' arrays. Sweeps, archives and measures all come here."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -11,6 +11,7 @@ from pdsweep.dynamics.batch import Batch
 from pdsweep.dynamics.weighting import weighted
 from pdsweep.engine.batches import Batcher
 from pdsweep.engine.blas import one_blas_thread
+from pdsweep.engine.part import parts_of
 from pdsweep.engine.request import Request
 from pdsweep.engine.variables import BINS, ON_DEMAND, RESULTS
 from pdsweep.model.rigid_body import RigidBody
@@ -71,13 +72,12 @@ def solve_cells(
         return _solve_plain(study, cells, request, thresholds)
     solved = Solved.blank(request, len(thresholds), thresholds.shape[-1])
     solved.arrays["status"][:] = Status.INVALID  # where a solver has no answer for a row
-    for rows, _, part, own in study.split(cells):
-        able = [n for n, name in enumerate(request.solvers) if not part.objection(name)]
+    for part in parts_of(study, cells):
+        rows, objection = part.rows, part.study.objection
+        able = [n for n, name in enumerate(request.solvers) if not objection(name)]
         asked = replace(request, solvers=[request.solvers[n] for n in able])
-        asked = replace(
-            asked, binned_for=[name for name in study.solvers if not part.objection(name)]
-        )
-        found = _solve_plain(part, own, asked, thresholds[rows])
+        asked = replace(asked, binned_for=[name for name in study.solvers if not objection(name)])
+        found = _solve_plain(part.study, part.cells, asked, thresholds[rows])
         for name, values in found.arrays.items():
             if "solver" in _DESCRIBED[name].dims:
                 solved.arrays[name][rows[:, None], :, able] = np.moveaxis(values, 2, 1)
@@ -140,7 +140,7 @@ def _leaves_the_straight(study: Study, cells: Cells, request: Request) -> Bools:
     """Whether any mount's stroke does, at the rarest risk that is asked for."""
     body = study.structure
     assert isinstance(body, RigidBody)
-    mounts = body.upright_dofs
+    mounts = body.curved_dofs
     probe, strokes = study.replace(structure=body.replace(dofs=mounts), goal=None), []
     for side in ("upper", "lower"):
         risks = [min(request.risks, default=0.5)]

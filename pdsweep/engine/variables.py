@@ -86,7 +86,6 @@ STORED_MEMBERS = {"stored_members": Variable((), "members held in the archive", 
 # The goal's measures that no other variable gives, so that a verdict need not simulate them again.
 MEASURED = {"measured": Variable(("goal_measure", "goal_field"), "estimate of a measure, in SI")}
 FIELDS = ("value", "error", "status", "cause", "members", "dof")  # the last is a position
-VALUE, ERROR, STATUS, CAUSE, MEMBERS, DOF = range(len(FIELDS))
 EVERY = RESULTS | ON_DEMAND | MEASURED | SIMULATED | STORED_MEMBERS
 
 DIMENSIONS = {

@@ -1,0 +1,198 @@
+"""The methods that estimate a measure, and the one function that chooses among them.
+
+A method imports its mathematics when it runs, so that a stored verdict needs no compiler.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from pdsweep.engine.causes import Cause
+from pdsweep.engine.estimate import Estimate
+from pdsweep.engine.part import Part
+from pdsweep.engine.request import Request
+from pdsweep.measures import BaseMeasure
+from pdsweep.measures.base import Results
+from pdsweep.model.study import Study
+from pdsweep.quantities import SIDES
+from pdsweep.solvers import AUTO
+from pdsweep.solvers.problem import Status
+
+
+class Task(NamedTuple):
+    """A measure as one part is asked for it, with every duration filled in."""
+
+    measure: BaseMeasure
+    places: list[list[int]]  # the positions of each place's dofs: one, or a point's axes
+    most: float | None = None  # the limit that governs this part, if simulation may stop early
+
+    @property
+    def dofs(self) -> list[int]:
+        return [dof for place in self.places for dof in place]
+
+    def by_place(self, by_dof: Estimate) -> Estimate:
+        """From an estimate along its `dofs`. A resultant is the root of the sum of the squares."""
+        if not self.measure.is_resultant:
+            return by_dof
+        ends = np.cumsum([len(place) for place in self.places])
+        points = [
+            by_dof[:, end - len(place) : end] for place, end in zip(self.places, ends, strict=True)
+        ]
+        return Estimate.stack([axes.combined(np.hypot.reduce(axes.value, 1)) for axes in points])
+
+
+class Method:
+    """One way to estimate measures. `choose_method` gives it only the parts that it `serves`."""
+
+    words: ClassVar[str]  # for a report
+
+    def serves(self, measure: BaseMeasure, part: Part) -> bool:
+        """Whether it can be trusted with a measure in every cell of a part."""
+        raise NotImplementedError
+
+    def estimate(self, tasks: Sequence[Task], part: Part) -> list[Estimate]:
+        """Each task's estimate, along the part's cells and the task's places."""
+        raise NotImplementedError
+
+    def solver(self, measure: BaseMeasure, part: Part) -> str:
+        """The solver whose flags mean the same as its own."""
+        return "exact" if part.is_linear else "sampled"
+
+
+class OneShock(Method):
+    """The response to one pulse, from rest."""
+
+    words = "the response to the one pulse, from rest"
+
+    def serves(self, measure: BaseMeasure, part: Part) -> bool:
+        return measure.of_one_shock
+
+    def estimate(self, tasks: Sequence[Task], part: Part) -> list[Estimate]:
+        from pdsweep.engine.shock import estimate_shock
+
+        return [estimate_shock(task.measure, task.places, part) for task in tasks]
+
+
+class BySolver(Method):
+    """A solver's variables, of which the measure then makes its value."""
+
+    def estimate(self, tasks: Sequence[Task], part: Part) -> list[Estimate]:
+        return [task.by_place(self._solve(task, part)) for task in tasks]
+
+    def _solve(self, task: Task, part: Part) -> Estimate:
+        from pdsweep.engine.solve import solve_cells
+
+        solver, shape = self.solver(task.measure, part), (part.size, len(task.dofs))
+        measure = replace(task.measure, solver=solver)
+        idle_springs = part.study.structure.nonlinear and part.is_linear  # which are 0 in this cell
+        if part.study.objection(solver) and not (solver == "exact" and idle_springs):
+            return Estimate.missing(Cause.NO_METHOD, shape)
+        request = Request([solver], task.dofs, [str(measure.quantity)], factor=part.factor)
+        request = replace(request, described=measure.by_any_solver, **measure.question())
+        arrays = solve_cells(part.study, part.cells, request).arrays
+        side = SIDES.index(getattr(measure, "side", "both"))
+        for name in ("level", "level_uncertainty"):
+            arrays[name] = arrays[name][..., side, :]
+        names = (*measure.sources(), "offset", "status")
+        return of_results(
+            measure, {name: arrays[name].reshape(shape) for name in names}, part.study
+        )
+
+
+class NamedSolver(BySolver):
+    """The solver that the measure names, or that the study runs in every cell."""
+
+    words = "the solver that it names, or else the study's own"
+
+    def serves(self, measure: BaseMeasure, part: Part) -> bool:
+        is_exact = measure.solver == "exact" and part.is_linear
+        return measure.by_any_solver or not (is_exact or measure.solver == AUTO)
+
+    def solver(self, measure: BaseMeasure, part: Part) -> str:
+        return part.study.best_solver if measure.solver == AUTO else str(measure.solver)
+
+
+class Exact(BySolver):
+    """The exact law of a linear response; or for an envelope, which has none, the best solver."""
+
+    words = "the exact distribution of a linear response, by Campbell's theorem and Rice's formula"
+
+    def serves(self, measure: BaseMeasure, part: Part) -> bool:
+        return part.is_linear and bool(measure.solvers)
+
+    def solver(self, measure: BaseMeasure, part: Part) -> str:
+        return "exact" if part.study.structure.nonlinear else part.study.best_solver
+
+
+class Simulation(Method):
+    """Plain Monte-Carlo simulation, which goes on until the measure is known well enough."""
+
+    words = "Monte-Carlo simulation"
+
+    def serves(self, measure: BaseMeasure, part: Part) -> bool:
+        from pdsweep.engine.simulated import is_within_reach
+
+        return measure.counter is not None and is_within_reach(measure, part)
+
+    def estimate(self, tasks: Sequence[Task], part: Part) -> list[Estimate]:
+        from pdsweep.engine.simulated import simulate_measures
+
+        by_cell = [simulate_measures(tasks, cell) for cell in part.each()]
+        by_task = (Estimate.stack(cells).map(np.transpose) for cells in zip(*by_cell, strict=True))
+        return [task.by_place(estimate) for task, estimate in zip(tasks, by_task, strict=True)]
+
+
+class SubsetSampling(BySolver):
+    """The solver `sampled`, for a level, or a peak that is too rare to simulate."""
+
+    words = "subset sampling"
+
+    def serves(self, measure: BaseMeasure, part: Part) -> bool:
+        return "sampled" in measure.solvers
+
+
+class NoMethod(Method):
+    """What is left has no value, and says so."""
+
+    words = "no method"
+
+    def serves(self, measure: BaseMeasure, part: Part) -> bool:
+        return True
+
+    def estimate(self, tasks: Sequence[Task], part: Part) -> list[Estimate]:
+        return [Estimate.missing(Cause.NO_METHOD, (part.size, len(task.places))) for task in tasks]
+
+
+METHODS = (OneShock(), NamedSolver(), Exact(), Simulation(), SubsetSampling(), NoMethod())
+
+
+def choose_method(measure: BaseMeasure, part: Part) -> Method:
+    """The cheapest method that can be trusted with a measure in a part.
+
+    The part's cells must all be linear, or it must be a single cell.
+    """
+    return next(method for method in METHODS if method.serves(measure, part))
+
+
+def may_be_simulated(measure: BaseMeasure, study: Study) -> bool:
+    """Whether some cell of a study may need simulation or sampling, which are slow and noisy."""
+    if measure.solver != AUTO or measure.of_one_shock or measure.by_any_solver:
+        return False
+    return study.structure.nonlinear or not measure.solvers
+
+
+def of_results(measure: BaseMeasure, results: Results, study: Study) -> Estimate:
+    """The estimate that a solver's variables give, whether they are stored or fresh."""
+    value, status, error = measure.value(results), results["status"], measure.error(results)
+    side = getattr(measure, "side", "both")
+    if "peak" in results and side != "both":  # the error is that of the motion, not of the sag
+        motion = value - results["offset"] * (1 if side == "upper" else -1)
+        error = error * np.fmax(np.abs(motion) / (np.abs(value) + 1e-300), 1)
+    if measure.solver == "pds" and study.structure.nonlinear:
+        # It cannot see a stop that only two impacts together reach.
+        error = np.where(error > 0, np.inf, error)
+    elif study.structure.tables and not measure.by_any_solver:
+        error = np.where(status == Status.DOUBTFUL, np.inf, error)
+    return Estimate.of(value, error, status)
