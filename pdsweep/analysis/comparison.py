@@ -11,12 +11,12 @@ from pdsweep.analysis.binned import tails, whole_bins
 from pdsweep.arrays import Floats
 from pdsweep.engine.batches import Batcher
 from pdsweep.engine.corrections import outdated
-from pdsweep.engine.evaluate import evaluate
 from pdsweep.engine.layout import Layout
 from pdsweep.engine.members import simulator
-from pdsweep.engine.provenance import kept
+from pdsweep.engine.part import parts_of
+from pdsweep.engine.provenance import kept, resolve_checked
 from pdsweep.engine.request import Request
-from pdsweep.engine.selection import labelled_study, labels_of, one_cell, study_of
+from pdsweep.engine.selection import Selection, labels_of, study_of
 from pdsweep.engine.variables import SIMULATED
 from pdsweep.errors import InputError
 from pdsweep.model.output import Ensemble
@@ -126,7 +126,7 @@ def compare(ds: xr.Dataset, *, confidence: float = 0.95) -> xr.Dataset:
     )
     out["level"] = level if "probability" in ds.dims else level.squeeze("probability")
     solvers = labels_of(ds, "solver", study.solvers)
-    solved = evaluate(
+    solved = resolve_checked(
         ds, ["exceedance", "variance"], solvers, thresholds=xr.DataArray(size)
     ).compute()
     solved = solved if "solver" in ds.dims else solved.squeeze("solver")
@@ -185,11 +185,13 @@ def time_series(
     >>> ps.time_series(cell, start=0, duration=10, step=0.5).response.shape
     (21,)
     """
-    study, cell = labelled_study(ds), one_cell(ds)
+    selection = Selection.of(ds)
+    study, cell = selection.study, selection.one_cell()
     if not kept(ds, study.pick_solver(None)).any():
         raise InputError("This cell is masked. Select it before the mask is applied.")
     layout, seed = Layout(study), (study.ensemble or Ensemble()).seed
-    ((_, _, study, cell),) = study.split(cell)
+    (part,) = parts_of(study, cell)
+    study, cell = part.study, part.cells
     at = {name: float(values[0]) for name, values in cell.items()}
     times = {"start": start, "duration": duration, "step": step}
     start, duration, step = (argument(name, value, "s") for name, value in times.items())

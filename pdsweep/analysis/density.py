@@ -9,9 +9,8 @@ import xarray as xr
 from pdsweep.analysis.exceedance import thresholds_in_si
 from pdsweep.arrays import Floats
 from pdsweep.engine.corrections import outdated
-from pdsweep.engine.evaluate import evaluate
 from pdsweep.engine.lazy import is_selection_of
-from pdsweep.engine.provenance import kept
+from pdsweep.engine.provenance import kept, resolve_checked
 from pdsweep.engine.resolve import resolve
 from pdsweep.engine.selection import cell_dims, labels_of, study_of
 from pdsweep.engine.variables import BIN_NAMES, BINS
@@ -77,7 +76,7 @@ def _solved(ds: xr.Dataset) -> xr.Dataset:
         pdf = ds["pdf"].variable
         return ds[["pdf"]].assign(pdf=pdf.where(checked).transpose(*pdf.dims, ...))
     solvers = labels_of(ds, "solver", study.solvers)
-    solved = evaluate(ds.drop_dims("bin", errors="ignore"), ["pdf", *BIN_NAMES], solvers)
+    solved = resolve_checked(ds.drop_dims("bin", errors="ignore"), ["pdf", *BIN_NAMES], solvers)
     one_solver = "solver" in ds.coords and "solver" not in ds.dims
     return solved.squeeze("solver") if one_solver else solved
 

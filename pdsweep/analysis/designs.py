@@ -2,22 +2,22 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from pdsweep.analysis.assessment import most_of
+from pdsweep.analysis.choices import design_dims
 from pdsweep.analysis.estimates import judged
-from pdsweep.analysis.passing import usage_high
-from pdsweep.analysis.worst_case import design_dims, worst_of
+from pdsweep.analysis.judging import mosts
 from pdsweep.arrays import Floats
-from pdsweep.engine.measuring import measure_cells
-from pdsweep.engine.mixing import upper_bound
+from pdsweep.engine.conditions import Conditions
+from pdsweep.engine.estimate import Estimate
+from pdsweep.engine.estimating import estimate_cells
+from pdsweep.engine.methods import may_be_simulated
 from pdsweep.engine.provenance import kept, removed
-from pdsweep.engine.selection import cell_dims, cell_parameters, labelled_study, study_of
-from pdsweep.engine.stored import is_simulated
-from pdsweep.engine.variables import ERROR, VALUE
+from pdsweep.engine.selection import Selection, cell_dims, study_of
 from pdsweep.errors import InputError
 from pdsweep.measures import BaseMeasure
 from pdsweep.model.limits import Limit, Wanted
@@ -40,20 +40,18 @@ class Designs:
     designs the user has not masked, and `counted` which conditions.
     """
 
-    def __init__(self, ds: xr.Dataset, over: Over | None, measures: Sequence[BaseMeasure]) -> None:
-        study = labelled_study(ds)
-        self._parameters = cell_parameters(ds, study)
+    def __init__(
+        self, selection: Selection, over: Over | None, measures: Sequence[BaseMeasure]
+    ) -> None:
+        ds, study, self._parameters = selection.ds, selection.study, selection.parameters
         # Between the points of a grid, a search would find only the luckiest noise.
-        self.noisy = any(is_simulated(one, study) or one.solver == "sampled" for one in measures)
+        self.noisy = any(
+            may_be_simulated(one, study) or one.solver == "sampled" for one in measures
+        )
         self.rows: list[str] = []
         self.grids: dict[str, Floats] = {}
-        wanted = (
-            design_dims(ds, warn=True)
-            if over is None
-            else [over]
-            if isinstance(over, str)
-            else over
-        )
+        over = [over] if isinstance(over, str) else over
+        wanted = design_dims(ds, warn=True) if over is None else over
         if not wanted:
             raise InputError(
                 "There is nothing to vary. Sweep a parameter of the structure, or name one with "
@@ -68,9 +66,10 @@ class Designs:
                 self.grids[name] = self._grid(name, _in_si(name, bounds, study))
         self.dims = [*self.rows, *self.grids]
         self._ds = ds = ds.sortby([name for name in self.grids if name in ds.dims])
-        self._parameters = cell_parameters(ds, study)
+        self._parameters = Selection(ds, study).parameters
         self._read_masks(measures)
         self.study = study.with_values(**self.grids)
+        self._of_row: dict[Row, tuple[Selection, Cells]] = {}
 
     def _rows_of(self, ds: xr.Dataset, name: str, bounds: Any, wanted: list[str]) -> list[str]:
         """The dimensions to choose along, if `name` cannot be varied freely."""
@@ -81,10 +80,12 @@ class Designs:
         tied = [other for other in parameters if set(parameters[other].dims) & set(dims)]
         if not dims or (dims == tied == [name]):
             return []
-        if bounds is not None or (name in parameters and not set(tied) <= set(wanted)):
+        whole_rows = name not in parameters or dims == [name] or set(tied) <= set(wanted)
+        if bounds is not None or not whole_rows:
+            others = " and ".join(other for other in tied if other != name) or "a catalogue"
             raise InputError(
-                f"over: {name} shares a dimension with other parameters. Give it its own list, or "
-                f"name {dims[0]} without bounds to choose among its rows."
+                f"over: {name} varies along {dims[0]} together with {others}, and nothing lies "
+                f"between those rows. To choose among them, name {dims[0]} without bounds."
             )
         return dims
 
@@ -110,7 +111,9 @@ class Designs:
         present = gone = xr.Variable((), True).set_dims(sizes)
         for measure in measures:
             solver = study_of(ds).best_solver if measure.solver == AUTO else str(measure.solver)
-            present = present & kept(ds, solver, measure.channel, measure.name == "peak").compute()
+            present = (
+                present & kept(ds, solver, measure.channel, "peak" in measure.sources()).compute()
+            )
             gone = gone & removed(ds, solver, measure.channel).compute()
         swept = [dim for dim in self.dims if dim in sizes]
         self.counted = ~gone.all(swept)
@@ -128,55 +131,75 @@ class Designs:
         shape |= {name: grid.size for name, grid in self.grids.items()}
         self.allowed = (whole.all() if whole.all() else whole).set_dims(shape).values
 
+    @cached_property
+    def _grid_cells(self) -> Selection:
+        """Every design on the grid in every condition: the dataset's own cells, if it has those."""
+        if all(self._is_stored(name) for name in self.grids):
+            return Selection.of(self._ds)
+        unwanted = [*self._ds.data_vars, "value", "width", *self.grids]
+        labels = self._ds.drop_vars(unwanted, errors="ignore").assign_coords(self.grids)
+        return Selection(labels.assign_attrs(study=self.study.as_json), self.study)
+
+    @cached_property
+    def _conditions(self) -> Conditions:
+        return self._grid_cells.conditions.choosing(self.dims)
+
     def worst(self, wanted: Sequence[Wanted]) -> Floats:
         """Each design's worst values (..., measure), and those at 90% confidence; or NaN."""
-        ds = self._ds
-        if not all(self._is_stored(name) for name in self.grids):
-            ds = self._labels_at(self.grids)
-        worst = []
-        for values in judged(wanted, ds):
-            high = values.copy(data=usage_high(values.values, values["error"].values, 1.0))
-            both = [worst_of(one, self.dims, self.counted).values for one in (values, high)]
-            worst.append(np.where(self.allowed, both, np.nan))
+        worst = self._worst(wanted, judged(wanted, self._grid_cells))
+        return np.where(self.allowed[..., None], worst, np.nan)
+
+    def _worst(self, wanted: Sequence[Wanted], estimates: Sequence[Estimate]) -> Floats:
+        conditions, worst = self._conditions, []
+        for one, estimate in zip(wanted, estimates, strict=True):
+            counted = conditions.counted(estimate, one.measure) & conditions.along_dims(
+                self.counted
+            )
+            worst.append(
+                [conditions.worst(array, counted) for array in (estimate.value, estimate.high)]
+            )
         return np.stack(worst, axis=-1)
 
-    def _labels_at(self, values: Mapping[str, Any]) -> xr.Dataset:
-        labels = self._ds.drop_vars(
-            [*self._ds.data_vars, "value", "width", *values], errors="ignore"
-        )
-        return labels.assign_coords(values).assign_attrs(study=self.study.as_json)
-
     def caps(self, limits: Sequence[Limit]) -> Floats:
-        """Each design's limits (..., limit)."""
-        sizes = dict(zip(self.dims, self.allowed.shape, strict=True))
-        mosts = [most_of(limit, self._ds).variable for limit in limits]
-        strictest = [one.min([dim for dim in one.dims if dim not in sizes]) for one in mosts]
-        caps = [one.set_dims(sizes).values for one in strictest]
-        return np.moveaxis(np.reshape(caps, (len(limits), *sizes.values())), 0, -1)
+        """Each design's limits (..., limit). One that varies with the condition is its least."""
+        shape, conditions = tuple(self._grid_cells.sizes.values()), self._conditions
+        each = (np.broadcast_to(mosts(limit, conditions), shape) for limit in limits)
+        caps = [conditions.by_design(most).min(axis=-1) for most in each]
+        return np.moveaxis(np.reshape(caps, (len(limits), *self.allowed.shape)), 0, -1)
 
     def at(self, row: Row, values: Mapping[str, float], wanted: Sequence[Wanted]) -> Floats:
         """`worst` for one design, which may lie between the points of the grid."""
-        if self.study.mission or self.study.uncertainty:
-            ds = self._labels_at(values).isel(dict(zip(self.rows, row, strict=True)))
-            found = [one.where(xr.DataArray(self.counted), -np.inf) for one in judged(wanted, ds)]
-            both = [(one.values, upper_bound(one.values, one["error"].values)) for one in found]
-            return np.array([[np.max(one) for one in pair] for pair in both]).T
-        rows = measure_cells(self.study, self.cells(row, values), wanted)
-        return np.max([rows[..., VALUE], upper_bound(rows[..., VALUE], rows[..., ERROR])], axis=1)
+        if row not in self._of_row:
+            at = dict(zip(self.rows, row, strict=True)) | dict.fromkeys(self.grids, 0)
+            design = self._grid_cells.isel({dim: [position] for dim, position in at.items()})
+            self._of_row[row] = design, design.cells()
+        design, cells = self._of_row[row]
+        cells = cells | {name: np.full(cells["rate"].size, value) for name, value in values.items()}
+
+        def estimator(needed: Sequence[Wanted]) -> list[Estimate]:
+            estimate, shape = (
+                estimate_cells(self.study, cells, needed),
+                tuple(design.sizes.values()),
+            )
+            return [
+                estimate[:, n].map(lambda array: array.reshape(shape)) for n in range(len(needed))
+            ]
+
+        return self._worst(wanted, design.conditions.judged(wanted, estimator)).reshape(2, -1)
+
+    def one(self, row: Row, values: Mapping[str, float]) -> Selection:
+        """One design in each of its conditions."""
+        design = self._grid_cells.isel(dict(zip(self.rows, row, strict=True)))
+        if all(value in self.grids[name] for name, value in values.items()):
+            return Selection.of(design.ds.sel(values, method="nearest"))
+        labels = design.ds.drop_vars(
+            [*design.ds.data_vars, "value", "width", *values], errors="ignore"
+        )
+        return Selection.of(labels.assign_coords(values))
 
     def _is_stored(self, name: str) -> bool:
         grid = self.grids[name]
         return self._ds.sizes.get(name) == grid.size and bool(same(self._ds[name], grid).all())
-
-    def cells(self, row: Row, values: Mapping[str, float]) -> Cells:
-        """One design under each condition."""
-        at, count = dict(zip(self.rows, row, strict=True)), int(self.counted.sum())
-        cells = {name: np.full(count, value) for name, value in values.items()}
-        for name, along in self._parameters.items():
-            if name not in cells:
-                chosen = along.isel(at, missing_dims="ignore").set_dims(self.counted.sizes)
-                cells[name] = chosen.values[self.counted.values]
-        return cells
 
     def row_labels(self, row: Row) -> dict[str, Any]:
         return {

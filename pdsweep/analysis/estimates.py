@@ -1,26 +1,32 @@
-"""A measure's value in each cell of a dataset. What the dataset lacks is solved from its study."""
+"""A measure in each cell of a selection. What the dataset lacks is estimated from its study."""
 
-import warnings
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from pdsweep.engine.corrections import outdated, outdated_in_words
+from pdsweep.arrays import Floats
+from pdsweep.engine.causes import Cause
 from pdsweep.engine.display import display_attrs
-from pdsweep.engine.measured import measured
-from pdsweep.engine.mixing import combined, parts_of
-from pdsweep.engine.selection import as_stored, labels_of, study_of
-from pdsweep.engine.stored import error_of
-from pdsweep.engine.variables import CAUSE, DIMENSIONS, DOF, ERROR, EVERY, FIELDS, STATUS, VALUE
-from pdsweep.errors import InputError
+from pdsweep.engine.estimate import Estimate
+from pdsweep.engine.estimating import estimate_cells, will_do
+from pdsweep.engine.held import in_measured, in_solver_variables
+from pdsweep.engine.layout import Layout
+from pdsweep.engine.methods import may_be_simulated
+from pdsweep.engine.provenance import kept, removed
+from pdsweep.engine.selection import Selection, labels_of, study_of
+from pdsweep.engine.variables import FIELDS
 from pdsweep.measures import BaseMeasure, parse
-from pdsweep.measures.dofs import is_pattern, matching
 from pdsweep.model.limits import Wanted, settled, shown_unit, si_unit
-from pdsweep.model.mission import Mission
-from pdsweep.model.parameters import locate, same
+from pdsweep.model.study import Study
 from pdsweep.solvers import AUTO
+from pdsweep.solvers.problem import Status
+
+_PACKED = ["goal_measure", "goal_field"]
+MOST_SINGLY = 10_000  # simulated cells that are each a task of their own
+_REMOVED = -1  # in place of a status, for a cell that `where` took out of the whole dataset
 
 
 def measure_for(ds: xr.Dataset, text: Any) -> BaseMeasure:
@@ -29,154 +35,170 @@ def measure_for(ds: xr.Dataset, text: Any) -> BaseMeasure:
     return settled(parse(text), study_of(ds), quantities, dofs)
 
 
-def values_of(measure: BaseMeasure, ds: xr.Dataset) -> xr.DataArray:
-    """A settled measure, lazily, with `status` as a coordinate."""
-    if held := _held(measure, ds):
-        return _described(measure, ds, measure.value(held), held["status"])
-    found = measured(ds, [Wanted(measure)]).isel(goal_measure=0)
-    return _described(measure, ds, found[..., VALUE], found[..., STATUS])
-
-
-def estimate(measure: BaseMeasure, ds: xr.Dataset) -> xr.DataArray:
-    """`values_of` in memory, with its `error`, `cause` and `governing` dof as coordinates."""
-    return _labelled(measure, ds, _rows([Wanted(measure)], ds)[0])
-
-
-def as_judged(measure: BaseMeasure, ds: xr.Dataset) -> xr.DataArray:
-    """As the goal's verdict takes it, and so to no more precision than that needs."""
-    limits = [one for one in study_of(ds).goal_measures if one.measure == measure]
-    return judged(limits[-1:] or [Wanted(measure)], ds)[0]
-
-
-def judged(wanted: Sequence[Wanted], ds: xr.Dataset) -> list[xr.DataArray]:
-    """Estimates as a verdict takes them: mixed by the goal's shares, and with the load's error.
-
-    A mix has the same value at each of its conditions. One simulation serves all the measures.
-    """
-    study, (mission, shares) = study_of(ds), mission_in(ds)
-    parts = [parts_of(one, mission, study) for one in wanted]
-    rows, found = iter(_rows([part for own in parts for part in own], ds)), []
-    for one, own in zip(wanted, parts, strict=True):
-        each = [next(rows) for _ in own]
-        stacked = np.stack(
-            [row.transpose(..., *shares.dims, "goal_field") for row in each], axis=-2
-        )
-        others = each[0].transpose(..., *shares.dims, "goal_field").dims[: -1 - shares.ndim]
-        flat = stacked.reshape(*stacked.shape[: len(others)], -1, *stacked.shape[-2:])
-        mixed = xr.Variable(
-            (*others, "goal_field"), combined(one, mission, study, flat, shares.values.ravel())
-        )
-        found.append(
-            _labelled(one.measure, ds, each[0].copy(data=mixed.set_dims(each[0].sizes).values))
-        )
-    return found
-
-
-def mission_in(ds: xr.Dataset) -> tuple[Mission | None, xr.Variable]:
-    """The goal's, with its shares at the dataset's labels; none if one condition is chosen."""
-    if not (mission := study_of(ds).mission):
-        return None, xr.Variable((), 1.0)
-    axes, shares = study_of(ds).space.axes, xr.Variable(mission.dims, mission.shares)
-    for dim in mission.dims:
-        labels = (
-            ds[dim].variable.to_base_variable()
-            if dim in ds.coords
-            else xr.Variable((), axes[dim][0])
-        )
-        at = locate(as_stored(labels.values), axes[dim])
-        shares = shares.pad({dim: (0, 1)}, constant_values=0).isel({dim: labels.copy(data=at)})
-    if shares.size == 1 < mission.shares.size:
-        return None, xr.Variable((), 1.0)
-    if not shares.any():
-        raise InputError("The goal's shares give the selected conditions no time. Select others.")
-    return mission, shares
-
-
-def _rows(wanted: Sequence[Wanted], ds: xr.Dataset) -> list[xr.DataArray]:
-    """Each one's estimates in memory, along `goal_field`."""
-    study, held = study_of(ds), [None if one.raised else _held(one.measure, ds) for one in wanted]
-    lacking = [one for one, results in zip(wanted, held, strict=True) if not results]
-    fresh = iter(measured(ds, lacking).compute().transpose("goal_measure", ...) if lacking else ())
-    found: list[xr.DataArray] = []
-    for (measure, *_), results in zip(wanted, held, strict=True):
-        if not results:
-            found.append(next(fresh))
-            continue
-        values = measure.value(results := results.compute())
-        values = values.broadcast_like(results["status"]).transpose(*values.dims, ...)
-        arrays = {name: results[name].variable.set_dims(values.sizes).values for name in results}
-        row = np.zeros((*values.shape, len(FIELDS)))
-        row[..., VALUE], row[..., STATUS] = values.values, arrays["status"]
-        row[..., ERROR] = error_of(measure, arrays, study)
-        row[..., DOF] = matching(measure.dof, study.structure.dof_labels)[0]
-        found.append(xr.DataArray(row, values.coords, (*values.dims, "goal_field")))
-    return found
-
-
-def _labelled(measure: BaseMeasure, ds: xr.Dataset, rows: xr.DataArray) -> xr.DataArray:
-    values = _described(measure, ds, rows[..., VALUE], rows[..., STATUS])
-    more = {
-        "cause": np.nan_to_num(rows.values[..., CAUSE]),
-        "governing": np.nan_to_num(rows.values[..., DOF]),
-    }
-    more["error"] = rows.values[..., ERROR]
-    return values.assign_coords({name: (values.dims, array) for name, array in more.items()})
-
-
-def bare(values: xr.DataArray) -> xr.DataArray:
-    return values.drop_vars(["status", "error", "cause", "governing"], errors="ignore")
-
-
-def _described(
-    measure: BaseMeasure, ds: xr.Dataset, values: xr.DataArray, status: xr.DataArray
-) -> xr.DataArray:
-    study, values = study_of(ds), values.copy(deep=False)
-    values.attrs = {"long_name": str(measure)}
-    if study.si and (units := si_unit(measure, study)):
-        values.attrs |= {"units": units} | display_attrs(shown_unit(measure, study), units)
-    values = values.broadcast_like(status).transpose(*values.dims, ...)
-    return values.rename(measure.name).assign_coords(status=status.variable)
-
-
-def _held(measure: BaseMeasure, ds: xr.Dataset) -> xr.Dataset | None:
-    """The solver's variables that it is made of. They are two-sided unless they have a `side`."""
-    question = measure.question()
-    special = question.get("side", "both") != "both" or question.get("weighting")
-    special = special or question.get("duration") or is_pattern(measure.dof)
-    if special or measure.solver == AUTO or _is_outdated(measure, ds):
-        return None
-    names = [*measure.sources(), "status"]
-    if "offset" not in names or study_of(ds).rows or study_of(ds).structure.is_loaded:
-        return _select(ds, names, measure)
-    held = _select(ds, [name for name in names if name != "offset"], measure)
-    return held and held.assign(offset=0.0)
-
-
-def _is_outdated(measure: BaseMeasure, ds: xr.Dataset) -> bool:
-    study, held = study_of(ds), [name for name in measure.sources() if name in ds]
-    notes = zip(outdated(study, ds.attrs), outdated_in_words(study, ds.attrs), strict=True)
-    stale = [
-        note for one, note in notes if any(one.covers(name, measure.quantity) for name in held)
+def estimates(wanted: Sequence[Wanted], selection: Selection) -> list[Estimate]:
+    """Each measure in each cell, in memory. The arrays lie along the selection's dimensions."""
+    by_solver = [in_solver_variables(one, selection) for one in wanted]
+    stored = [
+        in_measured(one, selection) if packed is None else packed
+        for one, packed in zip(wanted, by_solver, strict=True)
     ]
-    for note in stale:
-        warnings.warn(note, stacklevel=1)
-    return bool(stale)
+    stack = _stacked(stored, selection).compute()
+    columns, due = [stack.isel(goal_measure=n) for n in range(len(wanted))], []
+    for n, one in enumerate(wanted):
+        if by_solver[n] is not None:
+            columns[n] = _flagged(columns[n], _status(columns[n]).isnull(), _REMOVED)
+        elif not _will_do(columns[n], one, selection):
+            columns[n] = _with_masks(columns[n], one.measure, selection, stored[n] is not None)
+            due.append(one)
+    if due or (Estimate.unpack(stack.values).is_troubled.any() and selection.is_located):
+        stack = _completed(columns, wanted, due, selection).compute()
+    return [Estimate.unpack(stack.values[..., n, :]) for n in range(len(wanted))]
 
 
-def _select(ds: xr.Dataset, names: list[str], measure: BaseMeasure) -> xr.Dataset | None:
-    """The variables at the measure's labels, or None if the dataset lacks any of them."""
-    if not set(names) <= set(ds.data_vars):
-        return None
-    part = ds[names].drop_vars(["value", "width"], errors="ignore")
-    for dim in {dim for name in names for dim in EVERY[name].dims}:
-        if (label := getattr(measure, dim)) is None:
-            continue
-        if not (
-            hits := [i for i, held in enumerate(labels_of(part, dim, [])) if same(held, label)]
-        ):
-            return None
-        part = part.isel({dim: hits[0]}) if dim in part.dims else part
-    # A mask that varies along a dimension spreads every variable along it.
-    if spread := [dim for dim in part.dims if dim in DIMENSIONS]:
-        part = part.max(spread, keep_attrs=True)
-    return part.drop_vars(DIMENSIONS, errors="ignore")
+def judged(wanted: Sequence[Wanted], selection: Selection) -> list[Estimate]:
+    """Each measure as a verdict takes it: mixed by the goal's shares, with the load's error."""
+    return selection.conditions.judged(wanted, partial(estimates, selection=selection))
+
+
+def as_the_goal_wants(measure: BaseMeasure, study: Study) -> Wanted:
+    """With the goal's limit, if it has one, so that what was stored for the verdict will do."""
+    of_the_goal = [wanted for wanted in study.goal_measures if wanted.measure == measure]
+    return of_the_goal[-1] if of_the_goal else Wanted(measure)
+
+
+def values_of(measure: BaseMeasure, selection: Selection) -> xr.DataArray:
+    """A measure in each cell, lazily, with `status` as a coordinate."""
+    wanted = Wanted(measure)
+    packed = in_solver_variables(wanted, selection)
+    if packed is None:
+        stored = in_measured(wanted, selection)
+        column = _stacked([stored], selection).isel(goal_measure=0)
+        column = _with_masks(column, measure, selection, stored is not None)
+        packed = _completed([column], [wanted], [wanted], selection).isel(goal_measure=0)
+    value, status = (packed.isel(goal_field=FIELDS.index(name)) for name in ("value", "status"))
+    return labelled(measure, selection, value, status)
+
+
+def judged_values(measure: BaseMeasure, selection: Selection) -> xr.DataArray:
+    """`values_of` in memory, as a verdict takes them."""
+    (estimate,) = judged([as_the_goal_wants(measure, selection.study)], selection)
+    return labelled_estimate(measure, selection, estimate)
+
+
+def worst_values(
+    measure: BaseMeasure, selection: Selection, choices: Sequence[str]
+) -> xr.DataArray:
+    """Each design's value of a measure over all its conditions, as a verdict takes it."""
+    conditions = selection.conditions.choosing(choices)
+    (estimate,) = judged([as_the_goal_wants(measure, selection.study)], selection)
+    worst = conditions.worst(estimate.value, conditions.counted(estimate, measure))
+    return labelled(measure, selection, xr.Variable(choices, worst))
+
+
+def labelled_estimate(
+    measure: BaseMeasure, selection: Selection, estimate: Estimate
+) -> xr.DataArray:
+    """An estimate's values with the selection's labels, and `status` as a coordinate."""
+    value, status = (xr.Variable(selection.dims, one) for one in (estimate.value, estimate.status))
+    return labelled(measure, selection, value, status)
+
+
+def labelled(
+    measure: BaseMeasure,
+    selection: Selection,
+    values: xr.Variable,
+    status: xr.Variable | None = None,
+) -> xr.DataArray:
+    """A measure's values with their labels, their name and their unit."""
+    study, attrs = selection.study, {"long_name": str(measure)}
+    if study.si and si_unit(measure, study):
+        units = si_unit(measure, study)
+        attrs |= {"units": units} | display_attrs(shown_unit(measure, study), units)
+    coords = selection.labels_along(values.dims)
+    array = xr.DataArray(values, coords, name=measure.name, attrs=attrs)
+    return array if status is None else array.assign_coords(status=status)
+
+
+def _completed(
+    columns: Sequence[xr.Variable],
+    wanted: Sequence[Wanted],
+    due: Sequence[Wanted],
+    selection: Selection,
+) -> xr.Variable:
+    """The stored `columns`, with what they lack estimated. That is lazy if any measure is `due`."""
+    inputs = [*selection.positions.values(), _stacked(columns, selection)]
+    if due:
+        chunks = _chunks(due, selection)
+        inputs = [one.chunk({dim: chunks.get(str(dim), -1) for dim in one.dims}) for one in inputs]
+    packed = xr.apply_ufunc(
+        partial(_estimate_block, selection.study, wanted),
+        *inputs,
+        input_core_dims=[*[[]] * len(selection.positions), _PACKED],
+        output_core_dims=[_PACKED],
+        dask="parallelized",
+        output_dtypes=[float],
+    )
+    return packed.transpose(*selection.dims, *_PACKED)
+
+
+def _stacked(columns: Sequence[xr.Variable | None], selection: Selection) -> xr.Variable:
+    unknown = xr.Variable("goal_field", np.full(len(FIELDS), np.nan))
+    sizes = selection.sizes | {"goal_field": len(FIELDS)}
+    whole = [(unknown if column is None else column).set_dims(sizes) for column in columns]
+    return xr.Variable.concat(whole, "goal_measure").transpose(*selection.dims, *_PACKED)
+
+
+def _will_do(packed: xr.Variable, wanted: Wanted, selection: Selection) -> bool:
+    stored = Estimate.unpack(packed.values.reshape(-1, 1, len(FIELDS)))
+    return bool(will_do(stored, [wanted], selection.study, selection.cells()).all())
+
+
+def _status(packed: xr.Variable) -> xr.Variable:
+    return packed.isel(goal_field=FIELDS.index("status"))
+
+
+def _flagged(packed: xr.Variable, where: xr.Variable, status: int) -> xr.Variable:
+    """With no value in some cells, but a status, so that they are not estimated."""
+    flag = Estimate.of(
+        np.nan, np.nan, status, Cause.MASKED if status == _REMOVED else Cause.PENDING
+    )
+    return packed.where(~where, xr.Variable("goal_field", flag.packed()))
+
+
+def _with_masks(
+    packed: xr.Variable, measure: BaseMeasure, selection: Selection, is_stored: bool
+) -> xr.Variable:
+    """Flag the cells that are masked, or that an unfinished run has yet to store.
+
+    Computing it raises an error if a cell's numbers are another study's.
+    """
+    ds = selection.ds
+    solver = study_of(ds).best_solver if measure.solver == AUTO else str(measure.solver)
+    peaks = "peak" in measure.sources() and solver == measure.solver
+    pending = ~kept(ds, solver, measure.channel, peaks)
+    if is_stored and "status" in ds:
+        unsolved = ds["status"].variable == Status.PENDING
+        unsolved = unsolved.all([dim for dim in unsolved.dims if dim not in selection.dims])
+        pending = pending | (unsolved & _status(packed).isnull())
+    packed = _flagged(packed, pending, Status.PENDING)
+    return _flagged(packed, removed(ds, solver, measure.channel), _REMOVED)
+
+
+def _chunks(due: Sequence[Wanted], selection: Selection) -> dict[str, int]:
+    simulated = any(may_be_simulated(one.measure, selection.study) for one in due)
+    if simulated and np.prod(list(selection.sizes.values())) < MOST_SINGLY:
+        return dict.fromkeys(selection.dims, 1)
+    layout = Layout(selection.study)
+    blocks = dict(zip(layout.dims, layout.chunks, strict=True))
+    return {dim: blocks.get(dim, 256) for dim in selection.dims}
+
+
+def _estimate_block(study: Study, wanted: Sequence[Wanted], *inputs: np.ndarray) -> Floats:
+    *positions, packed = inputs
+    shape = np.broadcast_shapes(*map(np.shape, positions), packed.shape[:-2])
+    cells = study.space.points([np.broadcast_to(position, shape) for position in positions])
+    packed = np.broadcast_to(packed, (*shape, *packed.shape[-2:]))
+    stored = Estimate.unpack(packed.reshape(-1, *packed.shape[-2:]))
+    estimate = estimate_cells(study, cells, wanted, stored)
+    estimate.status[estimate.status == _REMOVED] = np.nan
+    return estimate.packed().reshape(packed.shape)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pdsweep.engine.evaluate import evaluate
+from pdsweep.engine.provenance import resolve_checked
 from pdsweep.engine.selection import as_stored, labels_in_si, labels_of, study_of
 from pdsweep.errors import InputError
 from pdsweep.model.output import Output
@@ -85,7 +85,7 @@ def _at_thresholds(
     threshold = matched(threshold, ds, "threshold", extra="threshold")
     listed = threshold if "threshold" in threshold.dims else threshold.expand_dims("threshold")
     names, risks = (["exceedance", "excursion_rate"], [0.5]) if rates else (["exceedance"], [])
-    result = evaluate(ds, names, [solver], thresholds=listed, risks=risks, side=side)
+    result = resolve_checked(ds, names, [solver], thresholds=listed, risks=risks, side=side)
     result = result.sel(side=side).squeeze("solver")
     if "threshold" not in threshold.dims:
         return result.squeeze("threshold")

@@ -15,8 +15,9 @@ from pdsweep.dynamics.batch import Batch
 from pdsweep.dynamics.modes import Modes
 from pdsweep.dynamics.weighting import weighted
 from pdsweep.engine.batches import Batcher
+from pdsweep.engine.part import parts_of
 from pdsweep.engine.request import Request
-from pdsweep.engine.selection import cell_parameters, labelled_study
+from pdsweep.engine.selection import Selection
 from pdsweep.engine.shock import shock_history
 from pdsweep.engine.solve import solve_cells
 from pdsweep.errors import InputError
@@ -106,8 +107,8 @@ class Inspected:
 
     def history(self, quantity: str, dof: int) -> tuple[Floats, Floats]:
         """Times, and the response to the largest likely impact, with its value at rest."""
-        (channel,) = self.study.channels([dof], [quantity])
-        times, motion = shock_history(self.batch.systems[0], channel, self.largest_likely_impact())
+        channels, size = self.study.channels([dof], [quantity]), self.largest_likely_impact()
+        times, (motion,) = shock_history(self.batch.systems[0], channels, size)
         return times, motion + self.study.offsets(self.cell, [dof], [quantity]).item()
 
     def excursions(self, peak: Peak, dof: int, levels: Floats) -> Floats:
@@ -154,8 +155,8 @@ class Inspector:
     """Finds the cells of a dataset by their positions."""
 
     def __init__(self, ds: xr.Dataset) -> None:
-        self.study = labelled_study(ds)
-        self.parameters = cell_parameters(ds, self.study)
+        selection = Selection.of(ds)
+        self.study, self.parameters = selection.study, selection.parameters
 
     def at(self, positions: dict[str, int]) -> Inspected:
         """A dimension that is left out is at its first label."""
@@ -163,8 +164,8 @@ class Inspector:
             name: np.array([along.values[tuple(positions.get(str(dim), 0) for dim in along.dims)]])
             for name, along in self.parameters.items()
         }
-        _, _, part, own = next(self.study.split(cell))
-        return Inspected(part, own)
+        (part,) = parts_of(self.study, cell)
+        return Inspected(part.study, part.cells)
 
     def dims_of(self, sections: Sequence[str]) -> list[str]:
         """The dimensions along which some sections' parameters vary."""

@@ -3,18 +3,22 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from pdsweep.analysis.estimates import bare, estimate, measure_for
+from pdsweep.analysis.estimates import estimates, labelled, measure_for
 from pdsweep.analysis.measures import Measure
 from pdsweep.analysis.shares import shares_of
 from pdsweep.arrays import Floats
+from pdsweep.engine.causes import cause_of_doubt
+from pdsweep.engine.conditions import Conditions
 from pdsweep.engine.provenance import kept, removed
 from pdsweep.engine.resolve import resolve
 from pdsweep.engine.selection import (
+    Selection,
     check_over,
     labels_of,
     study_of,
@@ -22,6 +26,7 @@ from pdsweep.engine.selection import (
 from pdsweep.engine.variables import low_tail
 from pdsweep.errors import InputError
 from pdsweep.measures import BaseMeasure
+from pdsweep.model.limits import Wanted
 from pdsweep.model.output import USUAL_RISKS, Output
 from pdsweep.solvers import SOLVERS
 from pdsweep.solvers.problem import Status
@@ -46,7 +51,7 @@ def long_term(
         ds: A sweep or an archive. A condition that `where` removed from every design is left out.
         over: The dimension of the conditions, or several.
         weights: Their shares of the time, as a dict, a DataArray, a DataFrame or a list; by
-            default equal.
+            default those of the goal if it has some for just these axes, and else equal.
         duration: The lifetime, in s.
         risks: The chances for which `peak` is given.
         solver: By default the best that applies.
@@ -67,6 +72,9 @@ def long_term(
     check_over(ds, dims)
     gone = removed(ds, solver).compute()
     gone = gone.all([dim for dim in gone.dims if dim not in dims])
+    if weights is None and study.mission and set(study.mission.dims) == set(dims):
+        axes = {dim: study.space.axes[dim] for dim in study.mission.dims}
+        weights = xr.DataArray(study.mission.shares, axes)
     share = shares_of(ds, dims, weights, gone)
     present = kept(ds, solver).compute()
     # Sampling to the full depth just to find the range would double the cost.
@@ -97,7 +105,7 @@ def long_term(
     if (mixed.doubtful > 0).any():
         warnings.warn(
             f"Some conditions are doubtful, so their designs' results are too: "
-            f"{SOLVERS[solver].doubt}.",
+            f"{cause_of_doubt(study, solver).words}.",
             stacklevel=2,
         )
     probabilities = labels_of(ds, "probability", study.output.probabilities)
@@ -126,16 +134,20 @@ def _worn(
     ds: xr.Dataset, measure: BaseMeasure, share: xr.DataArray, seconds: float
 ) -> xr.DataArray:
     """A measure over the lifetime, with the `error` of its least certain condition."""
+    if not measure.adds_up:
+        raise InputError(f"measures: a {measure.name} does not add up. Use rms, dose or damage.")
+    selection = Selection.of(ds)
     lasting: dict[str, Any] = {"duration": seconds} if hasattr(measure, "duration") else {}
-    values = estimate(replace(measure, **lasting), ds)
-    error = values["error"].variable.where(share.variable > 0, 0).max(share.dims)
-    mixed = xr.apply_ufunc(
-        lambda own: measure.mixed(own.reshape(*own.shape[: -share.ndim], -1), share.values.ravel()),
-        bare(values).where(share > 0, 0),
-        input_core_dims=[share.dims],
+    measure = replace(measure, **lasting)
+    conditions = Conditions(
+        selection.study, selection.dims, selection.position, (), share.variable, seconds
     )
-    named = {f"{measure.name}_error": error}
-    return mixed.rename(measure.name).assign_attrs(values.attrs).assign_coords(named)
+    (mixed,) = conditions.judged([Wanted(measure)], partial(estimates, selection=selection))
+    value, error = (
+        xr.Variable(selection.dims, array).isel(dict.fromkeys(share.dims, 0))
+        for array in (mixed.value, mixed.error)
+    )
+    return labelled(measure, selection, value).assign_coords({f"{measure.name}_error": error})
 
 
 def _solve(

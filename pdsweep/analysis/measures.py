@@ -6,7 +6,16 @@ from typing import Any, Self
 import xarray as xr
 
 from pdsweep.analysis.estimates import measure_for, values_of
-from pdsweep.measures import BaseMeasure, GaussianLevel, build, parse
+from pdsweep.engine.selection import Selection
+from pdsweep.measures import BaseMeasure, GaussianLevel, build, kind_of, parse
+
+
+class _UsualNumber(float):
+    """A default that the user has not chosen, and that gives way to the measure's own."""
+
+
+class _UsualWord(str):
+    """The same for a word."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +34,7 @@ class Measure:
         exponent: Of a damage, which is the sum of that power of the rainflow amplitudes.
         duration: Of a peak, a dose, a damage or a spine, if it is not the study's.
         sex, exposure, days, years, age: Of a spine-risk, and the first of a spine too.
+        vector: On a rigid body, "resultant" is a point's whole vector, and "component" its largest.
         solver: By default the best. "gaussian" gives the level of a Gaussian of the same variance.
 
     `of(ds)` gives its values, in the quantity's units.
@@ -35,9 +45,9 @@ class Measure:
 
     name: str = "level"
     quantity: str | None = None
-    probability: float = 1e-6
-    side: str = "both"
-    risk: float = 0.01
+    probability: float = _UsualNumber(1e-6)
+    side: str = _UsualWord("both")
+    risk: float = _UsualNumber(0.01)
     dof: int | str | None = None
     solver: str | None = None
     weighting: str | None = None
@@ -48,13 +58,16 @@ class Measure:
     days: float | None = None
     years: float | None = None
     age: float | None = None
+    vector: str | None = None
 
     def __post_init__(self) -> None:
-        given = {
-            key.name: getattr(self, key.name)
-            for key in fields(self)[1:]
-            if getattr(self, key.name) != key.default
-        }
+        accepted = {key.name for key in fields(kind_of(self.name)[0])}
+        given = {}
+        for key in fields(self)[1:]:
+            value = getattr(self, key.name)
+            chosen = value is not None and not isinstance(value, _UsualNumber | _UsualWord)
+            if chosen and (key.name in accepted or value != key.default):
+                given[key.name] = value
         definition = build(self.name, given)
         vars(self).update(_keys_of(definition), definition=definition)
 
@@ -64,7 +77,7 @@ class Measure:
 
     def of(self, ds: xr.Dataset) -> xr.DataArray:
         """The measure in each cell, with `status` as a coordinate. What `ds` lacks is computed."""
-        return values_of(measure_for(ds, self), ds)
+        return values_of(measure_for(ds, self), Selection.of(ds))
 
     def settled(self, ds: xr.Dataset) -> Self:
         """The measure with what was left out filled in for a dataset."""

@@ -8,22 +8,23 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage
 
-from pdsweep.analysis.assessment import limits_of
+from pdsweep.analysis.assessment import judge, limits_of
+from pdsweep.analysis.cautions import cautions, open_readings
 from pdsweep.analysis.designs import Designs, Over
-from pdsweep.analysis.estimates import measure_for
+from pdsweep.analysis.estimates import judged, measure_for
 from pdsweep.analysis.measures import Measure
 from pdsweep.analysis.search import Search, Trial, ranks
-from pdsweep.analysis.worst_case import as_dataset
 from pdsweep.arrays import Floats
+from pdsweep.engine.causes import Cause
 from pdsweep.engine.display import show
-from pdsweep.engine.selection import study_of
+from pdsweep.engine.selection import Selection, study_of
 from pdsweep.engine.variables import low_tail
 from pdsweep.errors import InputError
+from pdsweep.measures import BaseMeasure
 from pdsweep.model.goal import Goal
-from pdsweep.model.limits import Wanted, shown_unit
+from pdsweep.model.limits import Limit, Wanted, shown_unit
 from pdsweep.model.study import Study
 from pdsweep.notebooks import ShownAsText
-from pdsweep.solvers import doubt_of
 from pdsweep.units import Unit
 
 STARTS = 3  # the grid's best local minima that are refined
@@ -62,8 +63,8 @@ def optimize(
     Args:
         data: A study or a dataset. The search starts from its grid, and refines between the points.
         measure: A `Measure`, or its text. Without one, the study's goal gives all the arguments.
-        over: The parameters to vary, by default the structure's swept ones; or a map from each to
-            its (low, high). Without bounds, its range in the data is used.
+        over: The parameters to vary, by default the goal's or the structure's; or a map from
+            each to its (low, high). Without bounds, its range in the data is used.
         limits: A map from measures to the most that they may be, such as 0.025 or "25 mm".
 
     Returns:
@@ -72,22 +73,27 @@ def optimize(
     >>> ps.optimize(study, "level velocity", limits={"level displacement": 0.1}).feasible
     True
     """
-    ds = as_dataset(data)
+    selection = Selection.of(data)
+    ds = selection.ds
+    goal = study_of(ds).goal or Goal()
     if measure is None:
-        goal, own = study_of(ds).goal or Goal(), limits_of(ds)
-        if not (goal.minimize or own):
+        goal_limits = limits_of(ds)
+        if not (goal.minimize or goal_limits):
             raise InputError(
                 "There is nothing to minimise. Give a measure, or add [goal] to the study."
             )
-        measure, over = goal.minimize or own[0].text, over or goal.over
+        measure = goal.minimize or goal_limits[0].text
+        over = over or goal.over
     else:
         limits = limits or {}
+        if not over and goal.over:
+            over = _still_swept(goal.over, ds)
     if isinstance(over, Mapping):  # a study file has no None
         over = {name: bounds if np.size(bounds) else None for name, bounds in over.items()}
     given = limits_of(ds, limits)
     measures = [measure_for(ds, measure), *(limit.measure for limit in given)]
     units = [shown_unit(measures[0], study_of(ds)), *(limit.unit for limit in given)]
-    designs = Designs(ds, over, measures)
+    designs = Designs(selection, over, measures)
     values, highs = designs.worst([Wanted(measures[0]), *(limit.wanted for limit in given)])
     caps = designs.caps(given)
     if (unusable := np.isnan(values).any(axis=-1)).all():
@@ -98,7 +104,9 @@ def optimize(
     search = Search(designs, measures, caps)
     for start in _starts(designs, values, highs, caps)[: 1 if designs.noisy else None]:
         search.refine(start, values[start], highs[start])
-    best = _optimum(search, search.best(), int(unusable.sum()))
+    trial = search.best()
+    best = _optimum(search, trial, int(unusable.sum()))
+    best.notes.extend(_doubts(designs.one(trial.row, trial.parameters), trial, measures, given))
     shown: dict[Any, Unit] = {name: designs.study.shown_unit(name) for name in best.parameters}
     return replace(best, units=shown | dict(zip(map(Measure.parse, measures), units, strict=True)))
 
@@ -136,11 +144,6 @@ def _optimum(search: Search, best: Trial, passed_over: int) -> Optimum:
             "Simulated results scatter by about 2%, so the choice is among the grid's points, and "
             "designs within 5% of this one cannot be told from it."
         )
-    notes += dict.fromkeys(
-        f"The {measure} is doubtful, and cannot be judged: {doubt_of(str(measure.solver))}."
-        for measure, high in zip(measures, best.highs, strict=True)
-        if np.isinf(high)
-    )
     if any(measure.solver == "pds" for measure in measures):
         notes.append(low_tail(designs.study))
     return Optimum(
@@ -153,3 +156,26 @@ def _optimum(search: Search, best: Trial, passed_over: int) -> Optimum:
         notes=notes,
         choice=designs.row_labels(best.row),
     )
+
+
+def _doubts(
+    design: Selection, trial: Trial, measures: list[BaseMeasure], limits: list[Limit]
+) -> list[str]:
+    """What cannot be judged of the chosen design, and any caution on it."""
+    notes = []
+    for measure, high in zip(measures, trial.highs, strict=True):
+        if np.isinf(high):
+            (estimate,) = judged([Wanted(measure)], design)
+            cause = Cause(int(estimate.map(np.ravel).worst().cause))
+            notes.append(f"The {measure} is doubtful, and cannot be judged: {cause.words}.")
+    if any(open_readings(limit.measure, design.study) for limit in limits):
+        caution = cautions(judge(design, limits, [])).item()
+        notes += [f"Caution: {caution}"] if caution else []
+    return list(dict.fromkeys(notes))
+
+
+def _still_swept(over: Over, ds: xr.Dataset) -> Over | None:
+    """A goal's `over`, without the names that a selection has fixed. Bounds are kept."""
+    if isinstance(over, Mapping):
+        return over
+    return [name for name in over if name in ds.coords and ds[name].ndim] or None

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from pdsweep.analysis.estimates import measure_for, values_of
+from pdsweep.analysis.choices import chosen_dims
+from pdsweep.analysis.estimates import measure_for, worst_values
 from pdsweep.analysis.measures import Measure
-from pdsweep.analysis.worst_case import as_dataset, design_dims, worst_of
-from pdsweep.engine.selection import check_over, study_of
+from pdsweep.engine.selection import Selection, study_of
 from pdsweep.engine.variables import low_tail
 from pdsweep.errors import InputError
 from pdsweep.model.study import Study
@@ -25,8 +25,8 @@ def pareto(
     Args:
         data: A study or a dataset.
         first, second: Each a `Measure`, or its text.
-        over: The dimensions of the designs, by default the structure's. The rest are taken at
-            their worst.
+        over: The dimensions of the designs, by default the goal's, or else the structure's. The
+            rest are taken as `assess` takes them: at their worst, or by the goal's shares.
 
     Returns:
         `first_measure` and `second_measure` along `point`, in order of the first.
@@ -35,12 +35,12 @@ def pareto(
     >>> front.stiffness.values[0].item()
     4.0
     """
-    ds = as_dataset(data)
-    if not (dims := [over] if isinstance(over, str) else list(over or design_dims(ds, warn=True))):
+    selection = Selection.of(data)
+    ds, dims = selection.ds, chosen_dims(selection.ds, over or None)
+    if not dims:
         raise InputError("The structure is not swept. Give one of its parameters several values.")
-    check_over(ds, dims)
     measures = [measure_for(ds, text) for text in (first, second)]
-    worst = [worst_of(values_of(measure, ds).compute(), dims) for measure in measures]
+    worst = [worst_values(measure, selection, dims) for measure in measures]
     both = xr.Dataset({"first_measure": worst[0], "second_measure": worst[1]})
     a, b = (values.values.ravel() for values in both.values())
     usable = np.flatnonzero(~np.isnan(a + b))

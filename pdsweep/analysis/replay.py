@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 from scipy import signal
 
-from pdsweep.analysis.worst_case import as_dataset
 from pdsweep.arrays import Floats
 from pdsweep.dynamics.forces import LANES
 from pdsweep.dynamics.forcing import drive_modes
@@ -18,7 +17,7 @@ from pdsweep.dynamics.modes import WITH_LOAD, Channels, Modes
 from pdsweep.dynamics.pulse import IMPULSE
 from pdsweep.engine.layout import Layout
 from pdsweep.engine.provenance import kept
-from pdsweep.engine.selection import cell_parameters, labelled_study, labels_of
+from pdsweep.engine.selection import Selection, labels_of
 from pdsweep.errors import InputError
 from pdsweep.model.records import Record
 from pdsweep.model.study import Study
@@ -48,8 +47,8 @@ def replay(record: Record, ds: xr.Dataset | Study) -> xr.Dataset:
     >>> ps.replay(record, study).largest.dims
     ('damping', 'stiffness', 'quantity')
     """
-    ds = as_dataset(ds)
-    study, structure = labelled_study(ds), labelled_study(ds).structure
+    selection = Selection.of(ds)
+    ds, study, structure = selection.ds, selection.study, selection.study.structure
     if study.rows:
         return _of_rows(record, ds, study)
     if not isinstance(record, Record):
@@ -60,7 +59,7 @@ def replay(record: Record, ds: xr.Dataset | Study) -> xr.Dataset:
         )
     parameters = {
         name: values
-        for name, values in cell_parameters(ds, study).items()
+        for name, values in selection.parameters.items()
         if study.owner(name) == "structure"
     }
     sizes = {dim: ds.sizes[dim] for values in parameters.values() for dim in values.dims}

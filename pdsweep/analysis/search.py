@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from pdsweep.analysis.designs import Designs, Row
-from pdsweep.analysis.passing import passes, usage
+from pdsweep.analysis.reasons import Standing, standings, usage
 from pdsweep.arrays import Floats
 from pdsweep.measures import BaseMeasure
 from pdsweep.model.limits import Wanted
@@ -32,7 +32,8 @@ def ranks(values: Floats, highs: Floats, caps: Floats) -> tuple[Any, Any, Any]:
     usages = usage(np.where(np.isinf(highs), values, highs)[..., 1:], caps)
     unknown = np.isnan(values).any(axis=-1)
     excess = np.where(unknown, np.inf, (usages - 1).max(axis=-1, initial=0))
-    return ~passes(usage(highs[..., 1:], caps)) | unknown, excess, values[..., 0]
+    standing = standings(usage(values[..., 1:], caps), usage(highs[..., 1:], caps))
+    return (standing != Standing.WITHIN).any(axis=-1) | unknown, excess, values[..., 0]
 
 
 class Search:

@@ -5,11 +5,12 @@ import warnings
 import numpy as np
 import xarray as xr
 
-from pdsweep.analysis.estimates import bare, measure_for, values_of
+from pdsweep.analysis.estimates import judged_values, measure_for
 from pdsweep.analysis.measures import Measure
-from pdsweep.engine.selection import study_of
+from pdsweep.engine.selection import Selection, study_of
 from pdsweep.engine.variables import DIMENSIONS, low_tail
 from pdsweep.errors import InputError
+from pdsweep.measures import BaseMeasure
 from pdsweep.model.parameters import same
 from pdsweep.solvers.problem import Status
 
@@ -53,13 +54,23 @@ def variance_shares(
     return first, total
 
 
+def _over_the_grid(measure: BaseMeasure, selection: Selection) -> xr.DataArray:
+    """A measure as a verdict takes it, without the axes that the goal's shares mix."""
+    values, conditions = judged_values(measure, selection), selection.conditions
+    mixed = conditions.mixed if conditions.mixes(measure) else ()
+    return values.isel(dict.fromkeys(mixed, 0), drop=True).assign_coords(
+        status=values["status"].variable.isel(dict.fromkeys(mixed, 0))
+    )
+
+
 def sensitivity(
     data: xr.Dataset | xr.DataArray, measure: Measure | str = "level", *, log: bool = False
 ) -> xr.Dataset:
     """What drives a measure over a grid.
 
     Args:
-        data: A dataset, or any DataArray on a grid. Cells weigh equally.
+        data: A dataset, or any DataArray on a grid. Cells weigh equally. An axis that has
+            shares in the goal is mixed by them first.
         measure: For a dataset: a `Measure`, or its text.
         log: Whether the shares are those of the measure's logarithm.
 
@@ -74,7 +85,7 @@ def sensitivity(
     if isinstance(data, xr.Dataset):
         settled = measure_for(data, measure)
         notes = {"note": low_tail(study_of(data))} if settled.solver == "pds" else {}
-        data = values_of(settled, data)
+        data = _over_the_grid(settled, Selection.of(data))
     else:  # whole numbers here are values, where in a sweep they only count the rows of a design
         data = data.assign_coords(
             {
@@ -85,7 +96,7 @@ def sensitivity(
         )
     values = data.compute()
     status = values.coords.get("status", xr.zeros_like(values, int))
-    values = bare(values).astype(float)
+    values = values.drop_vars("status", errors="ignore").astype(float)
     values = values.where(np.isfinite(values))
     dims = [str(dim) for dim in values.dims if dim not in DIMENSIONS]
     if not (swept := [dim for dim in dims if values.sizes[dim] > 1]):

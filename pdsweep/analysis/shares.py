@@ -10,7 +10,7 @@ import xarray as xr
 
 from pdsweep.analysis.exceedance import matched
 from pdsweep.engine.display import show
-from pdsweep.engine.selection import labelled_study, positions, study_of
+from pdsweep.engine.selection import Selection, study_of
 from pdsweep.errors import InputError
 from pdsweep.model.parameters import locate
 from pdsweep.model.share_tables import axes_of, table_of
@@ -43,8 +43,8 @@ def shares_of(ds: xr.Dataset, dims: list[str], weights: Any, gone: xr.Variable) 
 
 def _in_written_order(weights: xr.DataArray, ds: xr.Dataset) -> xr.DataArray:
     """Weights without labels follow the study's own list, unless the user reordered the dataset."""
-    study = labelled_study(ds)
-    at = positions(ds, study)
+    selection = Selection.of(ds)
+    study, at = selection.study, selection.positions
     for dim in (dim for dim in at if dim in weights.dims and dim not in weights.coords):
         if (np.diff(at[dim].values) <= 0).any() or weights.sizes[dim] != at[dim].size:
             continue

@@ -5,30 +5,30 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from pdsweep.analysis.estimates import bare, measure_for, values_of
+from pdsweep.analysis.choices import chosen_dims, largest_at
+from pdsweep.analysis.estimates import measure_for, values_of, worst_values
 from pdsweep.analysis.sensitivity import variance_shares
-from pdsweep.analysis.worst_case import design_dims, largest_at, worst_of
 from pdsweep.engine.display import show_label, unit_of
-from pdsweep.engine.selection import labels_of, study_of
+from pdsweep.engine.selection import Selection, labels_of
 from pdsweep.measures import BaseMeasure, GaussianLevel
 from pdsweep.solvers.problem import Status
 
 MOST_DRIVERS = 4  # axes that are named
 
 
-def tail_in_words(ds: xr.Dataset, level: BaseMeasure) -> list[str]:
+def tail_in_words(selection: Selection, level: BaseMeasure) -> list[str]:
     """How far a level moves, what drives it, and how far the Gaussian answer and `pds` are off.
 
     The first line is its range. There is no line if the solver is invalid in every cell.
     """
-    level = measure_for(ds, level)
-    values = values_of(level, ds).compute()
+    level = measure_for(selection.ds, level)
+    values = values_of(level, selection).compute()
     if (values["status"] == Status.INVALID).all():
         return []
     if values.isnull().all():
         return ["every cell is flagged"]
-    lines = [_range(values), _best_design(values, design_dims(ds)), _drivers(values)]
-    lines += [_against_gaussian(ds, level, values), _error_of_pds(ds, level, values)]
+    lines = [_range(values), _best_design(selection, level), _drivers(values)]
+    lines += [_against_gaussian(selection, level, values), _error_of_pds(selection, level, values)]
     return [line for line in lines if line]
 
 
@@ -45,11 +45,14 @@ def _range(values: xr.DataArray) -> str:
     return " to ".join(ends) + factor
 
 
-def _best_design(values: xr.DataArray, designs: list[str]) -> str:
-    worst = worst_of(values, designs)
-    if not designs or worst.isnull().all():
+def _best_design(selection: Selection, level: BaseMeasure) -> str:
+    designs = chosen_dims(selection.ds, warn=False)
+    if not designs:
         return ""
-    least = unit_of(values).show(float(worst.min()), 3)
+    worst = worst_values(level, selection, designs)
+    if worst.isnull().all():
+        return ""
+    least = unit_of(worst).show(float(worst.min()), 3)
     return f"the least worst case is {least}, at {where_in_words(worst, largest_at(-worst))}"
 
 
@@ -58,7 +61,7 @@ def _drivers(values: xr.DataArray) -> str:
     swept = [str(dim) for dim in values.dims if values.sizes[dim] > 1]
     if len(swept) < 2:
         return ""
-    _, total = variance_shares(xr.ufuncs.log(bare(values).where(values > 0)), swept)
+    _, total = variance_shares(xr.ufuncs.log(values.drop_vars("status").where(values > 0)), swept)
     shares = {dim: float(share) for dim, share in zip(swept, total, strict=True)}
     if np.isnan(list(shares.values())).any():
         return ""
@@ -67,10 +70,10 @@ def _drivers(values: xr.DataArray) -> str:
     return f"{first} drives it most, with {shares[first]:.0%} of its log's variance ({rest})"
 
 
-def _against_gaussian(ds: xr.Dataset, level: BaseMeasure, values: xr.DataArray) -> str:
-    if study_of(ds).output.statistic != "value" or level.solver == "sampled":
+def _against_gaussian(selection: Selection, level: BaseMeasure, values: xr.DataArray) -> str:
+    if selection.study.output.statistic != "value" or level.solver == "sampled":
         return ""  # an envelope is not Gaussian, and sampling again would cost a second sweep
-    gaussian = values_of(GaussianLevel(**vars(level)), ds).variable
+    gaussian = values_of(GaussianLevel(**vars(level)), selection).variable
     ratios = values / gaussian.where(gaussian > 0)
     if ratios.isnull().all():
         return ""
@@ -78,10 +81,10 @@ def _against_gaussian(ds: xr.Dataset, level: BaseMeasure, values: xr.DataArray) 
     return f"it is {' to '.join(ends)} times the level of a Gaussian of the same variance"
 
 
-def _error_of_pds(ds: xr.Dataset, level: BaseMeasure, values: xr.DataArray) -> str:
-    if level.solver != "exact" or "pds" not in labels_of(ds, "solver", ()):
+def _error_of_pds(selection: Selection, level: BaseMeasure, values: xr.DataArray) -> str:
+    if level.solver != "exact" or "pds" not in labels_of(selection.ds, "solver", ()):
         return ""
-    by_pds = values_of(replace(level, solver="pds"), ds).variable
+    by_pds = values_of(replace(level, solver="pds"), selection).variable
     errors = (by_pds / values.where(values > 0).variable - 1).compute()
     if errors.isnull().all():
         return ""

@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from pdsweep.analysis.assessment import judge, limits_of
-from pdsweep.analysis.estimates import as_judged, judged, measure_for, mission_in
-from pdsweep.analysis.worst_case import chosen_dims, worst_of
+from pdsweep.analysis.assessment import judge, limits_of, with_cautions
+from pdsweep.analysis.choices import chosen_dims
+from pdsweep.analysis.estimates import labelled_estimate, measure_for, worst_values
+from pdsweep.analysis.judging import Judgement
+from pdsweep.analysis.reasons import Outcome
 from pdsweep.engine.display import show_label, unit_of
-from pdsweep.engine.mixing import CONFIDENCE
-from pdsweep.engine.selection import cell_dims, in_written_order, study_of
+from pdsweep.engine.estimate import CONFIDENCE
+from pdsweep.engine.selection import Selection, written_order
 from pdsweep.errors import noting
 from pdsweep.measures import BaseMeasure
 from pdsweep.model.doubts import doubts_of
@@ -21,116 +23,112 @@ from pdsweep.model.study import Study
 
 @dataclass(frozen=True)
 class Verdict:
-    study: Study
-    limits: list[Limit]
+    """The goal's judgement of a dataset, with its designs ranked."""
+
+    judgement: Judgement
     designs: xr.Dataset  # the assessment along one dimension, `rank`, with the best first
-    passes: xr.DataArray  # along the dimensions of a design
-    names: list[str]  # of those dimensions
-    conditions: list[str]
-    mixed: list[str]  # by the goal's shares
+    order: np.ndarray  # each rank's flat position among the judgement's designs
     minimised: BaseMeasure | None  # it ranks the designs that pass, by their `cost`
     warnings: list[str]
-    estimates: dict[BaseMeasure, xr.DataArray]  # in every cell, as they were judged
 
     @classmethod
     def of(cls, ds: xr.Dataset) -> "Verdict | None":
-        """None if the study's goal has no limits."""
-        study = study_of(ds)
-        if not limits_of(ds):
-            return None
-        notes, minimised = doubts_of(study), None
+        """The verdict on a dataset; None if its study has no limits."""
+        selection, minimised = Selection.of(ds), None
+        study, notes = selection.study, doubts_of(selection.study)
         with noting(notes):
-            limits = limits_of(ds)
-            found = judged([limit.wanted for limit in limits], ds)
-            result = in_written_order(judge(limits, found, chosen_dims(ds), ds), study)
-        estimates = {limit.measure: values for limit, values in zip(limits, found, strict=True)}
-        names = [str(dim) for dim in result["passes"].dims]
-        passes, cost = result["passes"].values.ravel(), -result["margin"].values.ravel()
+            if not limits_of(ds):
+                return None
+            judgement = judge(selection, limits_of(ds), chosen_dims(ds))
+            assessed = with_cautions(judgement)
+        choices = judgement.conditions.choices
         if study.goal and study.goal.minimize:
             minimised = measure_for(ds, study.goal.minimize)
-            values = estimates[minimised] = as_judged(minimised, ds)
-            worst = worst_of(values, names).assign_attrs(values.attrs).to_dataset(name="cost")
-            result["cost"] = in_written_order(worst, study)["cost"].variable
-            cost = np.where(passes, result["cost"].transpose(*names).values.ravel(), cost)
-        at = np.unravel_index(
-            np.lexsort((cost, result["flagged"].values.ravel(), ~passes)),
-            result["passes"].shape or (1,),
-        )
-        places = {dim: xr.Variable("rank", index) for dim, index in zip(names, at, strict=False)}
-        designs = result.isel(places) if names else result.expand_dims("rank")
+            assessed["cost"] = worst_values(minimised, selection, choices).variable
+        order = ranking(assessed, study)
+        places = np.unravel_index(order, judgement.passes.shape or (1,))
+        by_rank = {dim: xr.Variable("rank", at) for dim, at in zip(choices, places, strict=False)}
+        designs = assessed.isel(by_rank) if choices else assessed.expand_dims("rank")
         designs = designs.transpose("limit", "rank")
-        mixed = list(map(str, mission_in(ds)[1].dims))
-        conditions = [
-            dim for dim in cell_dims(ds) if dim not in names + mixed and ds.sizes[dim] > 1
-        ]
-        return cls(
-            study,
-            limits,
-            designs,
-            result["passes"],
-            names,
-            conditions,
-            mixed,
-            minimised,
-            list(dict.fromkeys(notes)),
-            estimates,
-        )
+        return cls(judgement, designs, order, minimised, list(dict.fromkeys(notes)))
+
+    @property
+    def study(self) -> Study:
+        return self.judgement.selection.study
+
+    @property
+    def limits(self) -> list[Limit]:
+        return list(self.judgement.limits)
+
+    @property
+    def choices(self) -> list[str]:
+        """The dimensions of a design."""
+        return list(self.judgement.conditions.choices)
 
     @property
     def passing(self) -> int:
+        """How many designs pass."""
         return int(self.designs["passes"].sum())
 
-    def name(self, rank: int) -> str:
-        design = self.designs.isel(rank=rank)
-        labels = [
-            f"{name.replace('_', ' ')} {show_label(design[name], 3)}".removeprefix(
-                "design " * bool(self.study.rows)
-            )
-            for name in self.names
-            if name in design.coords
-        ]
-        return ", ".join(labels) or "the design"
+    def values(self, n: int) -> xr.DataArray:
+        """One limit's measure in every cell, as it was judged."""
+        judgement = self.judgement
+        return labelled_estimate(
+            self.limits[n].measure, judgement.selection, judgement.estimates[n]
+        )
 
     def positions(self, rank: int) -> dict[str, int]:
         """Where a design lies in the dataset that was judged."""
-        cells, design = next(iter(self.estimates.values())), self.designs.isel(rank=rank)
-        return {dim: int(np.argmax(cells[dim].values == design[dim].values)) for dim in self.names}
+        at = np.unravel_index(self.order[rank], self.judgement.passes.shape or (1,))
+        return {dim: int(position) for dim, position in zip(self.choices, at, strict=False)}
+
+    def name(self, rank: int) -> str:
+        design = self.designs.isel(rank=rank)
+        if self.study.rows and "design" in design.coords:
+            labels = [show_label(design["design"])]
+            others = [dim for dim in self.choices if dim != "design"]
+        else:
+            labels, others = [], self.choices
+        labels += [
+            f"{dim.replace('_', ' ')} {show_label(design[dim], 3)}"
+            for dim in others
+            if dim in design.coords
+        ]
+        return ", ".join(labels) or "the design"
 
     def margins(self, rank: int) -> tuple[str, str]:
-        """As a best estimate and at 90% confidence, to no more figures than are known."""
-        best, high = (self.designs[name].values[:, rank].max() for name in ("usage", "usage_high"))
-        doubt = (high - best) / CONFIDENCE
-        return _margin_in_words(1 - best, doubt), _margin_in_words(1 - high, doubt)
+        """A design's margin in words: as a best estimate, and at 90% confidence."""
+        used, high = (self.designs[name].values[:, rank] for name in ("usage", "usage_high"))
+        fullest, highest = np.argmax(used), np.argmax(high)
+        best = _rounded_usage(used[fullest], used[fullest], high[fullest])
+        sure = _rounded_usage(high[highest], used[highest], high[highest])
+        return _margin_in_words(1 - best), _margin_in_words(1 - sure)
 
     def outcome(self, rank: int) -> str:
-        margin, words = self.designs["margin"].values[rank], self.margins(rank)[0]
-        if self.designs["passes"].values[rank]:
-            return f"passes, {words}"
-        if self.reason(rank).startswith("It cannot"):
-            return "cannot be judged"
-        if margin >= 0:
-            return f"is too close, {words}"
-        return f"fails, {words}" if margin < 0 else "fails"
+        """Such as "passes, 19% to spare". A design with a caution never just passes."""
+        outcome = Outcome(self.designs["outcome"].values[rank])
+        if outcome is Outcome.UNJUDGED or np.isnan(self.designs["margin"].values[rank]):
+            return outcome.value
+        caution = " with a caution" if self.caution(rank) else ""
+        return f"{outcome.value}{caution}, {self.margins(rank)[0]}"
 
     def reason(self, rank: int) -> str:
         return str(self.designs["reason"].values[rank])
 
-    def governor(self, rank: int) -> str:
-        return str(self.designs["governed_by"].values[rank])
+    def caution(self, rank: int) -> str:
+        return str(self.designs["caution"].values[rank])
+
+    def remark(self, rank: int) -> str:
+        """Why a design does not pass; or else what governs it, after any caution."""
+        governed = f"It is governed by {self.designs['governed_by'].values[rank]}."
+        caution = f"Caution: {self.caution(rank)} " if self.caution(rank) else ""
+        return self.reason(rank) or caution + governed
 
     def usages(self, rank: int) -> list[str]:
-        design, texts = self.designs.isel(rank=rank), []
+        """For each limit, the design's worst value and the share of the limit that it uses."""
+        design = self.designs.isel(rank=rank)
         columns = (design[name].values for name in ("value", "usage", "usage_high", "most"))
-        for limit, value, usage, high, most in zip(self.limits, *columns, strict=True):
-            error = abs(high / usage - 1) / CONFIDENCE if usage else 0.0
-            # Each is rounded just once: to what is known, but to no more digits than are shown.
-            used, size = _rounded(usage, max(error * abs(usage), 0.01)), value / limit.unit.size
-            shown = _rounded(size, error * abs(size)) if error > 0.01 else size
-            own = f" of {limit.unit.show(most, 4)}" if limit.own else ""
-            share = f" ({used:.0%}{own})" if most < np.inf else " (no limit)"
-            words = limit.unit.show(shown * limit.unit.size, 3) + share
-            texts.append("no result" if np.isnan(value) else words)
-        return texts
+        return [usage_in_words(*row) for row in zip(self.limits, *columns, strict=True)]
 
     def cost(self, rank: int) -> str:
         cost = self.designs["cost"].isel(rank=rank)
@@ -139,57 +137,104 @@ class Verdict:
     def sentences(self) -> list[str]:
         """How many pass; then the best, or what comes closest and which limit stops it."""
         count, best = self.designs.sizes["rank"], self.designs.isel(rank=0)
-        if count == 1:
-            lines = [f"The design {self.outcome(0)}." if self.passing else "No design passes."]
-        elif self.passing:
-            lead = "Recommended, with the widest margin"
-            if self.minimised:
-                lead = f"Recommended, with the least {self.minimised}, {self.cost(0)}"
-            verb = "pass" if self.passing > 1 else "passes"
-            lines = [
-                f"{self.passing:,} of {count:,} designs {verb}.",
-                f"{lead}: {self.name(0)}, which {self.outcome(0)}.",
-            ]
-        else:
+        if not self.passing:
             closest = f"The closest is {self.name(0)}, which {self.outcome(0)}. "
-            lines = ["No design passes.", ("" if best["flagged"] else closest) + self.reason(0)]
+            is_shown = count > 1 and not best["flagged"]
+            lines = ["No design passes.", *[closest * is_shown + self.reason(0)] * (count > 1)]
+        elif count == 1:
+            lines = [f"The design {self.outcome(0)}."]
+        else:
+            lines = [self._how_many(), f"{self._lead()}: {self.name(0)}, which {self.outcome(0)}."]
         if self.passing:
+            lines += [f"Caution: {self.caution(0)}"] * bool(self.caution(0))
             lines.append(f"At 90% confidence it has {self.margins(0)[1]}.")
-        if flagged := int(self.designs["flagged"].sum()):
+        flagged = int(self.designs["flagged"].sum())
+        if flagged:
             lines.append(f"{flagged:,} of {count:,} have a result that cannot be judged.")
         lines += self._axes_in_words()
         return lines + ([self.designs.attrs["note"]] if "note" in self.designs.attrs else [])
 
+    def _how_many(self) -> str:
+        verb = "pass" if self.passing > 1 else "passes"
+        cautioned = int((self.designs["caution"] != "").sum())
+        caution = f", {cautioned:,} with a caution" if cautioned else ""
+        return f"{self.passing:,} of {self.designs.sizes['rank']:,} designs {verb}{caution}."
+
+    def _lead(self) -> str:
+        among = " of those without a caution" * self._passes_over_a_caution()
+        if self.minimised:
+            return f"Recommended, with the least {self.minimised}{among}, {self.cost(0)}"
+        return f"Recommended, with the widest margin{among}"
+
+    def _passes_over_a_caution(self) -> bool:
+        return not self.caution(0) and bool((self.designs["caution"] != "").any())
+
     def _axes_in_words(self) -> list[str]:
-        choices, conditions = (" and ".join(dims) for dims in (self.names, self.conditions))
-        parts = [f"Chosen: {choices}." if choices else ""]
-        parts += [f"Judged at its worst: {conditions}." if conditions else ""]
-        parts += [f"Mixed by shares: {' and '.join(self.mixed)}." if self.mixed else ""]
-        said = " ".join(filter(None, parts))
+        conditions, sizes = self.judgement.conditions, self.judgement.selection.sizes
+        axes = {
+            "Chosen": conditions.choices,
+            "Judged at its worst": [dim for dim in conditions.at_worst() if sizes[dim] > 1],
+            "Mixed by shares": conditions.mixed,
+        }
+        said = " ".join(f"{how}: {' and '.join(dims)}." for how, dims in axes.items() if dims)
         return [f"{said} To change which are choices, list them in [goal] over."] if said else []
 
+    def headings(self) -> list[str]:
+        """Those of the columns of `row`."""
+        headings = ["design", "verdict", *(limit.text for limit in self.limits)]
+        return headings + ([f"to minimise: {self.minimised}"] if self.minimised else [])
+
+    def row(self, rank: int) -> list[str]:
+        """A design's name, its outcome, its usage of each limit, and its cost."""
+        row = [self.name(rank), self.outcome(rank), *self.usages(rank)]
+        return row + ([self.cost(rank)] if self.minimised else [])
+
     def lines(self, most: int = 10) -> list[str]:
+        """The verdict for a terminal, with a table of the best designs."""
         count = self.designs.sizes["rank"]
         title = self.study.goal.title if self.study.goal else None
         lines = [*filter(None, [title]), *self.sentences()]
-        lines += [
-            f"  limit {n}, {limit.in_words(self.study)}" for n, limit in enumerate(self.limits, 1)
-        ]
-        rows = [["", "", *(f"limit {n + 1}" for n in range(len(self.limits)))]]
-        rows += [[self.name(n), self.outcome(n), *self.usages(n)] for n in range(min(count, most))]
-        if self.minimised:
-            costs = ["to minimise", *map(self.cost, range(min(count, most)))]
-            rows = [[*row, cost] for row, cost in zip(rows, costs, strict=True)]
+        lines += [f"  {limit.in_words(self.study)}" for limit in self.limits]
+        rows = [["", "", *self.headings()[2:]], *map(self.row, range(min(count, most)))]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        table = ["  " + "   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-        lines.append(table[0])
-        for rank, row in enumerate(table[1:]):
-            why = self.reason(rank) or (
-                self.study.rows and f"It is governed by {self.governor(rank)}."
-            )
-            lines += [row, f"      {why}"] if why else [row]
+        heading, *table = ("  " + "   ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+        lines.append(heading)
+        for rank, row in enumerate(table):
+            remarked = self.reason(rank) or self.caution(rank) or self.study.rows
+            lines += [row, f"      {self.remark(rank)}"] if remarked else [row]
         lines += [f"  and {count - most:,} more"] if count > most else []
         return lines + [f"Warning: {warning}" for warning in self.warnings]
+
+
+def ranking(assessed: xr.Dataset, study: Study) -> np.ndarray:
+    """The designs' flat positions, from the best: those that pass, and first without a caution.
+
+    They then go by their `cost` if they have one, or else by their margin.
+    """
+    dims, passes = assessed["passes"].dims, assessed["passes"].values
+    cost = -assessed["margin"].values
+    if "cost" in assessed:
+        cost = np.where(passes, assessed["cost"].transpose(*dims).values, cost)
+    cautioned = assessed["caution"].values != "" if "caution" in assessed else np.zeros_like(passes)
+    written = np.arange(passes.size).reshape(passes.shape)  # ties go by the study's own order
+    for dim, order in written_order(assessed, study).items():
+        written = written.take(np.argsort(order), dims.index(dim))
+    keys = (written, cost, assessed["flagged"].values, cautioned, ~passes)
+    return np.lexsort([np.ravel(key) for key in keys])
+
+
+def usage_in_words(limit: Limit, value: float, used: float, high: float, most: float) -> str:
+    """Such as "15.5 mm (62%)", with no more digits than are known."""
+    if np.isnan(value):
+        return "no result"
+    if most == np.inf:
+        return f"{limit.unit.show(value, 3)} (no limit)"
+    error = abs(high / used - 1) / CONFIDENCE if used else 0.0
+    size = value / limit.unit.size
+    shown = _rounded(size, min(error, 0.09) * abs(size)) if error > 0.01 else size
+    own = f" of {limit.unit.show(most, 4)}" if limit.own else ""
+    share = _percent(_rounded_usage(used, used, high))
+    return f"{limit.unit.show(shown * limit.unit.size, 3)} ({share}{own})"
 
 
 def _rounded(value: float, doubt: float) -> float:
@@ -199,7 +244,20 @@ def _rounded(value: float, doubt: float) -> float:
     return round(value, -math.floor(math.log10(doubt))) or float(f"{value:.1g}")
 
 
-def _margin_in_words(margin: float, doubt: float) -> str:
-    share = abs(_rounded(margin, min(doubt, 0.1)))
-    percent = f"{share:.0%}" if share >= 0.01 else f"{share:.1%}"
-    return f"{percent} to spare" if margin >= 0 else f"{percent} over"
+def _rounded_usage(shown: float, used: float, high: float) -> float:
+    """A usage to what is known of it. The margin is made from this, so the two always agree."""
+    doubt = min(max(abs(high - used) / CONFIDENCE, 0.01), 0.1)
+    for step in (doubt, 0.01, 0.001):
+        rounded = _rounded(shown, step)
+        if rounded != 1:  # that would hide on which side of the limit it lies
+            break
+    return rounded
+
+
+def _percent(share: float) -> str:
+    tenths = abs(share - round(share, 2)) > 1e-9 and abs(share - round(share)) < 0.01
+    return f"{share:.1%}" if tenths else f"{share:.0%}"
+
+
+def _margin_in_words(margin: float) -> str:
+    return f"{_percent(margin)} to spare" if margin >= 0 else f"{_percent(-margin)} over"

@@ -1,4 +1,4 @@
-"""Which axes are choices and which are conditions, and a measure at its worst condition."""
+"""Which axes are choices. Every other is a condition that each design must face."""
 
 import warnings
 from collections.abc import Sequence
@@ -6,21 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from pdsweep.analysis.estimates import bare
-from pdsweep.engine.cost import check_affordable
-from pdsweep.engine.layout import Layout
 from pdsweep.engine.selection import cell_dims, check_over, study_of
-from pdsweep.model.doubts import warn_of
-from pdsweep.model.study import Study
-
-
-def as_dataset(data: Study | xr.Dataset) -> xr.Dataset:
-    """A study stands for its labels, at which whatever is asked for is then computed."""
-    if not isinstance(data, Study):
-        return data
-    check_affordable(data)
-    warn_of(data)
-    return Layout(data).frame()
 
 
 def design_dims(ds: xr.Dataset, warn: bool = False) -> list[str]:
@@ -32,6 +18,7 @@ def design_dims(ds: xr.Dataset, warn: bool = False) -> list[str]:
     if study.structure.kind == "oscillator":  # its mass is the payload, which nobody chooses
         structural = [name for name in structural if name != "mass"]
     labels = {dim for name in structural for dim in (name, *parameters[name].dims)}
+    labels -= set(study.mission.dims if study.mission else ())  # nobody chooses what has shares
     labels |= {"design"} if "design_row" in parameters else set()
     varied = {dim for label in labels if label in ds.coords for dim in ds[label].dims}
     dims = [dim for dim in cell_dims(ds) if dim in varied and ds.sizes[dim] > 1]
@@ -53,38 +40,20 @@ def design_dims(ds: xr.Dataset, warn: bool = False) -> list[str]:
     return dims
 
 
-def chosen_dims(ds: xr.Dataset, over: str | Sequence[str] | None = None) -> list[str]:
+def chosen_dims(
+    ds: xr.Dataset, over: str | Sequence[str] | None = None, warn: bool = True
+) -> list[str]:
     """The dimensions of a design: by `over`, or else by the goal's, or else the structure's."""
     goal = study_of(ds).goal
     if over is None and goal and goal.over is not None:  # a selection may have fixed some of them
         over = [name for name in goal.over if name in ds.coords and ds[name].ndim]
     if over is None:
-        return design_dims(ds, warn=True)
+        return design_dims(ds, warn)
     names = [over] if isinstance(over, str) else over
     behind = (ds[name].dims if name in ds.coords and ds[name].ndim else [name] for name in names)
     dims = list(dict.fromkeys(str(dim) for own in behind for dim in own))
     check_over(ds, dims)
     return dims
-
-
-def counted_conditions(values: xr.DataArray, over: Sequence[str]) -> xr.Variable:
-    """False for a condition that `where` removed from every design."""
-    gone = values["status"].variable.isnull()
-    return ~gone.all([dim for dim in over if dim in gone.dims])
-
-
-def worst_of(
-    values: xr.DataArray, over: Sequence[str], counted: xr.Variable | None = None
-) -> xr.DataArray:
-    """A measure's largest value over every dimension but `over`, among the `counted` conditions.
-
-    A design that lacks any of those is NaN, since its worst case is not known.
-    """
-    counted = counted_conditions(values, over) if counted is None else counted
-    among = bare(values)
-    among = among.where(xr.DataArray(counted), -np.inf)
-    worst = among.max([dim for dim in among.dims if dim not in over], skipna=False)
-    return worst.where(worst > -np.inf).transpose(*over).assign_attrs(values.attrs)
 
 
 def largest_at(values: xr.DataArray) -> dict[str, int]:
