@@ -107,18 +107,20 @@ def run(
     verify: Annotated[bool, _option("Rebuild damaged chunks, however large.", "--verify")] = False,
 ) -> None:
     """Compute a study into a Zarr archive."""
-    from pdsweep.analysis.summary import summary
+    from pdsweep.analysis.summary import of_the_study, summary
     from pdsweep.archive.describing import describe
     from pdsweep.archive.place import Place
     from pdsweep.archive.reading import open_stored
 
-    ps.run(ps.Study.from_file(study), output, workers=workers, scheduler=scheduler, verify=verify)
+    as_written = ps.Study.from_file(study)
+    ps.run(as_written, output, workers=workers, scheduler=scheduler, verify=verify)
     ds, guarded = open_stored(place := Place(output))
     ds = ds.drop_dims(["bin", "member"], errors="ignore")
     ds.variables["status"].load()
     for name in {"level", "peak", "measured"} & set(ds.variables):
         ds.variables[name].load()
-    _say(describe(place, ds, guarded), summary(ds))
+    own, notes = of_the_study(ds, as_written)
+    _say(describe(place, ds, guarded), *notes, summary(own))
     if (ds["status"] == ps.Status.FAILED).any():
         raise typer.Exit(1)
 

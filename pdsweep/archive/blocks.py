@@ -10,9 +10,9 @@ from pdsweep.archive.chunks import Chunks
 from pdsweep.archive.format import Block
 from pdsweep.archive.place import failure_key
 from pdsweep.archive.workers import Job
-from pdsweep.engine.measuring import measure_cells
+from pdsweep.engine.estimate import Estimate
+from pdsweep.engine.estimating import estimate_cells, will_do
 from pdsweep.engine.request import Request
-from pdsweep.engine.stored import are_enough
 from pdsweep.model.space import Cells, Space, some_cells
 from pdsweep.solvers.problem import Status
 
@@ -46,9 +46,14 @@ def _lacks_measures(chunks: Chunks, block: Block) -> np.ndarray:
     layout = chunks.layout
     if not (wanted := list(layout.measures.values())):
         return np.array(False)
-    held, cells = chunks.read_block("measured", block), layout.space.cells(layout.positions(block))
-    enough = are_enough(held.reshape(-1, *held.shape[-2:]), wanted, layout.study, cells)
-    return np.reshape(~enough.all(axis=1), held.shape[:-2])
+    cells = layout.space.cells(layout.positions(block))
+    enough = will_do(_stored_estimates(chunks, block), wanted, layout.study, cells)
+    return np.reshape(~enough.all(axis=1), [axis.size for axis in layout.positions(block)])
+
+
+def _stored_estimates(chunks: Chunks, block: Block) -> Estimate:
+    packed = chunks.read_block("measured", block)
+    return Estimate.unpack(packed.reshape(-1, *packed.shape[-2:]))
 
 
 def _needs_work(status: np.ndarray, block: Block) -> np.ndarray:
@@ -74,8 +79,9 @@ def compute_block(job: Job, work: Work) -> bytes:
     for name in layout.names:
         inner = layout.inner_shape(name)
         if name == "measured":
-            known = chunks.read_block(name, block).reshape(-1, *inner) if work.keep else None
-            values = measure_cells(layout.study, every_cell, list(layout.measures.values()), known)
+            stored = _stored_estimates(chunks, block) if work.keep else None
+            wanted = list(layout.measures.values())
+            values = estimate_cells(layout.study, every_cell, wanted, stored).packed()
         elif keep:
             values = held[name] if name in held else chunks.read_block(name, block)
             if solved:

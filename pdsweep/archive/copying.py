@@ -9,7 +9,7 @@ from pdsweep.archive.place import Place
 from pdsweep.engine.corrections import corrections, solved_by
 from pdsweep.engine.layout import Layout
 from pdsweep.engine.selection import as_stored, study_of
-from pdsweep.engine.variables import EVERY, SIMULATED
+from pdsweep.engine.variables import EVERY, MEASURED, RESULTS, SIMULATED
 from pdsweep.model.parameters import locate
 from pdsweep.model.study import Study
 from pdsweep.solvers import SOLVERS
@@ -42,6 +42,7 @@ class _Copier:
         }
         corrected = corrections(old, solved_by(source.attrs), layout.solved_by)
         self.void |= {one.variable for one in corrected if one.variable}
+        self.void |= {*RESULTS, *MEASURED} if any(one.covers_all for one in corrected) else set()
         for quantity in (one.quantity for one in corrected if one.quantity):
             self.found["quantity"][layout.labels["quantity"] == quantity] = -1
         # A new solver or quantity is pending by itself. These leave holes in finished results.
@@ -49,7 +50,7 @@ class _Copier:
             len(new.output.probabilities) > len(old.output.probabilities)
             or len(new.risks) > len(old.risks) > 0
             or (new.output.pdf and not old.output.pdf)
-            or bool(self.void & set(layout.names))
+            or bool(self.void & set(layout.names) - set(MEASURED))
         )
 
     def covers(self, region: tuple[slice, ...]) -> bool:

@@ -17,6 +17,7 @@ from pdsweep.engine.display import show_label
 from pdsweep.engine.selection import cell_dims, study_of, with_dims
 from pdsweep.engine.variables import low_tail
 from pdsweep.errors import printable
+from pdsweep.model.limits import solvers_of_the_verdict
 from pdsweep.model.measured import Measured
 from pdsweep.solvers.problem import Status
 
@@ -60,7 +61,10 @@ def describe(place: Place, ds: xr.Dataset, guarded: Guarded | None) -> str:
         labels = [show_label(ds[dim][i]) for i in (range(size) if whole else (0, -1))]
         listed = (", " if whole else " to ").join(labels)
         lines.append(f"  {dim:<22}{size:>6}  {listed}")
+    relied_on = solvers_of_the_verdict(study)
     for solver, flags in status.groupby("solver") if "solver" in status.dims else [("all", status)]:
+        if relied_on is not None and solver not in relied_on:
+            continue
         counts = {flag.name.lower(): int((flags == flag).sum()) for flag in Status}
         counts["masked"] = int(flags.isnull().sum())
         listed = ", ".join(f"{count:,} {name}" for name, count in counts.items() if count)
@@ -78,7 +82,8 @@ def describe(place: Place, ds: xr.Dataset, guarded: Guarded | None) -> str:
             *outdated_in_words(study, ds.attrs),
         )
     ]
-    if study.structure.nonlinear and not study.sampled and (status != Status.INVALID).any():
+    only_pds = study.structure.nonlinear and not study.sampled and relied_on is None
+    if only_pds and (status != Status.INVALID).any():
         lines.append(f"  {low_tail(study)}")
     if failed.any() and guarded and guarded.state:
         chunks = [status.encoding["preferred_chunks"][dim] for dim in dims]

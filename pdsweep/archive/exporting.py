@@ -17,10 +17,10 @@ from pdsweep.archive.copying import copy_into
 from pdsweep.archive.format import CODECS
 from pdsweep.archive.place import Place
 from pdsweep.archive.reading import open_stored
-from pdsweep.engine.corrections import outdated_in_words, solved_by
+from pdsweep.engine.corrections import outdated, outdated_in_words, solved_by
 from pdsweep.engine.layout import Layout
 from pdsweep.engine.provenance import NotTheStudys, kept
-from pdsweep.engine.selection import as_stored, cell_dims, nearest, study_of
+from pdsweep.engine.selection import as_stored, cell_dims, labels_of, nearest, study_of
 from pdsweep.engine.tables import write_csv
 from pdsweep.engine.variables import BINS, EVERY, SIMULATED
 from pdsweep.errors import InputError
@@ -67,6 +67,8 @@ def export(
         if os.path.lexists(target.path) if target.local else target.is_occupied():
             raise InputError(f"{file} already exists. Remove it, or choose another name.")
     source, guarded = open_stored(origin)
+    if any(one.covers_all for one in outdated(study_of(source), source.attrs)):
+        raise InputError(" ".join(outdated_in_words(study_of(source), source.attrs)))
     dims = [dim for dim in cell_dims(source) if dim in source.indexes]
     picked, notes = nearest(
         study_of(source), {dim: as_stored(source[dim].values) for dim in dims}, where
@@ -75,7 +77,8 @@ def export(
     layout = None
     if (guarded and guarded.state) or _is_whole_sweep(source):
         axes = {dim: as_stored(selected[dim].values) for dim in dims}
-        layout = Layout(narrowed(study_of(source), axes), solved_by=solved_by(source.attrs))
+        study, measures = narrowed(study_of(source), axes), labels_of(source, "goal_measure", ())
+        layout = Layout(study, None, solved_by(source.attrs), measures)
         selected = selected.assign_attrs(study=layout.study.as_json)
     form = ".zarr2" if suffix == ".zarr" and zarr_format != 3 else suffix
     if form != ".csv":
@@ -101,7 +104,7 @@ def export(
 
 def _is_whole_sweep(ds: xr.Dataset) -> bool:
     """Whether what another tool saved is just its study's results, laid out as a run would."""
-    layout = Layout(study_of(ds))
+    layout = Layout(study_of(ds), None, solved_by(ds.attrs), labels_of(ds, "goal_measure", ()))
     names = [*layout.names, *(name for name in SIMULATED if name in ds)]
     labels = layout.space.axes | {
         dim: layout.labels[dim] for dim in layout.labels if dim in ds.dims

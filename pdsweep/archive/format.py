@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
+import numcodecs
 import numpy as np
 import zarr
 from zarr.codecs import BloscCodec, Crc32cCodec
@@ -17,6 +18,7 @@ from pdsweep.engine.variables import EVERY, FORMAT_VERSION, SIMULATED, STORED_ME
 from pdsweep.errors import InputError
 from pdsweep.model.output import MAX_MEMBERS
 from pdsweep.model.study import Study
+from pdsweep.version import __version__
 
 Block = tuple[int, ...]
 MEMBER_CHUNK = 32
@@ -173,5 +175,18 @@ def stored_layout(place: Place, key: str = ROOT) -> tuple[Layout, bool] | None:
     except (KeyError, ValueError, TypeError):
         raise InputError(f"{place.name}/{ROOT} is damaged. Copy the archive again.") from None
     study = Study.from_json(root["attributes"]["study"])
-    layout = Layout(study, chunks[: len(study.space.axes)], solved_by(root["attributes"]))
+    version = solved_by(root["attributes"])
+    is_older = version != __version__ and "goal_measure" in arrays
+    labels = _measure_labels(place, arrays["goal_measure"]["shape"][0]) if is_older else []
+    layout = Layout(study, chunks[: len(study.space.axes)], version, labels)
     return layout, "stored_members" in arrays
+
+
+def _measure_labels(place: Place, count: int) -> list[str]:
+    """As an earlier version stored them. If they are lost, the measures are estimated again."""
+    blosc, checksum = numcodecs.Blosc(), numcodecs.CRC32C(location="end")
+    try:
+        packed = checksum.decode(place.get("goal_measure/c/0") or b"")
+        return list(numcodecs.VLenUTF8().decode(blosc.decode(packed)))
+    except (RuntimeError, ValueError):
+        return [f"lost {n}" for n in range(count)]

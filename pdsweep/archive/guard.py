@@ -15,8 +15,10 @@ from zarr.storage import WrapperStore
 from pdsweep.archive.format import Block, State, checksums_of, is_ours
 from pdsweep.archive.place import ROOT, STATE
 from pdsweep.archive.source import METADATA, Source
-from pdsweep.engine.variables import DIMENSIONS, RESULTS, SIMULATED, STORED_MEMBERS
+from pdsweep.engine.layout import Layout
+from pdsweep.engine.variables import DIMENSIONS, MEASURED, RESULTS, SIMULATED, STORED_MEMBERS
 from pdsweep.errors import InputError
+from pdsweep.model.dependence import result_inputs
 from pdsweep.model.study import Study
 from pdsweep.solvers.problem import Status
 
@@ -130,7 +132,8 @@ class Guarded(WrapperStore[Source]):
 
     async def _is_pending(self, name: str, index: Block) -> bool:
         """A block counts only once its status is there; a run may have died half-way through it."""
-        if not self.state or self.state.every_block or name not in RESULTS or name == "status":
+        of_a_block = name in RESULTS | MEASURED and name != "status"
+        if not self.state or self.state.every_block or not of_a_block:
             return False
         self._status_dims = self._status_dims or dims_of(await self._array("status"))
         block = [0 if dim in DIMENSIONS else index[n] for n, dim in enumerate(self._status_dims)]
@@ -192,6 +195,9 @@ def _same_chunks(before: bytes | None, after: bytes | None) -> bool:
     meanings = []
     for root in map(json.loads, (before, after)):
         study = Study.from_json(root["attributes"]["study"])
-        status = root["consolidated_metadata"]["metadata"]["status"]
-        meanings.append((study.computed(), status["chunk_grid"]))
+        arrays = root["consolidated_metadata"]["metadata"]
+        grids = {name: arrays[name]["chunk_grid"] for name in RESULTS if name in arrays}
+        labels = {dim: axis.tolist() for dim, axis in study.space.axes.items()}
+        values = {name: along.values.tolist() for name, along in study.space.parameters.items()}
+        meanings.append((result_inputs(study), labels, values, grids, Layout(study).output_labels))
     return meanings[0] == meanings[1]

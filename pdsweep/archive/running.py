@@ -1,5 +1,6 @@
 """Running a study into an archive: create it, resume it or extend it."""
 
+import warnings
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
@@ -72,7 +73,22 @@ def run(
             if prepared := _prepare(writer, study, verify, may_repair):
                 _compute(writer, prepared)
                 break
+    if prepared and prepared.study.goal_measures:
+        _warn_of_other_rows(prepared.study, study)
     return open_archive(store, storage_options=storage_options)
+
+
+def _warn_of_other_rows(stored: Study, study: Study) -> None:
+    if not (stored.rows and study.rows):
+        return
+    others = [f"designs.{name}" for name in stored.rows.designs if name not in study.rows.designs]
+    others += [f"cases.{name}" for name in stored.rows.cases if name not in study.rows.cases]
+    if others:
+        warnings.warn(
+            f"The archive keeps {', '.join(others[:5])}, which this study lacks, so a verdict on "
+            "the whole archive counts them. Select the study's rows, or use another path.",
+            stacklevel=3,
+        )
 
 
 def _compute(writer: Writer, layout: Layout) -> None:
@@ -123,11 +139,11 @@ def _prepare(writer: Writer, study: Study, verify: bool, may_repair: bool) -> La
     new = Layout(_merged(place, old, simulated, study))
     if simulated and new.study.ensemble != old.study.ensemble and not has_members(place):
         forget_members(claim, Chunks(place, old))
-    grows = new.space.shape != old.space.shape or _outputs(new) != _outputs(old)
+    grows = new.space.shape != old.space.shape or new.output_labels != old.output_labels
     if not (grows or corrections(old.study, old.solved_by)):
         _repair(writer, old, simulated, verify)
         new = Layout(new.study, old.chunks)
-        if new.study.as_json != old.study.as_json:
+        if new.study.as_json != old.study.as_json or new.solved_by != old.solved_by:
             claim.publish(metadata(new, simulated))
         return new
     try:
@@ -153,25 +169,20 @@ def _repair(writer: Writer, layout: Layout, simulated: bool, thorough: bool) -> 
         store_members(writer, chunks, {cell: range(count) for cell, count in lost.items()})
 
 
-def _outputs(layout: Layout) -> tuple[list[str], dict[str, int]]:
-    sizes = {dim: size for dim, size in layout.sizes.items() if dim != "member"}
-    return [*layout.names, *layout.measures], sizes
-
-
 def _make_copy(writer: Writer, old: Layout, new: Layout) -> None:
     """Build the archive with its new layout, in the claim's own folder."""
     place, folder = writer.claim.place, writer.claim.folder(COPIES)
     place.check_room(new.space.size * new.cell_bytes + old.space.size * old.cell_bytes)
     if new.space.size > old.space.size:
         writer.say(f"Extending the archive from {old.space.size:,} to {new.space.size:,} cells.")
-    if _outputs(new) != _outputs(old):
+    if new.output_labels != old.output_labels:
         writer.say("Adding the new outputs to every cell.")
     for correction in (corrected := corrections(old.study, old.solved_by)):
         writer.say(f"Renewing {correction.words}, which has been corrected since {old.solved_by}.")
     source = open_stored(place, held=True)[0]
     copy_into(source, place / folder, new)
     more = new.sizes["quantity"] > old.sizes["quantity"] or not same_bins(old.study, new.study)
-    more |= any(one.quantity or one.variable == "ensemble" for one in corrected)
+    more |= any(one.covers("ensemble", one.quantity) for one in corrected)
     if more and "stored_members" in source:
         counts = stored_counts(chunks := Chunks(place / folder, new))
         writer.say(f"Simulating the new outputs for the {len(counts):,} cells with stored members.")

@@ -24,6 +24,7 @@ from pdsweep.archive.workers import writing
 from pdsweep.engine.corrections import corrections
 from pdsweep.engine.cost import simulating_seconds
 from pdsweep.engine.layout import Layout
+from pdsweep.engine.part import parts_of
 from pdsweep.engine.selection import nearest
 from pdsweep.errors import InputError
 from pdsweep.model.output import Ensemble
@@ -67,7 +68,10 @@ def simulate(
         stored = stored_layout(place)
         assert stored
         old, simulated = stored
-        if any(one.variable != "peak" for one in corrections(old.study, old.solved_by)):
+        if any(
+            one.variable not in ("peak", "measured")
+            for one in corrections(old.study, old.solved_by)
+        ):
             raise InputError(
                 f"{place.name} holds results that have since been corrected, and new members would "
                 "not match them. Run its study into it first."
@@ -80,15 +84,17 @@ def simulate(
         fixed = simulated and has_members(place)
         ensemble = merged_ensemble(old.study.ensemble, asked, fixed)
         assert ensemble
-        layout = Layout(old.study.replace(ensemble=ensemble), old.chunks, old.solved_by)
+        study = old.study.replace(ensemble=ensemble)
+        layout = Layout(study, old.chunks, old.solved_by, old.measure_labels)
         picked, notes = nearest(layout.study, layout.space.axes, where)
         have = stored_counts(Chunks(place, old)) if fixed else {}
         cells = list(itertools.product(*(at.tolist() for at in picked)))
         missing = np.array([ensemble.members - have.get(cell, 0) for cell in cells])
         rates, tops = np.zeros((2, len(cells)))
-        for rows, _, part, own in layout.study.split(layout.space.cells(picked)):
-            rates[rows] = own["rate"]
-            tops[rows] = part.background.spectrum({key: own[key][0] for key in own}).knots[-1]
+        for part in parts_of(layout.study, layout.space.cells(picked)):
+            first = {name: values[0] for name, values in part.cells.items()}
+            rates[part.rows] = part.cells["rate"]
+            tops[part.rows] = part.study.background.spectrum(first).knots[-1]
         times = missing * ensemble.member_time(rates)
         writer.say(
             *notes,
