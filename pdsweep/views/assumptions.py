@@ -3,9 +3,8 @@
 import numpy as np
 
 from pdsweep.analysis.verdict import Verdict
-from pdsweep.engine.stored import is_simulated
-from pdsweep.measures import Shock
-from pdsweep.model.output import PRECISION
+from pdsweep.engine.early_stop import precision_of
+from pdsweep.engine.estimating import methods_for
 from pdsweep.model.parameters import every
 from pdsweep.model.study import Study
 
@@ -43,23 +42,16 @@ def assumptions(study: Study) -> list[str]:
 
 def methods(verdict: Verdict) -> list[str]:
     """How each limit's value was found, and how far off it may be."""
-    study, lines = verdict.study, []
-    for n, limit in enumerate(verdict.limits, 1):
-        measure, errors = limit.measure, verdict.estimates[limit.measure]["error"].values
-        if isinstance(measure, Shock):
-            method = "the response to the one pulse, from rest"
-        elif is_simulated(measure, study):
-            method = (
-                f"Monte-Carlo simulation with the seed {study.output.seed or 0}, which stops at a "
-                f"standard error of {100 * (study.output.precision or PRECISION):g}% or where the "
-                "verdict is plain; subset sampling for what that cannot reach, and the exact "
-                "distribution in any linear cell"
+    study, judgement, lines = verdict.study, verdict.judgement, []
+    cells = judgement.selection.cells()
+    for limit, estimate in zip(judgement.limits, judgement.estimates, strict=True):
+        errors, used = estimate.error, methods_for(limit.wanted, study, cells)
+        method = "; or else ".join(one.words for one in used)
+        if estimate.members.any():
+            method += (
+                f". The simulation has the seed {study.output.seed or 0}, and stops at a standard "
+                f"error of {100 * precision_of(study):g}% or where the verdict is plain"
             )
-        elif measure.solver in ("exact", "auto"):
-            method = "the exact distribution of a linear response (Campbell's theorem)"
-            method += ", and Rice's rate of crossings" * (measure.name in ("peak", "damage"))
-        else:
-            method = f"the solver {measure.solver}"
         known = errors[np.isfinite(errors) & (errors > 0)]
         ends = dict.fromkeys(
             f"{100 * end:.2g}%" for end in np.sort(known)[[0, -1][: 2 * known.size]]
@@ -67,6 +59,6 @@ def methods(verdict: Verdict) -> list[str]:
         whose = "Its error, with the load's," if study.uncertainty else "Its error"
         error = f"{whose} is {' to '.join(ends)} (one standard deviation)."
         lines.append(
-            f"Limit {n} is found by {method}. {error if ends else 'Nothing bounds its error.'}"
+            f'"{limit.text}" is found by {method}. {error if ends else "Nothing bounds its error."}'
         )
     return lines

@@ -16,13 +16,9 @@ MOST_ROWS, MOST_MODES = 100, 6
 def designs_section(verdict: Verdict, inspector: Inspector) -> list[str]:
     count, study = verdict.designs.sizes["rank"], verdict.study
     ranks = range(min(count, MOST_ROWS if study.structure.dof_count <= MOST_MODES else 10))
-    heads = ["design", "verdict", *(f"limit {n + 1}" for n in range(len(verdict.limits)))]
-    rows = [[verdict.name(n), verdict.outcome(n), *verdict.usages(n)] for n in ranks]
-    if verdict.minimised:
-        heads.append(f"to minimise: {verdict.minimised}")
-        rows = [[*row, verdict.cost(rank)] for rank, row in enumerate(rows)]
+    heads, rows = verdict.headings(), [verdict.row(rank) for rank in ranks]
     # The ends of each of the structure's own conditions, such as its payload.
-    varying = [dim for dim in inspector.dims_of(["structure"]) if dim not in verdict.names]
+    varying = [dim for dim in inspector.dims_of(["structure"]) if dim not in verdict.choices]
     ends = [
         dict(zip(varying, at, strict=True)) for at in itertools.product(*[[0, -1]] * len(varying))
     ]
@@ -30,7 +26,7 @@ def designs_section(verdict: Verdict, inspector: Inspector) -> list[str]:
         [
             row[0],
             *_hardware([inspector.at(verdict.positions(rank) | end) for end in ends[:16]], verdict),
-            verdict.reason(rank) or f"It is governed by {verdict.governor(rank)}.",
+            verdict.remark(rank),
         ]
         for rank, row in enumerate(rows)
     ]

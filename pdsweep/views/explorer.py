@@ -5,6 +5,7 @@ import io
 import math
 import time
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -117,7 +118,7 @@ class Explorer:
 
         def change(event: Any) -> None:
             if event.new and event.new > 0:
-                self.session.limits[n] = limit._replace(most=event.new * limit.unit.size)
+                self.session.limits[n] = replace(limit, most=event.new * limit.unit.size)
                 self.refresh()
 
         unit = f" ({limit.unit.text})" if limit.unit.text else ""
@@ -250,6 +251,8 @@ class Explorer:
             when = f" at its worst {over.replace('_', ' ')}" if over else ""
             verb = "passes" if design["passes"] else "does not pass"
             why = design["reason"].item() or f"It is governed by {design['governed_by'].item()}."
+            if design["passes"] and session.caution():
+                verb, why = "passes with a caution", f"{session.caution()} {why}"
             lines.append(f"<b>This design {verb}</b>{escaped(f'{when}. {why}')}")
             for limit, used, high in zip(
                 session.limits, design["usage"].values, design["usage_high"].values, strict=True
@@ -335,7 +338,7 @@ class Explorer:
 
     def csv(self) -> io.StringIO:
         """The slice on the map."""
-        on_view = self.session.slice().drop_vars(["error", "cause", "governing"], errors="ignore")
+        on_view = self.session.slice()
         values, text = with_shown_labels(shown(on_view)), io.StringIO()
         to_csv(values.rename(titled(values)).to_dataframe(), text)
         text.seek(0)

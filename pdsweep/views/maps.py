@@ -8,7 +8,7 @@ import xarray as xr
 
 from pdsweep.analysis.estimates import measure_for, values_of
 from pdsweep.engine.display import shown
-from pdsweep.engine.selection import cell_dims, study_of
+from pdsweep.engine.selection import Selection, cell_dims, study_of
 from pdsweep.errors import InputError
 from pdsweep.measures import BaseMeasure, Level
 from pdsweep.solvers.problem import Status
@@ -32,7 +32,9 @@ def pds_error(ds: xr.Dataset, measure: BaseMeasure) -> xr.DataArray:
     """The level by `pds` against that by `exact`, in percent."""
     keys = {key: value for key, value in vars(measure).items() if key in ("probability", "side")}
     pds, exact = (
-        values_of(measure_for(ds, Level(solver=solver, **measure.channel, **keys)), ds).compute()
+        values_of(
+            measure_for(ds, Level(solver=solver, **measure.channel, **keys)), Selection.of(ds)
+        ).compute()
         for solver in ("pds", "exact")
     )
     error = 100 * (pds / exact.variable - 1)

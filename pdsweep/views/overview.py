@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from pdsweep.analysis.estimates import as_judged
+from pdsweep.analysis.choices import largest_at
+from pdsweep.analysis.estimates import judged_values
 from pdsweep.analysis.sensitivity import sensitivity
 from pdsweep.analysis.summary import channels_of
 from pdsweep.analysis.verdict import Verdict
-from pdsweep.analysis.worst_case import largest_at
 from pdsweep.engine.display import unit_of
+from pdsweep.engine.selection import Selection
 from pdsweep.errors import noting
 from pdsweep.measures import BaseMeasure, Level
 from pdsweep.views import page
@@ -28,7 +29,9 @@ MOST_LABELS = 64  # along one axis of a map
 
 def overview(session: Session, verdict: Verdict | None, notes: list[str]) -> list[str]:
     """Maps and sensitivities for each limit; or without a goal, for each quantity, with tails."""
-    ds, wanted = session.small, list(verdict.estimates) if verdict else []
+    ds, wanted = session.small, [limit.measure for limit in verdict.limits] if verdict else []
+    if verdict and verdict.minimised and verdict.minimised not in wanted:
+        wanted.append(verdict.minimised)
     for channel in () if verdict else channels_of(ds):
         session.state |= {key: value for key, value in channel.items() if value is not None}
         wanted.append(session.measure)
@@ -36,8 +39,11 @@ def overview(session: Session, verdict: Verdict | None, notes: list[str]) -> lis
         notes.append(f"Only the first {MOST_MEASURES} of {len(wanted)} responses are drawn.")
     maps, tails, shares = [], [], []
     swept = sum(ds.sizes[dim] > 1 for dim in session.dims)
-    for measure in wanted[:MOST_MEASURES]:
-        values = verdict.estimates[measure] if verdict else as_judged(measure, ds)
+    for n, measure in enumerate(wanted[:MOST_MEASURES]):
+        if verdict and n < len(verdict.limits):
+            values = verdict.values(n)
+        else:
+            values = judged_values(measure, Selection.of(ds))
         if values.isnull().all():
             continue
         stored = all(
@@ -84,12 +90,14 @@ def _map(
     worst = (values.isel(values.fillna(np.inf).argmax(rest)) if rest else values).isel(thin)
     passing = None
     if verdict:
-        passing = verdict.passes.any([dim for dim in verdict.names if dim in rest])
+        passing = verdict.judgement.dataset["passes"].any(
+            [dim for dim in verdict.choices if dim in rest]
+        )
         passing = passing.isel(thin, missing_dims="ignore")
     drawing = frame.draw(worst, within=passing)
     over = ", ".join(dim.replace("_", " ") for dim in rest if values.sizes[dim] > 1)
     caption = f"Each point is at its worst {over}. " if over else ""
-    conditions = [dim for dim in values.dims if dim not in verdict.names] if verdict else rest
+    conditions = [dim for dim in values.dims if dim not in verdict.choices] if verdict else rest
     if any(values.sizes[dim] > 1 for dim in shown if dim in conditions):  # its least says nothing
         drawing = replace(drawing, layers=[one for one in drawing.layers if one.label != "least"])
     if math.isfinite(least := float(values.max(conditions, skipna=False).fillna(np.inf).min())):

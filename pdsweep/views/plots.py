@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from pdsweep.analysis.assessment import assess, limits_of
-from pdsweep.analysis.estimates import as_judged, measure_for
+from pdsweep.analysis.estimates import judged_values, measure_for
 from pdsweep.analysis.measures import Measure
-from pdsweep.engine.selection import cell_dims, in_written_order, study_of
+from pdsweep.engine.selection import Selection, cell_dims, in_written_order, study_of
 from pdsweep.errors import InputError
 from pdsweep.model.parameters import same
 from pdsweep.notebooks import load_plotting
@@ -53,7 +53,7 @@ def plot_map(
         return frame.draw(pds_error(ds, settled)).overlay()
     limited = any(limit.measure == settled for limit in limits_of(ds))
     passing = assess(ds)["passes"] if limited else None
-    return frame.draw(as_judged(settled, ds), within=passing).overlay()
+    return frame.draw(judged_values(settled, Selection.of(ds)), within=passing).overlay()
 
 
 def plot_pdf(

@@ -13,6 +13,7 @@ from pdsweep.engine.display import show_label
 from pdsweep.engine.variables import low_tail
 from pdsweep.errors import InputError
 from pdsweep.model.doubts import doubts_of
+from pdsweep.model.limits import solvers_of_the_verdict
 from pdsweep.model.study import Study
 from pdsweep.solvers.problem import Status
 from pdsweep.version import __version__
@@ -83,9 +84,7 @@ def _without_a_goal(session: Session) -> dict[str, list[str]]:
 
 
 def _verdict(verdict: Verdict) -> list[str]:
-    limits = (
-        f"Limit {n}, {one.in_words(verdict.study)}." for n, one in enumerate(verdict.limits, 1)
-    )
+    limits = (f"{limit.in_words(verdict.study)}." for limit in verdict.limits)
     lines = [*verdict.sentences(), *(f"Warning: {line}" for line in verdict.warnings)]
     said = "".join(page.tagged("p", line) for line in lines)
     return [
@@ -169,8 +168,8 @@ def _basis(study: Study, verdict: Verdict | None, notes: list[str]) -> list[str]
 def _warnings(session: Session) -> list[str]:
     status, study = session.small["status"].compute(), session.study
     notes = [*study.notes, *doubts_of(study), *outdated_in_words(study, session.ds.attrs)]
-    judged = {limit.measure.solver for limit in session.limits}
-    for solver in (one for one in session.choices["solver"] if one in judged or not judged):
+    judged = solvers_of_the_verdict(study)
+    for solver in (one for one in session.choices["solver"] if not judged or one in judged):
         flags = status.sel(solver=solver).values
         notes += [
             f"{count:,} of {flags.size:,} {solver} results {advice}."

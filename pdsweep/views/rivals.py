@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -10,13 +11,11 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from pdsweep.analysis.estimates import mission_in
 from pdsweep.analysis.inspection import LIKELY, Inspected, Inspector
-from pdsweep.analysis.reasons import condition_in_words
 from pdsweep.analysis.verdict import Verdict
-from pdsweep.analysis.worst_case import largest_at
 from pdsweep.arrays import Floats
 from pdsweep.dynamics.links import Link
+from pdsweep.engine.conditions import Conditions
 from pdsweep.errors import InputError
 from pdsweep.measures import Peak
 from pdsweep.model.limits import Limit
@@ -67,26 +66,23 @@ def rivals(verdict: Verdict, inspector: Inspector, ds: xr.Dataset) -> Iterator[F
         yield _impact(quantity, designs, verdict)
     for limit, designs in worst.items():
         if isinstance(limit.measure, Peak):
-            yield _risk(limit, designs, inspector, ds)
+            yield _risk(limit, designs, inspector, verdict.judgement.conditions)
 
 
 def _worst(verdict: Verdict, inspector: Inspector, rank: int, n: int) -> Worst:
-    limit, positions = verdict.limits[n], verdict.positions(rank)
-    values = verdict.estimates[limit.measure].isel(positions)
-    at = largest_at(values)
-    dof, labels = int(values["governing"].isel(at)), verdict.study.structure.dof_labels
-    named = [dim for dim in at if dim not in verdict.mixed]
-    own = int(np.ravel_multi_index([at[dim] for dim in named], [values.sizes[d] for d in named]))
-    where = condition_in_words(values, named, own) + (f" (dof {labels[dof]})" if labels else "")
+    judgement, positions = verdict.judgement, verdict.positions(rank)
+    design, standing = tuple(positions.values()), judgement.by_limit[n]
+    flat, dof = int(standing.condition[design]), int(standing.governing.dof[design])
+    positions |= judgement.condition_at(flat)
     return Worst(
         verdict.name(rank),
         PALETTE[rank],
-        positions | at,
-        inspector.at(positions | at),
+        positions,
+        inspector.at(positions),
         dof,
-        float(values.isel(at)),
-        float(np.broadcast_to(verdict.designs["most"].isel(limit=n), verdict.passes.size)[rank]),
-        where,
+        float(standing.governing.value[design]),
+        float(standing.most[design]),
+        judgement.where_in_words(verdict.limits[n], flat, dof),
     )
 
 
@@ -109,7 +105,7 @@ def _transmissibility(designs: Sequence[Worst]) -> Figure:
     labels = ("frequency (Hz)" if first.study.si else "cycles in unit time", what.lower())
     caption = "It is that of the linear part." if first.study.structure.nonlinear else ""
     caption += " At each frequency the worst dof is drawn." * bool(first.study.structure.dof_labels)
-    plain = [one._replace(where=one.where.partition(" (dof")[0]) for one in designs]
+    plain = [one._replace(where=re.split(r"(,| at) (dof|point) ", one.where)[0]) for one in designs]
     drawing = Drawing(layers, PANEL | {"logx": True, "logy": True}, what, labels)
     return drawing, caption + _conditions(plain)
 
@@ -180,12 +176,14 @@ def _impact(quantity: str, designs: Sequence[Worst], verdict: Verdict) -> Figure
     return Drawing(layers, PANEL, title, axes), caption + _conditions(designs)
 
 
-def _risk(limit: Limit, designs: Sequence[Worst], inspector: Inspector, ds: xr.Dataset) -> Figure:
+def _risk(
+    limit: Limit, designs: Sequence[Worst], inspector: Inspector, conditions: Conditions
+) -> Figure:
     peak, size, layers, sampled = limit.measure, limit.unit.size, [], 0
     assert isinstance(peak, Peak)
     marks = [level for one in designs for level in (one.value, one.most) if math.isfinite(level)]
     left, right = min(0, 1.3 * min(marks)), 1.3 * max(map(abs, marks)) or 1.0
-    mission, shares = mission_in(ds)
+    shares = xr.Variable((), 1.0) if conditions.shares is None else conditions.shares
     for one in designs:
         levels = np.linspace(0, min(right, 3 * abs(one.value)), 200)[1:]
         mix = {
@@ -195,7 +193,7 @@ def _risk(limit: Limit, designs: Sequence[Worst], inspector: Inspector, ds: xr.D
         }
         sampled += sum(not cell.batch.systems[0].modes for cell in mix.values())
         if sampled <= MOST_SAMPLED and one.value > 0:
-            duration = peak.duration or (mission.duration if mission else one.cell.study.duration)
+            duration = peak.duration or conditions.duration or one.cell.study.duration
             lasting = replace(peak, duration=duration)
             found = [cell.excursions(lasting, one.dof, levels) for cell in mix.values()]
             mixed = np.average(found, axis=0, weights=[shares.values[at] for at in mix])

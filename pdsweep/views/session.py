@@ -10,21 +10,25 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pdsweep.analysis.assessment import judge, limits_of
-from pdsweep.analysis.estimates import as_judged, measure_for
+from pdsweep.analysis.assessment import limits_of
+from pdsweep.analysis.cautions import cautions, open_readings
+from pdsweep.analysis.choices import chosen_dims, largest_at
+from pdsweep.analysis.estimates import as_the_goal_wants, judged, labelled_estimate, measure_for
+from pdsweep.analysis.judging import Judgement
 from pdsweep.analysis.sensitivity import elasticity
 from pdsweep.analysis.summary import headline_probability, headline_risk
-from pdsweep.analysis.worst_case import chosen_dims, largest_at
 from pdsweep.engine.corrections import outdated
 from pdsweep.engine.display import show
+from pdsweep.engine.estimate import Estimate
 from pdsweep.engine.layout import Layout
+from pdsweep.engine.methods import may_be_simulated
 from pdsweep.engine.selection import (
+    Selection,
     as_stored,
     cell_dims,
     in_written_order,
     labels_of,
     nearest,
-    one_cell,
     study_of,
     with_dims,
 )
@@ -32,6 +36,7 @@ from pdsweep.engine.variables import SIMULATED
 from pdsweep.errors import InputError
 from pdsweep.measures import MEASURES as KINDS
 from pdsweep.measures import BaseMeasure
+from pdsweep.model.limits import Limit, Wanted
 from pdsweep.model.output import Ensemble
 from pdsweep.views.maps import MapFrame, axis_options, pds_error
 from pdsweep.views.tails import binned
@@ -114,7 +119,9 @@ class Session:
         self._judged: tuple[Any, xr.Dataset | None] = (None, None)
         self.frame = lru_cache(maxsize=8)(lambda x, y: MapFrame(self.small, x, y))
         self._slab = lru_cache(maxsize=8)(self._load)
-        self._values = lru_cache(maxsize=64)(self._read)
+        self._values = lru_cache(maxsize=64)(self._labelled)
+        self._estimate = lru_cache(maxsize=64)(self._estimated)
+        self._caution = lru_cache(maxsize=64)(self._caution_of)
         self._binned = lru_cache(maxsize=64)(
             lambda key: binned(self.channel(self.plain.isel(dict(key[: len(self.dims)]))))
         )
@@ -144,8 +151,8 @@ class Session:
         part = self.small[list(names)].isel({dim: slice(*span) for dim, span in region})
         return part.compute() if part.nbytes <= SLAB_BYTES else part
 
-    def _read(self, measure: BaseMeasure, error: bool, where: Key) -> xr.DataArray:
-        # Chunks are read whole in any case. Keeping them makes most of the controls instant.
+    def _read(self, measure: BaseMeasure, where: Key) -> xr.Dataset:
+        """What the dataset holds of a measure. Keeping whole chunks makes most controls instant."""
         region, within = {}, {}
         for dim, at in where:
             first, stop = at if isinstance(at, tuple) else (at, at + 1)
@@ -155,8 +162,24 @@ class Session:
                 slice(first - start, stop - start) if isinstance(at, tuple) else at - start
             )
         names = [name for name in (*measure.sources(), "measured", "status") if name in self.small]
-        part = self._slab(tuple(names), tuple(region.items())).isel(within)
-        return pds_error(part, measure) if error else as_judged(measure, part)
+        return self._slab(tuple(names), tuple(region.items())).isel(within)
+
+    def _estimated(self, wanted: Wanted, where: Key) -> Estimate:
+        return judged([wanted], Selection.of(self._read(wanted.measure, where)))[0]
+
+    def _labelled(self, measure: BaseMeasure, error: bool, where: Key) -> xr.DataArray:
+        part = self._read(measure, where)
+        if error:
+            return pds_error(part, measure)
+        estimate = self._estimate(self._wanted(measure), where)
+        return labelled_estimate(measure, Selection.of(part), estimate)
+
+    def _wanted(self, measure: BaseMeasure) -> Wanted:
+        """With its limit as it now stands, if a simulation may have stopped early for that."""
+        if not may_be_simulated(measure, self.study):
+            return Wanted(measure)
+        limited = [limit.wanted for limit in self.limits if limit.measure == measure]
+        return limited[0] if limited else as_the_goal_wants(measure, self.study)
 
     def values(self, where: Key = ()) -> xr.DataArray:
         """The measure on view. Only the chunks that hold `where` are read."""
@@ -173,15 +196,26 @@ class Session:
         """The axes that are no part of a design."""
         return [dim for dim in self.dims if dim not in self.designs and self.ds.sizes[dim] > 1]
 
-    def _assessed(self, free: list[str]) -> xr.Dataset:
-        """The designs along the `free` axes, each in every condition."""
-        estimates = [self._along(free, limit.measure) for limit in self.limits]
-        return judge(self.limits, estimates, free, self.small)
-
-    def _along(self, free: list[str], measure: BaseMeasure) -> xr.DataArray:
-        """A measure in every condition, with the design's other axes at the chosen cell."""
+    def _judgement(self, free: list[str]) -> Judgement:
+        """The designs along the `free` axes in every condition, with the others at the cell."""
         where = tuple(place for place in self.cell if place[0] in set(self.designs) - set(free))
-        return self._values(measure, False, where)
+        selection = Selection.of(self.small.isel(dict(where)))
+        estimates = [self._estimate(self._wanted(limit.measure), where) for limit in self.limits]
+        return Judgement(
+            selection, selection.conditions.choosing(free), list(self.limits), estimates
+        )
+
+    def _assessed(self, free: list[str]) -> xr.Dataset:
+        return self._judgement(free).dataset
+
+    def caution(self) -> str:
+        """That of the design on view."""
+        return self._caution(tuple(self.state[dim] for dim in self.designs), tuple(self.limits))
+
+    def _caution_of(self, _design: tuple[int, ...], limits: tuple[Limit, ...]) -> str:
+        if not any(open_readings(limit.measure, self.study) for limit in limits):
+            return ""
+        return str(cautions(self._judgement([])).item())
 
     def on_the_map(self) -> xr.Dataset | None:
         """The assessment of the map's designs; None if there are no limits, or too many cells."""
@@ -203,15 +237,15 @@ class Session:
         if (found := self.on_the_map()) is None:
             return
         self.state |= largest_at(found["margin"] + found["passes"])  # all that pass come first
-        limit = self.limits[int(self.chosen_design()["usage"].fillna(0).values.argmax())]
-        free = [dim for dim in self.designs if dim in self.map_frame.dims]
-        values = self._along(free, limit.measure).isel({dim: self.state[dim] for dim in free})
-        self.state |= (worst := largest_at(values))
+        judgement = self._judgement([])
+        governing = int(judgement.governing_limit)
+        limit, standing = self.limits[governing], judgement.by_limit[governing]
+        self.state |= judgement.condition_at(int(standing.condition))
         self.state["measure"] = limit.text
         if limit.measure.quantity in self.choices["quantity"]:
             self.state["quantity"] = limit.measure.quantity
         if labels := self.study.structure.dof_labels:
-            dof = labels[int(values["governing"].isel(worst))]
+            dof = labels[int(np.nan_to_num(standing.governing.dof))]
             self.state |= {"dof": dof} if dof in self.choices["dof"] else {}
 
     def ranking(self) -> tuple[list[int], xr.DataArray]:
@@ -283,7 +317,7 @@ class Session:
         ensemble = self.study.ensemble or Ensemble()
         study = self.study.replace(ensemble=ensemble.replace(members=max(ensemble.members, 2)))
         chosen, layout = self.small.isel(dict(cell)), Layout(study)
-        parameters, members = one_cell(chosen), range(layout.sizes["member"])
+        parameters, members = Selection.of(chosen).one_cell(), range(layout.sizes["member"])
         counter = iter(members)
         arrays = simulate_cells(
             study, ensemble, parameters, members, lambda: tick((next(counter) + 1) / len(members))

@@ -8,6 +8,7 @@ import xarray as xr
 
 from pdsweep.engine.display import heading, show, show_label
 from pdsweep.engine.selection import study_of
+from pdsweep.errors import printable
 from pdsweep.units import Unit
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. The dashes differ as well.
@@ -72,7 +73,7 @@ def plain(text: Any) -> str:
 
 def escaped(text: Any) -> str:
     """Text for a page."""
-    return html.escape(plain(text))
+    return html.escape(printable(plain(text)))
 
 
 def with_unit(name: str, unit: Unit) -> str:

@@ -8,8 +8,8 @@ from scipy.special import ndtr
 
 from pdsweep.analysis.binned import tails, whole_bins
 from pdsweep.engine.corrections import outdated
-from pdsweep.engine.evaluate import evaluate
 from pdsweep.engine.lazy import is_selection_of
+from pdsweep.engine.provenance import resolve_checked
 from pdsweep.engine.selection import cell_dims, labels_of, study_of
 from pdsweep.errors import InputError
 from pdsweep.quantities import SIDES
@@ -48,7 +48,7 @@ def binned(cell: xr.Dataset) -> xr.Dataset:
         "bin",
     }:
         solvers = labels_of(cell, "solver", study_of(cell).solvers)
-        found = evaluate(cell, names, solvers).compute(scheduler="synchronous")
+        found = resolve_checked(cell, names, solvers).compute(scheduler="synchronous")
     return found if "solver" in found.dims else found.expand_dims("solver")
 
 
