@@ -1,5 +1,6 @@
 """The repository itself: its workflows, its documentation's examples and its packaging."""
 
+import dataclasses
 import os
 import re
 import runpy
@@ -13,9 +14,10 @@ from pathlib import Path
 import pytest
 import yaml
 from matplotlib.image import imread
-from support import in_process
+from support import in_process, study
 
 import pdsweep as ps
+from pdsweep.measures import KEYS, MEASURES
 
 ROOT = Path(__file__).parents[1]
 README, PAGES = ROOT / "README.md", sorted((ROOT / "docs").rglob("*.md"))
@@ -138,8 +140,8 @@ def test_a_built_wheel_runs_outside_the_checkout(tmp_path):
     init = [sys.executable, "-m", "pdsweep", "init", "truck"]
     subprocess.check_call(init, cwd=tmp_path / "site")
     assert packed == {path.relative_to(ROOT) for path in (ROOT / "pdsweep").rglob("*.py")}
-    study = f"ps.Study.from_file({str(ROOT / 'workflows/sweep.toml')!r})"
-    code = f"import pdsweep as ps; print(ps.__file__, ps.sweep({study}).sizes['damping'])"
+    read = f"ps.Study.from_file({str(ROOT / 'workflows/sweep.toml')!r})"
+    code = f"import pdsweep as ps; print(ps.__file__, ps.sweep({read}).sizes['damping'])"
     found = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path / "site", text=True)
     assert found.split() == [str(tmp_path / "site/pdsweep/__init__.py"), "16"]
 
@@ -173,3 +175,19 @@ def test_the_manual_adds_a_force_in_two_files(tmp_path):
     plain = os.environ | {"NUMBA_DISABLE_JIT": "1"}
     printed = subprocess.check_output([sys.executable, "-c", DRAG], cwd=tmp_path, env=plain)
     assert float(printed) == pytest.approx(1 / (1 + 2), rel=1e-3)  # v = v0 / (1 + drag v0 t / m)
+
+
+def test_the_manual_adds_a_measure(monkeypatch):
+    (recipe,) = blocks(ROOT / "docs/development.md", "py")
+    exec(recipe, names := {"__name__": __name__})
+    monkeypatch.setitem(MEASURES, "crest", names["Crest"])
+    linear = study(1.0, rate=0.01)
+    ds = ps.sweep(linear).sel(quantity="velocity", solver="exact")
+    right = float((ds.peak.sel(risk=0.1) / ds.variance**0.5).squeeze())
+    for made, error in ((linear, 1e-6), (linear.with_values(cubic=1e-6), 0.08)):
+        found = ps.assess(made, {"crest velocity 0.1": 100})
+        assert found.passes and found.value.item() == pytest.approx(right, rel=error)
+
+
+def test_the_public_measure_has_every_key():
+    assert {key.name for key in dataclasses.fields(ps.Measure)} == {"name", *KEYS}

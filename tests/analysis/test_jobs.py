@@ -103,7 +103,7 @@ def test_a_new_row_grows_an_archive_without_solving_the_old(tmp_path, monkeypatc
     fresh = ps.sweep(job({"hard": DESIGNS["hard"]} | limited, both, goal=goal))
     np.testing.assert_array_equal(xr.open_zarr(store).peak, fresh.peak)
     assert ps.verify(store) == [] and ps.assess(ds).equals(ps.assess(fresh))
-    np.testing.assert_allclose(ps.assess(ds).most.squeeze(), [0.02, 0.06])
+    np.testing.assert_allclose(ps.assess(ds).most.squeeze(), [0.02, 0.02])  # the lesser holds
     for name in ("a.zip", "a.nc", "a.csv"):
         ps.export(store, tmp_path / name, {"design": "hard"})
     assert ps.assess(ps.open_archive(tmp_path / "a.zip")).passes
