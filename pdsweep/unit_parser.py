@@ -77,10 +77,10 @@ _SIZES: dict[Powers, dict[str, float]] = {
     },
     VELOCITY: {"ips": 0.0254, "kph": 1 / 3.6, "mph": 0.44704, "kn kt knot knots": 1852 / 3600},
     MASS: {"kg": 1, "gram": 1e-3, "lb lbs": 0.45359237},
-    HERTZ: {"Hz hertz cps": 1, "kHz": 1e3, "rpm cpm": 1 / 60},
+    HERTZ: {"Hz hertz cps rps": 1, "kHz": 1e3, "rpm cpm": 1 / 60},
     ANGLE: {"rad radian radians": 1, "deg degree degrees °": math.pi / 180},
     NUMBER: {"1 dimensionless": 1, "% percent": 0.01},
-    Powers(cycles=1): {"cycle cycles cyc c": 1},
+    Powers(cycles=1): {"cycle cycles cyc c rev revs revolution revolutions turn turns": 1},
     Powers(1, -1, 1): {"Ns": 1, "kNs": 1e3},
     Powers(2, -2, 1): {"Nm NM": 1, "kNm": 1e3},
     Powers(-1, -2, 1): {"Pa": 1, "kPa": 1e3, "MPa": 1e6},
@@ -123,6 +123,17 @@ def readings(text: str, in_file: bool = False) -> tuple[Reading, ...]:
     if sum(len(options) > 1 for options in meanings) > MOST_AMBIGUOUS:
         return ()
     return tuple(dict.fromkeys(_each_reading(text, tokens, words, meanings, in_file)))
+
+
+def respelt(text: str) -> str:
+    """A table's unit in the letter case of a study, as N/mm for N/MM or Ns/m for ns/m."""
+    spellings = {name.lower(): name for name in _WORDS} | {"g": "g", "kn": "kn", "nm": "Nm"}
+
+    def spelling(found: re.Match[str]) -> str:
+        word = found[0]
+        return word if word in _WORDS and word != "ns" else spellings.get(word.lower(), word)
+
+    return re.sub(r"[^\W\d_]+", spelling, text)
 
 
 def _each_reading(
@@ -187,4 +198,6 @@ def _from_pint(word: str) -> list[Reading]:
     length, time, mass = (powers.pop(name, 0) for name in ("meter", "second", "kilogram"))
     cycles, radians = str(unit.units).endswith("hertz"), powers.pop("radian", 0)
     powers.pop("count", None)
+    if re.search("revolution|turn", str(unit.units)):  # pint takes one as 2 pi
+        return [Reading(base.magnitude / (2 * math.pi), Powers(length, time, mass, cycles=1))]
     return [Reading(base.magnitude, Powers(length, time, mass, int(cycles), radians, len(powers)))]

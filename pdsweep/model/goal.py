@@ -10,7 +10,7 @@ from pydantic import PlainValidator
 from pdsweep.measures import parse
 from pdsweep.model.section import Section
 from pdsweep.model.share_tables import ShareTable, is_table, table_of
-from pdsweep.readers.grids import read_scatter
+from pdsweep.readers.scatter import read_scatter
 from pdsweep.units import argument, as_written
 from pdsweep.words import choose
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from difflib import get_close_matches
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pdsweep.errors import InputError
-from pdsweep.measures import MEASURES, SHORTHANDS
 from pdsweep.model.backgrounds import Background, Calm
+from pdsweep.model.catalogue import designs_in
 from pdsweep.model.goal import Goal
 from pdsweep.model.impulses import Impulses
 from pdsweep.model.intensity import Intensity
@@ -20,7 +19,6 @@ from pdsweep.model.output import Output
 from pdsweep.model.parameters import Along, Sweepable, as_labels, describe, every, is_swept
 from pdsweep.model.section import Section, frozen
 from pdsweep.model.structures import Structure
-from pdsweep.readers.grids import read_catalogue
 from pdsweep.words import choose_for, suggest
 
 SECTIONS = ("structure", "impulses", "background", "intensity")
@@ -80,7 +78,8 @@ class Rows:
         self.written = written
         self.unbounded: list[str] = []  # the cases that do not inherit `largest`
         self._plain: dict[str, Section] = {}  # for the rows that leave a section as it is
-        designs, cases = (_named(table, written.get(table)) for table in ROW_DIMS)
+        listed, self.catalogue = _with_catalogue(written.get("designs"))
+        designs, cases = _named("designs", listed), _named("cases", written.get("cases"))
         self.designs = {name: self._design(name, row) for name, row in designs.items()}
         self.cases = {name: self._case(name, row) for name, row in cases.items()}
         first = next(iter(self.designs.values())).structure
@@ -224,19 +223,23 @@ def _surviving(name: str, base: Table, own: Table) -> Table:
     return {key: value for key, value in base.items() if key not in gone}
 
 
+def _with_catalogue(designs: Any) -> tuple[Any, str | None]:
+    """The designs with those of the file that they name, and a line on what was read from it."""
+    designs = {"file": designs} if isinstance(designs, str | Path) else designs
+    if not (isinstance(designs, Mapping) and isinstance(designs.get("file"), str | Path)):
+        return designs, None
+    others = dict(designs)
+    listed, as_read = designs_in(Path(others.pop("file")), others.pop("sheet", None))
+    if both := set(listed) & set(others):
+        raise InputError(f"designs.{both.pop()} is in the file too. Keep one of them.")
+    return listed | others, as_read
+
+
 def _named(table: str, rows: Any) -> dict[str, Table]:
     if rows is None:
         return {"": {}}
-    if table == "designs" and isinstance(rows, str | Path):
-        rows = {"file": rows}
     if not isinstance(rows, Mapping) or not rows:
         raise InputError(f"{table}: give a table for each, as [{table}.NAME].")
-    rows = dict(rows)
-    if table == "designs" and isinstance(rows.get("file"), str | Path):
-        listed = _catalogue(Path(rows.pop("file")), rows.pop("sheet", None))
-        if both := set(listed) & set(rows):
-            raise InputError(f"designs.{both.pop()} is in the file too. Keep one of them.")
-        rows = listed | rows
     if len(rows) > MAX_ROWS[table]:
         raise InputError(
             f"{table}: {len(rows):,} is over the limit of {MAX_ROWS[table]:,}. Use fewer."
@@ -250,33 +253,6 @@ def _named(table: str, rows: Any) -> dict[str, Table]:
                 f"{table}: {other!r} and {name!r} differ only in case or spaces. Rename one."
             )
     return {name: dict(row) for name, row in rows.items()}
-
-
-def _catalogue(path: Path, sheet: str | None) -> dict[str, Table]:
-    """A column is a key of the structure, or a limit if its heading is a measure."""
-    designs: dict[str, Table] = {}
-    keys = {key for kind in STRUCTURES.values() for key in kind.model_fields}
-    for name, cells in read_catalogue(path, sheet).items():
-        row = designs[name] = {}
-        for heading, value in cells.items():
-            text, key = (
-                heading.removeprefix("limit").lstrip(": "),
-                "_".join(heading.lower().split()),
-            )
-            if text.lower().partition(" ")[0] in (*MEASURES, *SHORTHANDS):
-                row.setdefault("limits", {})[text] = value
-            elif key in keys:
-                row[key] = path.parent / str(value) if key.endswith(("curve", "damper")) else value
-            elif not heading.startswith("#"):
-                close = "".join(
-                    f" Did you mean {one}?" for one in get_close_matches(key, keys, 1, 0.8)
-                )
-                raise InputError(
-                    f"designs.{name}: the column {heading!r} of {path.name} is no key of "
-                    f"[structure].{close} Head a limit with its measure, such as "
-                    "'shock displacement (mm)', and a remark with #."
-                )
-    return designs
 
 
 def as_tables(designs: Mapping[str, Design], cases: Mapping[str, Case]) -> Table:

@@ -11,6 +11,9 @@ from pdsweep.model.parameters import locate
 from pdsweep.model.section import plain
 from pdsweep.units import attached_unit
 
+_PEAK_OVER_MEAN = dict.fromkeys(["tz", "t02", "tm02", "t2"], 1.286)
+_PEAK_OVER_MEAN |= dict.fromkeys(["t1", "t01", "tm01", "tm"], 1.199) | {"te": 1.107}
+
 
 class ShareTable(TypedDict):
     """A share for each combination of labels. A study file holds it in this form."""
@@ -70,9 +73,10 @@ def axes_of(
     if set(table["dims"]) <= set(axes):
         return table["dims"]
     words = [word for name in table["dims"] for word in re.findall(r"[^\W\d]\w*", name.lower())]
+    _check_period(words, axes)
     named = list(dict.fromkeys(word for word in words if word in axes))
     count = len(table["dims"])
-    if len(named) == count:
+    if len(named) == count and table["dims"][0]:  # a transposed frame keeps its old corner
         return named
     leading = named[:1] if table["dims"][0] else []
 
@@ -94,3 +98,14 @@ def axes_of(
             f"way. Align them, and name its index after the rows' axis: one of {', '.join(axes)}."
         )
     return fitting[0]
+
+
+def _check_period(words: list[str], axes: Mapping[str, np.ndarray]) -> None:
+    """Refuse a table that goes by a mean period, whose labels may well look like those of `tp`."""
+    for word in (word for word in words if word in _PEAK_OVER_MEAN and word not in axes):
+        ratio = _PEAK_OVER_MEAN[word]
+        raise ValueError(
+            f"the table goes by {word.title()}, a mean period, and a sea's tp is its peak period. "
+            f"For JONSWAP with gamma = 3.3, multiply its labels by {ratio}, head them Tp, and "
+            "sweep tp over those."
+        )

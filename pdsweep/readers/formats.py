@@ -3,20 +3,19 @@
 import io
 import re
 import tempfile
-import warnings
 import zipfile
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from pdsweep.arrays import Floats
 from pdsweep.errors import InputError
+from pdsweep.readers.numerals import Exact
 from pdsweep.readers.roles import Columns, find_column
-from pdsweep.readers.table import MAX_COLUMNS, SAMPLE_LINES, Table
+from pdsweep.readers.table import SAMPLE_LINES, Table
 from pdsweep.readers.text import MB, as_utf8
-from pdsweep.words import choose_for
+from pdsweep.readers.workbooks import Rows, only_table, sheet_rows
 
 UNPACKED_LIMIT = 256 * MB  # of a workbook's XML; and of a UFF or LabVIEW file
 _ZIP = b"PK\x03\x04"
@@ -38,6 +37,9 @@ class Arrays:
 
     def sample(self, column: int) -> Floats:
         return self.values[column][:SAMPLE_LINES]
+
+    def words(self, column: int) -> list[str]:
+        return []
 
     def read(self, columns: list[int], stamps: int | None = None) -> list[Floats]:
         filled = np.flatnonzero(~np.isnan([self.values[column] for column in columns]).all(axis=0))
@@ -62,17 +64,28 @@ def open_columns(
     return table, None if column is None else find_column(table.names, column, path)
 
 
-def as_text(data: bytes, path: Path, limit: int, sheet: str | None) -> bytes:
-    """A text file, or a workbook's sheet, in UTF-8."""
-    return as_utf8(_unpacked(data, path, limit, sheet), path)
-
-
-def _unpacked(data: bytes, path: Path, limit: int, sheet: str | None) -> bytes:
+def cells_or_text(data: bytes, path: Path, limit: int, sheet: str | None) -> Rows | bytes:
+    """The cells of a workbook's sheet; or else the bytes of the file, or of the table in a zip."""
     if data.startswith(_ZIP):
         return _unzipped(data, path, limit, sheet)
     if sheet is not None:
         raise InputError(f"sheet: {path} is no workbook or zip. Remove it.")
     return data
+
+
+def _unpacked(data: bytes, path: Path, limit: int, sheet: str | None) -> bytes:
+    content = cells_or_text(data, path, limit, sheet)
+    if isinstance(content, bytes):
+        return content
+    lines = ("\t".join(map(_as_field, row)) for row in content if row)
+    return "\n".join(lines).encode() + b"\n"
+
+
+def _as_field(cell: str) -> str:
+    """A workbook's 1.125 gets a fourth place, so that it cannot be taken for thousands."""
+    if isinstance(cell, Exact):
+        return cell + "0" * (cell[-4:-3] == "." and cell[-3:].isdigit())
+    return cell.replace('"', " ")
 
 
 def _too_large(path: Path, limit: int) -> InputError:
@@ -87,24 +100,15 @@ def _within_limit(data: bytes, path: Path) -> bytes:
     return data
 
 
-def _only(names: list[str], wanted: str | None, path: Path) -> str:
-    if wanted is not None:
-        return choose_for("sheet", str(wanted), names)
-    if len(names) != 1:
-        listed = ", ".join(names[:12]) or "nothing"
-        raise InputError(f"sheet: {path} holds {len(names)} tables ({listed}). Name one.")
-    return names[0]
-
-
-def _unzipped(data: bytes, path: Path, limit: int, sheet: str | None) -> bytes:
-    """A workbook's sheet as text, or the table in a zip such as a phone's logger saves."""
+def _unzipped(data: bytes, path: Path, limit: int, sheet: str | None) -> Rows | bytes:
+    """A workbook's sheet, or the table in a zip such as a phone's logger saves."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             sizes = {entry.filename: entry.file_size for entry in archive.infolist()}
             if "xl/workbook.xml" in sizes:
                 if sum(sizes.values()) > min(limit, UNPACKED_LIMIT):
                     raise _too_large(path, min(limit, UNPACKED_LIMIT))
-                return _workbook(data, path, sheet)
+                return sheet_rows(data, path, sheet)
             others = {"content.xml": "an OpenDocument", "xl/workbook.bin": "a binary Excel"}
             for member, kind in (others | {"word/document.xml": "a Word"}).items():
                 if member in sizes:
@@ -115,7 +119,7 @@ def _unzipped(data: bytes, path: Path, limit: int, sheet: str | None) -> bytes:
                     name for name in tables if not re.search("meta|annotation|macosx", name.lower())
                 ]
                 tables = [name for name in tables if name.endswith("Accelerometer.csv")] or tables
-            if sizes[name := _only(tables, sheet, path)] > limit:
+            if sizes[name := only_table(tables, sheet, path)] > limit:
                 raise _too_large(path, limit)
             return archive.read(name)
     except InputError:
@@ -124,34 +128,6 @@ def _unzipped(data: bytes, path: Path, limit: int, sheet: str | None) -> bytes:
         raise InputError(
             f"{path} is not a text file, but a damaged zip or workbook ({error}). Save it again."
         ) from None
-
-
-def _workbook(data: bytes, path: Path, sheet: str | None) -> bytes:
-    import openpyxl
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of styles and extensions, which are not read
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-        texts = {}
-        for page in book.worksheets:
-            if sheet is None or page.title.lower() == str(sheet).lower():
-                page.reset_dimensions()  # it may claim a million empty rows and columns
-                lines = [_line(row, path) for row in page.iter_rows(values_only=True) if row]
-                texts[page.title] = "\n".join(lines).encode() + b"\n"
-    if sheet is None:  # a page of remarks, or a logger's settings, is no table
-        numeric = re.compile(rb"(?m)(^|\t)-?[\d.]+(e.?\d+)?(\t|$)")
-        tables = [
-            name for name in texts if numeric.search(texts[name]) and "meta" not in name.lower()
-        ]
-        return texts[_only(tables, None, path)]
-    return texts[_only(list(texts) or book.sheetnames, sheet, path)]
-
-
-def _line(row: tuple[Any, ...], path: Path) -> str:
-    if len(row) > MAX_COLUMNS:
-        raise InputError(f"{path} has over {MAX_COLUMNS} columns. Put the values in rows.")
-    cells = ("" if cell is None else re.sub(r'[\s"]+', " ", str(cell)) for cell in row)
-    return "\t".join(cells)
 
 
 def _labview(text: str, path: Path) -> Arrays:

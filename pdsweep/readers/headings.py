@@ -27,6 +27,8 @@ _FREQUENCIES = {
 }
 # Outside brackets, these are units too, though of nothing that can be used.
 _FOREIGN = re.compile(r"[/^]|(?<![a-z])(m?v|volts?|counts?|db|lsb|deg|pa|psi|adc|k?nm)$")
+_G_FORCE = r"^(gf[xyz]|tgf)$|(?<![a-z])g[-_ .]?(force|load|level)"
+_UNITS_LABEL = re.compile(r"(?i)\W*(?:\w+[ _])?units?\W*")
 _HINTS = {
     "velocity": r"veloc|\bvel\b|speed",
     "motion": r"displac|\bdisp\b|elevation|heave",
@@ -127,16 +129,28 @@ def bracketed(heading: str) -> list[str]:
     return [text for text in found if not re.fullmatch(r"[ftwxyzω-]?|omega", text.lower())]
 
 
+def split_unit(heading: str) -> tuple[str, str]:
+    """A heading's own words, and the unit at its end: in brackets, or after a comma or a space."""
+    if found := re.fullmatch(r"(.*?)[ ,_]*[(\[]([^\[]*)[)\]]", heading):
+        return found[1], found[2].strip()
+    for end in [heading.rpartition(" / ")[2], *candidates(heading)]:
+        words = heading.removesuffix(end)
+        if words not in ("", heading) and not end[:1].isdigit() and readings(end, True):
+            return re.sub(r"(?i)([ _,:/]+in)?[ _,:/]+$", "", words), end
+    return heading, ""
+
+
 def candidates(heading: str) -> list[str]:
     """The parts of a heading that may be its unit, the likeliest first."""
     heading = heading.strip()
     ends = [heading[found.end() :] for found in re.finditer(r"^|[ _,:]+(/ )?", heading)]
-    physics_toolbox = ["g"] if re.fullmatch(r"(gf[xyz]|tgf|g-?force.*)", heading.lower()) else []
+    within = re.findall(r"(?<=[a-z][ _])m?g(?=[ _][a-z])", heading.lower())  # as in acc_g_z
+    g_force = ["g"] if re.search(_G_FORCE, heading.lower()) else []
     # In "Z in g" the word is no inch, and in "S (g^2)" the letter is no second.
     ends = [end for end in ends if not re.match(r"in |[sg][ (\[]", end.lower())]
     # What follows "per" is no unit by itself.
     ends = [end for end in ends if not re.search(r"(?i)(\bper|_per|/)[ _]*$", heading[: -len(end)])]
-    return [*reversed(bracketed(heading)), *ends, *physics_toolbox]
+    return [*reversed(bracketed(heading)), *ends, *within, *g_force]
 
 
 def looks_like_unit(heading: str) -> str | None:
@@ -165,7 +179,7 @@ def hinted(heading: str) -> str | None:
 def stated_above(title: str, column: int, width: int) -> tuple[list[str], list[str]]:
     """From the lines above a table: what they call a unit, and what else in them may be one."""
     called, mentioned = [], []
-    for line in title.splitlines():
+    for line in _with_blocks_joined(title):
         if found := re.search(
             r"(?i)(?<![a-z])units?(?:[ _]label)?(?: +of\b| +are\b)?(?![a-z])\W*?[:=\s,;]+(.*)", line
         ):
@@ -180,3 +194,21 @@ def stated_above(title: str, column: int, width: int) -> tuple[list[str], list[s
             mentioned += [*bracketed(line), *re.findall(r"(?i)\bin +([^\s,;]+)", line)]
             mentioned += re.findall(r"[^\s,;=:]*/[^\s,;]*", line)
     return called, [text.rstrip(".") for text in mentioned]
+
+
+def _with_blocks_joined(title: str) -> list[str]:
+    """The lines, with those under a label such as [Units] put after it, as its cells."""
+    lines: list[str] = []
+    in_block = False
+    for line in title.splitlines():
+        is_label = re.fullmatch(r"[#% ]*([\[<].*[\]>]|[^,;]*:)[\s,;]*", line)
+        if _UNITS_LABEL.fullmatch(line):
+            lines.append("units: ")
+            in_block = True
+        elif in_block and line.strip(" \t,;") and not is_label:
+            cells = line.lstrip("#% ").rpartition("=")[2].strip(" \t,;")
+            lines[-1] += cells + ","
+        else:
+            lines.append(line)
+            in_block = False
+    return lines

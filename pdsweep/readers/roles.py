@@ -42,6 +42,10 @@ class Columns(Protocol):
         """Its first few hundred rows, with NaN for what is no number. It is empty for a remark."""
         ...
 
+    def words(self, column: int) -> list[str]:
+        """The same rows as text, if the file is text."""
+        ...
+
     def read(self, columns: list[int], stamps: int | None = None) -> list[Floats]: ...
 
 
@@ -49,7 +53,7 @@ class Columns(Protocol):
 _SPECTRAL = {
     Role.ENCOUNTER: r"encounter|\benc\b|^(omega|ω|w|f|freq|t) ?e\b",
     Role.BANDWIDTH: r"band ?width|\b(width|bw|df|δf|delta|resolution|lower|upper|edge)\b",
-    Role.PHASE: r"phase|\b(pha|angle|dir|direction|spread|spreading)\b",
+    Role.PHASE: r"phase|\b(pha|arg|angle|dir|direction|spread|spreading)\b",
     Role.OTHER: r"wave ?length|lambda|λ|^(no|nr|index|row|bin|point)$",
 }
 _FREQUENCY = r"fr[eé]q|omega|ω|wave ?number|^(f|w|hz)\b"

@@ -16,6 +16,7 @@ import pandas as pd
 from pdsweep.arrays import Floats
 from pdsweep.errors import InputError
 from pdsweep.readers.headings import as_seconds, folded, looks_like_unit
+from pdsweep.readers.numerals import GROUPED, MARKS, PLAIN, decimal_marks, numeral_in, value_of
 from pdsweep.readers.roles import Role, record_role, spectral_role
 from pdsweep.unit_parser import readings
 
@@ -26,15 +27,6 @@ _SPREADSHEET_ERROR = re.compile(rb"#(N/A|[A-Z/0]+[!?])")
 _SKIPPED_ROW = re.compile(
     rb"(?im)\n *(?:# *-?\d[^a-z\n]*|(?:[ \t,;]*(?:nan|n/?a|null|none|--?|\?))+[ \t,;]*)$"
 )
-_NUMBER = {
-    mark: re.compile(rf"[+-]?(\d+{re.escape(mark)}?\d*|{re.escape(mark)}\d+)([eE][+-]?\d+)?")
-    for mark in ".,"
-}
-# With thousands marked by the other of point and comma, by a space, or by an apostrophe.
-_GROUPED = {
-    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{other} ']\d{{3}})+(?:[{mark}]\d+)?")
-    for mark, other in (".,", ",.")
-}
 _STAMP = re.compile(
     r"(\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[T ]?)?(\d\d?:\d\d(:\d\d([.,]\d+)?)?)?(Z|[+-]\d\d:?\d\d)?"
 )
@@ -82,22 +74,17 @@ def _try(lines: list[str], separator: str, decimal: str) -> _Layout | None:
     rows = []
     for index, line in enumerate(lines):
         fields = [] if _is_comment(line) else _fields(line, separator)
-        numeric = sum(bool(_NUMBER[decimal].fullmatch(field)) for field in fields)
-        other = [field for field in fields if not _NUMBER[decimal].fullmatch(field)]
+        other = [field for field in fields if value_of(field, decimal) is None]
+        numeric = len(fields) - len(other)
         text = [
             field
             for field in other
             if field.lower() not in _MISSING and not _STAMP.fullmatch(field)
         ]
         if numeric and not _names_an_axis(fields[0]):
-            rows.append(
-                (
-                    index,
-                    len(fields),
-                    len(text),
-                    sum(bool(re.search(r"\d", field)) for field in text),
-                )
-            )
+            garbled = sum(bool(re.search(r"\d", field)) for field in text)
+            spaced = len(fields) == 1 and " " in fields[0]  # it may as well be two numbers
+            rows.append((index, len(fields), len(text), garbled + spaced))
     if not rows:
         return None
     (width, texts), _ = Counter(row[1:3] for row in rows[len(rows) // 2 :]).most_common(1)[0]
@@ -107,7 +94,7 @@ def _try(lines: list[str], separator: str, decimal: str) -> _Layout | None:
     near = {
         index
         for index, count, *_ in rows
-        if count == width or (_NUMBER[decimal].match(lines[index].strip(' "\t')))
+        if count == width or (PLAIN[decimal].match(lines[index].strip(' "\t')))
     }
     for index in range(first - 1, -1, -1):
         if index in near:
@@ -169,6 +156,7 @@ class Table:
         ]
         self.title = "\n".join(lines[:above])
         self._check_first_rows(lines)
+        self._check_decimal_mark()
         self.notes = self._left_out(lines) if len(data) < 2**26 else []
 
     def _check_first_rows(self, lines: list[str]) -> None:
@@ -185,20 +173,37 @@ class Table:
                 "Correct or remove it."
             )
 
+    def _check_decimal_mark(self) -> None:
+        """Refuse numbers that could be read in two ways, and heed what settles the others."""
+        columns = {}
+        for column, name in enumerate(self.names):
+            numerals = filter(None, map(numeral_in, self.words(column)))
+            digits = [numeral.digits for numeral in numerals if not numeral.rest]
+            numbers = [one for one in digits if any(value_of(one, mark) for mark in MARKS)]
+            columns[name if name and name not in columns else f"{column} {name}".strip()] = numbers
+        marks = decimal_marks(columns, self._layout.separator, self.path)
+        used = {
+            mark
+            for mark, numbers in zip(marks, columns.values(), strict=True)
+            if any(re.search("[.,]", one) for one in numbers)
+        }
+        if len(used) == 1:
+            self._layout = replace(self._layout, decimal=used.pop())
+
     def _left_out(self, lines: list[str]) -> list[str]:
         start = len("\n".join(lines[: self._layout.first]).encode())
         count = len(_SKIPPED_ROW.findall(self._data, start)) if self._layout.width > 1 else 0
         what = f"{count:,} rows of {self.path.name} are commented out or hold no number"
         return [f"{what}, and are left out."] if count else []
 
+    def words(self, column: int) -> list[str]:
+        return [row[column] if row[column:] else "" for row in self._rows if row]
+
     def sample(self, column: int) -> Floats:
-        cells = [row[column] for row in self._rows if row[column:] and row[column]]
+        cells = list(filter(None, self.words(column)))
         if not any(re.search(r"\d", cell) for cell in cells):
             return np.empty(0)
-        number = _NUMBER[self._layout.decimal]
-        return np.array(
-            [cell.replace(",", ".") if number.fullmatch(cell) else "nan" for cell in cells], float
-        )
+        return np.array([value_of(cell, self._layout.decimal) for cell in cells], float)
 
     @staticmethod
     def _split_decimals(lines: list[str], layout: _Layout) -> bool:
@@ -304,7 +309,7 @@ class Table:
             return column.to_numpy(float)
         text = column.astype("string").str.strip()
         decimal = self._layout.decimal
-        grouped = text.str.fullmatch(_GROUPED[decimal].pattern).fillna(False)
+        grouped = text.str.fullmatch(GROUPED[decimal].pattern).fillna(False)
         plain = text.mask(grouped, text.str.replace(rf"[^\d{decimal}+-]", "", regex=True))
         if decimal == ",":  # any other point would be a second kind of decimal mark
             plain = plain.str.replace(".", "?").str.replace(",", ".")
@@ -342,6 +347,8 @@ def _is_unit_row(cells: list[str]) -> bool:
 
 
 def _is_unit(cell: str) -> bool:
+    """An accountant's (30) is a number, though anything else in brackets may be a unit."""
     known = bool(readings(cell, True))
-    pattern = r"|[(\[].*[)\]]|.*[/^²].*|[a-zµμ°%-]{1,3}|m2.?s|counts?|volts?"
+    bracketed = r"[(\[](?![\d., ]{2,}[)\]]|[02-9][)\]]).*[)\]]"
+    pattern = rf"|{bracketed}|.*[/^²].*|[a-zµμ°%-]{{1,3}}|m2.?s|counts?|volts?"
     return known or bool(re.fullmatch(pattern, cell.lower()))

@@ -146,7 +146,7 @@ def test_a_design_that_lacks_a_limit_is_named():
 
 def test_a_catalogues_other_columns_are_refused_unless_they_are_remarks(tmp_path):
     (path := tmp_path / "m.csv").write_text("Part,Stiffness (N/mm),Price\nA,60,41\n")
-    with pytest.raises(ps.InputError, match=r"designs\.A: the column 'Price'.*remark with #"):
+    with pytest.raises(ps.InputError, match=r"designs: the column 'Price'.*remark with #"):
         job(str(path))
     path.write_text("Part,Stiffness (N/mm),# Price\nA,60,41\n")
     assert job(str(path)).rows.designs["A"].structure.stiffness == 60e3

@@ -106,7 +106,7 @@ def test_units_come_from_the_header_or_the_user(saved):
         (table("f (Hz),S (V^2/Hz)", HERTZ, DENSITY), {}, "no known unit of a density"),
         (table("f (Hz),S dB", HERTZ, DENSITY), {}, "no known unit of a density"),
         (table("f (Hz),S (g^2)", HERTZ, DENSITY), {}, "no known unit of a density"),
-        ("f (Hz);S\n20;1\n350;1\n2.000;1\n", {}, "may be meant in thousands"),
+        ("f (Hz);S\n20;1\n350;1\n2.000;1\n", {}, "could be 2 or 2000"),
         (b"\xd0\xcf\x11\xe0" + bytes(99), {}, "old Excel"),
         (b"MATLAB 5.0 MAT-file" + bytes(99), {}, "MATLAB"),
         ('{"f": [1, 2], "S": [3, 4]}', {}, "JSON"),

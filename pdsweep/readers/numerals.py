@@ -1,0 +1,96 @@
+"""How a table writes its numbers. The decimal mark is decided once, never cell by cell."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from pdsweep.errors import InputError
+
+MARKS = ".,"
+LOGGED = 100  # so many cells with three places each are a logger's format, and not thousands
+PLAIN = {mark: re.compile(rf"[+-]?(\d+[{mark}]?\d*|[{mark}]\d+)([eE][+-]?\d+)?") for mark in MARKS}
+# With thousands marked by the other of point and comma, by a space, or by an apostrophe.
+GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{other} ']\d{{3}})+(?:[{mark}]\d+)?")
+    for mark, other in (".,", ",.")
+}
+_NUMERAL = re.compile(r"([+-]?[.,]?\d+(?:[.,]\d*|[ ']\d{3}(?!\d))*(?:[eE][+-]?\d+)?) ?(.*)")
+_LOOKALIKES = str.maketrans("\u2212\u2013\u2014\xa0\u202f\u2009\u2019", "---   '")
+
+
+class Exact(str):
+    """A cell that a workbook holds as a number. Its mark is a point, whatever the text uses."""
+
+
+class Numeral(NamedTuple):
+    """A cell that starts with a number."""
+
+    digits: str
+    rest: str  # what follows them, such as a unit
+
+
+def plainly(text: str) -> str:
+    """The text with typographic dashes, spaces and apostrophes as those of a keyboard."""
+    return " ".join(text.translate(_LOOKALIKES).split())
+
+
+def numeral_in(cell: str) -> Numeral | None:
+    """The number with which a cell starts, unless it is only part of a name such as 10.csv."""
+    found = _NUMERAL.fullmatch(plainly(cell))
+    if not found or re.search(r"(?i)\.(csv|tsv|txt|xlsx|dat|lvm|zip|gz)$", cell):
+        return None
+    return Numeral(*found.groups())
+
+
+def value_of(digits: str, mark: str) -> float | None:
+    """The number that some digits are under a decimal mark; None if they are none."""
+    if GROUPED[mark].fullmatch(digits):
+        digits = re.sub(rf"[^\d{mark}+-]", "", digits)
+    return float(digits.replace(",", ".")) if PLAIN[mark].fullmatch(digits) else None
+
+
+def decimal_marks(columns: Mapping[str, Sequence[str]], separator: str, path: Path) -> list[str]:
+    """The decimal mark of each column, given the digits of its cells under its name.
+
+    A cell such as 0.15 settles its column, and the whole file if no other cell disagrees. A cell
+    such as 45,000 is refused if nothing settles it.
+    """
+    of_the_file = _marks_that_fit(digits for column in columns.values() for digits in column)
+    return [
+        _mark_of(column, of_the_file, separator, f"{path.name}, column {name!r}")
+        for name, column in columns.items()
+    ]
+
+
+def _marks_that_fit(cells: Iterable[str]) -> str:
+    distinct = set(cells)
+    return "".join(
+        mark for mark in MARKS if all(value_of(digits, mark) is not None for digits in distinct)
+    )
+
+
+def _mark_of(column: Sequence[str], of_the_file: str, separator: str, where: str) -> str:
+    marks = of_the_file or _marks_that_fit(column)
+    if not marks:
+        unlike = [next(one for one in column if value_of(one, mark) is None) for mark in MARKS]
+        cells = " and ".join(map(repr, dict.fromkeys(unlike)))
+        raise InputError(
+            f"{where}: no one decimal mark suits {cells}. Write every number with a decimal point, "
+            "and no separator of thousands."
+        )
+    if len(marks) == 1:
+        return marks
+    open_cells = [one for one in column if value_of(one, ".") != value_of(one, ",")]
+    written = {mark for mark in MARKS if any(mark in one for one in open_cells)}
+    if not written or (written == {"."} and separator == ","):
+        return "."
+    is_logged = len(open_cells) == len(column) >= LOGGED
+    is_ungrouped = any(re.fullmatch(r"[+-]?\d{4,}", one) for one in column)
+    if len(written) == 1 and (is_logged or is_ungrouped):
+        return written.pop()
+    small, large = sorted(value_of(open_cells[0], mark) or 0.0 for mark in MARKS)
+    raise InputError(
+        f"{where}: {open_cells[0]!r} could be {small:g} or {large:g}. Remove the separators of "
+        f"thousands; or if it is a decimal mark, add a digit, as {open_cells[0]}0."
+    )
