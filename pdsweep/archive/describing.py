@@ -14,6 +14,7 @@ from pdsweep.archive.place import Options, Place, failure_key
 from pdsweep.archive.reading import open_stored
 from pdsweep.engine.corrections import outdated_in_words
 from pdsweep.engine.display import show_label
+from pdsweep.engine.estimate import Estimate
 from pdsweep.engine.selection import cell_dims, study_of, with_dims
 from pdsweep.engine.variables import low_tail
 from pdsweep.errors import printable
@@ -77,7 +78,7 @@ def describe(place: Place, ds: xr.Dataset, guarded: Guarded | None) -> str:
     lines += [
         f"  {note}"
         for note in (
-            *(f"read {table.as_read()}" for table in study.files),
+            *(f"read {words}" for words, _ in study.understood),
             *study.notes,
             *outdated_in_words(study, ds.attrs),
         )
@@ -109,3 +110,11 @@ def _failures(store: Guarded, chunks: list[int], failed: np.ndarray) -> list[str
         first = ", ".join(f"{name} = {value:g}" for name, value in found["first"].items())
         lines.append(f"  failed in {found['cells']:,} cells, first at {first}: {reason}")
     return lines
+
+
+def has_failures(ds: xr.Dataset) -> bool:
+    """Whether an error was raised in solving any cell, or in estimating any of its measures."""
+    statuses = [ds["status"].values]
+    if "measured" in ds:
+        statuses.append(Estimate.unpack(ds["measured"].values).status)
+    return any((status == Status.FAILED).any() for status in statuses)

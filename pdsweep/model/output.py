@@ -1,5 +1,6 @@
 """What a study reports, and how it is simulated."""
 
+import re
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, ClassVar, Self
 
@@ -114,6 +115,17 @@ class Output(Section):
     @classmethod
     def hidden_keys(cls) -> list[str]:
         return [*super().hidden_keys(), "files"]
+
+    @property
+    def files_read(self) -> tuple[str, ...]:
+        return self.files or ()
+
+    def without_catalogue(self) -> "Output":
+        """The same, with no line on a catalogue's file."""
+        others = [
+            line for line in self.files_read if not re.search(r": [\d,]+ rows of designs", line)
+        ]
+        return self.replace(files=others or None) if self.files else self
 
 
 class Ensemble(Section):

@@ -22,6 +22,7 @@ from pdsweep.model.parameters import Sweepable, describe, is_swept
 from pdsweep.model.rows import ROW_DIMS, SECTIONS, Rows, calm_for
 from pdsweep.model.section import Section
 from pdsweep.model.space import Cells, Space
+from pdsweep.model.springs import Printed
 from pdsweep.model.structures import Structure
 from pdsweep.units import time_in_words
 from pdsweep.words import suggest
@@ -29,6 +30,14 @@ from pdsweep.words import suggest
 
 def _part(name: str) -> PlainValidator:
     return PlainValidator(lambda value: build(name, value))
+
+
+def _with_catalogue_noted(given: Any, as_read: str | None) -> dict[str, Output]:
+    """The output keeps the line on a catalogue, since the designs keep nothing of their file."""
+    if not as_read:
+        return {}
+    output = build("output", given)
+    return {"output": output.replace(files=[*output.without_catalogue().files_read, as_read])}
 
 
 class Sections(Section):
@@ -63,6 +72,7 @@ class Sections(Section):
         if set(ROW_DIMS) & set(data):
             rows = Rows({key: data[key] for key in data if key in (*SECTIONS, *ROW_DIMS)})
             data = {key: data[key] for key in data if key not in rows.written} | {"rows": rows}
+            data |= _with_catalogue_noted(data.get("output", {}), rows.catalogue)
         if data.get("rows"):
             return data | data["rows"].shared
         if "background" in data or "impulses" not in data:
@@ -138,6 +148,16 @@ class Sections(Section):
         tables = (*self.sections, *inner, *self.force_tables)
         read: list[Any] = [table for table in tables if getattr(table, "source", None)]
         return list({table.as_read(): table for table in read}.values())
+
+    @property
+    def understood(self) -> list[tuple[str, str | None]]:
+        """What was made of each file, curve and damper, with the checksum of a file."""
+        tables = [*self.files, *(one for one in self.force_tables if isinstance(one, Printed))]
+        lines = {table.as_read(): table.checksum for table in tables}
+        for line in self.output.files_read:
+            words, _, digest = line.partition(". SHA-256: ")
+            lines[words] = digest
+        return list(lines.items())
 
     @property
     def notes(self) -> list[str]:

@@ -69,6 +69,8 @@ class Printed(Section):
     """A force against what causes it, as a data sheet prints it: compression is positive."""
 
     axis: ClassVar[str]
+    other_side: ClassVar[str]
+    shown: ClassVar[tuple[str, float, str]]  # the axis's unit, how many make SI's, and a slope's
     force: Annotated[Any, PlainValidator(numbers), Dimensioned("force", "{force}")]
     source: Provenance = None  # these three are as for `Measured`
     checksum: Provenance = None
@@ -101,6 +103,10 @@ class Printed(Section):
             raise ValueError(
                 "one side alone is mirrored, so it must start at zero force. Add that."
             )
+        if x.min() < 0 < x.max() and min(force[0], force[-1]) > 0 == force[np.abs(x).argmin()]:
+            raise ValueError(
+                f"its force has one sign on both sides. Give it the sign of its {name}."
+            )
         if force @ x <= 0:
             raise ValueError(f"its force does not resist its {name}. Give both the same sign.")
         return self
@@ -115,15 +121,25 @@ class Printed(Section):
         return np.array([stretches, -force[first]])
 
     def as_read(self) -> str:
-        x, unit = getattr(self, self.axis), self.marks()[self.axis].units
-        return (
-            f"{self.source}: {self.columns}; {x.size:,} points from {x.min():.3g} to "
-            f"{x.max():.3g} {unit}; the largest force is {np.abs(self.force).max():.4g} N"
-        )
+        """Where it came from, and on each side its slope from zero and its range."""
+        x = getattr(self, self.axis)
+        origin = f"{self.source}: {self.columns}" if self.source else self.section
+        stretches = self.table[0]
+        unit, scale, slope_unit = self.shown
+        sides = []
+        for name, sign in (("compression", -1), (self.other_side, 1)):
+            own = np.sort(sign * stretches[sign * stretches > 0])
+            at_zero, first, last = sign * extended(self.table, sign * np.r_[0, own[0], own[-1]])
+            slope = (first - at_zero) / (own[0] * scale)
+            reach = f"{last:.6g} N at {own[-1] * scale:.4g} {unit}"
+            sides.append(f"in {name} {slope:.4g} {slope_unit} at first, and up to {reach}")
+        mirrored = ", mirrored" * bool(x.min() * x.max() >= 0)
+        return f"{origin}; {x.size:,} points{mirrored}; {'; '.join(sides)}"
 
 
 class Curve(Printed):
     section, axis = "structure.curve", "deflection"
+    other_side, shown = "extension", ("mm", 1e3, "N/mm")
     deflection: Annotated[Any, PlainValidator(numbers), Dimensioned("deflection", "m")]
 
     def slope_at(self, stretch: float) -> float:
@@ -135,6 +151,7 @@ class Curve(Printed):
 
 class Damper(Printed):
     section, axis = "structure.damper", "velocity"
+    other_side, shown = "rebound", ("m/s", 1.0, "N s/m")
     velocity: Annotated[Any, PlainValidator(numbers), Dimensioned("velocity", "m/s")]
 
     @model_validator(mode="after")

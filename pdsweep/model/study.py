@@ -139,6 +139,8 @@ class Study(Sections):
         }
 
     def replace(self, **changes: Any) -> Self:
+        if "designs" in changes:
+            changes = {"output": self.output.without_catalogue()} | changes
         if self.rows and {*SECTIONS, *ROW_DIMS} & set(changes):
             return type(self)(**self.rows.written | self.settings | changes)
         return super().replace(**changes)
@@ -150,7 +152,7 @@ class Study(Sections):
     def from_file(cls, path: str | Path) -> Self:
         """Read a TOML study file. Files that it names are looked for beside it."""
         study = cls(**(table := read_study_table(Path(path))))
-        files = plain_files(table)
+        files = [*plain_files(table), *study.output.files_read]
         return study.replace(output=study.output.replace(files=files)) if files else study
 
     @classmethod

@@ -1,60 +1,241 @@
 """A spring's or a damper's force, from a table of two columns or more."""
 
 import re
+import warnings
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from pdsweep.arrays import Floats
 from pdsweep.errors import InputError
-from pdsweep.readers import headings
+from pdsweep.readers import headings, senses
 from pdsweep.readers.formats import open_columns
 from pdsweep.readers.roles import Columns, find_column, label, only_value, unit_above
+from pdsweep.readers.senses import COMPRESSION, EXTENSION, Unclear, positive_side, side_of
 from pdsweep.readers.text import MB, checksum, read_bytes
+from pdsweep.readers.workbooks import sheet_names
 from pdsweep.unit_parser import readings
 
 LIMIT = 16 * MB
 _WORDS = {
-    "m": r"deflect|displac|travel|stroke|compress",
+    "m": r"deflect|displac|travel|stroke|compress|extension",
     "m/s": r"veloc|speed",
     "N": r"force|load",
 }
+_SAY_WHICH = 'Say in its headings which side is positive, as "Force (N), rebound +".'
+
+
+class Points(NamedTuple):
+    """A table in SI, with the words that say how it was read."""
+
+    x: Floats
+    force: Floats
+    words: str
 
 
 def curve_fields(
     path: Path, name: str, si: str, column: Any = None, axis: Any = None, sheet: Any = None
 ) -> dict[str, Any]:
-    """`name` is that of the axis, and `si` its unit."""
+    """The points, with compression positive. `name` is that of the axis, and `si` its unit."""
     data = read_bytes(path, LIMIT)
-    table, values = open_columns(data, path, LIMIT, column, sheet)
-    across = _column(table, si, "axis") if axis is None else find_column(table.names, axis, path)
-    values = _column(table, "N", "column") if values is None else values
-    x, force = table.read([across, values])
-    if (gaps := np.flatnonzero(np.isnan(x + force))).size:
-        raise InputError(f"{path}: data row {gaps[0] + 1} lacks a number. Fill or remove it.")
-    (x_unit, x_size), (unit, size) = (
-        _unit(table, across, si, "axis"),
-        _unit(table, values, "N", "column"),
-    )
+    table, wanted = open_columns(data, path, LIMIT, column, sheet)
+    for note in table.notes:
+        warnings.warn(note, stacklevel=2)
+    axes = _columns(table, si) if axis is None else [find_column(table.names, axis, path)]
+    if pair := _two_sides(table, axes, wanted):
+        points = _joined([_one_side(table, axes, pair, side, si) for side in pair], path)
+    else:
+        points = _one_column(table, axes, wanted, si, str(sheet or ""))
+    if points.x.min() * points.x.max() >= 0:
+        _check_empty_columns(table)
+        _check_other_sheets(data, str(sheet or ""), path)
     return {
-        name: x_size * x,
-        "force": size * force,
+        name: points.x,
+        "force": points.force,
         "shown_in": {name: si, "force": "N"},
         "source": path.name,
         "checksum": checksum(data),
-        "columns": f"{label(table, values)} in {unit}, against {label(table, across)} in {x_unit}",
+        "columns": points.words,
     }
+
+
+def _two_sides(table: Columns, axes: Sequence[int], wanted: int | None) -> dict[int, int]:
+    """The column of each side's force, if the file has one for compression and one for rebound."""
+    names = table.names
+    forces = [n for n in _numeric(table) if n not in axes and _may_be_a_force(names[n])]
+    by_side = {
+        side: [n for n in forces if side_of(names[n]) == side] for side in (COMPRESSION, EXTENSION)
+    }
+    if wanted is not None:
+        if not (side := side_of(names[wanted])):
+            return {}
+        setting = senses.without_side(names[wanted])
+        alike = [n for n in by_side[-side] if senses.without_side(names[n]) == setting]
+        by_side = {side: [wanted], -side: alike or by_side[-side]}
+    unsided = [n for n in forces if not side_of(names[n])]
+    if wanted is None and unsided and any(by_side.values()):
+        only_value(table, forces, "columns of force")
+    if not all(by_side.values()):
+        return {}
+    return {side: only_value(table, by_side[side], "forces on one side") for side in by_side}
+
+
+def _may_be_a_force(heading: str) -> bool:
+    """Whether its unit is that of a force; or it has none, and names a side."""
+    if headings.unit_in(heading, lambda text: _size(text, "N")):
+        return True
+    return bool(side_of(heading)) and not headings.looks_like_unit(heading)
+
+
+def _one_side(
+    table: Columns, axes: Sequence[int], pair: dict[int, int], side: int, si: str
+) -> Points:
+    """One of two columns of force. Its heading gives its sign, whatever its numbers have."""
+    column, other = pair[side], pair[-side]
+    own_axes = [n for n in axes if side_of(table.names[n]) == side]
+    if len(axes) == 2 and not own_axes:  # two tables stand side by side
+        own_axes = [n for n in axes if n < column][-1:]
+    across = only_value(table, own_axes or axes, f"columns in a unit like {si}", "axis")
+    x, force = table.read([across, column])
+    is_filled = ~np.isnan(force)
+    has_a_unit = headings.unit_in(table.names[column], lambda text: _size(text, "N"))
+    unit = _unit(table, column if has_a_unit else other, "N", "column")
+    x, force, words = _in_si(table, (across, column), (x[is_filled], force[is_filled]), si, unit)
+    if x.min() * x.max() < 0:  # the rows of the other side hold zeros
+        is_own = (force != 0) | (x == 0)
+        x, force = x[is_own], force[is_own]
+    if x.min() * x.max() < 0 or force.min() * force.max() < 0:
+        raise InputError(
+            f"{table.path.name}: {label(table, column)} is one side, but has numbers of both "
+            "signs. Give each side as sizes, from zero."
+        )
+    return Points(side * np.abs(x), side * np.abs(force), words)
+
+
+def _joined(sides: Sequence[Points], path: Path) -> Points:
+    """Both sides as one rising table, which has the origin if neither side does."""
+    x, force = (np.concatenate(parts) for parts in zip(*(side[:2] for side in sides), strict=True))
+    if force[x == 0].any():
+        raise InputError(
+            f"{path.name}: a side has a force of {np.abs(force[x == 0]).max():g} N at 0. Give it "
+            "as friction or as preload, and take it off the table."
+        )
+    moving = np.flatnonzero(x)
+    x, force = np.r_[0.0, x[moving]], np.r_[0.0, force[moving]]
+    order = np.argsort(x)
+    return Points(x[order], force[order], ", and ".join(dict.fromkeys(one.words for one in sides)))
+
+
+def _one_column(
+    table: Columns, axes: Sequence[int], wanted: int | None, si: str, sheet: str
+) -> Points:
+    across = only_value(table, axes, f"columns in a unit like {si}", "axis")
+    if wanted is None:
+        forces = [n for n in _columns(table, "N") if n != across]
+        wanted = only_value(table, forces, "columns in a unit like N")
+    unit = _unit(table, wanted, "N", "column")
+    points = _in_si(table, (across, wanted), table.read([across, wanted]), si, unit)
+    x, force, words = points
+    if (sides := _sides_of_rows(table, x)) is not None:
+        signed = Points(sides * np.abs(x), sides * np.abs(force), f"{words}, by each row's side")
+        return _joined([signed], table.path)
+    if x.min() * x.max() >= 0:  # it is mirrored, so only a force against its axis matters
+        return points if force @ x >= 0 else _turned(table, across, wanted, points, sheet)
+    return _turned(table, across, wanted, points, sheet)
+
+
+def _sides_of_rows(table: Columns, x: Floats) -> Floats | None:
+    """The side of each row, if a column of words names it."""
+    for column in set(range(len(table.names))) - set(_numeric(table)):
+        sides = np.array([side_of(word) or 0 for word in table.words(column)], float)
+        if not sides.any():
+            continue
+        if sides.size != x.size or not sides[x != 0].all():
+            raise InputError(
+                f"{table.path.name}: {label(table, column)} names the side of only some rows. Name "
+                f"it in each; or remove the column. {_SAY_WHICH}"
+            )
+        return sides
+    return None
+
+
+def _turned(table: Columns, across: int, column: int, points: Points, sheet: str) -> Points:
+    """The points with compression positive, by what the headings or the lines above them say."""
+    try:
+        along, resisting = (positive_side(table.names[n]) for n in (across, column))
+        lines = [line for line in table.title.splitlines() if senses.states_a_sign(line)]
+        above = set(filter(None, map(positive_side, lines)))
+    except Unclear as error:
+        raise InputError(
+            f"{table.path.name}: {str(error)!r} leaves the sign open. {_SAY_WHICH}"
+        ) from None
+    if len(above) > 1 or (above and {along, resisting} - {None} - above):
+        raise InputError(f"{table.path.name} says that each side is positive. {_SAY_WHICH}")
+    stated = along or resisting or next(iter(above), None)
+    if not stated and senses.names_extension(f"{table.title} {sheet}"):
+        warnings.warn(
+            f"{table.path.name} speaks of rebound or tension, and is read with compression "
+            f"positive. {_SAY_WHICH}",
+            stacklevel=2,
+        )
+    along, resisting = along or stated or COMPRESSION, resisting or stated or COMPRESSION
+    how = "extension" if along == EXTENSION else "compression"
+    words = f"{points.words}, with {how} {'as' if stated else 'taken as'} positive"
+    return Points(along * points.x + 0.0, resisting * points.force + 0.0, words)
+
+
+def _check_empty_columns(table: Columns) -> None:
+    for column, name in enumerate(table.names):
+        if side_of(name) and _may_be_a_force(name) and column not in _numeric(table):
+            raise InputError(
+                f"{table.path.name}: {label(table, column)} is empty, so the other side would be "
+                "mirrored. Fill it, or remove it."
+            )
+
+
+def _check_other_sheets(data: bytes, sheet: str, path: Path) -> None:
+    side = side_of(sheet)
+    is_workbook = path.suffix.lower() in (".xlsx", ".xlsm")
+    for other in sheet_names(data) if side and is_workbook else ():
+        if side_of(other) not in (None, side):
+            raise InputError(
+                f"{path.name}: the sheet {sheet!r} would be mirrored, though {other!r} holds the "
+                "other side. Put both on one sheet, as two columns of force."
+            )
+
+
+def _in_si(
+    table: Columns,
+    columns: tuple[int, int],
+    values: Sequence[Floats],
+    si: str,
+    force_unit: tuple[str, float],
+) -> Points:
+    (across, column), (x, force), (unit, size) = columns, values, force_unit
+    if not x.size or np.isnan(x + force).any():
+        row = int(np.isnan(x + force).argmax()) + 1 if x.size else 1
+        raise InputError(f"{table.path.name}: data row {row} lacks a number. Fill or remove it.")
+    x_unit, x_size = _unit(table, across, si, "axis")
+    words = f"{label(table, column)} in {unit}, against {label(table, across)} in {x_unit}"
+    return Points(x_size * x, size * force, words)
+
+
+def _numeric(table: Columns) -> list[int]:
+    return [n for n in range(len(table.names)) if not np.isnan(table.sample(n)).all()]
 
 
 def _size(text: str, si: str) -> float | None:
     wanted = readings(si)[0].powers
+    if text.strip("()[]") in ("kN", "KN") and si != "N":  # and not knots
+        return None
     return next((size for size, powers in readings(text, True) if powers == wanted), None)
 
 
-def _column(table: Columns, si: str, key: str) -> int:
-    """The one whose unit is of that kind; or if none has such a unit, whose words say so."""
-    numeric = [column for column in range(len(table.names)) if table.sample(column).size]
-    names = {column: table.names[column] for column in numeric}
+def _columns(table: Columns, si: str) -> list[int]:
+    """Those whose unit is of that kind; or if none has such a unit, whose words say so."""
+    names = {column: table.names[column] for column in _numeric(table)}
     by_unit = [n for n, name in names.items() if headings.unit_in(name, lambda u: _size(u, si))]
     by_words = [n for n, name in names.items() if re.search(_WORDS[si], headings.words_of(name))]
     if not (by_unit or by_words):
@@ -62,7 +243,7 @@ def _column(table: Columns, si: str, key: str) -> int:
             f"{table.path.name} has no column in a unit like {si}. Write each column's unit in its "
             "heading, as force (N)."
         )
-    return only_value(table, by_unit or by_words, f"columns in a unit like {si}", key)
+    return by_unit or by_words
 
 
 def _unit(table: Columns, column: int, si: str, key: str) -> tuple[str, float]:

@@ -11,7 +11,7 @@ from pdsweep.readers.text import MB, checksum, read_bytes, read_utf8
 
 LIMIT = 64 * MB
 _TABLES = ("rao", "curve", "damper")  # the ends of the keys that are a file, or a table with one
-_PLAIN = re.compile(r"(^designs|\.shares|\.load|_matrix)$")
+_PLAIN = re.compile(r"(\.shares|\.load|_matrix)$")
 _NAMED = ("labels", "times", "shapes", "limits", "points", "shares")  # their keys are not ours
 
 

@@ -140,9 +140,9 @@ def _load(session: Session, inspector: Inspector, verdict: Verdict | None) -> li
         words = sections_in_words(inspector.at({"design": design}).study)
         rows.append((f"structure{whose}", words["structure"]))
     rows += [
-        ("file", f"{one.as_read()}. SHA-256: {one.checksum or 'not known'}") for one in study.files
+        ("file", f"{words}. SHA-256: {digest}") if digest else ("table", words)
+        for words, digest in study.understood
     ]
-    rows += [("file", line) for line in study.output.files or ()]
     drawings = draw_loads(dict(list(cases.items())[:MOST_CASES]))
     return [page.table([], rows), page.figures((one, where and f"At {where}.") for one in drawings)]
 
