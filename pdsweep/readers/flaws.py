@@ -6,6 +6,8 @@ from scipy import ndimage, signal
 from pdsweep.arrays import Bools, Floats
 
 _MARKS = [99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999]
+QUIET = 0.15  # the share of a record's range within which a quiet end stays
+FEW_PASSES = 12  # between its lowest and highest thirds, for a record to be one shock
 
 
 def robust_std(x: Floats) -> float:
@@ -32,6 +34,41 @@ def start_up(values: Floats) -> int:
         np.abs(values[::7] - np.median(head)), 0.95
     )
     return settled if away[0] > 8 and beyond and settled < head.size // 4 else 0
+
+
+def resting_levels(values: Floats) -> list[float]:
+    """The levels of a record's quiet ends, if its mean is not that of rest. Two may differ."""
+    count, span = max(values.size // 50, 8), np.ptp(values)
+    quiet = [end for end in (values[:count], values[-count:]) if np.ptp(end) < QUIET * span]
+    quiet = [end for end in quiet if not _drifts(end, span)]
+    levels = [float(end.mean()) for end in quiet]
+    if all(abs(end.mean() - values.mean()) <= max(end.std(), 1e-3 * span) for end in quiet):
+        return []
+    if _passes(values) > FEW_PASSES and not _is_mostly_at(values, levels[0]):
+        return []
+    return levels if np.ptp(levels) > 0.02 * span else [float(np.mean(levels))]
+
+
+def _drifts(values: Floats, span: float) -> bool:
+    """Whether a stretch is on its way up or down, as the flank of a pulse is."""
+    first, second = np.array_split(values, 2)
+    noise = np.diff(values).std() / np.sqrt(first.size)
+    return bool(abs(first.mean() - second.mean()) > 4 * noise + 1e-3 * span)
+
+
+def _is_mostly_at(values: Floats, level: float) -> bool:
+    return bool(np.median(np.abs(values - level)) < 0.5 * abs(values.mean() - level))
+
+
+def _passes(values: Floats) -> int:
+    """How often a record goes from its lowest third to its highest, or back."""
+    thirds = np.digitize(values, values.min() + np.ptp(values) * np.array([1 / 3, 2 / 3]))
+    return int(np.count_nonzero(np.diff(thirds[thirds != 1])))
+
+
+def is_one_pulse(values: Floats) -> bool:
+    """Whether a record rises and falls just once, and most of it is that pulse."""
+    return _passes(values) <= 2 and bool(values.std() > 0.15 * np.ptp(values))
 
 
 def spikes(values: Floats) -> Bools:

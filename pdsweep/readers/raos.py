@@ -1,6 +1,7 @@
 """A vessel's motion per unit wave, against the wave's own frequency or period."""
 
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -8,14 +9,17 @@ import numpy as np
 
 from pdsweep.errors import InputError
 from pdsweep.readers import headings
-from pdsweep.readers.formats import open_columns
+from pdsweep.readers.capytaine import capytaine_heave, is_netcdf
+from pdsweep.readers.formats import Arrays, open_columns
 from pdsweep.readers.frequencies import frequency_axis, read_rows
-from pdsweep.readers.roles import Columns, Role, label, only_value, spectral_role
+from pdsweep.readers.roles import Columns, Role, find_column, label, only_value, spectral_role
 from pdsweep.readers.spectra import LIMIT
 from pdsweep.readers.text import checksum, read_bytes
 from pdsweep.unit_parser import NUMBER, readings
 
 _HEADING = re.compile(r"(?:[a-zβμ _]+[ =_])?(-?\d+(?:[.,]\d+)?) ?(?:deg|degrees|°)? ?(?:[(\[].*)?")
+_ANGLE = re.compile(r"[(\[]?(?:[a-zβμ]+ ?= ?)?(-?\d+(?:[.,]\d+)?) ?(?:°|deg(?:rees)?\b)[)\]]?")
+_PARTS = {"real": r"(?<![a-z])(real|re)(?![a-z])", "imag": r"(?<![a-z])(imag\w*|im)(?![a-z])"}
 _ROTATION, _SQUARED = r"pitch|roll|yaw", r"\^ ?2|²|m2|squared"
 
 
@@ -27,7 +31,11 @@ def rao_fields(
     sheet: str | None,
 ) -> dict[str, Any]:
     data = read_bytes(path, LIMIT)
-    table, wanted = open_columns(data, path, LIMIT, column, sheet)
+    if is_netcdf(data):
+        table: Columns = capytaine_heave(data, path)
+        wanted = None if column is None else find_column(table.names, column, path)
+    else:
+        table, wanted = _with_moduli(*open_columns(data, path, LIMIT, None, sheet), column)
     found, columns = frequency_axis(table, wanted, axis, lambda values: _heave(table, values))
     axis_heading = table.names[found.column]
     by_title = re.search(r"(?i)encounter freq", table.title) and "wave" not in axis_heading.lower()
@@ -68,9 +76,43 @@ def rao_fields(
     return fields | {"amplitude": scaled[0]}
 
 
+def _with_moduli(
+    table: Columns, wanted: int | None, column: str | int | None
+) -> tuple[Columns, int | None]:
+    """The table with a modulus in place of each pair of real and imaginary parts."""
+    parts: dict[str, dict[str, int]] = {}
+    for position, name in enumerate(table.names):
+        for part, pattern in _PARTS.items():
+            if re.search(pattern, name, re.IGNORECASE):
+                rest = re.sub(rf"(?i){pattern}( ?part)?( ?\((\w+)\)(?= ?[(\[]|$))?", r"\4", name)
+                parts.setdefault(" ".join(rest.replace("()", "").split()), {})[part] = position
+    if not parts:
+        return table, wanted if column is None else find_column(table.names, column, table.path)
+    for pair in (pair for pair in parts.values() if len(pair) < 2):
+        raise InputError(
+            f"background.rao: {label(table, *pair.values())} in {table.path.name} is one part of a "
+            "complex number. Give both parts under like headings, or the modulus."
+        )
+    paired = {position for pair in parts.values() for position in pair.values()}
+    others = [n for n in range(len(table.names)) if n not in paired and table.sample(n).size]
+    read = dict(zip([*others, *paired], table.read([*others, *paired]), strict=True))
+    names = [table.names[n] for n in others] + [name.strip("_ ") or "modulus" for name in parts]
+    values = [read[n] for n in others]
+    values += [np.hypot(read[pair["real"]], read[pair["imag"]]) for pair in parts.values()]
+    moduli = Arrays(table.path, names, values, table.title, table.notes)
+    if column is None:
+        return moduli, None
+    with suppress(InputError):  # it may name one part, or count the file's own columns
+        position = find_column(table.names, column, table.path)
+        groups = [[n] for n in others] + [list(pair.values()) for pair in parts.values()]
+        return moduli, next(n for n, group in enumerate(groups) if position in group)
+    return moduli, find_column(names, column, table.path)
+
+
 def _angles(table: Columns, columns: list[int]) -> list[float]:
     """The heading that each column is for, if all are named by one."""
-    found = [_HEADING.fullmatch(headings.folded(table.names[column])) for column in columns]
+    names = [headings.folded(table.names[column]) for column in columns]
+    found = [_ANGLE.search(name) or _HEADING.fullmatch(name) for name in names]
     angles = [float(one[1].replace(",", ".")) for one in found if one]
     # Small whole numbers without a unit may as well count modes or runs.
     plain = all(one and re.search("deg|°", one[0]) for one in found) or max(angles, default=0) >= 45
@@ -88,7 +130,9 @@ def _heave(table: Columns, values: list[int]) -> list[int]:
 
 def _scale(table: Columns, column: int) -> float:
     heading, name = table.names[column], table.path.name
-    text = headings.looks_like_unit(heading) if not _angles(table, [column]) else None
+    text = headings.looks_like_unit(_ANGLE.sub("", heading))
+    if _angles(table, [column]) and not _ANGLE.search(heading):
+        text = None
     if re.search(_ROTATION, heading.lower()) or re.search("rad|deg|°", (text or "").lower()):
         raise InputError(
             f"background.rao: {heading!r} in {name} is a rotation. Give the heave, in m/m."

@@ -24,11 +24,12 @@ MAX_SAMPLES, MIN_SAMPLES = 30_000_000, 256
 RATES, LARGEST = (1e-6, 1e9), 1e15  # in Hz; and of a sample, in its own unit
 _NO_MOTION = (
     r"torque|moment|volt|strain|pressure|temp\b|temperature|gyr|angular|\b(adc|raw|counts?)\b"
+    r"|^g ?[xyz]$"  # a gyroscope's axis, as often as an acceleration in g
 )
 
 
 class Signal(NamedTuple):
-    """`values` have zero mean. Each gap is one NaN, and `time` jumps there."""
+    """`values` are without their offset. Each gap is one NaN, and `time` jumps there."""
 
     name: str
     time: Floats
@@ -76,11 +77,7 @@ def read_signal(source: str | Path | Any, reading: Reading) -> Signal:
             f"sample_rate is {given_rate:g} Hz but the times in {name} give {rate:.4g}. Remove "
             "it, or set time_unit."
         )
-    values -= (mean := float(np.nanmean(values)))
-    gravity = describes == "acceleration" and abs(abs(mean) / GRAVITY - 1) < 0.15
-    reading.notes.append(
-        f"Removed the mean, {mean:.4g}" + (", which is gravity." if gravity else ".")
-    )
+    values -= _offset(values, describes, reading)
     if tone := flaws.tone(values, rate):
         reading.warn(
             f"A steady tone at {tone[0]:.3g} Hz has {tone[1]:.0%} of the variance. It is taken for "
@@ -89,6 +86,27 @@ def read_signal(source: str | Path | Any, reading: Reading) -> Signal:
     columns = columns.replace(" in {}", f" in {text}")
     notes, warnings = reading.notes, reading.warnings
     return Signal(name, time, values, rate, describes, notes, clipped, warnings, columns, digest)
+
+
+def _offset(values: Floats, describes: str, reading: Reading) -> float:
+    """What the sensor reads at rest. The mean of one drop or one shock is part of the shock."""
+    known = values[~np.isnan(values)]
+    offset, what = float(known.mean()), "the mean"
+    if describes in ("acceleration", "force"):
+        if levels := flaws.resting_levels(known):
+            offset = max(levels, key=lambda level: np.abs(known - level).max())
+            what = "the level of the quiet part"
+        if len(levels) > 1:
+            reading.warn(
+                f"The record is quiet at {levels[0]:.3g} and at {levels[1]:.3g}. The one that "
+                "gives the larger peak is taken as rest."
+            )
+        if not levels and flaws.is_one_pulse(known):
+            reading.warn("The record is one pulse with no quiet part, so its offset is left in.")
+            return 0.0
+    is_gravity = describes == "acceleration" and abs(abs(offset) / GRAVITY - 1) < 0.15
+    reading.notes.append(f"Removed {what}, {offset:.4g}{', which is gravity' * is_gravity}.")
+    return offset
 
 
 def _checked_rate(sample_rate: Any) -> float | None:
