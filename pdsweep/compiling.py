@@ -6,10 +6,12 @@ Python, and a debugger can step through them.
 
 import hashlib
 import inspect
+import pickle
+import re
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from functools import wraps
+from functools import cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar, overload
 
@@ -26,15 +28,29 @@ F = TypeVar("F", bound=Callable[..., Any])
 _REORDERED = {"reassoc", "contract", "nsz", "arcp"}  # NaN and infinity keep their meaning
 
 
-def _digest_of_sources() -> str:
-    """Of every file that a kernel can import, which the import contracts confine to these."""
-    package = Path(__file__).parent
-    patterns = ("*.py", "dynamics/**/*.py", "solvers/**/*.py", "simulation/**/*.py")
-    files = sorted(file for pattern in patterns for file in package.glob(pattern))
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:12]
+_PACKAGE = Path(__file__).parent
+_IMPORT = re.compile(r"from pdsweep([\w.]*) import (\([^)]*\)|.*)")
 
 
-_DIGEST = _digest_of_sources()
+@cache
+def _imported_by(file: Path) -> set[Path]:
+    """The package's own files that a file imports from."""
+    places = []
+    for module, names in _IMPORT.findall(file.read_text("utf-8")):
+        place = _PACKAGE.joinpath(*module.split("."))
+        places += [place, place / "__init__", *(place / name for name in re.findall(r"\w+", names))]
+    return {place.with_suffix(".py") for place in places if place.with_suffix(".py").is_file()}
+
+
+@cache
+def _digest_of(file: Path) -> str:
+    """A digest of a file, and of every file of the package that it imports, however indirectly."""
+    reached, waiting = {file}, [file]
+    while waiting:
+        fresh = _imported_by(waiting.pop()) - reached
+        reached |= fresh
+        waiting += fresh
+    return hashlib.sha256(b"".join(one.read_bytes() for one in sorted(reached))).hexdigest()[:12]
 
 
 @overload
@@ -59,11 +75,11 @@ def kernel(function: Any = None, /, *, hot: bool = False) -> Any:
         if not (loaded or numba.config.DISABLE_JIT):  # type: ignore[attr-defined]
             _load_or_compile(compiled, arguments)
             loaded = True
-        return compiled(*arguments)
+        return _despite_a_spoilt_cache(compiled, compiled, *arguments)
 
     # Numba's cache notices a change only in a kernel's own file, not in the kernels that it calls,
     # and pip leaves the cache behind on an upgrade. Its entries go by the qualified name.
-    function.__qualname__ += f"_{_DIGEST}"
+    function.__qualname__ += f"_{_digest_of(Path(inspect.getfile(function)))}"
     try:
         compiled = numba.njit(nogil=True, cache=True, **options)(function)
     except RuntimeError:  # there is no folder in which to keep a cache
@@ -95,7 +111,16 @@ def _load_or_compile(compiled: Any, arguments: tuple[Any, ...]) -> None:
     types = [compiled.typeof_pyval(argument) for argument in arguments]
     types += [numba.types.Omitted(parameter.default) for parameter in left_out]
     with _taking_turns(Path(folder, f"{function.__module__}.{function.__name__}.lock")):
-        compiled.compile(tuple(types))
+        _despite_a_spoilt_cache(compiled, compiled.compile, tuple(types))
+
+
+def _despite_a_spoilt_cache(compiled: Any, call: Callable[..., Any], *arguments: Any) -> Any:
+    """A full disk or a killed process may have left a file of the cache cut short."""
+    try:
+        return call(*arguments)
+    except (EOFError, pickle.UnpicklingError):
+        compiled.recompile()  # which empties the kernel's cache first
+        return call(*arguments)
 
 
 @contextmanager

@@ -75,3 +75,15 @@ def test_each_solver_runs_without_the_compiler(solver, keys):
     )
     assert np.isfinite(plain).all()
     np.testing.assert_allclose(plain, compiled, rtol=1e-3)
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_cache_that_was_cut_short_is_compiled_again(suffix, tmp_path):
+    source = "from pdsweep.compiling import kernel\n@kernel\ndef seven(): return 7\nprint(seven())"
+    (tmp_path / "small.py").write_text(source)
+    settings = {"cwd": tmp_path, "text": True, "env": os.environ | {"NUMBA_CACHE_DIR": "cache"}}
+    subprocess.check_output([sys.executable, "small.py"], **settings)
+    (file,) = tmp_path.rglob(f"*.{suffix}")
+    file.write_bytes(file.read_bytes()[:40])
+    assert subprocess.check_output([sys.executable, "small.py"], **settings) == "7\n"
+    assert file.stat().st_size > 40
