@@ -15,7 +15,7 @@ dependencies:
   - lazy_loader>=0.4
   - matplotlib>=3.8
   - numba>=0.61
-  - numcodecs>=0.14
+  - numcodecs>=0.16.4
   - numpy>=2.0
   - openpyxl>=3.1
   - pandas>=2.2

@@ -108,7 +108,7 @@ def run(
 ) -> None:
     """Compute a study into a Zarr archive."""
     from pdsweep.analysis.summary import of_the_study, summary
-    from pdsweep.archive.describing import describe
+    from pdsweep.archive.describing import describe, has_failures
     from pdsweep.archive.place import Place
     from pdsweep.archive.reading import open_stored
 
@@ -121,7 +121,8 @@ def run(
         ds.variables[name].load()
     own, notes = of_the_study(ds, as_written)
     _say(describe(place, ds, guarded), *notes, summary(own))
-    if (ds["status"] == ps.Status.FAILED).any():
+    if has_failures(ds):
+        _say("Some results could not be computed. Mend the cause, and run again.", file=sys.stderr)
         raise typer.Exit(1)
 
 

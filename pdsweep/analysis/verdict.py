@@ -11,6 +11,7 @@ from pdsweep.analysis.choices import chosen_dims
 from pdsweep.analysis.estimates import labelled_estimate, measure_for, worst_values
 from pdsweep.analysis.judging import Judgement
 from pdsweep.analysis.reasons import Outcome
+from pdsweep.engine.causes import Cause
 from pdsweep.engine.display import show_label, unit_of
 from pdsweep.engine.estimate import CONFIDENCE
 from pdsweep.engine.selection import Selection, written_order
@@ -69,6 +70,14 @@ class Verdict:
     def passing(self) -> int:
         """How many designs pass."""
         return int(self.designs["passes"].sum())
+
+    @property
+    def is_void(self) -> bool:
+        """Whether no design has any value, and a fault of the run is a cause of that."""
+        estimates = self.judgement.estimates
+        has_value = any(np.isfinite(estimate.value).any() for estimate in estimates)
+        faults = [Cause.FAILED, Cause.PENDING]
+        return not has_value and any(np.isin(one.cause, faults).any() for one in estimates)
 
     def values(self, n: int) -> xr.DataArray:
         """One limit's measure in every cell, as it was judged."""
@@ -137,6 +146,8 @@ class Verdict:
     def sentences(self) -> list[str]:
         """How many pass; then the best, or what comes closest and which limit stops it."""
         count, best = self.designs.sizes["rank"], self.designs.isel(rank=0)
+        if self.is_void:
+            return [f"Nothing could be computed, so there is no verdict. {self.reason(0)}"]
         if not self.passing:
             closest = f"The closest is {self.name(0)}, which {self.outcome(0)}. "
             is_shown = count > 1 and not best["flagged"]
@@ -194,6 +205,8 @@ class Verdict:
         count = self.designs.sizes["rank"]
         title = self.study.goal.title if self.study.goal else None
         lines = [*filter(None, [title]), *self.sentences()]
+        if self.is_void:
+            return lines
         lines += [f"  {limit.in_words(self.study)}" for limit in self.limits]
         rows = [["", "", *self.headings()[2:]], *map(self.row, range(min(count, most)))]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

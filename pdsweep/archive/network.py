@@ -36,6 +36,11 @@ def is_forbidden(error: BaseException) -> bool:
     return isinstance(error, PermissionError) or getattr(error, "status", None) == 403
 
 
+def is_empty_object(error: BaseException) -> bool:
+    """S3 refuses a read from byte 0 of an object that has no bytes."""
+    return _s3_code(error) == "InvalidRange"
+
+
 def patiently(request: Callable[[], T], name: str) -> T:
     """The request's result. A missing or forbidden key is left to the caller."""
     pauses = list(PAUSES)
@@ -45,9 +50,8 @@ def patiently(request: Callable[[], T], name: str) -> T:
         except Exception as error:
             if refusal := _REFUSALS.get(_s3_code(error)):
                 raise Unreachable(f"Cannot use {name}: {refusal}.") from None
-            if isinstance(
-                error, FileNotFoundError | FileExistsError | NotADirectoryError
-            ) or is_forbidden(error):
+            about_the_key = FileNotFoundError | FileExistsError | NotADirectoryError
+            if isinstance(error, about_the_key) or is_forbidden(error) or is_empty_object(error):
                 raise
             if not (is_remote_fault(error) or isinstance(error, OSError)):
                 raise

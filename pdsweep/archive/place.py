@@ -1,8 +1,10 @@
 """A directory or an fsspec URL that holds an archive, as keys and bytes."""
 
 import errno
+import importlib.metadata
 import json
 import os
+import re
 import shutil
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -17,7 +19,13 @@ import zarr.storage
 from fsspec.implementations.local import LocalFileSystem
 from rich.filesize import decimal
 
-from pdsweep.archive.network import is_forbidden, is_remote_fault, patiently, unreachable
+from pdsweep.archive.network import (
+    is_empty_object,
+    is_forbidden,
+    is_remote_fault,
+    patiently,
+    unreachable,
+)
 from pdsweep.errors import InputError
 
 ROOT = "zarr.json"
@@ -27,6 +35,8 @@ STATE, CLAIMS, DRAFTS, COPIES, FAILURES, ROOT_COPY = (
     for name in ("state.json", "claims", "drafts", "copies", "failures", "root.json")
 )
 OLD_CLAIM, OLD_COPY = f"{OWN_FOLDER}/claim.json", f"{OWN_FOLDER}/next"  # as version 0.1 left them
+_LITTER = re.compile(r"(^|/)(\.DS_Store|\._[^/]*|Thumbs\.db|desktop\.ini)$")  # of file browsers
+CONDITIONAL_SINCE = (1, 35, 21)  # botocore's first version that makes the claim conditional
 MOST_DELETED = 1000  # keys in one request to S3
 Options = dict[str, Any] | None
 T = TypeVar("T")
@@ -85,6 +95,8 @@ class Place:
         try:
             return bytes(self._ask(lambda: self.fs.cat_file(self._at(key), **self._at_once)))
         except Exception as error:
+            if is_empty_object(error):
+                return b""
             missing = isinstance(error, FileNotFoundError | NotADirectoryError)
             if missing or (public and not self.local and is_forbidden(error)):
                 return None
@@ -141,10 +153,12 @@ class Place:
         if self.local:  # whoever calls this holds the lock
             self.put(key, data)
             return True
+        if self._s3:
+            _check_conditional_writes()
         try:
             self._ask(lambda: self.fs.pipe_file(self._at(key), data, mode="create"))
-        except FileExistsError:
-            return False
+        except FileExistsError:  # an attempt whose reply was lost may have written it
+            return self.get(key) == data
         return True
 
     def copy(self, source: str, target: str) -> None:
@@ -218,18 +232,20 @@ class Place:
             found = self._ask(lambda: self.fs.ls(self._at(folder), detail=False))
         except FileNotFoundError:
             return []
-        return [path.rstrip("/").rpartition("/")[2] for path in found]
+        return [path.rstrip("/").rpartition("/")[2] for path in found if not _LITTER.search(path)]
 
     def keys(self, under: str = "") -> list[str]:
         try:
             found = self._ask(lambda: self.fs.find(self._at(under)))
         except FileNotFoundError:
             return []
-        return [path[len(self.path) + 1 :] for path in found]
+        return [path[len(self.path) + 1 :] for path in found if not _LITTER.search(path)]
 
     def is_occupied(self) -> bool:
         fs, path = self.fs, self.path
-        return bool(self._ask(lambda: fs.isfile(path) or (fs.isdir(path) and fs.ls(path))))
+        if self._ask(lambda: fs.isfile(path)):
+            return True
+        return bool(self._ask(lambda: fs.isdir(path)) and self.children(""))
 
     def has_folder(self, name: str) -> bool:
         return bool(self._ask(lambda: self.fs.isdir(self._at(name))))
@@ -261,6 +277,16 @@ class Place:
                 f"Cannot write to {self.name}: {error.strerror or error}. {remedy}, then run the "
                 "same command again; finished blocks are kept."
             ) from None
+
+
+def _check_conditional_writes() -> None:
+    """s3fs may have been installed without pdsweep's own bound on botocore."""
+    installed = importlib.metadata.version("botocore")
+    if tuple(map(int, re.findall(r"\d+", installed)[:3])) < CONDITIONAL_SINCE:
+        raise InputError(
+            f"With botocore {installed}, two runs could both claim an archive on S3. Upgrade it "
+            "with pip install -U 'pdsweep[s3]'."
+        )
 
 
 def _web_timeout() -> Any:

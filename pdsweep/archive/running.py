@@ -62,6 +62,7 @@ def run(
     check_affordable(study)
     warn_of(study)
     place, layout = Place(store, storage_options), Layout(study)
+    layout.check_portable()
     check_writable(place)
     with place.explained():
         if not place.is_occupied():

@@ -90,6 +90,16 @@ class Layout:
                     "word. Rename it, for example to design."
                 )
 
+    def check_portable(self) -> None:
+        """Each name is a folder of an archive, and macOS and Windows ignore its letter case."""
+        folded: dict[str, str] = {}
+        for name in (*table.EVERY, *table.DIMENSIONS, *self.study.described, *self.dims):
+            if (other := folded.setdefault(name.casefold(), name)) != name:
+                raise InputError(
+                    f"The names {other} and {name} differ only in letter case, so they would "
+                    f"collide on macOS and Windows. Rename the dimension {name}."
+                )
+
     def _chunks(self) -> list[int]:
         """Blocks of about half a second, which keep together the cells that share work."""
         structure = self.study.structure

@@ -37,6 +37,7 @@ def sweep(study: Study) -> xr.Dataset:
     if not isinstance(study, Study):
         raise InputError("sweep takes a Study. Read a study file with Study.from_file(path).")
     check_affordable(study)
+    Layout(study).check_portable()
     warn_of(study)
     layout = Layout(study)
     positions = [np.arange(size) for size in layout.space.shape]
