@@ -21,7 +21,8 @@ from pdsweep.engine.selection import Selection
 from pdsweep.engine.shock import shock_history
 from pdsweep.engine.solve import solve_cells
 from pdsweep.errors import InputError
-from pdsweep.measures import Peak
+from pdsweep.measures import BaseMeasure, Peak
+from pdsweep.measures.dofs import point_of
 from pdsweep.model.space import Cells, each_cell
 from pdsweep.model.study import Study
 from pdsweep.quantities import SIDES
@@ -97,29 +98,78 @@ class Inspected:
     def gives_accelerance(self) -> bool:
         return self.study.forced and self.study.structure.kind != "oscillator"
 
+    @property
+    def is_one_shock(self) -> bool:
+        """Whether it holds only a specified shock, so that nothing in it is random."""
+        return not (self.study.has_background or self.at["rate"])
+
+    @property
+    def mean_impact(self) -> float:
+        """The specified shock, as an impulse on the right-hand side."""
+        law = self.batch.loads.law(0)
+        return float(np.clip(law.mean, -law.largest, law.largest))
+
     def largest_likely_impact(self) -> float:
         """As an impulse on the right-hand side. At a rate of 0 it is the specified shock."""
-        law, expected = self.batch.loads.law(0), self.at["rate"] * self.study.duration
-        tail = min(-math.log1p(-LIKELY) / expected, 0.5) if expected else 0.5
-        sizes = law.at(np.array([-1, 1]) * ndtri(tail))
-        mean = np.clip(law.mean, -law.largest, law.largest)
-        return float(sizes[np.abs(sizes).argmax()] if expected else mean)
+        if not (expected := self.at["rate"] * self.study.duration):
+            return self.mean_impact
+        tail = min(-math.log1p(-LIKELY) / expected, 0.5)
+        sizes = self.batch.loads.law(0).at(np.array([-1, 1]) * ndtri(tail))
+        return float(sizes[np.abs(sizes).argmax()])
 
-    def history(self, quantity: str, dof: int) -> tuple[Floats, Floats]:
-        """Times, and the response to the largest likely impact, with its value at rest."""
-        channels, size = self.study.channels([dof], [quantity]), self.largest_likely_impact()
-        times, (motion,) = shock_history(self.batch.systems[0], channels, size)
-        return times, motion + self.study.offsets(self.cell, [dof], [quantity]).item()
+    def history(self, measure: BaseMeasure, dof: int, size: float) -> tuple[Floats, Floats]:
+        """Times, and what a measure looks at in the response to one impact, with its value at rest.
+
+        Of a shock in both senses, it is the worse.
+        """
+        cell, dofs = self._with_every_axis(dof) if measure.is_resultant else (self, [dof])
+        study, quantities = cell.study, [str(measure.quantity)]
+        rests = study.offsets(self.cell, dofs, quantities)[0]
+        is_both = measure.of_one_shock and study.impulses.senses == "both"
+        signs = {"upper": [1], "lower": [-1], "both": [1, -1]}[getattr(measure, "side", "both")]
+        histories = []
+        for sense in (1, -1)[: 1 + is_both]:
+            times, motion = shock_history(
+                cell.batch.systems[0],
+                study.channels(dofs, quantities),
+                sense * size,
+                measure.weighted_by,
+            )
+            motion = motion + rests
+            histories.append((times, np.hypot.reduce(motion) if dofs[1:] else motion[0]))
+        return max(histories, key=lambda one: np.outer(signs, one[1]).max())
+
+    def _with_every_axis(self, dof: int) -> tuple["Inspected", list[int]]:
+        """The same cell of a body that reports the three axes of one dof's point."""
+        body = self.study.structure
+        point = point_of((body.dof_labels or [])[dof])
+        whole = body.replace(dofs=[f"{point}.{axis}" for axis in "xyz"])
+        return Inspected(self.study.replace(structure=whole, goal=None), self.cell), [0, 1, 2]
+
+    def spectra(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """Frequencies in Hz, the width of each, the load's PSD, and each dof's acceleration's.
+
+        Those of a nonlinear structure are its linear part's.
+        """
+        study, modes = self.study, self.modes(self.study.forced)
+        spectrum = study.background.load(self.at)
+        omega, variances = spectrum.quadrature(modes.poles)
+        dofs = range(len(study.structure.dof_labels or [0]))
+        gains = np.abs(modes.transfer(omega, study.channels(dofs, ["absolute-acceleration"])))
+        density = 2 * math.pi * spectrum.density(omega)
+        widths = np.divide(variances, density, out=np.zeros(omega.size), where=density > 0)
+        return omega / (2 * math.pi), widths, density, density * gains**2
 
     def excursions(self, peak: Peak, dof: int, levels: Floats) -> Floats:
         """(true or Gaussian, rate of excursions or share of the time, level) past some levels.
 
-        The Gaussian has the same variance, and by Rice's formula the background's own frequency.
+        The structure is linear. The Gaussian has the same variance, and by Rice's formula the
+        background's own frequency.
         """
-        study, system, quantities = self.study, self.batch.systems[0], [str(peak.quantity)]
+        study, quantities = self.study, [str(peak.quantity)]
         weighting = None if peak.weighting == "none" else peak.weighting
         request = Request(
-            ["exact" if system.modes else "sampled"],
+            ["exact"],
             [dof],
             quantities,
             risks=[peak.risk],

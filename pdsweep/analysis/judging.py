@@ -43,6 +43,10 @@ class Against(NamedTuple):
     condition: Ints  # the flat position of the one that gives its standing
     governing: Estimate  # in that condition
 
+    def at(self, index: tuple[int, ...]) -> "Against":
+        """That of one design."""
+        return Against(*(field[index] for field in self))  # type: ignore[index]
+
 
 def mosts(limit: Limit, conditions: Conditions) -> Floats:
     """The limit that holds in each cell."""

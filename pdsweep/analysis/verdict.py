@@ -9,6 +9,7 @@ import xarray as xr
 from pdsweep.analysis.assessment import judge, limits_of, with_cautions
 from pdsweep.analysis.choices import chosen_dims
 from pdsweep.analysis.estimates import labelled_estimate, measure_for, worst_values
+from pdsweep.analysis.governing import Reviewed
 from pdsweep.analysis.judging import Judgement
 from pdsweep.analysis.reasons import Outcome
 from pdsweep.engine.causes import Cause
@@ -90,6 +91,9 @@ class Verdict:
         """Where a design lies in the dataset that was judged."""
         at = np.unravel_index(self.order[rank], self.judgement.passes.shape or (1,))
         return {dim: int(position) for dim, position in zip(self.choices, at, strict=False)}
+
+    def reviewed(self, rank: int) -> Reviewed:
+        return Reviewed(self.judgement, self.positions(rank), self.name(rank))
 
     def name(self, rank: int) -> str:
         design = self.designs.isel(rank=rank)

@@ -68,7 +68,7 @@ class Estimate:
         return type(self)(**{name: function(getattr(self, name)) for name in FIELDS})
 
     def __getitem__(self, index: Any) -> Self:
-        return self.map(lambda array: array[index])
+        return self.map(lambda array: np.asarray(array[index]))
 
     def __setitem__(self, index: Any, other: "Estimate") -> None:
         for name in FIELDS:

@@ -13,7 +13,7 @@ from pdsweep.dynamics.leapfrog import Impacts
 from pdsweep.dynamics.mechanics import Mechanics
 from pdsweep.dynamics.modes import Channels
 from pdsweep.dynamics.pulse import Pulse
-from pdsweep.dynamics.weighting import modes_of
+from pdsweep.dynamics.weighting import modes_of, weighted
 from pdsweep.engine.batches import Batcher
 from pdsweep.engine.causes import Cause, cause_at_rest
 from pdsweep.engine.estimate import Estimate
@@ -132,14 +132,7 @@ def _stepped(
         return extremes, Cause.NONE
     step, swing = _step_and_swing(mechanics, pulse, sizes[0])
     integrator, lanes = Integrator([mechanics], pulse, channels, step), slice(sizes.size)
-    weightings = [
-        filters.Filter.of(modes_of(weighting) if weighting else None, step) for _ in channels
-    ]
-    time = pulse.length + SWINGS * swing + bool(weighting)
-    for _ in range(min(math.ceil(time / step / PIECE), MOST_PIECES)):
-        piece = integrator.advance(CALM, _impacts(sizes), PIECE)
-        for samples, own in zip(piece, weightings, strict=True):
-            filters.apply(*own, samples, samples)
+    for piece in _pieces(integrator, pulse, weighting, sizes, swing):
         struck = piece[..., lanes]
         extremes = np.maximum(extremes, np.c_[struck.max(axis=(1, 2)), -struck.min(axis=(1, 2))])
     if integrator.escaped[lanes].any():
@@ -148,6 +141,20 @@ def _stepped(
         return extremes + np.nan, Cause.OUT_OF_REACH
     off_table = (integrator.off_table | integrator.past_damper)[lanes].any()
     return extremes, Cause.OFF_TABLE if off_table else Cause.NONE
+
+
+def _pieces(
+    integrator: Integrator, pulse: Pulse, weighting: str | None, sizes: Floats, swing: float
+) -> Iterator[Floats]:
+    """The motion (channel, sample, lane) through the pulse and the swings after it."""
+    modes, step = modes_of(weighting) if weighting else None, integrator.step
+    weightings = [filters.Filter.of(modes, step) for _ in integrator.lanes.report]
+    time = pulse.length + SWINGS * swing + bool(weighting)
+    for _ in range(min(math.ceil(time / step / PIECE), MOST_PIECES)):
+        piece = integrator.advance(CALM, _impacts(sizes), PIECE)
+        for samples, own in zip(piece, weightings, strict=True):
+            filters.apply(*own, samples, samples)
+        yield piece
 
 
 def _impacts(sizes: Floats) -> Impacts:
@@ -167,21 +174,40 @@ def _step_and_swing(mechanics: Mechanics, pulse: Pulse, size: float) -> tuple[fl
     return step, swing
 
 
-def shock_history(system: System, channels: Channels, size: float) -> tuple[Floats, Floats]:
-    """Times, and the motion (channel, time) from rest through the first swings after one impact."""
-    pulse = system.pulse
-    if not system.modes:
-        step, swing = _step_and_swing(system.mechanics(), pulse, size)
-        steps = math.ceil(min((pulse.length + SHOWN_SWINGS * swing) / step, 32 * PIECE))
-        integrator = Integrator([system.mechanics()], pulse, channels, step)
-        motion = integrator.advance(CALM, _impacts(np.array([size])), steps)[..., 0]
-        return step * np.arange(steps, dtype=float), motion
-    residues = np.abs([system.modes.impulse_residues(*channel) for channel in channels]).max(axis=0)
-    slowest = np.abs(system.modes.poles[residues >= 0.1 * residues.max()]).min()
-    length, times, values = pulse.length + SHOWN_SWINGS * 2 * math.pi / slowest, [], []
-    for piece_times, piece_values, _ in history.pieces(system.modes, channels, pulse):
-        times.append(piece_times[piece_times <= length])
-        values.append(piece_values[:, piece_times <= length])
-        if piece_times[-1] > length:
+def shock_history(
+    system: System, channels: Channels, size: float, weighting: str | None = None
+) -> tuple[Floats, Floats]:
+    """Times, and the motion (channel, time) after one impact, until past its largest swings."""
+    if system.modes:
+        times, motion, swing = _superposed_history(system, channels, weighting)
+        motion = size * motion
+    else:
+        step, swing = _step_and_swing(system.mechanics(), system.pulse, size)
+        integrator = Integrator([system.mechanics()], system.pulse, channels, step)
+        pieces = _pieces(integrator, system.pulse, weighting, np.array([size]), swing)
+        motion = np.concatenate([piece[..., 0].copy() for piece in pieces], axis=1)
+        times = step * np.arange(motion.shape[1], dtype=float)
+    last_extreme = max(motion.argmax(axis=1).max(), motion.argmin(axis=1).max())
+    end = max(system.pulse.length + SHOWN_SWINGS * swing, 1.1 * times[last_extreme])
+    return times[times <= end], motion[:, times <= end]
+
+
+def _superposed_history(
+    system: System, channels: Channels, weighting: str | None
+) -> tuple[Floats, Floats, float]:
+    """Times, the motion under a unit impact, and the period of the slowest mode that matters."""
+    modes = system.modes
+    assert modes
+    if weighting:
+        modes, channels = weighted(modes, *channels[0], weighting), [(0, "displacement")]
+    residues = np.abs([modes.impulse_residues(*channel) for channel in channels]).max(axis=0)
+    swing = 2 * math.pi / np.abs(modes.poles[residues >= 0.1 * residues.max()]).min()
+    times, values, largest = [], [], 0.0
+    for piece_times, piece_values, bounds in history.pieces(modes, channels, system.pulse):
+        times.append(piece_times)
+        values.append(piece_values)
+        largest = max(largest, np.abs(piece_values).max())
+        is_shown = piece_times[-1] > system.pulse.length + SHOWN_SWINGS * swing
+        if is_shown and bounds.max() <= largest:
             break
-    return np.concatenate(times), size * np.concatenate(values, axis=1)
+    return np.concatenate(times), np.concatenate(values, axis=1), swing

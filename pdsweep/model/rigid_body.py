@@ -197,17 +197,26 @@ class RigidBody(Structure):
             rest = rest + move * (0.5 if self.curve else 1.0)
         raise InputError("structure.curve cannot carry the weight. Choose a stiffer mount.")
 
-    def _undamped(self, at: Mapping[str, float]) -> tuple[Floats, Floats, Floats]:
-        springs = self.statics(at)[1] if self.curve else self._springs(at)
+    def _mass(self, at: Mapping[str, float]) -> Floats:
         mass = at["mass"] * np.eye(6)
         if self.inertia is None:
             mass[3:, 3:] *= (self.size @ self.size - self.size**2) / 12
         else:
             mass[3:, 3:] = self.inertia if self.inertia.ndim == 2 else np.diag(self.inertia)
-        return *undamped_modes(mass, stiffness_matrix(motions(self.mounts), springs)), springs
+        return mass
+
+    def _undamped(self, at: Mapping[str, float]) -> tuple[Floats, Floats, Floats]:
+        springs = self.statics(at)[1] if self.curve else self._springs(at)
+        stiffness = stiffness_matrix(motions(self.mounts), springs)
+        return *undamped_modes(self._mass(at), stiffness), springs
 
     def natural_frequencies(self, at: Mapping[str, float]) -> Floats:
         return self._undamped(at)[0] / (2 * math.pi)
+
+    def mode_shares(self, at: Mapping[str, float]) -> Floats:
+        """The share (mode, coordinate) of each mode's kinetic energy that lies in a coordinate."""
+        shapes = self._undamped(at)[1]
+        return np.asarray(shapes * (self._mass(at) @ shapes)).T
 
     def modes(self, at: Mapping[str, float], forced: bool = False) -> Modes:
         omega, shapes, springs = self._undamped(at)
