@@ -7,7 +7,7 @@ import xarray as xr
 
 from pdsweep.arrays import Floats
 from pdsweep.views.drawing import Drawing, Layer
-from pdsweep.views.style import LIMIT, LINES, PALETTE, PANEL, plain
+from pdsweep.views.style import FAILS, LINES, PALETTE, PANEL, plain
 
 MOST_DESIGNS = 25  # in one chart
 FARTHEST = 200  # per cent of a limit
@@ -62,14 +62,14 @@ def draw_usages(
     if chosen is not None:
         band = {"x": np.array([0.0, 2 * FARTHEST])}
         band |= {"y": np.full(2, -chosen - 0.45), "high": np.full(2, -chosen + 0.45)}
-        layers.append(Layer("Area", "", band, {"color": "#D55E00", "alpha": 0.15, "line_alpha": 0}))
+        layers.append(Layer("Area", "", band, {"color": "#000000", "alpha": 0.1, "line_alpha": 0}))
     shown = np.nan_to_num(100 * usages, nan=FARTHEST).clip(max=FARTHEST)
     for n, limit in enumerate(limits):
         look = {"color": PALETTE[n % len(PALETTE)], "marker": _MARKERS[n % 4], "size": 10}
         x = np.where(shown[:, n] == 0, np.nan, shown[:, n])  # a design may have no such limit
         layers.append(Layer("Points", plain(limit), {"x": x, "y": rows}, look))
     span = (0.5 - len(names), 0.5)
-    layers.append(Layer.curve("", [100, 100], span, LIMIT))
+    layers.append(Layer.curve("", [100, 100], span, FAILS))
     ticks = [(row, plain(name)[:28]) for row, name in zip(rows.tolist(), names, strict=True)]
     options = {"yticks": ticks, "height": 170 + 20 * (len(names) + len(limits)), "legend_cols": 1}
     return Drawing(

@@ -50,3 +50,6 @@ class Drawing:
                 **(legend | self.limits | self.options | FRAME),
             )
         )
+
+
+Figure = tuple[Drawing, str]  # with its caption

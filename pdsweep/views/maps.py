@@ -1,5 +1,6 @@
 """A measure over two swept axes, or over the points of an irregular design."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +14,7 @@ from pdsweep.errors import InputError
 from pdsweep.measures import BaseMeasure, Level
 from pdsweep.solvers.problem import Status
 from pdsweep.views.drawing import Drawing, Layer
-from pdsweep.views.style import LIMIT, geometric, log_ticks, plain, short, titled
+from pdsweep.views.style import FAILS, geometric, log_ticks, plain, short, titled
 from pdsweep.words import suggest
 
 MOST_NAMES = 30  # of a catalogue's points on one map
@@ -99,6 +100,12 @@ class Axis:
         return np.abs(self.scaled - u) / (np.ptp(self.scaled) or 1)
 
 
+def _least(z: np.ndarray) -> list[np.ndarray]:
+    """The position of the least value, as an index that is empty if there is none."""
+    flat = [np.nanargmin(z)] if np.isfinite(z).any() else []
+    return list(np.unravel_index(np.array(flat, int), z.shape))
+
+
 class MapFrame:
     """The axes of a map, which stay as they are while its values change."""
 
@@ -131,19 +138,8 @@ class MapFrame:
         known = values.values[np.isfinite(values.values)]
         return bool(known.size and values.name != "error" and 0 < 10 * known.min() < known.max())
 
-    def _outline(self, within: xr.Variable) -> Layer:
-        """The border of the designs that pass; or rings around such points."""
-        inside = within.values
-        if self.scattered:
-            x, y = (np.append(axis.at[inside], np.nan) for axis in (self.x, self.y))
-            look = {
-                "color": LIMIT,
-                "fill_alpha": 0,
-                "line_color": LIMIT,
-                "line_width": 3,
-                "size": 24,
-            }
-            return Layer("Points", "passes", {"x": x, "y": y}, look)
+    def _outline(self, inside: np.ndarray) -> Layer:
+        """The border of the designs that pass."""
         across, up, padded = self.x.edges(), self.y.edges(), np.pad(inside, 1)
         (row, column) = np.nonzero(np.diff(padded[1:-1], axis=1))
         (floor, bay) = np.nonzero(np.diff(padded[:, 1:-1], axis=0))
@@ -153,14 +149,25 @@ class MapFrame:
             np.append(np.c_[first, last, np.nan * first].ravel(), np.nan)
             for first, last in (xs, ys)
         )
-        return Layer("Curve", "passes", {"x": x, "y": y}, {"color": LIMIT, "line_width": 3})
+        return Layer("Curve", "", {"x": x, "y": y}, {"color": "white", "line_width": 3})
+
+    def _place_of(self, design: Mapping[str, int] | None, z: np.ndarray) -> list[np.ndarray]:
+        """A design's cell on the map. Along an axis that is a condition, that is its worst."""
+        if design is None:
+            return [np.zeros(0, int)] * z.ndim
+        own = np.full(z.shape, np.nan)
+        cells = tuple(design.get(dim, slice(None)) for dim in self.dims)
+        own[cells] = np.nan_to_num(z[cells])
+        return _least(-own)
 
     def draw(
         self,
         values: xr.DataArray,
         chosen: dict[str, int] | None = None,
         within: xr.DataArray | None = None,
+        best: Mapping[str, int] | None = None,
     ) -> Drawing:
+        """With the designs `within` their limits, the star is the `best`; else it is the least."""
         values = shown(values).transpose(*self.dims)
         z, status = values.values.astype(float), values["status"].values
         known = z[np.isfinite(z)]
@@ -199,12 +206,8 @@ class MapFrame:
             return Layer("Points", label, {"x": x, "y": y}, look)
 
         size = 7 if z.size < 900 else 3
-        nowhere = [np.zeros(0, int)] * z.ndim
-        best = (
-            np.unravel_index([np.nanargmin(np.abs(z) if signed else z)], z.shape)
-            if known.size
-            else nowhere
-        )
+        least = _least(np.abs(z) if signed else z)
+        star = least if within is None else self._place_of(best, z)
         layers = [
             base,
             marks(
@@ -215,8 +218,9 @@ class MapFrame:
                 line_color="black",
                 line_width=0.5,
             ),
-            marks("no result", np.nonzero(~np.isfinite(z)), marker="x", color="#555555", size=size),
-            marks("least", best, marker="star", color="white", line_color="black", size=17),
+            marks(
+                "no result", np.nonzero(~np.isfinite(z)), marker="dash", color="#555555", size=size
+            ),
         ]
         if self.names:
             columns = {
@@ -227,10 +231,13 @@ class MapFrame:
             look = {"text_baseline": "bottom", "text_font_size": "9pt", "text_color": "black"}
             layers.append(Layer("Labels", "", columns, look))
         if within is not None:
-            passing = within.variable.set_dims(values.sizes).transpose(*self.dims)
-            layers.append(self._outline(passing))
-            if not self.scattered and z.size < 900:  # a line does not say which side of it passes
-                layers.append(marks("", np.nonzero(passing.values), color=LIMIT, size=5))
+            passing = within.variable.set_dims(values.sizes).transpose(*self.dims).values
+            layers += [] if self.scattered else [self._outline(passing)]
+            failing = np.nonzero(~passing & np.isfinite(z))
+            cross = {"marker": "x", "color": FAILS, "line_width": 2, "size": 1.3 * size}
+            layers.append(marks("does not pass", failing, **cross))
+        name = "least" if within is None else "best that passes"
+        layers.append(marks(name, star, marker="star", color="white", line_color="black", size=17))
         if chosen is not None:
             where = [np.array([chosen[dim]]) for dim in self.dims]
             layers.append(
@@ -239,7 +246,7 @@ class MapFrame:
                     where,
                     marker="square",
                     fill_alpha=0,
-                    line_color="#D55E00",
+                    line_color="black",
                     line_width=3,
                     size=19,
                 )

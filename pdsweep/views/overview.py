@@ -17,8 +17,8 @@ from pdsweep.errors import noting
 from pdsweep.measures import BaseMeasure, Level
 from pdsweep.views import page
 from pdsweep.views.bars import draw_shares
+from pdsweep.views.drawing import Figure
 from pdsweep.views.maps import MapFrame
-from pdsweep.views.rivals import Figure
 from pdsweep.views.session import Session
 from pdsweep.views.style import cell_label
 from pdsweep.views.tails import draw_tails
@@ -57,7 +57,10 @@ def overview(session: Session, verdict: Verdict | None, notes: list[str]) -> lis
             with noting(notes):
                 shares.append((draw_shares(sensitivity(values), str(values.long_name)), ""))
     explained = {
-        "Maps": (maps, "Darker is smaller." + " Red marks where a design passes." * bool(verdict)),
+        "Maps": (
+            maps,
+            "Darker is smaller." + " A cross marks a design that does not pass." * bool(verdict),
+        ),
         "Tails": (
             tails,
             "These show for what share of the time each size is exceeded. A Gaussian of the "
@@ -88,13 +91,16 @@ def _map(
         notes.append(f"The maps are thinned to {MOST_LABELS} labels an axis.")
     frame = MapFrame(session.small.isel(thin), session.state["x"], session.state["y"])
     worst = (values.isel(values.fillna(np.inf).argmax(rest)) if rest else values).isel(thin)
-    passing = None
+    passing = best = None
     if verdict:
         passing = verdict.judgement.dataset["passes"].any(
             [dim for dim in verdict.choices if dim in rest]
         )
         passing = passing.isel(thin, missing_dims="ignore")
-    drawing = frame.draw(worst, within=passing)
+        places = {dim: at for dim, at in verdict.positions(0).items() if dim in thin}
+        if verdict.passing and not any(at % thin[dim].step for dim, at in places.items()):
+            best = {dim: at // thin[dim].step for dim, at in places.items()}
+    drawing = frame.draw(worst, within=passing, best=best)
     over = ", ".join(dim.replace("_", " ") for dim in rest if values.sizes[dim] > 1)
     caption = f"Each point is at its worst {over}. " if over else ""
     conditions = [dim for dim in values.dims if dim not in verdict.choices] if verdict else rest

@@ -2,43 +2,63 @@
 
 import html
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 from pdsweep.views.drawing import Drawing
 from pdsweep.views.printing import picture
 from pdsweep.views.style import escaped
 
+MOST_COLUMNS = 5  # beside the first; a wider table is split, so that it fits A4
+# On a phone, each row of a table with headings becomes a card.
+PARTS_STYLE = """
+table { border-collapse: collapse; width: 100%; font-size: 90%; margin-bottom: 1em }
+th, td { text-align: left; vertical-align: top; padding: .25em .6em; border-bottom: 1px solid #ddd;
+  overflow-wrap: anywhere }
+td:first-child { min-width: 7em } td, th { min-width: 5em }
+tr, figure { break-inside: avoid }
+tr.passes { background: #e6f5ef }
+td.over { color: #B3002D } td.governs { font-weight: 700; outline: 2px solid; outline-offset: -2px }
+figure { margin: 0 } img { width: 100% } figcaption { font-size: 85%; color: #444 }
+.figures { display: grid; gap: 1em; margin-bottom: 1em;
+  grid-template-columns: repeat(auto-fill, minmax(min(21em, 100%), 1fr)) }
+@media screen and (max-width: 560px) {
+  table.cards thead { display: none }
+  table.cards tr { display: block; border-bottom: 2px solid #ccc }
+  table.cards td { display: block; border: 0; padding: .1em .6em }
+  table.cards td:empty { display: none }
+  table.cards td:first-child { font-weight: 600 }
+  table.cards td + td::before { content: attr(data-heading) ": "; color: #555; font-weight: 400 }
+}
+"""
 _STYLE = """
 @page { size: A4; margin: 15mm }
 body { font: 15px/1.45 system-ui, sans-serif; max-width: 62em; margin: auto; padding: 1em }
 h2 { border-bottom: 1px solid #ccc; margin-top: 1.5em }
 h2, h3, h2 + p, h3 + p { break-after: avoid }
-h1, li, td, p { overflow-wrap: break-word }
-table { border-collapse: collapse; width: 100%; font-size: 90% }
-th, td { text-align: left; vertical-align: top; padding: .25em .6em; border-bottom: 1px solid #ddd }
-tr.passes td, tr.fails td { min-width: 6em }
-td:first-child { min-width: 9em } td:last-child { overflow-wrap: anywhere }
-tr, figure { break-inside: avoid }
-tr.passes { background: #e6f5ef }
-figure { margin: 0 } img { width: 100% } figcaption { font-size: 85%; color: #444 }
+h1, li, p { overflow-wrap: break-word }
 pre { white-space: pre-wrap; overflow-wrap: anywhere; font-size: 80%; columns: 24em }
-.wide { overflow-x: auto; margin-bottom: 1em }
-.figures { display: grid; gap: 1em;
-  grid-template-columns: repeat(auto-fill, minmax(min(21em, 100%), 1fr)) }
 .verdict { border-left: 6px solid #D55E00; padding: .1em 1em; background: #f5f5f5 }
 .verdict.passes { border-color: #009E73 }
 .verdict p:first-child { font-size: 130%; font-weight: 600 }
 @media print { body { font-size: 9.5pt; max-width: none; padding: 0; print-color-adjust: exact }
-  .figures { grid-template-columns: 1fr 1fr } .wide { overflow: visible }
+  .figures { grid-template-columns: 1fr 1fr }
 }
 """
+
+
+class Cell(NamedTuple):
+    text: str
+    kind: str = ""  # its classes
 
 
 def page(title: str, parts: Iterable[str]) -> str:
     return (
         '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f'<link rel="icon" href="data:,"><title>{escaped(title)}</title><style>{_STYLE}</style>'
-        f"</head><body>{tagged('h1', title)}" + "\n".join(parts) + "</body></html>\n"
+        f'<link rel="icon" href="data:,"><title>{escaped(title)}</title>'
+        f"<style>{PARTS_STYLE}{_STYLE}</style></head><body>{tagged('h1', title)}"
+        + "\n".join(parts)
+        + "</body></html>\n"
     )
 
 
@@ -59,14 +79,28 @@ def figures(drawings: Iterable[tuple[Drawing, str]]) -> str:
     return f'<div class="figures">{"".join(each)}</div>'
 
 
-def table(heads: Sequence[str], rows: Iterable[Sequence[str]], kinds: Sequence[str] = ()) -> str:
-    """`kinds` are the rows' classes."""
-    head = "".join(tagged("th", text) for text in heads)
-    body = "".join(
-        f'<tr class="{kinds[n] if kinds else ""}">{"".join(tagged("td", one) for one in row)}</tr>'
-        for n, row in enumerate(rows)
-    )
-    return f'<div class="wide"><table><thead><tr>{head}</tr></thead>{body}</table></div>'
+def table(
+    heads: Sequence[str], rows: Iterable[Sequence[str | Cell]], kinds: Sequence[str] = ()
+) -> str:
+    """`kinds` are the rows' classes. Each part of a table that is split has the first column."""
+    cells = [[Cell(one) if isinstance(one, str) else one for one in row] for row in rows]
+    width = max(map(len, [heads, *cells]))
+    parts = []
+    for first in range(1, max(width, 2), MOST_COLUMNS):
+        columns = [0, *range(first, min(first + MOST_COLUMNS, width))]
+        head = "".join(tagged("th", heads[n]) for n in columns if heads)
+        body = ""
+        for number, row in enumerate(cells):
+            tags = (_cell(row[n], heads[n] if heads else "") for n in columns)
+            body += f'<tr class="{kinds[number] if kinds else ""}">{"".join(tags)}</tr>'
+        kind = "cards" if len(columns) > 2 and heads else ""
+        parts.append(f'<table class="{kind}"><thead><tr>{head}</tr></thead>{body}</table>')
+    return "".join(parts)
+
+
+def _cell(cell: Cell, heading: str) -> str:
+    kind = f' class="{cell.kind}"' if cell.kind else ""
+    return f'<td{kind} data-heading="{escaped(heading)}">{escaped(cell.text)}</td>'
 
 
 def listing(summary: str, text: str, shown: bool) -> str:

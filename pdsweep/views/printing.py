@@ -16,7 +16,7 @@ from matplotlib.ticker import LogLocator
 from pdsweep.views.drawing import Drawing, Layer
 from pdsweep.views.style import escaped
 
-_MARKERS = {"x": "x", "star": "*", "square": "s", "triangle": "^", "diamond": "D"}
+_MARKERS = {"x": "x", "dash": "_", "star": "*", "square": "s", "triangle": "^", "diamond": "D"}
 _WIDTH, _LETTER = 5.2, 0.07  # inches
 _DASHES = {"dotdash": "dashdot"}
 _STYLE: Any = {"text.parse_math": False, "font.size": 9, "axes.titlesize": 9.5}
@@ -56,6 +56,9 @@ def _draw(axes: Axes, drawing: Drawing) -> None:
         ):
             axes.set(**{f"{name}lim": limits})
     axes.tick_params("x", labelrotation=options.get("xrotation", 0))
+    if options.get("data_aspect"):
+        axes.margins(0.2)
+        axes.set_aspect(options["data_aspect"], adjustable="datalim")
     if options.get("show_grid"):
         axes.grid(alpha=0.3)
 
@@ -132,7 +135,7 @@ def _add(axes: Axes, layer: Layer) -> None:
             marker,
             markersize=0.7 * look["size"],
             markeredgecolor=edge,
-            markeredgewidth=0.7,
+            markeredgewidth=0.7 * look.get("line_width", 1),
             fillstyle="none" if look.get("fill_alpha") == 0 else "full",
             **common,
         )

@@ -1,9 +1,11 @@
 """One HTML file from which a decision can be taken. It has no script, so it opens at once."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 import xarray as xr
 
+from pdsweep.analysis.choices import largest_at
 from pdsweep.analysis.inspection import Inspector
 from pdsweep.analysis.summary import peaks_in_words, tails_in_words
 from pdsweep.analysis.verdict import Verdict
@@ -23,6 +25,7 @@ from pdsweep.views.bars import MOST_DESIGNS, draw_usages
 from pdsweep.views.designs import designs_section
 from pdsweep.views.inputs import draw_loads, sections_in_words, strength_in_words
 from pdsweep.views.overview import overview
+from pdsweep.views.review import body_section, cases_table
 from pdsweep.views.rivals import rivals
 from pdsweep.views.session import Session
 
@@ -58,8 +61,9 @@ def report(data: xr.Dataset | str | Path, file: str | Path) -> None:
     sections = {"The verdict": _verdict(verdict)} if verdict else _without_a_goal(session)
     if verdict:
         sections["The designs"] = designs_section(verdict, inspector) + _usages(session, verdict)
+        sections["The designs"] += _first_design(verdict)
     sections["The load, as it was understood"] = _load(session, inspector, verdict)
-    compared = [page.figures(rivals(verdict, inspector, session.small))] if verdict else []
+    compared = [page.figures(rivals(verdict))] if verdict else []
     name = "The best design and its rivals" if verdict else "The responses"
     sections[name] = compared + overview(session, verdict, notes)
     sections["What it rests on"] = _basis(study, verdict, notes)
@@ -94,6 +98,13 @@ def _verdict(verdict: Verdict) -> list[str]:
     ]
 
 
+def _first_design(verdict: Verdict) -> list[str]:
+    design = verdict.reviewed(0)
+    heading = page.tagged("h3", f"Each case against each limit: {design.name}")
+    body = body_section(design.worst(design.governing_limit).cell)
+    return [heading, cases_table(design), *[page.tagged("h3", "The body")] * bool(body), *body]
+
+
 def _usages(session: Session, verdict: Verdict) -> list[str]:
     if not session.catalogue:
         return []
@@ -103,21 +114,25 @@ def _usages(session: Session, verdict: Verdict) -> list[str]:
 
 
 def _load(session: Session, inspector: Inspector, verdict: Verdict | None) -> list[str]:
-    """It is drawn in the middle of each of its own axes, and for each case."""
+    """It is drawn for each case, where it governs the first design, or else amid its axes."""
     ds, study = session.small, session.study
     dims = inspector.dims_of(["background", "impulses", "intensity"])
     names = ds["case"].values.tolist() if study.durations else [""]
-    middle = {dim: ds.sizes[dim] // 2 for dim in dims if dim != "case" or not study.durations}
+    drawn_at = {dim: ds.sizes[dim] // 2 for dim in dims if dim != "case" or not study.durations}
+    if verdict:
+        first = verdict.reviewed(0)
+        governing = first.worst(first.governing_limit).positions
+        drawn_at = {dim: governing[dim] for dim in drawn_at} | _likeliest(verdict, drawn_at)
     listed, designs = "design_row" in inspector.parameters, [0]
     if verdict and listed:
         ranks = range(min(verdict.designs.sizes["rank"], MOST_STRUCTURES))
         designs = list(dict.fromkeys(verdict.positions(n).get("design", 0) for n in ranks))
     cases = {
-        name: inspector.at({"design": designs[0], "case": n} | middle)
+        name: inspector.at({"design": designs[0], "case": n} | drawn_at)
         for n, name in enumerate(names)
     }
-    swept = [dim for dim in middle if ds.sizes[dim] > 1]
-    where = ", ".join(f"{dim} {show_label(ds[dim][middle[dim]], 3)}" for dim in swept)
+    swept = [dim for dim in drawn_at if ds.sizes[dim] > 1]
+    where = ", ".join(f"{dim} {show_label(ds[dim][drawn_at[dim]], 3)}" for dim in swept)
     rows: list[tuple[str, str]] = []
     for name, cell in cases.items():
         words = sections_in_words(cell.study)
@@ -145,6 +160,13 @@ def _load(session: Session, inspector: Inspector, verdict: Verdict | None) -> li
     ]
     drawings = draw_loads(dict(list(cases.items())[:MOST_CASES]))
     return [page.table([], rows), page.figures((one, where and f"At {where}.") for one in drawings)]
+
+
+def _likeliest(verdict: Verdict, dims: Iterable[str]) -> dict[str, int]:
+    """No one of the mixed conditions governs, so the one with the largest share is drawn."""
+    shares = verdict.judgement.conditions.shares
+    at = largest_at(xr.DataArray(shares)) if shares is not None and shares.ndim else {}
+    return {dim: at[dim] for dim in dims if dim in at}
 
 
 def _basis(study: Study, verdict: Verdict | None, notes: list[str]) -> list[str]:

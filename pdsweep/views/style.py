@@ -1,11 +1,14 @@
 """Names, units and colours."""
 
 import html
+import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from pdsweep.analysis.governing import Worst
 from pdsweep.engine.display import heading, show, show_label
 from pdsweep.engine.selection import study_of
 from pdsweep.errors import printable
@@ -22,7 +25,7 @@ LINES = {
     "pinned": ("#E69F00", "solid"),
 }
 PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000")
-LIMIT = "#E6194B"
+FAILS = "#E6194B"  # red is kept for a limit, and for what is past it
 WIDE: dict[str, Any] = {"sizing_mode": "stretch_width"}
 FONTS = {"title": "10.5pt", "labels": "10pt", "ticks": "9pt", "legend": "9pt"}
 
@@ -124,3 +127,20 @@ def geometric(values: np.ndarray) -> bool:
         return False
     steps = [np.diff(scale) for scale in (np.log(values), values)]
     return bool(steps[0].std() / steps[0].mean() < steps[1].std() / steps[1].mean())
+
+
+def coloured(designs: Sequence[Worst]) -> list[tuple[Worst, str]]:
+    return list(zip(designs, PALETTE, strict=False))
+
+
+def conditions_in_words(designs: Sequence[Worst]) -> str:
+    """The end of a caption, which says in which condition each design is drawn."""
+    if len(wheres := {one.where for one in designs}) > 1:
+        return " " + "; ".join(f"{one.name}{one.where}" for one in designs) + "."
+    where = wheres.pop()
+    return f" {'Each' if designs[1:] else 'It'} is taken{where}." if where else ""
+
+
+def without_dof(worst: Worst) -> Worst:
+    """The same, for a figure that picks a dof of its own."""
+    return worst._replace(where=re.split(r"(,| at) (dof|point) ", worst.where)[0])

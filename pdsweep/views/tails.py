@@ -73,60 +73,65 @@ def _curves(cell: xr.Dataset, side: str | None) -> dict[str, tuple[np.ndarray, n
     return curves | {"Gaussian": (x, (upper, lower, upper + lower)[SIDES.index(side)])}
 
 
+def _pooled(comparison: xr.Dataset, cell: xr.Dataset, side: str | None) -> tuple[Any, ...]:
+    """An ensemble's sizes, its curve, and the two edges of its band, in the units on view."""
+    where = {
+        dim: cell[dim].values.tolist() for dim in ("dof", "quantity") if dim in comparison.dims
+    }
+    pooled = comparison.sel(where | ({} if side is None else {"side": side})).squeeze()
+    across, key = ("value", "pdf") if side is None else ("modulus", "exceedance")
+    known, size = np.isfinite(pooled[f"{key}_low"].values), response_size(cell)
+    height = size if side is None else 1.0
+    heights = (height * pooled[key + end].values[known] for end in ("", "_low", "_high"))
+    return pooled[across].values[known] / size, *heights
+
+
 def draw_tails(
     cell: xr.Dataset,
     side: str | None,
     comparison: xr.Dataset | None = None,
     pinned: xr.Dataset | None = None,
+    pinned_comparison: xr.Dataset | None = None,
 ) -> Drawing:
     """The pdfs of a `binned` cell, or with a `side` its exceedance curves."""
     curves, layers = _curves(cell, side), []
     if pinned is not None:
         held = _curves(pinned, side)
-        curves = {"pinned": held.get("exact", next(iter(held.values())))} | curves
+        solvers = [name for name in ("exact", "sampled", *held) if name in held]
+        drawn = [held[name] for name in solvers if np.isfinite(held[name][1]).any()]
+        curves = {"pinned": drawn[0]} | curves if drawn and solvers[0] != "Gaussian" else curves
     size = response_size(cell)
     height = size if side is None else 1.0  # a density is per unit of the response
     curves = {label: (x / size, y * height) for label, (x, y) in curves.items()}
+    if pinned_comparison is not None and "pinned" not in curves and pinned is not None:
+        curves = {"pinned": _pooled(pinned_comparison, pinned, side)[:2]} | curves
     if comparison is not None:
-        where = {
-            dim: cell[dim].values.tolist() for dim in ("dof", "quantity") if dim in comparison.dims
-        }
-        pooled = comparison.sel(where | ({} if side is None else {"side": side})).squeeze()
-        across, key = ("value", "pdf") if side is None else ("modulus", "exceedance")
-        known = np.isfinite(pooled[f"{key}_low"].values)
-        x, middle, low, high = (
-            pooled[name].values[known] for name in (across, key, f"{key}_low", f"{key}_high")
-        )
-        x, middle, low, high = x / size, middle * height, low * height, high * height
+        x, middle, low, high = _pooled(comparison, cell, side)
         colour = LINES["simulation"][0]
-        band = [
-            Layer(
-                "Area",
-                "simulation",
-                {"x": x, "y": low, "high": high},
-                {"color": colour, "alpha": 0.3, "line_alpha": 0},
-            ),
+        band = {"color": colour, "alpha": 0.3, "line_alpha": 0}
+        layers += [
+            Layer("Area", "simulation", {"x": x, "y": low, "high": high}, band),
             Layer("Scatter", "simulation", {"x": x, "y": middle}, {"color": colour, "size": 4}),
-        ]
-        if known.any():
-            layers += band
-    top = max(np.nanmax(y, initial=0) for _, y in curves.values()) or 1.0
-    floor, reach = FLOOR * (top if side is None else 1), [0.0]
+        ] * bool(x.size)
+    bands = [layer.columns for layer in layers[:1]]
+    heights = [y for _, y in curves.values()] + [band["high"] for band in bands]
+    top = max(np.nanmax(y, initial=0) for y in heights) or 1.0
+    floor = FLOOR * (top if side is None else 1)
+    if bands and not any(np.isfinite(y).any() for _, y in curves.values()):
+        floor = bands[0]["y"].min() / 10  # an ensemble alone does not reach far
+    reach = [0.0, *(x for band in bands for x in band["x"])]
     for label, (x, y) in curves.items():
         # A zero would move a log axis's lower end, and hide the tails.
         y = np.where(y > 1e-3 * floor, y, np.nan)
         reach += x[y > floor].tolist()
         colour, dash = LINES.get(label, ("#000000", "dotdash"))
-        look = {
-            "color": colour,
-            "line_dash": dash,
-            "line_width": 4 if label == "pinned" else 2,
-            "tools": ["hover"],
-        }
-        layers.append(Layer("Curve", label, {"x": x, "y": y}, look))
+        width = 4 if label == "pinned" else 2
+        look = {"color": colour, "line_dash": dash, "line_width": width, "tools": ["hover"]}
+        if np.isfinite(y).any() or not bands:
+            layers.append(Layer("Curve", label, {"x": x, "y": y}, look))
     across = response_label(cell) if side is None else f"size of {response_label(cell)}"
     limits = {"xlim": (1.03 * min(reach), 1.03 * max(reach) or 1.0), "ylim": (floor, 3 * top)}
-    title = "" if layers[: -len(curves)] else _why_empty(cell)
+    title = "" if bands else _why_empty(cell)
     return Drawing(layers, {"logy": True, **PANEL}, title, (across, _NAMES[side]), limits)
 
 

@@ -31,7 +31,8 @@ def mount(structure=(), **sections):
 
 def text_of(study, tmp_path):
     ps.report(ps.sweep(study), tmp_path / "a.html")
-    return html.unescape((tmp_path / "a.html").read_text("utf-8"))
+    text = re.sub(r"<td [^>]*>", "<td>", (tmp_path / "a.html").read_text("utf-8"))
+    return html.unescape(text)
 
 
 def curves(study):
@@ -39,7 +40,7 @@ def curves(study):
     ds = ps.sweep(study)
     return {
         drawing.title: [tuple(layer.columns.values()) for layer in drawing.layers]
-        for drawing, _ in rivals(Verdict.of(ds), Inspector(ds), ds)
+        for drawing, _ in rivals(Verdict.of(ds))
     }
 
 
@@ -58,7 +59,7 @@ def test_an_unsure_load_leaves_fewer_figures(tmp_path):
         text_of(mount(intensity={"uncertainty": share}), tmp_path) for share in (0, "30 %")
     )
     assert re.search(r"<td>3\d\.\d mm \(\d\d%\)", sure)
-    assert re.search(r"<td>[34]0 mm \(\d0%\)", unsure)
+    assert re.search(r"<td>3\d mm \(\d0%\)", unsure)
     best, high = (int(share) for share in re.findall(r"(\d+)% to spare", unsure)[:2])
     assert best % 10 == high % 10 == 0 and high < best
 
@@ -71,8 +72,11 @@ def test_the_charts_of_a_linear_mount():
 
     time, stroke = found["The largest likely impact"][0]
     size = G * stats.norm.isf(-np.log(0.9) / 3000, 20, 4)
-    base = size * np.sin(np.pi * time / 0.011) * (time < 0.011)
-    expected = 1e3 * signal.lsim(([-1], [1, 0.2 * omega, omega**2]), base, time)[1]
+    even = np.linspace(0, time[-1], 20_000)
+    base = size * np.sin(np.pi * even / 0.011) * (even < 0.011)
+    expected = 1e3 * np.interp(
+        time, even, signal.lsim(([-1], [1, 0.2 * omega, omega**2]), base, even)[1]
+    )
     assert stroke == pytest.approx(expected, abs=0.002 * np.abs(expected).max())
 
     (level, risk), (_, gaussian), *_ = found[STROKE]
@@ -112,7 +116,7 @@ def test_a_catalogues_points_are_named_on_its_map(tmp_path):
     study = mount({key: xr.DataArray(values, names) for key, values in rows.items()})
     ds = ps.run(study, tmp_path, progress=False)
     drawing = MapFrame(ds, *rows).draw(ps.Measure.parse(STROKE).of(ds).squeeze().compute())
-    labels = drawing.layers[-1].columns
+    (labels,) = [layer.columns for layer in drawing.layers if layer.element == "Labels"]
     assert dict(zip(labels["x"], map(str.strip, labels["text"]), strict=True)) == {
         8: "soft",
         20: "hard",
@@ -125,8 +129,10 @@ def test_a_catalogues_file_is_named_with_its_checksum(tmp_path):
     (study := tmp_path / "a.toml").write_text('designs = "Mounts.csv"\n' + mount().to_toml())
     ps.run(study, tmp_path / "a.zarr", progress=False)
     ps.report(tmp_path / "a.zarr", tmp_path / "a.html")
-    line = f"Mounts.csv: read as designs. SHA-256: {hashlib.sha256(file.read_bytes()).hexdigest()}"
-    assert f"<td>{line}" in (tmp_path / "a.html").read_text("utf-8")
+    line = "Mounts.csv: 2 rows of designs; natural frequency in Hz. SHA-256: "
+    assert line + hashlib.sha256(file.read_bytes()).hexdigest() in (tmp_path / "a.html").read_text(
+        "utf-8"
+    )
 
 
 def test_a_catalogue_keeps_its_units_and_shows_its_own_limits(tmp_path):
