@@ -5,31 +5,31 @@ import io
 import math
 import time
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlencode
 
 import panel as pn
 import xarray as xr
 
 from pdsweep.analysis.sensitivity import sensitivity
 from pdsweep.archive.reading import open_archive
-from pdsweep.engine.corrections import outdated_in_words
 from pdsweep.engine.display import shown, unit_of
 from pdsweep.engine.tables import to_csv, with_shown_labels
-from pdsweep.engine.variables import low_tail
 from pdsweep.errors import InputError, noting
-from pdsweep.measures import Peak
-from pdsweep.solvers.problem import Status
 from pdsweep.stopping import Stopped, stopping_when
 from pdsweep.units import time_in_words
-from pdsweep.views import plots
+from pdsweep.views import page, plots
 from pdsweep.views.bars import MOST_DESIGNS, draw_elasticities, draw_usages
+from pdsweep.views.browser import equip
+from pdsweep.views.captions import caption
 from pdsweep.views.live import Live
+from pdsweep.views.responses import shock_of_cell
+from pdsweep.views.review import body_section, cases_table
+from pdsweep.views.rivals import evidence, tails
 from pdsweep.views.session import MEASURES, Session
-from pdsweep.views.style import WIDE, cell_label, escaped, plain, short, titled
+from pdsweep.views.style import WIDE, escaped, plain, short, titled
 from pdsweep.views.tails import draw_tails
-from pdsweep.words import chance_in_words
 
 _TITLES = {"x": "map: across", "y": "map: up", "probability": "probability of exceedance"}
 
@@ -49,14 +49,12 @@ class Explorer:
     def __init__(self, ds: xr.Dataset) -> None:
         self.session = session = Session(ds)
         self._location = pn.state.location if pn.state.curdoc else None
+        query = {key: own[0].decode(errors="replace") for key, own in pn.state.session_args.items()}
+        faults = session.restore_limits(query)
         session.open_on_the_goal()
-        session.restore(
-            {
-                key: values[0].decode(errors="replace")
-                for key, values in pn.state.session_args.items()
-            }
-        )
-        self._pinned: xr.Dataset | None = None
+        session.restore(query)
+        if pn.state.curdoc:
+            equip(pn.state.curdoc)
         self._moving = False
         self.controls = {name: self._select(name) for name in session.choices}
         self.controls |= {dim: self._slider(dim) for dim in session.dims}
@@ -64,7 +62,12 @@ class Explorer:
             control.param.watch(lambda event, name=name: self.change({name: event.new}), "value")
 
         self.caption, self.message = (pn.pane.HTML(margin=(0, 10), **WIDE) for _ in range(2))
-        self.map = Live("map", lambda x, y: self.change(session.map_frame.cell_at(x, y)))
+        self.message.object = "<br>".join(map(escaped, faults))
+        self.cases, self.evidence, self.tail = (
+            pn.pane.HTML(stylesheets=[page.PARTS_STYLE], margin=(5, 10), **WIDE) for _ in range(3)
+        )
+        self._tails: dict[Any, str] = {}
+        self.map = Live("map", lambda x, y: self.choose(session.map_frame.cell_at(x, y)))
         self.catalogue, self._listed = Live("catalogue", self._choose_row), [0]
         self.pdf, self.exceedance, self.local = Live("pdf"), Live("exceedance"), Live("elasticity")
         self.series, self.overall = pn.Column(**WIDE), pn.Column(**WIDE)
@@ -72,10 +75,8 @@ class Explorer:
             label="Simulate this cell", color="primary", on_click=self._simulate
         )
         self._simulating = self._cancelled = False
-        self.limits = [
-            self._limit(n) for n, one in enumerate(session.limits) if one.most < math.inf
-        ]
-        self.pin = pn.widgets.Toggle(label="Pin for comparison")
+        self.limits = [self._limit(n) for n in range(len(session.limits))]
+        self.pin = pn.widgets.Toggle(label="Pin for comparison", value=bool(session.pinned))
         self.pin.param.watch(self._pin, "value")
         self.progress = pn.indicators.Progress(
             value=0, max=100, visible=False, width=140, align="center"
@@ -87,10 +88,11 @@ class Explorer:
             ("Sensitivity here", self.local.pane),
             ("Over the grid", self.overall),
             ("Time series", self.series),
+            *[("Evidence", self.evidence)] * bool(session.limits),
             **WIDE,
         )
         self.tabs.param.watch(lambda _: self._fill_tab(), "active")
-        self.refresh()
+        self._draw()
         title = (session.study.goal and session.study.goal.title) or "pdsweep"
         heading = pn.pane.HTML(
             f"<h2 style='margin:0'>{escaped(title)}</h2>{escaped(session.study.structure.kind)}, "
@@ -108,31 +110,48 @@ class Explorer:
                 **growing,
             ),
             pn.Column(
-                self.caption, buttons, self.message, self.exceedance.pane, self.pdf.pane, **growing
+                *(self.caption, self.cases, buttons, self.message, self.tail),
+                *(self.exceedance.pane, self.pdf.pane),
+                **growing,
             ),
             **WIDE,
         )
 
     def _limit(self, n: int) -> Any:
-        limit = self.session.limits[n]
+        """A box for a limit, with a line under it for what is wrong with its text."""
+        session, limit = self.session, self.session.limits[n]
+
+        def as_text() -> str:
+            most = session.limits[n].most
+            return limit.unit.show(most) if most < math.inf else ""
 
         def change(event: Any) -> None:
-            if event.new and event.new > 0:
-                self.session.limits[n] = replace(limit, most=event.new * limit.unit.size)
-                self.refresh()
+            fault.object = ""
+            if event.new == as_text():
+                return
+            try:
+                session.set_limit(n, event.new)
+            except InputError as error:
+                in_use = as_text() or "each design's own"
+                reason = str(error).removeprefix(f"limits: {limit.measure}: ")
+                fault.object = (
+                    f"<b>Not used:</b> {escaped(f'{reason} The limit is still {in_use}.')}"
+                )
+                return
+            box.value = as_text()
+            self.refresh()
 
-        unit = f" ({limit.unit.text})" if limit.unit.text else ""
-        most = float(f"{limit.most / limit.unit.size:.6g}")
-        box = pn.widgets.FloatInput(
-            label=plain(f"limit: {limit.text}{unit}"),
-            value=most,
-            step=most / 20,
+        box = pn.widgets.TextInput(
+            label=plain(f"limit: {limit.text}"),
+            value=as_text(),
+            placeholder="each design's own" * bool(limit.own),
             width=200,
             margin=(2, 10),
             stylesheets=["label { white-space: normal }"],
         )
+        fault = pn.pane.HTML(width=200, margin=(0, 10), styles={"color": "#B3002D"})
         box.param.watch(change, "value")
-        return box
+        return pn.Column(box, fault, margin=0)
 
     def _select(self, name: str) -> Any:
         choices = self.session.choices[name]
@@ -160,6 +179,14 @@ class Explorer:
             margin=(2, 10),
         )
 
+    def choose(self, cell: dict[str, Any]) -> None:
+        """Go to a cell that was clicked. Another design is shown where it is governed."""
+        session = self.session
+        if any(cell.get(dim, session.state[dim]) != session.state[dim] for dim in session.designs):
+            session.state |= cell
+            cell = session.governing() | cell
+        self.change(cell)
+
     def change(self, changes: dict[str, Any]) -> None:
         """Set some controls, and redraw once."""
         if self._moving:
@@ -168,6 +195,10 @@ class Explorer:
         for axis, other in ("xy", "yx"):
             if changes.get(axis) == state[other]:  # choosing the other axis swaps the two
                 changes = {other: state[axis]} | changes
+        if "measure" in changes:  # the map and the tails stay on one quantity
+            changes = self.session.channel_of(changes["measure"]) | changes
+        elif "quantity" in changes:
+            changes = changes | {"measure": self.session.measure_of_quantity(changes["quantity"])}
         state.update(changes)
         self._moving = True
         try:
@@ -178,6 +209,12 @@ class Explorer:
         self.refresh()
 
     def refresh(self) -> None:
+        """Draw again, and put the view in the address as a step that Back can undo."""
+        self._draw()
+        if self._location:
+            self._location.search = f"?{urlencode(self.session.query())}"
+
+    def _draw(self) -> None:
         session, state = self.session, self.session.state
         measure = state["measure"]
         unused = {
@@ -195,13 +232,12 @@ class Explorer:
                     draw()
         except InputError as error:
             self.message.object = escaped(error)
-        if self._location:
-            query: dict[str, Any] = dict(session.query())
-            self._location.update_query(**query)
 
     def _draw_map(self) -> None:
         session, state = self.session, self.session.state
-        drawing = session.map_frame.draw(session.slice(), state, session.passing())
+        drawing = session.map_frame.draw(
+            session.slice(), state, session.passing(), session.best_that_passes()
+        )
         self.map.show(drawing, (state["x"], state["y"]))
         if session.catalogue:
             self._draw_catalogue(session.catalogue)
@@ -216,59 +252,26 @@ class Explorer:
 
     def _choose_row(self, _: float, y: float) -> None:
         row = self._listed[min(max(round(-y), 0), len(self._listed) - 1)]
-        self.change({str(self.session.catalogue): row})
+        self.choose({str(self.session.catalogue): row})
 
     def _draw_cell(self) -> None:
         session, state = self.session, self.session.state
-        comparable = (
-            self._pinned is not None and self._pinned["quantity"].values == state["quantity"]
-        )
-        beside = session.simulation()[0], self._pinned if comparable else None
+        pinned = session.pinned and session.curves(session.pinned)
+        simulated = session.simulations.get(session.pinned or (), (None, None))[0]
+        beside = session.simulation()[0], pinned if session.pinned else None, simulated
         self.exceedance.show(draw_tails(session.curves(), state["side"], *beside))
         self.pdf.show(draw_tails(session.curves(), None, *beside))
-        self._describe()
+        self.caption.object = caption(session)
+        if session.limits:
+            self.cases.object = cases_table(session.reviewed())
+            self.tail.object = self._tails.get(self._design, "")
         self._fill_tab()
 
-    def _describe(self) -> None:
+    @property
+    def _design(self) -> tuple[Any, ...]:
+        """What the figures of a verdict depend on."""
         session = self.session
-        cell = session.curves()
-        here = {dim: session.state[dim] for dim in session.map_frame.dims}
-        value, measure = float(session.slice().isel(here)), session.measure
-        words = "no result" if math.isnan(value) else unit_of(session.slice()).show(value, 4)
-        if isinstance(measure, Peak) and not math.isnan(value):
-            within = session.study.duration_in_words
-            words = f"in {within}, {chance_in_words(measure.risk)} of exceeding {words}"
-        flags = ", ".join(
-            f"{solver} {'masked' if math.isnan(flag) else Status(int(flag)).name.lower()}"
-            for solver, flag in zip(cell["solver"].values, cell["status"].values, strict=True)
-        )
-        lines = [
-            f"<b>{escaped(cell_label(cell))}</b>",
-            escaped(f"On the map: {words}. Status: {flags}. Click the map to choose a cell."),
-        ]
-        if session.limits:
-            design, over = session.chosen_design(), " and ".join(session.conditions())
-            when = f" at its worst {over.replace('_', ' ')}" if over else ""
-            verb = "passes" if design["passes"] else "does not pass"
-            why = design["reason"].item() or f"It is governed by {design['governed_by'].item()}."
-            if design["passes"] and session.caution():
-                verb, why = "passes with a caution", f"{session.caution()} {why}"
-            lines.append(f"<b>This design {verb}</b>{escaped(f'{when}. {why}')}")
-            for limit, used, high in zip(
-                session.limits, design["usage"].values, design["usage_high"].values, strict=True
-            ):
-                if 0 < abs(used) < math.inf:
-                    sure = f"{high:.0%}" if high < math.inf else "unbounded"
-                    words = f"{limit.text}: {used:.0%} of its limit, {sure} at 90% confidence"
-                    lines.append(f"&bull; {escaped(words)}")
-            if (passing := session.passing()) is not None:
-                lines.append(f"Red marks those that pass: {int(passing.sum()):,}.")
-        lines += map(escaped, outdated_in_words(session.study, session.ds.attrs))
-        if self._pinned is not None:
-            lines.append(escaped(f"Pinned: {cell_label(self._pinned)}"))
-        if session.state["solver"] == "pds":
-            lines.append(low_tail(session.study))
-        self.caption.object = "<br>".join(lines)
+        return (*(session.state[dim] for dim in session.designs), *session.limits)
 
     def _fill_tab(self) -> None:
         """Only the open tab is worked out: the one over the grid reads the whole measure."""
@@ -285,6 +288,15 @@ class Explorer:
             except InputError as error:
                 panes, notes = [], [str(error)]
             self.overall.objects = [*panes, *(pn.pane.HTML(escaped(note)) for note in notes)]
+        elif self.tabs.active == 3:
+            design = session.reviewed()
+            body = body_section(design.worst(design.governing_limit).cell)
+            self.evidence.object = "".join([page.figures(evidence([design])), *body])
+        elif session.inspected().is_one_shock:
+            labels, state = session.study.structure.dof_labels, session.state
+            dof = labels.index(state["dof"]) if labels else 0
+            drawing = shock_of_cell(session.inspected(), state["quantity"], dof)
+            self.series.objects = [pn.pane.HoloViews(drawing.overlay(), linked_axes=False, **WIDE)]
         elif (series := session.simulation()[1]) is None:
             self.series.objects = [pn.pane.HTML("Simulate this cell to see its time series.")]
         else:
@@ -295,7 +307,7 @@ class Explorer:
             ]
 
     def _pin(self, event: Any) -> None:
-        self._pinned = self.session.curves() if event.new else None
+        self.session.pinned = self.session.cell if event.new else None
         self.refresh()
 
     async def _simulate(self, _: Any) -> None:
@@ -303,16 +315,24 @@ class Explorer:
         if self._simulating:
             self._cancelled = True
             return
+        if self.session.inspected().is_one_shock:
+            self.message.object = "Nothing here is random. Time series shows the shock's response."
+            self.tabs.active = 2
+            return
         self._simulating, self._cancelled = True, False
         self.simulate.label, self.message.object = "Cancel", "Starting..."
         self.progress.param.update(visible=True, value=0)
         ticks: list[tuple[float, float]] = []  # the share that is done, and when
 
+        session, cell, key = self.session, self.session.cell, self._design
+        rests_on_simulation = session.limits and session.inspected().study.structure.nonlinear
+        design = session.reviewed() if rests_on_simulation else None
+
         def simulate() -> None:
             with suppress(Stopped), stopping_when(lambda: self._cancelled):
-                self.session.simulate(
-                    self.session.cell, lambda done: ticks.append((done, time.monotonic()))
-                )
+                if design:
+                    self._tails[key] = page.figures(tails([design]))
+                session.simulate(cell, lambda done: ticks.append((done, time.monotonic())))
 
         # The kernels release the GIL, so the page answers while this thread runs.
         work, start = asyncio.ensure_future(asyncio.to_thread(simulate)), time.monotonic()
@@ -340,6 +360,12 @@ class Explorer:
         """The slice on the map."""
         on_view = self.session.slice()
         values, text = with_shown_labels(shown(on_view)), io.StringIO()
-        to_csv(values.rename(titled(values)).to_dataframe(), text)
+        units = {name: unit_of(values[name]).text for name in values.coords}
+        in_si = {
+            name: f"{name} ({unit})"
+            for name, unit in units.items()
+            if unit and "(" not in str(name)
+        }
+        to_csv(values.rename(in_si).rename(titled(values)).to_dataframe(), text)
         text.seek(0)
         return text

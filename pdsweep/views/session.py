@@ -1,22 +1,31 @@
 """What one visitor of the explorer is looking at, and the data behind it. No widgets here."""
 
 import math
+import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from pdsweep.analysis.assessment import limits_of
-from pdsweep.analysis.cautions import cautions, open_readings
-from pdsweep.analysis.choices import chosen_dims, largest_at
-from pdsweep.analysis.estimates import as_the_goal_wants, judged, labelled_estimate, measure_for
+from pdsweep.analysis.assessment import limits_of, with_cautions
+from pdsweep.analysis.choices import chosen_dims
+from pdsweep.analysis.estimates import (
+    as_the_goal_wants,
+    judged,
+    labelled_estimate,
+    measure_for,
+    worst_values,
+)
+from pdsweep.analysis.governing import Reviewed
+from pdsweep.analysis.inspection import Inspected, Inspector
 from pdsweep.analysis.judging import Judgement
 from pdsweep.analysis.sensitivity import elasticity
 from pdsweep.analysis.summary import headline_probability, headline_risk
+from pdsweep.analysis.verdict import ranking
 from pdsweep.engine.corrections import outdated
 from pdsweep.engine.display import show
 from pdsweep.engine.estimate import Estimate
@@ -36,6 +45,7 @@ from pdsweep.engine.variables import SIMULATED
 from pdsweep.errors import InputError
 from pdsweep.measures import MEASURES as KINDS
 from pdsweep.measures import BaseMeasure
+from pdsweep.measures.dofs import matching
 from pdsweep.model.limits import Limit, Wanted
 from pdsweep.model.output import Ensemble
 from pdsweep.views.maps import MapFrame, axis_options, pds_error
@@ -94,6 +104,8 @@ class Session:
             "y": axes,
         }
         self.limits = limits_of(ds)
+        self._written = list(self.limits)
+        self.pinned: Key | None = None
         self.designs = chosen_dims(ds) if self.limits else []
         if "risk" in self.choices:
             self.choices["risk"] = list(dict.fromkeys([*self.choices["risk"], headline_risk(ds)]))
@@ -121,7 +133,6 @@ class Session:
         self._slab = lru_cache(maxsize=8)(self._load)
         self._values = lru_cache(maxsize=64)(self._labelled)
         self._estimate = lru_cache(maxsize=64)(self._estimated)
-        self._caution = lru_cache(maxsize=64)(self._caution_of)
         self._binned = lru_cache(maxsize=64)(
             lambda key: binned(self.channel(self.plain.isel(dict(key[: len(self.dims)]))))
         )
@@ -205,18 +216,6 @@ class Session:
             selection, selection.conditions.choosing(free), list(self.limits), estimates
         )
 
-    def _assessed(self, free: list[str]) -> xr.Dataset:
-        return self._judgement(free).dataset
-
-    def caution(self) -> str:
-        """That of the design on view."""
-        return self._caution(tuple(self.state[dim] for dim in self.designs), tuple(self.limits))
-
-    def _caution_of(self, _design: tuple[int, ...], limits: tuple[Limit, ...]) -> str:
-        if not any(open_readings(limit.measure, self.study) for limit in limits):
-            return ""
-        return str(cautions(self._judgement([])).item())
-
     def on_the_map(self) -> xr.Dataset | None:
         """The assessment of the map's designs; None if there are no limits, or too many cells."""
         free = [dim for dim in self.designs if dim in self.map_frame.dims]
@@ -229,31 +228,83 @@ class Session:
             *self.limits,
         )
         if self._judged[0] != key:
-            self._judged = key, self._assessed(free)
+            self._judged = key, self._ranked(self._judgement(free))
         return self._judged[1]
+
+    def _ranked(self, judgement: Judgement) -> xr.Dataset:
+        """The assessment, with what else ranks the designs in a verdict."""
+        assessed, goal = with_cautions(judgement), self.study.goal
+        if goal and goal.minimize:
+            measure, choices = measure_for(self.small, goal.minimize), judgement.conditions.choices
+            assessed["cost"] = worst_values(measure, judgement.selection, choices).variable
+        return assessed
+
+    def first_on_the_map(self) -> dict[str, int]:
+        """The position of the design that a verdict on the map's designs would put first."""
+        if (assessed := self.on_the_map()) is None:
+            return {}
+        passes = assessed["passes"]
+        at = np.unravel_index(ranking(assessed, self.study)[0], passes.shape or (1,))
+        return {str(dim): int(place) for dim, place in zip(passes.dims, at, strict=False)}
+
+    def best_that_passes(self) -> dict[str, int] | None:
+        passing = self.passing()
+        return self.first_on_the_map() if passing is not None and passing.any() else None
+
+    def reviewed(self) -> Reviewed:
+        """The design on view, in all its conditions."""
+        return Reviewed(self._judgement([]), {}, "this design")
 
     def open_on_the_goal(self) -> None:
         """Choose the map's best design, the limit that governs it, and its worst condition."""
-        if (found := self.on_the_map()) is None:
-            return
-        self.state |= largest_at(found["margin"] + found["passes"])  # all that pass come first
-        judgement = self._judgement([])
-        governing = int(judgement.governing_limit)
-        limit, standing = self.limits[governing], judgement.by_limit[governing]
-        self.state |= judgement.condition_at(int(standing.condition))
-        self.state["measure"] = limit.text
-        if limit.measure.quantity in self.choices["quantity"]:
-            self.state["quantity"] = limit.measure.quantity
+        if self.on_the_map() is not None:
+            self.state |= self.first_on_the_map()
+            self.state |= self.governing()
+
+    def governing(self) -> dict[str, Any]:
+        """The controls that show the limit which governs the design on view, where it does."""
+        design = self.reviewed()
+        worst = design.worst(design.governing_limit)
+        mixed = design.judgement.conditions.mixed
+        at = {dim: place for dim, place in worst.positions.items() if dim not in mixed}
+        return at | {"measure": worst.limit.text} | self.channel_of(worst.limit.text, worst.dof)
+
+    def channel_of(self, name: str, dof: int | None = None) -> dict[str, Any]:
+        """The controls that make the tails those of a limit's measure."""
+        if not (measure := self._limited.get(name)):
+            return {}
+        wanted = {"quantity": measure.quantity, "side": getattr(measure, "side", "both")}
         if labels := self.study.structure.dof_labels:
-            dof = labels[int(np.nan_to_num(standing.governing.dof))]
-            self.state |= {"dof": dof} if dof in self.choices["dof"] else {}
+            named = [labels[n] for n in matching(measure.dof, labels)]
+            kept = self.state.get("dof") if self.state.get("dof") in named else named[0]
+            wanted["dof"] = kept if dof is None else labels[dof]
+        return {key: one for key, one in wanted.items() if one in self.choices.get(key, ())}
+
+    def measure_of_quantity(self, quantity: str) -> str:
+        """The map's measure for another quantity: a limit on it, or else one that follows it."""
+        name = str(self.state["measure"])
+        if name not in self._limited or self._limited[name].quantity == quantity:
+            return name
+        limited = [text for text, one in self._limited.items() if one.quantity == quantity]
+        return next(iter(limited), self.choices["measure"][len(self._limited)])
+
+    def set_limit(self, n: int, text: str) -> None:
+        """Read a limit as a study would. A number alone is in the unit that the limit has."""
+        limit, text = self.limits[n], text.strip()
+        if not text:
+            raise InputError(f"Give a limit, such as {limit.unit.show(limit.most)}.")
+        is_bare = re.fullmatch(r"[\d.,eE+-]+", text)
+        written = f"{text} {limit.unit.text or '1'}" if is_bare else text
+        edited = Limit.of(limit.text, limit.measure, written, self.study)
+        self.limits[n] = replace(limit, most=edited.most)
 
     def ranking(self) -> tuple[list[int], xr.DataArray]:
         """A catalogue's rows from best to worst, and their `usage_high`."""
         assert self.catalogue
         on_map = self.on_the_map() if self.catalogue in self.map_frame.dims else None
-        usages = (on_map or self._assessed([self.catalogue]))["usage_high"].transpose(..., "limit")
-        return np.argsort(usages.values.max(axis=1), kind="stable").tolist(), usages
+        assessed = on_map or self._ranked(self._judgement([self.catalogue]))
+        usages = assessed["usage_high"].transpose(..., "limit")
+        return ranking(assessed, self.study).tolist(), usages
 
     def passing(self) -> xr.DataArray | None:
         return None if (found := self.on_the_map()) is None else found["passes"]
@@ -261,13 +312,16 @@ class Session:
     def chosen_design(self) -> xr.Dataset:
         """The assessment of the design on view."""
         if (found := self.on_the_map()) is None:
-            return self._assessed([])
+            return with_cautions(self._judgement([]))
         return found.isel({dim: self.state[str(dim)] for dim in found["passes"].dims})
 
-    def curves(self) -> xr.Dataset:
-        return self._binned(
-            (*self.cell, ("quantity", self.state["quantity"]), ("dof", self.state.get("dof")))
-        )
+    def curves(self, cell: Key | None = None) -> xr.Dataset:
+        """The pdfs of the quantity on view, in the cell on view or in another."""
+        channel = (("quantity", self.state["quantity"]), ("dof", self.state.get("dof")))
+        return self._binned((*(cell or self.cell), *channel))
+
+    def inspected(self) -> Inspected:
+        return Inspector(self.small).at(dict(self.cell))
 
     def elasticities(self) -> dict[str, float]:
         """At the chosen cell, from its neighbours alone."""
@@ -340,20 +394,40 @@ class Session:
 
     def query(self) -> dict[str, str]:
         """The view as URL parameters. Cells go by label, so a link survives growth."""
-        labels = {dim: self.ds[dim].values[self.state[dim]] for dim in self.dims}
-        return {name: str(self.state[name]) for name in self.choices} | {
-            f"at.{dim}": show(label) for dim, label in labels.items()
-        }
+        query = {name: str(self.state[name]) for name in self.choices}
+        for prefix, cell in (("at", self.cell), ("pin", self.pinned or ())):
+            query |= {f"{prefix}.{dim}": show(self.ds[dim].values[at]) for dim, at in cell}
+        for limit, written in zip(self.limits, self._written, strict=True):
+            if limit.most != written.most:
+                query[f"limit.{limit.text}"] = limit.unit.show(limit.most, 15)
+        return query
+
+    def restore_limits(self, query: Mapping[str, str]) -> list[str]:
+        """Take the limits from URL parameters. Returns a line for each that cannot be used."""
+        positions = {f"limit.{limit.text}": n for n, limit in enumerate(self.limits)}
+        faults = []
+        for key in (key for key in query if key.startswith("limit.")):
+            try:
+                self.set_limit(positions[key], query[key])
+            except (InputError, KeyError):
+                faults.append(f"The address has {key} = {query[key]}, which cannot be used.")
+        return faults
 
     def restore(self, query: Mapping[str, str]) -> None:
-        """Take what is valid from URL parameters, and ignore the rest."""
+        """Take what is valid of the view from URL parameters, and ignore the rest."""
         for name, options in self.choices.items():
             self.state[name] = next(
                 (option for option in options if str(option) == query.get(name)), self.state[name]
             )
+        self.state |= self._positions_in(query, "at")
+        pinned = self._positions_in(query, "pin")
+        self.pinned = tuple(pinned.items()) if len(pinned) == len(self.dims) else None
+
+    def _positions_in(self, query: Mapping[str, str], prefix: str) -> dict[str, int]:
+        positions = {}
         for dim in self.dims:
-            labels = as_stored(self.ds[dim].values)
+            labels = {dim: as_stored(self.ds[dim].values)}
             with suppress(InputError, KeyError):
-                self.state[dim] = int(
-                    np.min(nearest(self.study, {dim: labels}, {dim: query[f"at.{dim}"]})[0])
-                )
+                at = nearest(self.study, labels, {dim: query[f"{prefix}.{dim}"]})[0]
+                positions[dim] = int(np.min(at))
+        return positions

@@ -1,4 +1,4 @@
-"""The explorer and the report in real Chromium."""
+"""The explorer and the report in real browsers."""
 
 import os
 import shutil
@@ -21,16 +21,35 @@ FLAGS = [
 ]
 MARKUP = "<img src=x onerror=window.hacked=1></script><b>"
 FIGURE = "[...Bokeh.documents[0].all_models].findLast(model => model.name == '{}')"
-expect.set_options(timeout=60_000)
+expect.set_options(timeout=30_000)
+QUIET_FIREFOX = {  # every request that is not to loopback goes to a closed local port
+    "network.proxy.type": 1,
+    **{f"network.proxy.{kind}": "127.0.0.1" for kind in ("http", "ssl")},
+    **{f"network.proxy.{kind}_port": 9 for kind in ("http", "ssl")},
+    "network.proxy.allow_bypass": False,
+    "network.proxy.failover_direct": False,
+    "network.captive-portal-service.enabled": False,
+    "network.connectivity-service.enabled": False,
+    "network.dns.disablePrefetch": True,
+}
+IN_BOTH = pytest.mark.parametrize("page", ["chromium", "firefox-esr"], indirect=True)
+
+
+def launch(playwright, name):
+    if not (program := shutil.which(name)):
+        assert not os.environ.get("PDSWEEP_REQUIRE_BROWSER"), f"{name} is not installed"
+        pytest.skip(f"needs {name} on the PATH (apt-get install {name})")
+    if name == "chromium":
+        return playwright.chromium.launch(executable_path=program, args=FLAGS)
+    return playwright.firefox.launch(
+        channel="moz-firefox", executable_path=program, firefox_user_prefs=QUIET_FIREFOX
+    )
 
 
 @pytest.fixture
-def page():
-    if not (chromium := shutil.which("chromium")):
-        assert not os.environ.get("PDSWEEP_REQUIRE_BROWSER"), "Chromium is not installed"
-        pytest.skip("needs Chromium on the PATH (apt-get install chromium)")
+def page(request):
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=FLAGS)
+        browser = launch(playwright, getattr(request, "param", "chromium"))
         page, faults = browser.new_page(viewport={"width": 1440, "height": 850}), []
         page.set_default_timeout(90_000)
         page.on("console", lambda message: message.type == "error" and faults.append(message.text))
@@ -90,6 +109,40 @@ def click(page, figure, x, y):
         return [box.x + x_scale.compute({x}), box.y + y_scale.compute({y})]
     }}"""
     page.mouse.click(*page.evaluate(script))
+
+
+def fits(page, width):
+    rights = (
+        "[...document.querySelectorAll('td, img')].map(one => one.getBoundingClientRect().right)"
+    )
+    return (
+        max(page.evaluate("document.documentElement.scrollWidth"), *page.evaluate(rights)) <= width
+    )
+
+
+@IN_BOTH
+def test_the_address_holds_the_limits_and_the_pin_and_back_works(page, tmp_path):
+    judged = study([1, 2], [1, 4]).replace(goal={"limits": {"peak displacement 0.1": "900 mm"}})
+    ps.run(judged, store := tmp_path / "a.zarr", progress=False)
+    port = free_port()
+    with process(*COMMAND, "explore", store, "--port", port, "--no-browser"):
+        wait_for(lambda: listening(port))
+        page.goto(f"http://127.0.0.1:{port}/")
+        expect(page.get_by_text("This design passes")).to_be_visible()
+        box = page.get_by_label("limit: peak displacement")
+        for text, said in [("31,5", "has a comma"), ("1", "This design does not pass")]:
+            box.fill(text)
+            box.press("Enter")
+            expect(page.get_by_text(said)).to_be_visible()
+        page.get_by_role("button", name="Pin").click()
+        wait_for(lambda: "pin.damping" in page.evaluate("location.search"))
+        page.reload()
+        for said in ("This design does not pass", "Pinned: damping"):
+            expect(page.get_by_text(said)).to_be_visible()
+        expect(box).to_have_value("1 mm")
+        page.evaluate("history.go(-2)")
+        expect(page.get_by_text("This design passes")).to_be_visible()
+    expect(page.get_by_text("The server has stopped")).to_be_visible()
 
 
 def test_the_explorer(page, store):
@@ -162,7 +215,12 @@ def test_both_pages_of_an_example_fit_a_phone(page, example, tmp_path):
         page.goto(file.as_uri())
         assert page.locator("h2").count() == 5
         assert page.evaluate("[...document.images].every(image => image.naturalWidth)")
-        assert page.evaluate("document.documentElement.scrollWidth") <= 390
+        assert fits(page, 390)
+        page.emulate_media(media="print")
+        page.set_viewport_size({"width": 680, "height": 800})  # A4, within its margins
+        assert fits(page, 680)
+        page.emulate_media(media="screen")
+        page.set_viewport_size({"width": 390, "height": 800})
 
         wait_for(lambda: listening(port))
         page.goto(f"http://127.0.0.1:{port}/")
@@ -178,6 +236,7 @@ def test_both_pages_of_an_example_fit_a_phone(page, example, tmp_path):
             assert parse_qs(urlparse(page.url).query)["at.design"] == ["hard rubber"]
 
 
+@IN_BOTH
 def test_the_report_works_offline_and_fits_a_phone(page, store, tmp_path):
     ps.report(store, file := tmp_path / "report.html")
     assert file.stat().st_size < 5e6
@@ -185,4 +244,4 @@ def test_the_report_works_offline_and_fits_a_phone(page, store, tmp_path):
     page.goto(file.as_uri())
     expect(page.get_by_role("heading", name="Maps")).to_be_visible()
     assert page.evaluate("[...document.images].filter(image => image.naturalWidth).length") >= 9
-    assert page.evaluate("document.documentElement.scrollWidth") <= 390
+    assert fits(page, 390)
