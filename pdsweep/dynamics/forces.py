@@ -5,11 +5,12 @@ loop over the lanes vectorises. A loop vectorises only if it reads every field b
 """
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from pdsweep.arrays import Floats, Rows
+from pdsweep.arrays import Floats, Ints, Rows
 from pdsweep.compiling import kernel
 
 LANES = 32
@@ -21,10 +22,10 @@ COEFFICIENTS = (
 )
 # A stretch is counted from `rest`, where the link is that much longer than unloaded.
 _STATIC = ("rest", "weight")
-# The stretch accelerates by own * -force + other * (the other link's force) + kick * load.
-_INERTIA = ("own", "other", "kick")
+# The stretch accelerates by own * -force + kick * load, and by `pulled` from the other links.
+_INERTIA = ("own", "kick")
 # `speed` is half a step ahead of `stretch`, and `felt` is the acceleration from the forces alone.
-_MOTION = ("stretch", "speed", "mid_speed", "force", "felt", "least", "most", "slip")
+_MOTION = ("stretch", "speed", "mid_speed", "force", "pulled", "felt", "least", "most", "slip")
 _SPEEDS = ("least_speed", "most_speed")  # which are followed only where a force is tabulated
 _FIELDS = (*COEFFICIENTS, *_STATIC, *_INERTIA, *_MOTION, *_SPEEDS)
 LINK = np.dtype((np.record, [(name, float, LANES) for name in _FIELDS]))
@@ -42,7 +43,7 @@ TABLE = np.dtype(
         + [(name, float, (2, MOST_POINTS)) for name in ("x", "y", "slope")],
     )
 )
-NO_TABLES = np.zeros(2, TABLE)
+NO_TABLES = np.zeros(1, TABLE)
 
 
 @kernel(hot=True)
@@ -59,6 +60,13 @@ def link_force(link: Any, table: Any, lane: int, stretch: float, speed: float) -
 
 
 @kernel(hot=True)
+def spring_force(link: Any, table: Any, lane: int, stretch: float) -> float:
+    """The same for a link that is only a spring, which is linear or else tabulated."""
+    u = stretch + link.rest[lane]
+    return link.stiffness[lane] * u + _tabulated(table, SPRING, u) + link.weight[lane]
+
+
+@kernel(hot=True)
 def friction_force(link: Any, lane: int, stretch: float, sticking: float) -> tuple[float, float]:
     """Friction, and the new `slip`. `sticking` is the force that would stop the link in a step.
 
@@ -71,7 +79,7 @@ def friction_force(link: Any, lane: int, stretch: float, sticking: float) -> tup
     return force, spring * stretch - force
 
 
-@kernel
+@kernel(hot=True)
 def _tabulated(table: Any, which: int, x: float) -> float:
     """Past either end, the last slope goes on."""
     cell = (x - table.x[which, 0]) * table.per_cell[which]
@@ -91,9 +99,10 @@ def forces_along(links: Rows, tables: Rows, stretches: Floats, speeds: Floats) -
 
 
 def packed_links(links: Sequence[Sequence[Mapping[str, float]]]) -> Rows:
-    """Two `LINK`s, from the fields of each lane's links. The spare lanes repeat the last one."""
-    room = np.zeros(2 * LINK.itemsize + _CACHE_LINE, np.uint8)
-    packed = room[-room.ctypes.data % _CACHE_LINE :][: 2 * LINK.itemsize].view(LINK)
+    """A `LINK` for each link, from its fields in each lane. The spare lanes repeat the last one."""
+    size = len(links[0]) * LINK.itemsize
+    room = np.zeros(size + _CACHE_LINE, np.uint8)
+    packed = room[-room.ctypes.data % _CACHE_LINE :][:size].view(LINK)
     for lane, own in enumerate(links):
         for index, fields in enumerate(own):
             for name, value in fields.items():
@@ -101,14 +110,25 @@ def packed_links(links: Sequence[Sequence[Mapping[str, float]]]) -> Rows:
     return packed
 
 
-def packed_tables(links: Sequence[Sequence[Floats]]) -> Rows:
-    """Two `TABLE`s, from each link's spring and damper as rows (x, y). An empty one is all 0."""
-    if not any(table.size for tables in links for table in tables):
+def packed_tables(links: Sequence[Sequence[Floats]]) -> tuple[Rows, Ints]:
+    """The distinct `TABLE`s, and the position of each link's among them.
+
+    A link gives its spring and its damper as rows (x, y). An empty one is all 0.
+    """
+    keys = [tuple(table.tobytes() for table in tables) for tables in links]
+    distinct = tuple(dict.fromkeys(keys))
+    return _packed_tables(distinct), np.array([distinct.index(key) for key in keys])
+
+
+@lru_cache(maxsize=16)
+def _packed_tables(distinct: tuple[tuple[bytes, ...], ...]) -> Rows:
+    if not any(map(any, distinct)):
         return NO_TABLES
-    packed: Any = np.zeros(2, TABLE)
-    for row, tables in zip(packed, links, strict=False):
-        for which, (x, y) in enumerate(tables):
-            if x.size:
+    packed: Any = np.zeros(len(distinct), TABLE)
+    for row, tables in zip(packed, distinct, strict=True):
+        for which, table in enumerate(tables):
+            if table:
+                x, y = np.frombuffer(table).reshape(2, -1)
                 row.points[which], row.per_cell[which] = x.size, _CELLS / np.ptp(x)
                 row.x[which, : x.size], row.y[which, : x.size] = x, y
                 row.slope[which, : x.size - 1] = np.diff(y) / np.diff(x)

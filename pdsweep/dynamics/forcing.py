@@ -26,7 +26,7 @@ class Forced:
 
 def force_modes(poles: Complexes, pulse: Pulse) -> Forced:
     """Solve z' = pole z + p(t) exactly, for p linear between the pulse's samples."""
-    shape, length, _ = pulse
+    shape, length = pulse.shape, pulse.length
     if length == 0:
         return Forced(0.0, np.ones((1, poles.size), complex), np.zeros(1))
     fewest = 512 if pulse.fall else max(512, 8 * shape.size)

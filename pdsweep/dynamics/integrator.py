@@ -19,25 +19,32 @@ NO_IMPACTS = Impacts(np.empty(0), np.empty(0, int), np.empty(0))
 
 
 class Integrator:
-    """Up to `LANES` structures that share their tables, from rest. One alone fills every lane."""
+    """Up to `LANES` structures that share tables and dashpots, from rest. One fills every lane."""
 
     def __init__(
         self, structures: Sequence[Mechanics], pulse: Pulse, channels: Channels, step: float
     ) -> None:
         links = [structure.links for structure in structures]
         self.step, self.steps_taken = step, 0
+        couplings = [structure.coupling for structure in structures]
+        couplings += couplings[-1:] * (LANES - len(couplings))
+        dashpots = structures[0].dashpots
         self.lanes = Lanes(
             packed_links([[link.coefficients | link.inertia for link in own] for own in links]),
-            packed_tables([link.tables for link in links[0]]),
+            *packed_tables([link.tables for link in links[0]]),
+            np.stack(couplings, axis=-1),
+            np.empty((0, 0)) if dashpots is None else np.ascontiguousarray(dashpots),
             _report(structures[0], channels),
             step,
             pulse.length / step,
             *_averaged(pulse, step),
+            float(pulse.free_fall),
         )
-        links += links[-1:] * (LANES - len(links))
-        self.holds = np.array([[link.hold for link in own] for own in links])  # (lane, link, side)
-        self.tabulated = np.array([[link.tabulated for link in own] for own in links])
-        self.tabulated_speeds = np.array([[link.tabulated_speeds for link in own] for own in links])
+        lanes = np.arange(LANES).clip(max=len(links) - 1)
+        self.holds, self.tabulated, self.tabulated_speeds = (  # each is (lane, link, side)
+            np.array([[getattr(link, name) for link in own] for own in links])[lanes]
+            for name in ("hold", "tabulated", "tabulated_speeds")
+        )
 
     def report_only(self, channels: set[int]) -> None:
         """Drop the channels after the last of these, which spares the time to write them."""
@@ -64,7 +71,7 @@ class Integrator:
     @property
     def reaches(self) -> Floats:
         """The least and the most stretch so far, as (lane, link, side)."""
-        links = self.lanes.links[: self.holds.shape[1]]
+        links = self.lanes.links
         return np.array([links["least"], links["most"]]).T
 
     def forget_reaches(self) -> None:
@@ -88,7 +95,7 @@ class Integrator:
     @property
     def past_damper(self) -> Bools:
         """The lanes in which a damper has gone past the end of its table."""
-        links = self.lanes.links[: self.holds.shape[1]]
+        links = self.lanes.links
         speeds = np.array([links["least_speed"], links["most_speed"]]).T
         return np.asarray(((speeds - self.tabulated_speeds) * [-1, 1] > 0).any(axis=(1, 2)))
 
@@ -98,18 +105,20 @@ class Integrator:
 
 
 def _report(mechanics: Mechanics, channels: Channels) -> Floats:
-    # A mass moves by the stretches of all the links under it.
-    of_links = mechanics.report @ np.tril(np.ones((len(mechanics.links),) * 2))
     report = np.zeros((len(channels), len(mechanics.links), len(leapfrog.TERMS)))
     for weights, (dof, quantity) in zip(report, channels, strict=True):
+        if dof >= len(mechanics.report):
+            weights[:, leapfrog.FORCE] = -mechanics.carried[dof - len(mechanics.report)]
+            continue
         if quantity == LOAD:
             kicks = [link.inertia["kick"] for link in mechanics.links]
             weights[np.abs(kicks).argmax(), leapfrog.BY_BACKGROUND :] = 1 / max(kicks, key=abs)
             continue
+        of_links = mechanics.as_stretches(mechanics.report[dof])
         term = (leapfrog.STRETCH, leapfrog.SPEED, leapfrog.FELT)[ORDER[quantity]]
-        weights[:, term] = of_links[dof]
-        weights[:, leapfrog.BY_BACKGROUND] = of_links[dof] * (quantity in WITH_LOAD)
-        weights[:, leapfrog.BY_PULSES] = of_links[dof] * (quantity == PUSHED)
+        weights[:, term] = of_links
+        weights[:, leapfrog.BY_BACKGROUND] = of_links * (quantity in WITH_LOAD)
+        weights[:, leapfrog.BY_PULSES] = of_links * (quantity == PUSHED)
     return report
 
 
@@ -129,9 +138,9 @@ def _averaged(pulse: Pulse, step: float) -> tuple[Floats, int]:
     if not pulse.length:
         return np.zeros(2), 1
     steps = pulse.length / step
-    per_step = int(np.clip(2**20 / steps, 1, 64))
+    per_step = int(np.clip(2**15 / steps, 1, 32))
     parts = (pulse.shape.size - 1) * math.ceil(
-        max(2048, 4 * per_step * steps) / (pulse.shape.size - 1)
+        max(2048, 2 * per_step * steps) / (pulse.shape.size - 1)
     )
     force = np.interp(times := np.linspace(0, 1, parts + 1), pulse.times, pulse.shape)
     speed = np.r_[0, np.cumsum(force[1:] + force[:-1])] / (2 * parts)

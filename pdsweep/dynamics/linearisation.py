@@ -100,7 +100,8 @@ def linearise(mechanics: Mechanics, spectrum: Spectrum) -> Linearised | None:
     """None if there is no stable solution, or if the background alone may let the mass escape."""
     if not mechanics.has_rest:
         return None
-    if not (springs := mechanics.nonlinear_links):
+    springs = mechanics.nonlinear_links
+    if not springs or mechanics.tangent:  # a body's many springs do not balance one at a time
         return Linearised(mechanics, np.zeros(len(mechanics.load)), np.empty(0), 1)
     means, stds = np.zeros((2, len(springs)))
     added = np.array([0.0 if spring.stiffness else mechanics.stiffness.max() for spring in springs])

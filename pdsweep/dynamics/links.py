@@ -72,7 +72,7 @@ class Link:
     def _packed(self) -> tuple[Rows, Rows]:
         from pdsweep.dynamics import forces  # a study is checked without loading the compiler
 
-        return forces.packed_links([[self.coefficients]]), forces.packed_tables([self.tables])
+        return forces.packed_links([[self.coefficients]]), forces.packed_tables([self.tables])[0]
 
     def force(self, stretches: Floats | float = 0.0, speeds: Floats | float = 0.0) -> Floats:
         from pdsweep.dynamics.forces import forces_along

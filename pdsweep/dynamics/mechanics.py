@@ -3,8 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
-from pdsweep.arrays import Floats
+import numpy as np
+
+from pdsweep.arrays import Floats, Ints
 from pdsweep.dynamics.links import Link
 from pdsweep.dynamics.modes import Modes
 from pdsweep.dynamics.state_space import matrix_modes
@@ -16,10 +20,41 @@ class Mechanics:
     damping: Floats | float  # a number is the damping ratio of every mode
     stiffness: Floats
     load: Floats
-    report: (
-        Floats  # a row for each reported dof; then, if it has links, one for the force under each
-    )
-    links: Sequence[Link] = ()  # under each mass, if the structure is a chain of one or two
+    # A row for each reported dof. A chain then has one for the force under each, as a mass times x.
+    report: Floats
+    links: Sequence[Link] = ()  # if the stepper can follow it
+    # These three are those of a rigid body, whose links outnumber its coordinates.
+    dashpots: Floats | None = None  # (link, other link): its force from the other's speed
+    carried: Any = None  # (reported dof, link): 1 where the dof's force is that link's
+    tangent: Modes | None = None  # its modes about rest
+
+    @cached_property
+    def across(self) -> Floats:
+        """The matrix (link, coordinate) that gives each link's stretch."""
+        return np.array([link.across for link in self.links])
+
+    @cached_property
+    def coupling(self) -> Floats:
+        """The acceleration (link, other link) of each stretch under a unit force in each link."""
+        return np.asarray(-self.across @ np.linalg.solve(self.mass, self.across.T))
+
+    def as_stretches(self, motion: Floats) -> Floats:
+        """The weights of the fewest links whose stretches add up to a motion."""
+        weights = np.zeros(len(self.links))
+        if (same := np.flatnonzero((self.across == motion).all(axis=1))).size:
+            weights[same[0]] = 1.0
+            return weights
+        weights[self._independent] = np.linalg.solve(self.across[self._independent].T, motion)
+        return weights * (np.abs(weights) > 1e-12 * np.abs(weights).max())
+
+    @cached_property
+    def _independent(self) -> Ints:
+        """As many links as there are coordinates, which are the furthest from being dependent."""
+        if len(self.links) == len(self.load):
+            return np.arange(len(self.links))
+        from scipy.linalg import qr  # it loads slowly
+
+        return np.asarray(qr(self.across.T, pivoting=True)[2][: len(self.load)])
 
     @property
     def nonlinear_links(self) -> list[Link]:
@@ -41,7 +76,9 @@ class Mechanics:
 
     def modes(self) -> Modes:
         """The modes of the linear part."""
-        return matrix_modes(self.mass, self.damping, self.stiffness, self.load, self.report)
+        return self.tangent or matrix_modes(
+            self.mass, self.damping, self.stiffness, self.load, self.report
+        )
 
     def energy_of(self, impulse: float) -> float:
         return impulse**2 * float(self.load**2 @ (1 / self.mass.diagonal())) / 2
@@ -51,14 +88,17 @@ class Mechanics:
 
         A stretch past where its spring holds it is an escape, and does not count.
         """
-        slopes = (
-            link.inertia["own"] * link.stiffest(*reach.clip(*link.hold))
-            for link, reach in zip(self.links, reaches, strict=True)
-        )
-        return math.sqrt(sum(max(slope, 0.0) for slope in slopes))
+        pairs = zip(self.links, reaches, strict=True)
+        slopes = np.array([link.stiffest(*reach.clip(*link.hold)) for link, reach in pairs]).clip(0)
+        if self.dashpots is None:
+            return math.sqrt(-self.coupling.diagonal() @ slopes)
+        scaled = -self.coupling * np.sqrt(np.outer(slopes, slopes))
+        return math.sqrt(np.linalg.eigvalsh(scaled)[-1])
 
     def damping_rate(self, energy: float) -> float:
         """A bound on the rate at which the dampers slow a motion that has this energy."""
+        if self.dashpots is not None:
+            return float(np.abs(np.linalg.eigvals(self.coupling @ self.dashpots)).max())
         owns = ((link, link.inertia["own"]) for link in self.links)
         return sum(own * link.most_damping(math.sqrt(2 * energy * own)) for link, own in owns)
 

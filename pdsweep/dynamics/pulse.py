@@ -15,11 +15,23 @@ class Pulse(NamedTuple):
     shape: Floats
     length: float
     fall: float = 0.0  # the first part of `length`, which is left out of that mean
+    # The steady load that takes back each impact's whole impulse before it, for as long as that
+    # impact's size needs. Only the stepper can follow it.
+    free_fall: float = 0.0
 
     @property
     def briefest(self) -> float:
         """The length of the shorter of its parts."""
         return min(self.length - self.fall, self.fall or np.inf)
+
+    def fall_time(self, size: float) -> float:
+        """How long the free fall before an impact lasts, if there is one."""
+        return abs(size) / self.free_fall if self.free_fall else 0.0
+
+    def for_size(self, size: float) -> "Pulse":
+        """The one shape that an impact of a given size has, with any free fall."""
+        fall = self.fall_time(size)
+        return self.after_fall(fall) if fall else self._replace(free_fall=0.0)
 
     def after_fall(self, fall: float) -> "Pulse":
         """With a steady force before it that takes back its whole impulse."""

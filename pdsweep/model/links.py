@@ -107,7 +107,7 @@ class LinkKeys(Section):
         acrosses, links = np.eye(masses.size) - np.eye(masses.size, k=-1), []
         for n, (prefix, across) in enumerate(zip(("", ATTACHMENT), acrosses, strict=False)):
             own, kick = across**2 @ (1 / masses), across @ (load / masses)
-            inertia = {"own": own, "other": 1 / masses[0], "kick": kick}
+            inertia = {"own": own, "kick": kick}
             weight = at.get("gravity", 0.0) * masses[n:].sum()
             link = self._link(at, prefix, across, inertia, 0.0 if self._curve(prefix) else None)
             link = link.carrying(weight)

@@ -220,7 +220,7 @@ def grow(
                 _copy(windows, row - SEEDS, n, row, n)
                 continue
             moved += 1
-            for j in range(2):
+            for j in range(len(links)):
                 reaches[j, 0] = min(reaches[j, 0], links[j].least[n])
                 reaches[j, 1] = max(reaches[j, 1], links[j].most[n])
         _restore(windows.background[row - SEEDS], refused, windows.background[row])

@@ -116,6 +116,7 @@ def run_subsets(
 ) -> Run:
     """A longer run from the same random numbers begins with the same stages."""
     check_stop()
-    run = Run(np.empty((stages, len(KINDS), EDGES.size), np.float32), np.zeros((stages, 2, 2)))
+    reaches = np.zeros((stages, len(window.holds), 2))
+    run = Run(np.empty((stages, len(KINDS), EDGES.size), np.float32), reaches)
     _descend(window, prior, Windows.blank(window, prior), unit, random, run)
     return run
