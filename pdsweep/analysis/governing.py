@@ -15,6 +15,7 @@ from pdsweep.measures import Peak
 from pdsweep.model.limits import Limit, Wanted
 
 RISKS = (0.99, 0.9, 0.7, 0.5, 0.3, 0.1, 0.03, 0.01, 1e-3, 1e-4, 1e-5, 1e-6)
+DRAWN_TO = 0.03  # the precision of a simulated tail's other points
 RARER = 10  # a simulated tail goes this many times further than its limit's risk
 
 
@@ -103,7 +104,9 @@ class Reviewed:
         at = {dim: [place] for dim, place in worst.positions.items() if dim not in mixed}
         risks = [risk for risk in RISKS if risk >= peak.risk / RARER and risk != peak.risk]
         wanted = [Wanted(replace(peak, risk=risk)) for risk in risks]
-        estimates = judged(wanted, judgement.selection.isel(at))
+        study = judgement.selection.study
+        rough = study.replace(output=study.output.replace(precision=DRAWN_TO))
+        estimates = judged(wanted, judgement.selection.isel(at).without_results().read_as(rough))
         estimates.append(judgement.by_limit[n].governing[self._index])
         order = np.argsort([*risks, peak.risk])[::-1]
         levels = np.array([(one.value.flat[0], one.high.flat[0]) for one in estimates])[order]

@@ -1,7 +1,7 @@
 """From cells to estimates: split them into parts, choose each measure's method, and run it."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -34,7 +34,7 @@ def estimate_cells(
     rows = np.flatnonzero((due | unexplained).any(axis=1))
     for part in parts_of(study, some_cells(cells, rows)) if rows.size else ():
         for piece in _alike(replace(part, rows=rows[part.rows])):
-            _fill(estimates, wanted, piece)
+            _fill(estimates, wanted, piece, range(len(wanted)))
             _explain(estimates, wanted, piece)
     return estimates
 
@@ -82,23 +82,32 @@ def _measure_in(wanted: Wanted, part: Part) -> BaseMeasure:
     return measure if wanted.rarer == 1 else measure.rarer(wanted.rarer) or measure
 
 
-def _fill(estimates: Estimate, wanted: Sequence[Wanted], part: Part) -> None:
-    """Estimate what is still unknown in a part. Measures that share a method share its work."""
+def _fill(
+    estimates: Estimate,
+    wanted: Sequence[Wanted],
+    part: Part,
+    columns: Iterable[int],
+    after: Method | None = None,
+) -> None:
+    """Estimate what is still unknown of some measures in a part. Those of one method share work."""
     due = np.isnan(estimates.status[part.rows])
     shared: dict[tuple[Method, bool], list[int]] = defaultdict(list)
-    for n in np.flatnonzero(due.any(axis=0)).tolist():
+    for n in (n for n in columns if due[:, n].any()):
         if _is_needed(wanted[n], part):
-            method = choose_method(_measure_in(wanted[n], part), part)
+            method = choose_method(_measure_in(wanted[n], part), part, after)
             shared[method, wanted[n].raised].append(n)
         else:
             estimates[part.rows, n] = Estimate.missing(Cause.NOT_NEEDED)
-    for (method, raised), columns in shared.items():
-        lacking = due[:, columns].any(axis=1)
+    for (method, raised), together in shared.items():
+        lacking = due[:, together].any(axis=1)
         piece = part if lacking.all() else part.some(lacking)
-        piece = replace(piece, is_raised=True) if raised else piece
-        fresh = _at_worst_place(method, [wanted[n] for n in columns], piece)
-        for n, estimate in zip(columns, fresh, strict=True):
+        loaded = replace(piece, is_raised=True) if raised else piece
+        fresh = _at_worst_place(method, [wanted[n] for n in together], loaded)
+        for n, estimate in zip(together, fresh, strict=True):
             estimates[piece.rows, n] = estimate.where(due[lacking, n], estimates[piece.rows, n])
+        given_up = np.isnan(estimates.status[piece.rows][:, together]).any(axis=1)
+        for row in np.flatnonzero(given_up):
+            _fill(estimates, wanted, piece.each()[row], together, after=method)
 
 
 def _at_worst_place(method: Method, wanted: Sequence[Wanted], part: Part) -> list[Estimate]:

@@ -35,7 +35,7 @@ def simulator(study: Study, batch: Batch, channels: Channels) -> Simulator:
             system.modes, system.pulse, spectrum, channels, study.output.statistic
         )
     try:
-        return NonlinearSimulator(system.mechanics(), system.pulse, spectrum, channels)
+        return NonlinearSimulator(system.mechanics(), system.each_pulse, spectrum, channels)
     except OutOfReach as error:
         raise InputError(f"This cell cannot be simulated, since {error}. Try another.") from None
 

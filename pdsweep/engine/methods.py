@@ -53,7 +53,10 @@ class Method:
         raise NotImplementedError
 
     def estimate(self, tasks: Sequence[Task], part: Part) -> list[Estimate]:
-        """Each task's estimate, along the part's cells and the task's places."""
+        """Each task's estimate, along the part's cells and the task's places.
+
+        One that it leaves unknown goes to the next method that serves it.
+        """
         raise NotImplementedError
 
     def solver(self, measure: BaseMeasure, part: Part) -> str:
@@ -126,22 +129,51 @@ class Exact(BySolver):
         return "exact" if part.study.structure.nonlinear else part.study.best_solver
 
 
-class Simulation(Method):
-    """Plain Monte-Carlo simulation, which goes on until the measure is known well enough."""
+class CellByCell(Method):
+    """A simulation, which takes one cell at a time and goes on until it knows enough."""
 
-    words = "Monte-Carlo simulation"
+    def _of_cell(self, tasks: Sequence[Task], cell: Part) -> list[Estimate]:
+        """Each task's estimate along its dofs."""
+        raise NotImplementedError
+
+    def estimate(self, tasks: Sequence[Task], part: Part) -> list[Estimate]:
+        by_cell = [self._of_cell(tasks, cell) for cell in part.each()]
+        by_task = (Estimate.stack(cells).map(np.transpose) for cells in zip(*by_cell, strict=True))
+        return [task.by_place(estimate) for task, estimate in zip(tasks, by_task, strict=True)]
+
+
+class Windows(CellByCell):
+    """Short windows around single impacts. It gives up a measure where they prove the slower."""
+
+    words = "Monte-Carlo simulation of windows around single impacts, unless that proves slower"
+
+    def serves(self, measure: BaseMeasure, part: Part) -> bool:
+        from pdsweep.engine.windowed import suits_windows
+
+        return measure.counter is not None and all(
+            suits_windows(measure, one) for one in part.each()
+        )
+
+    def _of_cell(self, tasks: Sequence[Task], cell: Part) -> list[Estimate]:
+        from pdsweep.engine.windowed import window_measures
+
+        return window_measures(tasks, cell)
+
+
+class Simulation(CellByCell):
+    """Plain Monte-Carlo simulation of long histories."""
+
+    words = "plain Monte-Carlo simulation"
 
     def serves(self, measure: BaseMeasure, part: Part) -> bool:
         from pdsweep.engine.simulated import is_within_reach
 
         return measure.counter is not None and is_within_reach(measure, part)
 
-    def estimate(self, tasks: Sequence[Task], part: Part) -> list[Estimate]:
+    def _of_cell(self, tasks: Sequence[Task], cell: Part) -> list[Estimate]:
         from pdsweep.engine.simulated import simulate_measures
 
-        by_cell = [simulate_measures(tasks, cell) for cell in part.each()]
-        by_task = (Estimate.stack(cells).map(np.transpose) for cells in zip(*by_cell, strict=True))
-        return [task.by_place(estimate) for task, estimate in zip(tasks, by_task, strict=True)]
+        return simulate_measures(tasks, cell)
 
 
 class SubsetSampling(BySolver):
@@ -165,15 +197,24 @@ class NoMethod(Method):
         return [Estimate.missing(Cause.NO_METHOD, (part.size, len(task.places))) for task in tasks]
 
 
-METHODS = (OneShock(), NamedSolver(), Exact(), Simulation(), SubsetSampling(), NoMethod())
+METHODS: tuple[Method, ...] = (
+    OneShock(),
+    NamedSolver(),
+    Exact(),
+    Windows(),
+    Simulation(),
+    SubsetSampling(),
+    NoMethod(),
+)
 
 
-def choose_method(measure: BaseMeasure, part: Part) -> Method:
-    """The cheapest method that can be trusted with a measure in a part.
+def choose_method(measure: BaseMeasure, part: Part, after: Method | None = None) -> Method:
+    """The cheapest method that can be trusted with a measure in a part, or the next `after` one.
 
-    The part's cells must all be linear, or it must be a single cell.
+    One solver must serve all of the part's cells, or it must be a single cell.
     """
-    return next(method for method in METHODS if method.serves(measure, part))
+    untried = METHODS[METHODS.index(after) + 1 :] if after else METHODS
+    return next(method for method in untried if method.serves(measure, part))
 
 
 def may_be_simulated(measure: BaseMeasure, study: Study) -> bool:

@@ -72,7 +72,11 @@ class Part:
 
     def each(self) -> list[Self]:
         """A part for each of its cells."""
-        return [self] if self.size == 1 else [self.some([n]) for n in range(self.size)]
+        return [self] if self.size == 1 else self._each
+
+    @cached_property
+    def _each(self) -> list[Self]:
+        return [self.some([n]) for n in range(self.size)]
 
     def reporting(self, dofs: Sequence[str]) -> Self:
         """The same cells, of a structure that reports other dofs."""

@@ -26,7 +26,8 @@ from pdsweep.measures import BaseMeasure, Peak
 from pdsweep.measures.base import Members
 from pdsweep.model.output import PRECISION
 from pdsweep.model.space import each_cell
-from pdsweep.simulation.survey import Pace, Plan, Probe, Survey
+from pdsweep.simulation.plan import Pace, Plan, Probe
+from pdsweep.simulation.survey import Survey
 from pdsweep.solvers.problem import Status
 
 BUDGET = 3e9  # steps of one lane for a measure, at the usual precision
@@ -54,7 +55,7 @@ class _Job:
 
 def is_within_reach(measure: BaseMeasure, cell: Part) -> bool:
     """Whether the budget of steps allows enough members to show a peak. Any other measure is."""
-    if not isinstance(measure, Peak) or isinstance(plan := _plan(cell), Cause):
+    if not isinstance(measure, Peak) or isinstance(plan := plan_of(cell), Cause):
         return True
     job = _job(measure, None, 0, cell, plan)
     return 5 * job.least <= job.most
@@ -62,7 +63,7 @@ def is_within_reach(measure: BaseMeasure, cell: Part) -> bool:
 
 def simulate_measures(tasks: Sequence[Task], cell: Part) -> list[Estimate]:
     """Each task's estimate along its dofs, in a part of one cell."""
-    plan = _plan(cell)
+    plan = plan_of(cell)
     if isinstance(plan, Cause):
         return [Estimate.missing(plan, len(task.dofs)) for task in tasks]
     jobs = [[_job(task.measure, task.most, dof, cell, plan) for dof in task.dofs] for task in tasks]
@@ -79,7 +80,7 @@ def simulate_measures(tasks: Sequence[Task], cell: Part) -> list[Estimate]:
     return [Estimate.stack([job.estimate for job in own if job.estimate]) for own in jobs]
 
 
-def _plan(cell: Part) -> Plan | Cause:
+def plan_of(cell: Part) -> Plan | Cause:
     """How a cell is simulated, or why it cannot be. Choosing the method asks for it too."""
     if cell not in _PLANS:
         batch = Batcher(cell.study, cell.cells, cell.factor).batch(np.array([0]))
@@ -88,24 +89,34 @@ def _plan(cell: Part) -> Plan | Cause:
             return cause_at_rest(system.mechanics())
         check_overlap(cell.study, each_cell(cell.cells)[0])
         try:
-            _PLANS[cell] = Plan(batch)
+            _PLANS[cell] = Plan(batch, cell.study.has_background)
         except (OutOfReach, InputError):
             _PLANS[cell] = Cause.OUT_OF_REACH
     return _PLANS[cell]
 
 
-def _job(measure: BaseMeasure, limit: float | None, dof: int, cell: Part, plan: Plan) -> _Job:
+def probe_of(measure: BaseMeasure, dof: int, cell: Part) -> tuple[Probe, float]:
+    """What is counted for a measure at one dof, and that signal's value at rest."""
     study, quantities = cell.study, [str(measure.quantity)]
     (channel,) = study.channels([dof], quantities)
     exponent = getattr(measure, "exponent", 0.0)
     probe = Probe(channel, measure.weighted_by, str(measure.counter), exponent)
+    return probe, study.offsets(cell.cells, [dof], quantities).item()
+
+
+def budget_of(cell: Part) -> float:
+    """The most steps of one lane that a measure may take."""
+    return BUDGET * min(max(PRECISION / precision_of(cell.study), 1) ** 2, 10)
+
+
+def _job(measure: BaseMeasure, limit: float | None, dof: int, cell: Part, plan: Plan) -> _Job:
+    probe, offset = probe_of(measure, dof, cell)
     pace = plan.pace(probe, (isinstance(measure, Peak) and measure.duration) or math.inf)
-    most = BUDGET / plan.work(pace) * min(max(PRECISION / precision_of(study), 1) ** 2, 10)
+    most = budget_of(cell) / plan.work(pace)
     least = max(measure.least_members(pace.length), LANES)
     if not isinstance(measure, Peak):
         impacts = float(plan.loads.rate[0]) * pace.length or math.inf
         least = max(least, FEWEST_IMPACTS / impacts, min(USUAL_IMPACTS / impacts, most / 4))
-    offset = study.offsets(cell.cells, [dof], quantities).item()
     return _Job(measure, limit, probe, pace, offset, least, most)
 
 
@@ -143,9 +154,16 @@ def _estimate(job: _Job, survey: Survey, cell: Part, dearer: int) -> Estimate | 
         if not ((settled or fails) and is_plain(estimate, measure, job.limit, cell.study)):
             return None
         estimate = replace(estimate, cause=np.array(float(Cause.STOPPED_EARLY)))
-    # It lies within a table if it is commoner than a motion past the table's end.
+    return checked_for_tables(estimate, measure, survey.off_table / (members * length), cell)
+
+
+def checked_for_tables(
+    estimate: Estimate, measure: BaseMeasure, leaving: float, cell: Part
+) -> Estimate:
+    """A result lies within the tables if it is commoner than `leaving` them, which is a rate."""
     risk = getattr(measure, "risk", 0.5)
     duration = getattr(measure, "duration", cell.study.duration)
-    if survey.off_table / (members * length) * duration > -math.log1p(-risk):
-        return Estimate.of(value, math.inf, Status.DOUBTFUL, Cause.OFF_TABLE, members)
+    if leaving * duration > -math.log1p(-risk):
+        doubt = Status.DOUBTFUL, Cause.OFF_TABLE
+        return Estimate.of(estimate.value, math.inf, *doubt, estimate.members)
     return estimate

@@ -9,6 +9,7 @@ import numpy as np
 from pdsweep.arrays import Floats
 from pdsweep.errors import InputError
 from pdsweep.measures.keys import word
+from pdsweep.measures.weighted import Weighted, widening
 from pdsweep.quantities import QUANTITY_UNITS
 from pdsweep.solvers import AUTO, SOLVERS
 from pdsweep.solvers.problem import Status, cumulants_of
@@ -120,6 +121,23 @@ class BaseMeasure:
         results |= {"variance": variance.clip(0), "skewness": third / scale**1.5}
         values = self.value(results | {"kurtosis": 3 + fourth / scale**2})
         return float(values[0]), float(np.sqrt((count - 1) * values[1:].var()))
+
+    def of_windows(self, windows: Weighted) -> tuple[float, float]:
+        """Its value and its standard error, which is infinite while the windows are too few."""
+        by_row = len(windows.rates) * (windows.sums * windows.rates[:, None]).sum(axis=2)
+        if self.counter == "powers":  # so that a steady value is its own mean
+            by_row /= (windows.rates * windows.lengths).sum()
+        value, error = self.of_members(Members(by_row.T[None], 1.0, windows.offset))
+        return value, error * widening(by_row[:, 3 if self.counter == "powers" else 0])
+
+    def is_hidden_from(self, windows: Weighted, value: float) -> bool:
+        """Whether it may rest on a background that is rarer than any window has met."""
+        return False
+
+    @property
+    def rarity(self) -> float | None:
+        """How many times a second the event comes whose size it is, if it is such a size."""
+        return None
 
     @property
     def adds_up(self) -> bool:

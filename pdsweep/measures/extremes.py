@@ -12,12 +12,14 @@ from pdsweep.dynamics.weighting import WEIGHTINGS
 from pdsweep.measures import keys
 from pdsweep.measures.base import BaseMeasure, Members, Results
 from pdsweep.measures.keys import number, seconds, time_details, weighting_in_words, word
+from pdsweep.measures.weighted import Weighted, level_exceeded, may_hide_in_the_background, on_side
 from pdsweep.quantities import PROBABILITIES, RISKS, SIDES
 from pdsweep.solvers import SOLVERS
 from pdsweep.solvers.problem import Status
 from pdsweep.units import time_in_words
 from pdsweep.words import chance_in_words
 
+RANGE_OF_A_WINDOW = 3.0  # stds, or more, over which a background ranges within a few decay times
 FEWEST_BEYOND = 5  # members that must be expected to exceed a simulated peak
 _DIRECTIONS = {"both": "", "upper": " upwards", "lower": " downwards"}
 
@@ -114,14 +116,30 @@ class Peak(BaseMeasure):
 
     def of_members(self, members: Members) -> tuple[float, float]:
         """Harrell and Davis's quantile of the members' maxima, with Maritz and Jarrett's error."""
-        upper, lower = members.sums[:, 0] + members.offset, members.sums[:, 1] - members.offset
-        maxima = (upper, lower, np.maximum(upper, lower))[SIDES.index(self.side)]
+        maxima = on_side(members.sums[:, 0], members.sums[:, 1], self.side, members.offset)
         beyond = (maxima.size + 1) * self._chance(members.length)
         largest = np.sort(maxima, axis=None)[::-1][: int(beyond + 10 * beyond**0.5) + 20]
         ranks = np.arange(largest.size + 1) / maxima.size
         weights = np.diff(betainc(beyond, maxima.size + 1 - beyond, ranks))
         value = np.average(largest, weights=weights)
         return float(value), math.sqrt(np.average((largest - value) ** 2, weights=weights))
+
+    @property
+    def rarity(self) -> float:
+        assert self.duration
+        return -math.log1p(-self.risk) / self.duration
+
+    def _maxima(self, windows: Weighted) -> Floats:
+        return on_side(windows.sums[:, :1], windows.sums[:, 1:2], self.side, windows.offset)
+
+    def of_windows(self, windows: Weighted) -> tuple[float, float]:
+        return level_exceeded(self._maxima(windows), windows.rates, self.rarity)
+
+    def is_hidden_from(self, windows: Weighted, value: float) -> bool:
+        quiet = windows.sums[:, :2, : windows.quiet]
+        std = float(np.sqrt(np.mean(quiet.sum(axis=1) ** 2))) / RANGE_OF_A_WINDOW
+        maxima = self._maxima(windows)
+        return may_hide_in_the_background(maxima, windows.rates, value, self.rarity, std)
 
     def error(self, results: Results) -> Floats:
         known = SOLVERS[str(self.solver)].peak_error

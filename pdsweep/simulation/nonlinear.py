@@ -27,6 +27,7 @@ from pdsweep.stopping import check_stop
 ANGLE = 0.25  # radians in a step, of the fastest motion under a large load
 STABLE_ANGLE, OVERLOAD = 1.0, 16  # and of that with many times the energy
 LARGE = 3.5  # a large load, in stds of a normal number
+RAREST = 7.0  # and one that no run meets
 SERIES_SUBSTEPS = 32  # a series is for looking at closely, and is short
 COUNTED = 4  # every so many samples go into a histogram
 PIECE, _WINDOW = 2048, 64  # samples in a piece, and pieces for which the load is drawn at once
@@ -160,6 +161,9 @@ class Runs:
         )
         if with_load:
             self.integrator.lanes.report[-1, :, BY_PULSES] = 0.0
+        largest = np.abs(loads.law(cell).at(np.array([-RAREST, RAREST]))).max()
+        strongest = loads.intensity.at(np.array([RAREST]))[0]
+        self._longest_fall = simulator.pulse.fall_time(largest * strongest)
         self._trains = [simulator.train(seed, member, loads, cell) for member in members]
         self._intensities = [simulator.intensity(seed, member, loads) for member in members]
         self._stretches = [simulator.shaking.stretches(seed, member) for member in members]
@@ -207,9 +211,9 @@ class Runs:
         """Those that act before the step `stop`. Those that are over by then are forgotten."""
         end, times, sizes = self._origin + stop * self.step, [], []
         for train, intensity in zip(self._trains, self._intensities, strict=True):
-            train.reach(end + self.step)
+            train.reach(felt := end + self.step + self._longest_fall)
             over = end - self._simulator.pulse.length - 2 * self.step
-            forgotten, begun = train.times.searchsorted([over, end + self.step])
+            forgotten, begun = train.times.searchsorted([over, felt])
             times.append(train.times[:begun])
             sizes.append(train.sizes[:begun] * intensity.at(times[-1]))
             train.forget(forgotten)

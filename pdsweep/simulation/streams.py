@@ -6,12 +6,12 @@ from functools import lru_cache
 
 import numpy as np
 import scipy.fft
-import scipy.signal
 
 from pdsweep.arrays import Complexes, Floats
+from pdsweep.dynamics.forces import LANES
 from pdsweep.dynamics.spectrum import Spectrum
 from pdsweep.errors import InputError
-from pdsweep.simulation.train import BACKGROUND_STREAM, generator
+from pdsweep.simulation.train import BACKGROUND_STREAM, WINDOW_STREAM, generator
 from pdsweep.stopping import check_stop
 
 MARGIN = 8  # samples on each side of a stretch, for interpolation
@@ -94,6 +94,11 @@ class Shaking:
             yield samples
             previous, segment = samples, segment + 1
 
+    def side_by_side(self, seed: int, segment: int) -> np.ndarray:
+        """A periodic segment (sample, lane) of the first signal, in units of its `std`."""
+        unit = (self.amplitudes[0] / (2 * self.std[0] or 1)).astype(np.complex64)
+        return _side_by_side(unit.tobytes(), self._first, self.size, seed, segment)
+
     def analytic(self, seed: int, member: int, start: float, step: float, count: int) -> Complexes:
         """The same signals at any even times, plus i times their Hilbert transform."""
         position = MARGIN + (start + step * np.arange(count)) / self.step
@@ -114,4 +119,16 @@ class Shaking:
 
 @lru_cache(maxsize=2)
 def _chirp(lines: int, count: int, angle: float) -> Callable[[Complexes], Complexes]:
-    return scipy.signal.ZoomFFT(lines, [0, -angle * count], count, fs=2 * np.pi)
+    from scipy.signal import ZoomFFT  # it loads slowly
+
+    return ZoomFFT(lines, [0, -angle * count], count, fs=2 * np.pi)
+
+
+@lru_cache(maxsize=4)  # since the designs of a study meet the same background
+def _side_by_side(amplitudes: bytes, first: int, size: int, seed: int, segment: int) -> np.ndarray:
+    unit = np.frombuffer(amplitudes, np.complex64)
+    random = generator(seed, 0, WINDOW_STREAM, BACKGROUND_STREAM, segment)
+    normal = random.standard_normal((unit.size, 2 * LANES), np.float32).view(np.complex64)
+    lines = np.zeros((size // 2 + 1, LANES), np.complex64)
+    np.multiply(unit[:, None], normal, out=lines[first : first + unit.size])
+    return np.ascontiguousarray(scipy.fft.irfft(lines, axis=0, norm="forward"))

@@ -1,4 +1,4 @@
-"""One member's Poisson train, and the random numbers of all its inputs.
+"""One member's train of impacts, and the random numbers of all its inputs.
 
 They are keyed by (seed, member, stream, segment) alone. So a cell's numbers do not depend on what
 else is simulated, and designs are compared under the same draws.
@@ -6,6 +6,7 @@ else is simulated, and designs are compared under the same draws.
 
 import math
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -13,11 +14,18 @@ from pdsweep.arrays import Floats
 from pdsweep.dynamics.batch import Loads
 from pdsweep.dynamics.sizes import STEADY, Intensity
 
-BACKGROUND_STREAM, IMPULSE_STREAM, INTENSITY_STREAM = range(3)
+BACKGROUND_STREAM, IMPULSE_STREAM, INTENSITY_STREAM, WINDOW_STREAM = range(4)
 
 
 def generator(seed: int, *key: int) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key)))
+
+
+def unit_gaps(random: np.random.Generator, variation: float, shape: Any) -> Floats:
+    """Gamma-distributed times between impacts, with the mean 1 and a std of `variation`."""
+    if variation == 1:
+        return np.asarray(random.standard_exponential(shape))
+    return np.asarray(random.standard_gamma(variation**-2, shape) * variation**2)
 
 
 class Train:
@@ -28,6 +36,7 @@ class Train:
     def __init__(self, seed: int, member: int, loads: Loads, cell: int, start: float) -> None:
         self._random = generator(seed, member, IMPULSE_STREAM)
         self._rate, self._law = loads.rate[cell], loads.law(cell)
+        self._variation = loads.gap_variation[cell]
         self.start, self._last = start, start if self._rate else math.inf
         self.times, self.sizes = np.empty(0), np.empty(0)
 
@@ -35,9 +44,8 @@ class Train:
         """Draw until `times` holds every impulse up to `time`."""
         times, sizes = [self.times], [self.sizes]
         while self._last <= time:
-            times.append(
-                self._last + np.cumsum(self._random.standard_exponential(self.BATCH)) / self._rate
-            )
+            gaps = unit_gaps(self._random, self._variation, self.BATCH)
+            times.append(self._last + np.cumsum(gaps) / self._rate)
             sizes.append(self._law.at(self._random.standard_normal(self.BATCH)))
             self._last = times[-1][-1]
         if len(times) > 1:

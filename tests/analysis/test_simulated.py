@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import pdsweep as ps
-from pdsweep.engine import simulated
+from pdsweep.engine import methods
 
 LIMITS = {"peak displacement 0.5 lower": "45 mm", "vdv": 12}
 
@@ -28,9 +28,11 @@ def seats(limits=LIMITS, stiffness=(2e4, 5e4), **output):
 
 @pytest.fixture
 def simulations(monkeypatch):
-    calls, real = [], simulated.simulate_measures
+    calls, real = [], methods.CellByCell.estimate
     monkeypatch.setattr(
-        simulated, "simulate_measures", lambda *given: calls.append(1) or real(*given)
+        methods.CellByCell,
+        "estimate",
+        lambda *given: calls.append(given[2].cells["stiffness"][0]) or real(*given),
     )
     return calls
 
@@ -42,18 +44,18 @@ def vdv(study):
 def test_an_archive_holds_them_and_grows(tmp_path, simulations):
     store = tmp_path / "a.zarr"
     ds = ps.run(seats(), store, progress=False)
-    assert len(simulations) == 2 and (ds.status == ps.Status.INVALID).all()
+    assert len(set(simulations)) == 2 and (ds.status == ps.Status.INVALID).all()
     found = ps.assess(ds)
     ps.report(store, tmp_path / "a.html")
     ps.export(store, tmp_path / "a.nc")
     ps.export(store, tmp_path / "a.csv")
     assert ps.assess(ps.open_archive(tmp_path / "a.nc")).equals(found)
-    assert len(simulations) == 2 and ps.verify(store) == []
+    assert len(set(simulations)) == 2 and ps.verify(store) == []
     assert found.passes.values.tolist() == [False, True] and found.equals(ps.assess(seats()))
     assert (xr.open_zarr(store).measured.sel(goal_field="members") >= 32).all()
     simulations.clear()
     grown = ps.run(seats(stiffness=[1e4]), store, progress=False)
-    assert len(simulations) == 1
+    assert len(set(simulations)) == 1
     np.testing.assert_array_equal(ps.assess(grown).value[1:], found.value)
     other = ps.run(seats({"spine": "2 MPa"}, seed=3), store, progress=False)
     simulations.clear()

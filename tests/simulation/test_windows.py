@@ -1,0 +1,103 @@
+"""Windows around single impacts, against the exact law and against long plain runs."""
+
+import numpy as np
+import pytest
+
+import pdsweep as ps
+from pdsweep.dynamics.batch import Loads
+from pdsweep.dynamics.sizes import STEADY, Intensity
+from pdsweep.engine import methods, simulated
+from pdsweep.simulation.windows import QUIET, Span, Windows
+
+SHAKING = {"kind": "measured", "frequency": [0.5, 8], "unit": "(m/s^2)^2/Hz"}
+SLAMS = {"rate": 0.05, "amplitude": 8, "distribution": "exponential", "pulse_length": 0.1}
+PEAK = "peak displacement 0.1"
+
+
+def mount(impulses=(), density=0.001, duration=3600, **structure):
+    return ps.Study(
+        structure={"natural_frequency": 3, "damping_ratio": 0.3} | structure,
+        background=SHAKING | {"density": [density] * 2},
+        impulses=SLAMS | dict(impulses),
+        output={"quantities": "displacement", "duration": duration, "pdf": False},
+    )
+
+
+def values(study, *measures):
+    ds = ps.sweep(study)
+    return np.array([ps.Measure.parse(text).of(ds).values.item() for text in measures])
+
+
+@pytest.fixture
+def plain_runs(monkeypatch):
+    calls, real = [], simulated.simulate_measures
+    monkeypatch.setattr(
+        simulated, "simulate_measures", lambda *given: calls.append(1) or real(*given)
+    )
+    return calls
+
+
+@pytest.mark.parametrize("variation", [0.4, 1.0, 1.6])
+@pytest.mark.parametrize("intensity", [STEADY, Intensity(0.5)])
+def test_every_moment_and_every_impact_is_counted_once(variation, intensity):
+    one = np.ones(1)
+    loads = Loads(
+        np.zeros(1, int), 3 * one, one, np.inf * one, 0.7 * one, intensity, variation * one
+    )
+    drawn = Windows(loads, Span(1.0, 0.3, 1.5, 0.8), 14.0, seed=0).draw(0, 8000)
+    owned = np.diff(drawn.owned, axis=1)[:, 0]
+    assert (drawn.rates * owned).sum(axis=1).mean() == pytest.approx(1, rel=0.02)
+    assert drawn.rates[:, QUIET:].sum(axis=1).mean() == pytest.approx(0.7, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"impulses": {"rate": 2.0}},
+        {"impulses": {"distribution": "normal", "amplitude": 2, "spread": 6}},
+        {"impulses": {"rate": 1e-3}, "duration": 1e6},
+    ],
+    ids=["apart", "crowded", "of both signs", "rare"],
+)
+def test_a_spring_that_is_all_but_linear_gives_the_exact_law(changes, plain_runs):
+    measures = (PEAK, "rms displacement", "vdv")
+    ratios = values(mount(cubic=1e-6, **changes), *measures) / values(mount(**changes), *measures)
+    np.testing.assert_allclose(ratios, 1, atol=0.05)
+    assert not plain_runs or "duration" not in changes
+
+
+@pytest.mark.parametrize("sizes", [{}, {"distribution": "normal", "amplitude": 2, "spread": 6}])
+def test_damage_is_that_of_one_long_history(sizes, monkeypatch):
+    study = mount(sizes | {"rate": 0.3}, cubic=300.0)
+    study = study.replace(output=study.output.replace(precision=0.03))
+    chosen = values(study, "damage displacement 4")
+    monkeypatch.setattr(methods.Windows, "serves", lambda *_: False)
+    assert chosen == pytest.approx(values(study, "damage displacement 4"), rel=0.13)
+
+
+def test_a_stop_that_only_two_impacts_reach(monkeypatch):
+    one_size = {"distribution": "normal", "rate": 0.08}
+    reach = values(mount(one_size), "shock displacement")[0]
+    study = mount(one_size, duration=600, lower_gap=1.15 * reach, lower_stiffness=3e4)
+    measures = ("peak absolute-acceleration 0.1", "spine")
+    by_windows = values(study, *measures)
+    monkeypatch.setattr(methods.Windows, "serves", lambda *_: False)
+    np.testing.assert_allclose(by_windows, values(study, *measures), rtol=0.06)
+    assert by_windows[0] > 1.5 * values(study, "shock absolute-acceleration")[0]
+
+
+def test_a_background_that_rivals_the_impacts_is_not_missed():
+    changes = {"impulses": {"rate": 1e-3, "amplitude": 1, "largest": 4}, "density": 0.1}
+    exact = values(mount(duration=1e5, **changes), PEAK)
+    assert values(mount(duration=1e5, cubic=1e-6, **changes), PEAK) == pytest.approx(
+        exact, rel=0.05
+    )
+
+
+def test_a_measure_is_the_same_whatever_is_simulated_beside_it():
+    study = mount(friction=0.3)
+    measures = [PEAK, "vdv", "spine"]
+    alone = values(study, *measures)
+    together = ps.assess(study, dict(zip(measures, alone, strict=True)))
+    np.testing.assert_array_equal(together.value.values.ravel(), alone)
