@@ -16,7 +16,7 @@ from common import in_fresh_process, seconds, show
 
 import pdsweep as ps
 
-BOX = Path(ps.__file__).parent / "examples/box.toml"
+BOX = Path(__file__).with_name("mounts.toml")
 
 
 def catalogue_of(count):

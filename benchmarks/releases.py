@@ -14,6 +14,7 @@ import dask
 import numpy as np
 from common import grid, seconds, show
 from designs import own_structures, stiff_mounts
+from jobs import catalogue_of
 from sampled import STOPS
 from sampled import study as sampled_study
 from threadpoolctl import threadpool_limits
@@ -21,6 +22,7 @@ from threadpoolctl import threadpool_limits
 import pdsweep as ps
 
 HERE = Path(__file__).parents[1]
+BOAT = ps.Study.from_file(HERE / "benchmarks/seats.toml")
 
 
 def truck(frequencies, ratios):
@@ -66,9 +68,46 @@ def solving(study, name="status"):
     return lambda: ps.sweep(study)[name].variable.compute()
 
 
-def reporting():
+def judging(study):
+    def run_and_judge():
+        with tempfile.TemporaryDirectory() as store:
+            ps.assess(ps.run(study, store, progress=False))
+
+    return run_and_judge
+
+
+def six_seats():
+    """A front has no limits, so both measures are simulated to their full precision."""
+    study = BOAT.with_values(mass=85, stiffness=[1.5e4, 2.5e4, 4e4], damping=[2e3, 4e3])
+    ds = ps.sweep(study.replace(goal=None))
+    return lambda: ps.pareto(ds, "vdv", "peak displacement 0.1 lower")
+
+
+def snubbed():
+    stops = {"upper_gap": 0.012, "lower_gap": 0.012, "upper_stiffness": 2e6, "lower_stiffness": 2e6}
+    mounts = ps.Oscillator(mass=20, natural_frequency=[10, 12, 15, 20], damping_ratio=0.15, **stops)
+    ds = ps.sweep(truck(10, 0.1).replace(structure=mounts, intensity=None))
+    return lambda: ps.Measure.parse("peak absolute-acceleration 0.1").of(ds).compute()
+
+
+def gaussian_peaks():
+    study = ps.Study(
+        structure=ps.Oscillator(natural_frequency=np.geomspace(10, 1000, 2000), quality=10),
+        background=ps.Measured(frequency=[5, 2000], density=[0.04, 0.04], unit="g^2/Hz"),
+        output=ps.Output(
+            solvers="exact",
+            quantities="absolute-acceleration",
+            pdf=False,
+            probabilities=1e-6,
+            risks=0.1,
+        ),
+    )
+    return solving(study, "peak")
+
+
+def reporting(study):
     folder = tempfile.mkdtemp()
-    ps.run(own_file("workflows/mounts.toml"), f"{folder}/a.zarr", progress=False)
+    ps.run(study, f"{folder}/a.zarr", progress=False)
     return lambda: ps.report(f"{folder}/a.zarr", f"{folder}/a.html")
 
 
@@ -87,7 +126,13 @@ ROWS = {
     # How many runs a cell needs is partly luck, so these two rows have several.
     "sampled, light": lambda: solving(sampled_study(damping=[0.02, 0.021], rate=1e-3)),
     "sampled, stops": lambda: solving(sampled_study(damping=[0.5, 0.6, 0.7, 0.8], **STOPS)),
-    "report": reporting,
+    "report": lambda: reporting(own_file("workflows/mounts.toml")),
+    "six seats": six_seats,
+    "boat": lambda: judging(BOAT),
+    "boat's report": lambda: reporting(BOAT),
+    "snubbers": snubbed,
+    "twenty mounts": lambda: judging(catalogue_of(20)),
+    "gaussian peaks": gaussian_peaks,
     "simulated seats": lambda: solving(seats(), "ensemble"),
     "many structures": lambda: solving(own_structures(10)),
     "many loads": lambda: solving(grid(8, 4)),

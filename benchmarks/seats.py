@@ -21,7 +21,7 @@ ROOT = Path(__file__).parents[1]
 
 
 def seats():
-    study = ps.Study.from_file(ROOT / "pdsweep/examples/boat.toml")
+    study = ps.Study.from_file(ROOT / "benchmarks/seats.toml")
     return study.with_values(stiffness=np.geomspace(1e4, 6e4, 4), damping=np.geomspace(800, 4e3, 4))
 
 

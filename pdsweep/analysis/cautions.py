@@ -141,6 +141,7 @@ def _failures(
     measure = reduce(lambda measure, reading: reading.measure(measure), readings, limit.measure)
     rows = [np.unique(positions) for positions in np.nonzero(designs)] if choices else []
     some = selection.isel(dict(zip(choices, rows, strict=True))).read_as(study)
+    some = some.without_results()
     harsher = replace(limit, measure=measure)
     estimates = judged([harsher.wanted], some)
     (standing,) = Judgement(some, some.conditions.choosing(choices), [harsher], estimates).by_limit

@@ -24,7 +24,7 @@ from pdsweep.archive.repairing import repair, restore_root
 from pdsweep.archive.swapping import swap_in
 from pdsweep.archive.workers import Writer, writing
 from pdsweep.engine.corrections import corrections
-from pdsweep.engine.cost import check_affordable, solving_seconds
+from pdsweep.engine.cost import check_affordable
 from pdsweep.engine.layout import Layout
 from pdsweep.model.doubts import warn_of
 from pdsweep.model.regrid import merged
@@ -101,14 +101,11 @@ def _compute(writer: Writer, layout: Layout) -> None:
         writer.say(f"{cells - todo:,} of {cells:,} cells are already there.")
     if tasks:
         place.check_room(todo * layout.cell_bytes)
-        writer.say_how_long(
-            "Sampling" if layout.study.sampled else "Solving", solving_seconds(layout.study, todo)
-        )
         state = state.without(key for work, _ in tasks for key in chunks.block_keys(work.block))
         writer.claim.publish(state.file())
         checksums = dict(state.checksums)
         with _noting_a_first_run(writer, layout.study):
-            for work, ends in writer.finish(compute_block, tasks):
+            for work, ends in writer.finish(compute_block, tasks, what="Solving"):
                 checksums |= zip(
                     chunks.block_keys(work.block), ends.hex(" ", 4).split(), strict=False
                 )

@@ -36,6 +36,7 @@ Task = TypeVar("Task")
 # those within its target duration, which is 5 s by default. A scheduler needs about that long to
 # hand out 1,400 tasks, so this many ask for all the threads that it can feed, however short a task.
 BACKLOG = 2000
+TIMED_FOR = 2.0  # seconds at least, before a run says how long it will take
 
 
 @dataclass(frozen=True)
@@ -101,9 +102,11 @@ class Writer:
         function: Callable[[Job, Task], Any],
         tasks: Sequence[tuple[Task, int]],
         under: str = "",
+        what: str = "",
     ) -> Iterator[tuple[Task, Any]]:
-        """Yield each task and its result, once it is done. `tasks` pairs each with its number of
-        cells.
+        """Yield each task and its result, once it is done. `tasks` pairs each with its cells.
+
+        If the work has a name, `what`, its first few tasks are timed to say how long it will take.
         """
         job, waiting = Job(self.claim, under), iter(tasks)
         flying: dict[Any, tuple[Task, int]] = {}
@@ -113,6 +116,7 @@ class Writer:
             total = sum(cells for _, cells in tasks)
             starting = "starting (new workers compile first)" if self.client else "starting"
             bar = progress.add_task(starting, total=total)
+            pace = _Pace(self, what, total)
             while True:
                 more = list(itertools.islice(waiting, max(pool.room() - len(flying), 0)))
                 started = pool.submit(function, job, [task for task, _ in more])
@@ -123,6 +127,7 @@ class Writer:
                     done, cells = flying.pop(future)
                     yield done, future.result()
                     progress.update(bar, advance=cells, description="cells")
+                    pace.note(cells)
 
     def _progress(self) -> Progress:
         return Progress(
@@ -133,6 +138,26 @@ class Writer:
             console=self.console,
             disable=self.console.quiet,
         )
+
+
+class _Pace:
+    """Says once how long the rest will take. Each thread's first task may have had to compile."""
+
+    def __init__(self, writer: Writer, what: str, cells: int) -> None:
+        self._writer, self._what, self._left = writer, what, cells
+        self._finished: list[tuple[float, int]] = []  # when, and the cells that were then left
+        self._threads = writer.threads
+
+    def note(self, cells: int) -> None:
+        self._left -= cells
+        self._finished.append((time.monotonic(), self._left))
+        if not self._what or len(self._finished) < 2 * self._threads:
+            return
+        (start, before), (now, left) = self._finished[self._threads - 1], self._finished[-1]
+        if now - start > TIMED_FOR:
+            wall = (now - start) * left / (before - left)
+            self._writer.say_how_long(self._what, wall * self._writer.threads)
+            self._what = ""
 
 
 @contextmanager

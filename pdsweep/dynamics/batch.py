@@ -1,6 +1,6 @@
 """A batch of cells as numbers: what the solvers and the simulation are both given."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ class System(NamedTuple):
     mechanics: Callable[[], Mechanics]  # made on demand, since most solvers need only the modes
     pulse: Pulse
     rho_c: float
+    each_pulse: Pulse  # as simulation takes it. With a free fall, `pulse` is the mean impact's
 
 
 class Loads(NamedTuple):
@@ -31,6 +32,7 @@ class Loads(NamedTuple):
     largest: Floats
     rate: Floats
     intensity: Intensity
+    gap_variation: Floats  # of the times between impacts. It is 1 for a Poisson train
 
     def law(self, cell: int) -> SizeLaw:
         sizes = (float(values[cell]) for values in (self.mean, self.spread, self.largest))
@@ -53,7 +55,30 @@ class Batch(NamedTuple):
     def system_of_cell(self) -> Ints:
         return self.system_of_group[self.group_of_cell]
 
+    def side_by_side(self, rows: Sequence[Sequence[int]]) -> "Batch":
+        """The same linear cells once for each of some dofs, as if each were a structure of its own.
+
+        `rows` are the reported rows that each copy keeps. A kernel then does them all in one call.
+        """
+        copies = np.arange(len(rows))[:, None]
+        systems = [
+            system._replace(modes=system.modes._replace(residues=system.modes.residues[list(kept)]))
+            for kept in rows
+            for system in self.systems
+            if system.modes
+        ]
+        loads = (
+            np.tile(one, len(rows)) if isinstance(one, np.ndarray) else one for one in self.loads
+        )
+        return Batch(
+            systems,
+            (self.system_of_group + len(self.systems) * copies).ravel(),
+            self.spectra * len(rows),
+            (self.group_of_cell + len(self.spectra) * copies).ravel(),
+            Loads(*loads),  # type: ignore[arg-type]
+        )
+
     def moves(self, dof: int) -> Bools:
         """Whether the load moves a dof at all, in each cell of a linear batch."""
-        moved = [bool(one.modes and one.modes.residues[dof].any()) for one in self.systems]
+        moved = [bool(one.modes and any(one.modes.residues[dof].tolist())) for one in self.systems]
         return np.array(moved)[self.system_of_cell]

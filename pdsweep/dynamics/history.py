@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from pdsweep.arrays import Complexes, Floats
+from pdsweep.arrays import Complexes, Floats, Ints
 from pdsweep.dynamics.forcing import force_modes
 from pdsweep.dynamics.modes import PUSHED, Channels, Modes
 from pdsweep.dynamics.pulse import Pulse
@@ -42,18 +43,29 @@ def _step(poles: Complexes, amplitudes: Complexes) -> float:
     return ANGLE / float(np.abs(poles[sizes >= FADED * sizes.max()]).max())
 
 
-def longest_vector(
-    modes: Modes, channels: Channels, pulse: Pulse, sizes: Floats, rest: Floats
-) -> float:
-    """The greatest length of the vector of some channels, under a pulse of any of the `sizes`.
+class Vectors(NamedTuple):
+    """Channels that are the components of some vectors, one vector after another."""
 
-    `rest` is the vector at rest. The length is NaN if the structure rings for too long to follow.
+    channels: Channels
+    starts: Ints  # of each vector, among the channels
+    rest: Floats  # of each channel
+
+    def lengths(self, motion: Floats) -> Floats:
+        """Each vector's length, from the motion (channel, ...) about rest."""
+        squares = (motion.T + self.rest).T ** 2
+        return np.sqrt(np.add.reduceat(squares, self.starts, axis=0))
+
+
+def longest_vectors(modes: Modes, vectors: Vectors, pulse: Pulse, sizes: Floats) -> Floats:
+    """The greatest length of each vector, under a pulse of any of the `sizes`.
+
+    They are NaN if the structure rings for too long to follow.
     """
-    longest = float(np.linalg.norm(rest))
-    for _, values, bounds in pieces(modes, channels, pulse):
-        vectors = rest[:, None, None] + values[..., None] * sizes
-        longest = max(longest, float(np.linalg.norm(vectors, axis=0).max()))
-        still_possible = np.linalg.norm(np.abs(rest) + bounds * np.abs(sizes).max())
-        if still_possible <= longest * (1 + 1e-4):
+    longest = vectors.lengths(np.zeros(vectors.rest.size))
+    for _, values, bounds in pieces(modes, vectors.channels, pulse):
+        for size in sizes:
+            longest = np.maximum(longest, vectors.lengths(size * values).max(axis=1))
+        still_possible = vectors.lengths(np.copysign(bounds * np.abs(sizes).max(), vectors.rest))
+        if (still_possible <= longest * (1 + 1e-4)).all():
             return longest
-    return math.nan
+    return longest * math.nan

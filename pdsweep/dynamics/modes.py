@@ -6,7 +6,6 @@ pair only the upper pole is kept, with its residue doubled.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -23,8 +22,7 @@ DRIVE = -1  # in place of a dof: the coordinate whose velocity an impulse adds t
 Channels = list[tuple[int, str]]  # each a reported dof's position, and a quantity
 
 
-@dataclass(frozen=True)
-class Modes:
+class Modes(NamedTuple):
     poles: Complexes
     residues: Complexes  # (reported dof, mode)
     drive: Complexes  # residues of b.x / (b.M^-1 b), whose velocity an impulse adds to
@@ -77,6 +75,18 @@ def oscillator_modes(damping: float, stiffness: float, gains: Sequence[float] = 
     scaled = [gain * residue for gain in gains for residue in residues]
     rows = np.array([*poles, *residues, *scaled], complex).reshape(-1, len(poles))
     return Modes(rows[0], rows[2:], rows[1])
+
+
+def ringing_modes(damping: Floats, stiffness: Floats, gains: Floats) -> list[Modes | None]:
+    """`oscillator_modes` of many, with gains (oscillator, dof); None where one does not ring."""
+    half = damping / 2
+    rings = half * half - stiffness < -1e-10 * stiffness
+    frequency = np.sqrt(np.where(rings, stiffness - half * half, 1.0))
+    poles, drive = (1j * frequency - half)[:, None], (-1j / frequency)[:, None]
+    each = zip(poles, gains[..., None] * drive[:, None], drive, rings.tolist(), strict=True)
+    return [
+        Modes(pole, residues, own) if ringing else None for pole, residues, own, ringing in each
+    ]
 
 
 def superposed(frequencies: Floats, ratios: Floats, participation: Floats, shapes: Floats) -> Modes:

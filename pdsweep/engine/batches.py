@@ -1,7 +1,7 @@
 """From cells' parameters to batches of numbers, ordered so that each piece of work is done once."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache, partial
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from pdsweep.arrays import Floats, Ints
 from pdsweep.dynamics.batch import Batch, Loads, System
 from pdsweep.dynamics.mechanics import Mechanics
+from pdsweep.dynamics.modes import Modes
 from pdsweep.dynamics.sizes import DISTRIBUTIONS, FIXED_SPREADS, STEADY, Intensity
 from pdsweep.dynamics.spectrum import Spectrum
 from pdsweep.model.space import Cells, each_cell, some_cells
@@ -40,7 +41,7 @@ class Batcher:
         self._system, self._group = np.empty((2, self._order.size), int)
         self._system[self._order] = changed[: len(structural)].any(axis=0).cumsum()
         self._group[self._order] = changed[: -len(load)].any(axis=0).cumsum()
-        self._shaking, self._forced = shaking, study.forced
+        self._shaking, self._forced, self._is_shaken = shaking, study.forced, study.has_background
         self._spectra: dict[tuple[float, ...], tuple[Spectrum, float]] = {}
 
     def batches(self, most_groups: int = MOST_GROUPS) -> list[Ints]:
@@ -67,11 +68,13 @@ class Batcher:
             self._system[rows[firsts]], return_index=True, return_inverse=True
         )
         groups = each_cell(some_cells(self.cells, rows[firsts]))
-        spectra, units = zip(*map(self._background, groups), strict=True)
+        systems = self._systems(some_cells(self.cells, rows[firsts[new_systems]]))
+        each = zip(groups, system_of_group.tolist(), strict=True)
+        spectra, units = zip(*(self._background(at, systems[n]) for at, n in each), strict=True)
         per_size = [self.study.impulses.impulse_per_size(at, self._forced) for at in groups]
         intensity = self.study.intensity.at(groups[0]) if self.study.intensity else STEADY
         return Batch(
-            systems=[self._system_at(groups[group]) for group in new_systems],
+            systems=systems,
             system_of_group=system_of_group,
             spectra=list(spectra),
             group_of_cell=group_of_cell,
@@ -84,6 +87,7 @@ class Batcher:
         """`scale` turns the study's sizes into impulses on the right-hand side."""
         impulses = self.study.impulses
         usual = {"law": DISTRIBUTIONS.index(impulses.distributions[0]), "largest": np.inf}
+        usual["gap_variation"] = 1.0
         cells = {name: np.full(rows.size, value) for name, value in usual.items()}
         cells |= {name: values[rows] for name, values in self.cells.items()}
         mean, spread = cells[impulses.size_key], cells["spread"]
@@ -98,24 +102,35 @@ class Batcher:
             largest=np.abs(scale) * cells["largest"],
             rate=cells["rate"],
             intensity=intensity,
+            gap_variation=cells["gap_variation"],
         )
 
-    def _system_at(self, at: Mapping[str, float]) -> System:
-        structure = self.study.structure
-        mechanics: Callable[[], Mechanics] = partial(structure.mechanics, at, self._forced)
+    def _systems(self, cells: Cells) -> list[System]:
+        structure, forced, each = self.study.structure, self._forced, each_cell(cells)
+        mechanics: list[Callable[[], Mechanics]] = [
+            partial(structure.mechanics, at, forced) for at in each
+        ]
+        modes: Sequence[Modes | None]
         if structure.nonlinear:  # every method asks again, and finding its rest is a search
-            mechanics = cache(mechanics)
-        modes = (
-            None
-            if structure.nonlinear and mechanics().nonlinear_links
-            else structure.modes(at, self._forced)
-        )
-        return System(modes, mechanics, self.study.impulses.pulse_at(at), at["rho_c"])
+            mechanics = list(map(cache, mechanics))
+            modes = [
+                None if own().nonlinear_links else structure.modes(at, forced)
+                for at, own in zip(each, mechanics, strict=True)
+            ]
+        else:
+            modes = structure.modes_of_cells(cells, forced)
+        pulses = map(self.study.impulses.pulse_at, each)
+        return [
+            System(own_modes, own_mechanics, pulse, at["rho_c"], pulse)
+            for own_modes, own_mechanics, pulse, at in zip(
+                modes, mechanics, pulses, each, strict=True
+            )
+        ]
 
-    def _background(self, at: Mapping[str, float]) -> tuple[Spectrum, float]:
+    def _background(self, at: Mapping[str, float], system: System) -> tuple[Spectrum, float]:
         """The load's spectrum, and the unit in which the impulses are given."""
-        if not self.study.has_background:
-            return self._faint(at), 1.0
+        if not self._is_shaken:
+            return self._faint(at, system), 1.0
         if (key := tuple(at[name] for name in self._shaking)) not in self._spectra:
             background = self.study.background
             unit = background.base_velocity_std(at) if self.study.impulses.relative else 1.0
@@ -123,9 +138,10 @@ class Batcher:
             self._spectra[key] = load if self._factor == 1 else load.times(self._factor), unit
         return self._spectra[key]
 
-    def _faint(self, at: Mapping[str, float]) -> Spectrum:
+    def _faint(self, at: Mapping[str, float], system: System) -> Spectrum:
         """Every solver measures the response in stds of the background, so it needs some."""
-        impulses, poles = self.study.impulses, self.study.structure.modes(at, self._forced).poles
+        impulses = self.study.impulses
+        poles = (system.modes or self.study.structure.modes(at, self._forced)).poles
         size = math.hypot(at[impulses.size_key], at["spread"]) or 1.0
         slowest, fastest = np.abs(poles).min(), np.abs(poles).max()
         felt = size * impulses.impulse_per_size(at, self._forced)

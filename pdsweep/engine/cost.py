@@ -1,6 +1,5 @@
 """Roughly how long work takes on one core, and the work that would never end."""
 
-import math
 from contextlib import suppress
 
 import numpy as np
@@ -9,22 +8,9 @@ from pdsweep.engine.methods import may_be_simulated
 from pdsweep.errors import InputError
 from pdsweep.model.parameters import every
 from pdsweep.model.study import Study
-from pdsweep.solvers import SOLVERS
 
-# Seconds, from the benchmarks.
-LINEAR_CHANNEL, NONLINEAR_CELL, LINEAR_STEP, NONLINEAR_STEP = 2e-4, 0.01, 2e-8, 4e-8
-MEASURED_CELL = 1.0
+LINEAR_STEP, NONLINEAR_STEP = 2e-8, 4e-8  # seconds, from the benchmarks
 MOST_OVERLAPPING = 100  # impacts within one decay time, for `sampled`
-
-
-def solving_seconds(study: Study, cells: int) -> float:
-    structure = study.structure
-    channels = len(study.output.quantities) * len(structure.dof_labels or [0])
-    sampling = sum(SOLVERS[name].seconds for name in study.solvers) * (1 + structure.nonlinear)
-    sampling *= structure.dof_count / math.sqrt(every(study.impulses.rate).size)  # rates share runs
-    each = LINEAR_CHANNEL * max(structure.dof_count / 4, 1) + sampling
-    measuring = MEASURED_CELL * _simulates(study)
-    return cells * (channels * each + NONLINEAR_CELL * structure.nonlinear + measuring)
 
 
 def simulating_seconds(study: Study, simulated_time: float) -> float:

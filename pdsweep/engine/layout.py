@@ -110,7 +110,9 @@ class Layout:
             most = min(self.space.axes["rate"].size if "rate" in self.dims else 1, 64)
         if any(may_be_simulated(one.measure, self.study) for one in self.measures.values()):
             most = min(most, 2)
-        budget = min(max(self.space.size // 16, 64), most, max(2**25 // self.cell_bytes, 1))
+        is_gaussian = not (self.study.has_impulses or structure.dof_labels or self.study.rows)
+        fewest = 512 if is_gaussian else 64  # so that a block outweighs its own handling
+        budget = min(max(self.space.size // 16, fewest), most, max(2**25 // self.cell_bytes, 1))
         chunks = dict.fromkeys(self.dims, 1)
         shared = [dim for dim in SHARING if dim in chunks]
         for dim in [*shared, *(dim for dim in reversed(self.dims) if dim not in shared)]:

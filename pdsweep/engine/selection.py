@@ -130,6 +130,11 @@ class Selection:
         """Some of its cells."""
         return replace(self, ds=self.ds.isel(positions))
 
+    def without_results(self) -> Self:
+        """The same cells with no stored numbers to check. A mask stays, with those that show it."""
+        is_masked = "status" in self.ds and self.ds["status"].dtype.kind == "f"
+        return self if is_masked else replace(self, ds=self.ds.drop_vars(list(self.ds.data_vars)))
+
     def read_as(self, study: Study) -> Self:
         """The same cells, of a study that differs only in what changes no solver's result."""
         return replace(self, study=study)

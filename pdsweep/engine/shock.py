@@ -19,7 +19,7 @@ from pdsweep.engine.causes import Cause, cause_at_rest
 from pdsweep.engine.estimate import Estimate
 from pdsweep.engine.part import Part
 from pdsweep.engine.request import Request
-from pdsweep.engine.solve import channels_of
+from pdsweep.engine.solve import Asked, channels_of
 from pdsweep.errors import InputError
 from pdsweep.measures import BaseMeasure
 from pdsweep.model.rigid_body import RigidBody
@@ -58,6 +58,8 @@ def _senses(part: Part) -> Floats:
 
 def _batches(part: Part) -> Iterator[tuple[np.ndarray, Batch, Floats]]:
     """The rows of each batch among the part's cells, the batch, and each cell's impulse."""
+    if not part.study.impulses.strikes:
+        return
     batcher = Batcher(part.study, part.cells, part.factor)
     for rows in batcher.batches():
         batch = batcher.batch(rows)
@@ -73,9 +75,9 @@ def _travels(
     for rows, batch, sizes in _batches(part):
         system = batch.systems[0]
         if system.modes:
-            for n, channel in enumerate(channels_of(part.study, batch, request)):
-                assert isinstance(channel, LinearChannel)
-                travels[rows, n] = _superposed(channel, batch, np.outer(sizes, senses))
+            for asked in channels_of(part.study, batch, request):
+                every_size = np.outer(sizes, senses)[asked.cells]
+                travels[rows[asked.cells], asked.dofs] = _superposed(asked, every_size)
             continue
         channels = part.study.channels(dofs, [quantity])
         for row, size in zip(rows, sizes, strict=True):
@@ -83,13 +85,15 @@ def _travels(
     return travels, causes
 
 
-def _superposed(channel: LinearChannel, batch: Batch, sizes: Floats) -> Floats:
+def _superposed(asked: Asked, sizes: Floats) -> Floats:
     """The travels (cell, upwards or downwards) under the worst of the `sizes` (cell, sense)."""
+    channel = asked.channel
+    assert isinstance(channel, LinearChannel)
     facts = channel.responses.facts[channel.system_of_cell]
     unit = np.c_[facts["top"], facts["bottom"]]
     forwards, backwards = sizes.max(axis=1).clip(0), (-sizes).max(axis=1).clip(0)
     travels = np.maximum(forwards[:, None] * unit, backwards[:, None] * unit[:, ::-1])
-    rings_too_long = (facts["size"] == 0) & batch.moves(channel.dof) & sizes.any(axis=1)
+    rings_too_long = (facts["size"] == 0) & asked.batch.moves(channel.dof) & sizes.any(axis=1)
     return np.where(rings_too_long[:, None], np.nan, travels)
 
 
@@ -97,17 +101,16 @@ def _resultants(measure: BaseMeasure, places: list[list[int]], part: Part) -> Fl
     """The greatest length (cell, place) of each point's vector, on a linear structure."""
     if measure.weighted_by:
         raise InputError("measure shock: a weighting is of one axis. Remove it, or resultant.")
-    quantities, lengths = [str(measure.quantity)], np.empty((part.size, len(places)))
-    for n, dofs in enumerate(places):
-        channels = part.study.channels(dofs, quantities)
-        rests = part.study.offsets(part.cells, dofs, quantities)[..., 0]
-        for rows, batch, sizes in _batches(part):
-            for row, size, number in zip(rows, sizes, batch.system_of_cell, strict=True):
-                modes, _, pulse, _ = batch.systems[number]
-                assert modes
-                lengths[row, n] = history.longest_vector(
-                    modes, channels, pulse, size * _senses(part), rests[row]
-                )
+    quantities, dofs = [str(measure.quantity)], [dof for place in places for dof in place]
+    channels, starts = part.study.channels(dofs, quantities), np.cumsum([0, *map(len, places)])[:-1]
+    rests = part.study.offsets(part.cells, dofs, quantities)[..., 0]
+    lengths = np.sqrt(np.add.reduceat(rests**2, starts, axis=1))
+    for rows, batch, sizes in _batches(part):
+        for row, size, number in zip(rows, sizes, batch.system_of_cell, strict=True):
+            modes, pulse = batch.systems[number].modes, batch.systems[number].pulse
+            assert modes
+            vectors = history.Vectors(channels, starts, rests[row])
+            lengths[row] = history.longest_vectors(modes, vectors, pulse, size * _senses(part))
     return lengths
 
 

@@ -2,14 +2,15 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from pdsweep.arrays import Bools, Floats, Ints
 from pdsweep.dynamics.batch import Batch
+from pdsweep.dynamics.modes import Channels
 from pdsweep.dynamics.weighting import weighted
-from pdsweep.engine.batches import Batcher
+from pdsweep.engine.batches import FEW_DOFS, Batcher
 from pdsweep.engine.blas import one_blas_thread
 from pdsweep.engine.part import parts_of
 from pdsweep.engine.request import Request
@@ -92,7 +93,8 @@ def _solve_plain(study: Study, cells: Cells, request: Request, thresholds: Float
     solved = Solved.blank(request, len(thresholds), thresholds.shape[-1])
     solved.arrays["offset"] = offsets = study.offsets(cells, request.dofs, request.quantities)
     batcher = Batcher(study, cells, request.factor)
-    waiting = batcher.batches()[::-1]
+    is_idle = not (study.has_background or cells["rate"].any() or request.described or request.bins)
+    waiting = [] if is_idle else batcher.batches()[::-1]
     with one_blas_thread():
         while waiting:
             rows = waiting.pop()
@@ -161,37 +163,66 @@ def _weighted(batch: Batch, dof: int, quantity: str, weighting: str) -> Channel:
     return next(linear_channels(batch._replace(systems=systems), [(0, "displacement")], "value"))
 
 
-def channels_of(study: Study, batch: Batch, request: Request) -> Iterator[Channel]:
+class Asked(NamedTuple):
+    """One quantity in some cells at some dofs, which a solver does in one call."""
+
+    channel: Channel
+    batch: Batch
+    cells: Ints  # the position of each of the channel's cells in the batch that was asked
+    dofs: Ints  # and that of its dof in the request
+    quantity: int
+    moves: Bools  # whether the load moves it at all
+
+
+def channels_of(study: Study, batch: Batch, request: Request) -> Iterator[Asked]:
+    """The dofs of a small linear structure go side by side. Any other is done one dof at a time."""
+    count, quantities = batch.loads.rate.size, len(request.quantities)
     channels = study.channels(request.dofs, request.quantities)
+    is_linear = batch.systems[0].modes is not None
+    may_be_still = is_linear and isinstance(study.structure, RigidBody)
+    cells, copies = np.arange(count), 1
+    if is_linear and len(request.dofs) > 1 and study.structure.dof_count <= FEW_DOFS:
+        copies = len(request.dofs)
+        rows = np.reshape([row for row, _ in channels], (copies, quantities))
+        batch, cells = batch.side_by_side(rows.tolist()), np.tile(cells, copies)
+        channels = [(n, quantity) for n, (_, quantity) in enumerate(channels[:quantities])]
+    for index, channel in enumerate(_each_channel(study, batch, channels, request.weighting)):
+        dof, quantity = divmod(index, quantities)
+        dofs = dof + np.arange(copies).repeat(count)
+        moves = batch.moves(channels[index][0]) if may_be_still else np.ones(cells.size, bool)
+        yield Asked(channel, batch, cells, dofs, quantity, moves)
+
+
+def _each_channel(
+    study: Study, batch: Batch, channels: Channels, weighting: str | None
+) -> Iterator[Channel]:
     if not batch.systems[0].modes:
         from pdsweep.solvers.nonlinear import nonlinear_channels  # SciPy's root finders load slowly
 
-        return nonlinear_channels(batch, channels, request.weighting)
-    if weighting := request.weighting:
+        return nonlinear_channels(batch, channels, weighting)
+    if weighting:
         return (_weighted(batch, *channel, weighting) for channel in channels)
     return linear_channels(batch, channels, study.output.statistic)
 
 
 def _solve_batch(
-    study: Study, batch: Batch, request: Request, thresholds: Floats, solved: Solved, rows: Ints
+    study: Study, batch: Batch, request: Request, thresholds: Floats, solved: Solved, among: Ints
 ) -> None:
     arrays, linear = solved.arrays, batch.systems[0].modes is not None
     probabilities, risks = np.array(request.probabilities, float), np.array(request.risks, float)
     with_peak = [name for name in SOLVERS if SOLVERS[name].gives_peak and name in request.solvers]
     peak_solver, side = with_peak[0] if with_peak else None, SIDES.index(request.side)
-    channels = study.channels(request.dofs, request.quantities)
-    for index, channel in enumerate(channels_of(study, batch, request)):
-        dof, quantity = divmod(index, len(request.quantities))
+    for channel, asked, cells, dof, quantity, moves in channels_of(study, batch, request):
+        rows = among[cells]
         here = (rows, dof, quantity)
-        if isinstance(study.structure, RigidBody):
-            solved.still[here] = still = ~batch.moves(channels[index][0])
-            if still.all():
-                continue
+        solved.still[here] = ~moves
+        if not moves.any():
+            continue
         if request.described:
             arrays["linearisations"][rows] = channel.linearisations()
             arrays["background_std"][here] = channel.background_std()
             arrays["event_duration"][here] = duration = channel.event_duration()
-            arrays["rare_probability"][here] = batch.loads.rate * duration
+            arrays["rare_probability"][here] = asked.loads.rate * duration
         edges = np.empty((rows.size, 0))
         if request.bins:
             solved.edges[here] = edges = channel.edges(BINS, request.binned_for or study.solvers)

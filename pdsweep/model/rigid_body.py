@@ -2,9 +2,9 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 import numpy as np
 from pydantic import BeforeValidator, PlainValidator, model_validator
@@ -23,6 +23,8 @@ from pdsweep.units import to_si
 from pdsweep.words import choose, suggest
 
 AXES = "xyz"
+T = TypeVar("T")
+MOST_REMEMBERED = 64
 MAX_POINTS = 64  # of the mounts, and of the other points
 STRAIGHT = 0.1  # how far a curve may leave its tangent at rest, as a share of the tangent's force
 
@@ -179,6 +181,9 @@ class RigidBody(Structure):
 
     def statics(self, at: Mapping[str, float]) -> tuple[Floats, Floats, Floats]:
         """The coordinates at rest; and there, each mount's stiffness and its force on the body."""
+        return self._remembered(self._statics, at)
+
+    def _statics(self, at: Mapping[str, float]) -> tuple[Floats, Floats, Floats]:
         mounts, weight = motions(self.mounts), -at.get("gravity", 0.0) * at["mass"] * np.eye(6)[2]
         rest = np.zeros(6)
         for _ in range(200):  # Newton's method, which a linear mount needs once
@@ -218,7 +223,27 @@ class RigidBody(Structure):
         shapes = self._undamped(at)[1]
         return np.asarray(shapes * (self._mass(at) @ shapes)).T
 
+    def _own(self, at: Mapping[str, float]) -> tuple[tuple[str, float], ...]:
+        """A cell's parameters that are the body's."""
+        return tuple((name, at[name]) for name in type(self).model_fields if name in at)
+
+    @cached_property
+    def _known(self) -> dict[Any, Any]:
+        return {}
+
+    def _remembered(self, find: Callable[..., T], at: Mapping[str, float], *more: Any) -> T:
+        """What a method finds at a cell. Every measure of every case asks for the same."""
+        key = (find.__name__, *self._own(at), *more)
+        if len(self._known) > MOST_REMEMBERED:
+            self._known.clear()
+        if (answer := self._known.get(key)) is None:
+            answer = self._known[key] = find(at, *more)
+        return answer
+
     def modes(self, at: Mapping[str, float], forced: bool = False) -> Modes:
+        return self._remembered(self._modes, at, forced)
+
+    def _modes(self, at: Mapping[str, float], forced: bool) -> Modes:
         omega, shapes, springs = self._undamped(at)
         if "damping" in at:  # the dashpots are in proportion to the springs
             ratios = at["damping"] / springs[:, 2].mean() * omega / 2

@@ -234,6 +234,11 @@ class Section(BaseModel, **_OPTIONS):
         }
         return type(self)(**(chosen | changes))
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Without what has been cached, since Dask pickles a study for each graph."""
+        own = {name: self.__dict__[name] for name in type(self).model_fields}
+        return super().__getstate__() | {"__dict__": own}
+
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and self.to_dict() == other.to_dict()
 

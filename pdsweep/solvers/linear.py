@@ -87,14 +87,21 @@ def _is_moved(std: Floats) -> np.ndarray:
     return (std > 0) & (std < np.inf)
 
 
+def forced_systems(batch: Batch) -> list[Forced | None]:
+    """What the pulse does to each system's modes. The copies for several dofs share that."""
+    known: dict[tuple[int, int], Forced | None] = {}
+    every = [(system.modes.poles, system.pulse) for system in batch.systems if system.modes]
+    for poles, pulse in every:
+        if (id(poles), id(pulse)) not in known:
+            known[id(poles), id(pulse)] = force_modes(poles, pulse) if pulse.length else None
+    return [known[id(poles), id(pulse)] for poles, pulse in every]
+
+
 def linear_channels(batch: Batch, channels: Channels, statistic: str) -> Iterator[LinearChannel]:
     every = [system.modes for system in batch.systems if system.modes]
     modes, sizes = ModeTable.of(every), sizes_of(batch)
     runs = sizes.runs
-    forced = [
-        force_modes(own.poles, system.pulse) if system.pulse.length else None
-        for own, system in zip(every, batch.systems, strict=True)
-    ]
+    forced = forced_systems(batch)
     rho_c = np.array([system.rho_c for system in batch.systems])
     shaken = backgrounds(modes, batch.system_of_group, batch.spectra, channels)
     for (dof, quantity), background in zip(channels, shaken, strict=True):
