@@ -79,6 +79,7 @@ class Batch(NamedTuple):
         )
 
     def moves(self, dof: int) -> Bools:
-        """Whether the load moves a dof at all, in each cell of a linear batch."""
-        moved = [bool(one.modes and any(one.modes.residues[dof].tolist())) for one in self.systems]
+        """Whether the load moves a dof at all in each cell, going by the modes about rest."""
+        every = (system.modes or system.mechanics().modes() for system in self.systems)
+        moved = [any(modes.residues[dof].tolist()) for modes in every]
         return np.array(moved)[self.system_of_cell]

@@ -43,6 +43,16 @@ def _step(poles: Complexes, amplitudes: Complexes) -> float:
     return ANGLE / float(np.abs(poles[sizes >= FADED * sizes.max()]).max())
 
 
+def extremes(modes: Modes, channels: Channels, pulse: Pulse) -> Floats:
+    """How far each channel goes (channel, upwards or downwards), to a tenth of the largest."""
+    reached = np.zeros((len(channels), 2))
+    for _, values, bounds in pieces(modes, channels, pulse):
+        reached = np.maximum(reached, np.c_[values.max(axis=1), -values.min(axis=1)])
+        if (bounds <= np.maximum(reached.min(axis=1), 0.1 * reached.max())).all():
+            break
+    return reached
+
+
 class Vectors(NamedTuple):
     """Channels that are the components of some vectors, one vector after another."""
 

@@ -64,6 +64,11 @@ class Mechanics:
     def has_friction(self) -> bool:
         return any(link.coefficients.get("friction") for link in self.links)
 
+    def can_share_lanes(self, other: "Mechanics") -> bool:
+        """Whether the stepper can take both at once: they share tables, and have no dashpots."""
+        tables = ([table for link in one.links for table in link.tables] for one in (self, other))
+        return self.dashpots is None and all(map(np.array_equal, *tables))
+
     def without_friction(self) -> "Mechanics":
         sliding = {"friction": 0.0, "friction_stiffness": 0.0}
         links = [replace(link, coefficients=link.coefficients | sliding) for link in self.links]

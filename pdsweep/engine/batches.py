@@ -23,8 +23,13 @@ FAINT = 1e-5  # of the response to an impact: the background that stands in for 
 class Batcher:
     """Sorts some cells by system, then by background, then by load."""
 
-    def __init__(self, study: Study, cells: Cells, factor: float = 1.0) -> None:
-        """`factor` multiplies the whole load."""
+    def __init__(
+        self, study: Study, cells: Cells, factor: float = 1.0, follows_curves: bool = False
+    ) -> None:
+        """`factor` multiplies the load. A rigid body is at its tangent, or `follows_curves`."""
+        self._is_stepped = study.structure.nonlinear or (
+            follows_curves and study.structure.is_curved
+        )
         self.study, self.cells, self._factor = study, cells, factor
         load = [
             name
@@ -47,7 +52,7 @@ class Batcher:
     def batches(self, most_groups: int = MOST_GROUPS) -> list[Ints]:
         """The rows of the cells in each batch. A large structure is a batch by itself."""
         structure = self.study.structure
-        step = 1 if structure.nonlinear else most_groups
+        step = 1 if self._is_stepped else most_groups
         starts = np.diff((self._group[self._order] - 1) // step) != 0
         if structure.dof_count > FEW_DOFS:
             starts |= np.diff(self._system[self._order]) != 0
@@ -111,7 +116,7 @@ class Batcher:
             partial(structure.mechanics, at, forced) for at in each
         ]
         modes: Sequence[Modes | None]
-        if structure.nonlinear:  # every method asks again, and finding its rest is a search
+        if self._is_stepped:  # every method asks again, and finding its rest is a search
             mechanics = list(map(cache, mechanics))
             modes = [
                 None if own().nonlinear_links else structure.modes(at, forced)

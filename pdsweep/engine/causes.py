@@ -5,6 +5,7 @@ from enum import IntEnum
 from typing import Self
 
 from pdsweep.dynamics.mechanics import Mechanics
+from pdsweep.model.rigid_body import RigidBody
 from pdsweep.model.study import Study
 from pdsweep.solvers.problem import Status
 
@@ -47,8 +48,8 @@ class Cause(IntEnum):
     CROWDED = 9, "over 1,000 impacts overlap. Describe them as part of the background"
     NOT_STRAIGHT = (
         10,
-        "a mount's stroke leaves the part of its curve that is straight, and a rigid body is "
-        "linear. Choose a mount that is straight for longer",
+        "a mount's stroke may lie past the end of its curve, or sideways past the part of its "
+        "curve that is straight. Give lateral_curve or lateral_stiffness, or extend the curve",
     )
     NOT_NEEDED = 11, "no limit asks for it here. Ask for the measure itself"
     PENDING = 12, "the cell is masked or not computed yet. Run the study again"
@@ -81,6 +82,16 @@ class Cause(IntEnum):
         "the load does not move this dof, or it rings too long. Check the load and the damping",
     )
     NO_METHOD = 23, "no method gives this measure for this structure. Limit another measure"
+    TURNED = (
+        24,
+        "the body turns too far for a model of small rotations. Spread the mounts, bring them "
+        "level with the centre of gravity, or stiffen them",
+    )
+    OFF_CURVE = (
+        25,
+        "a mount's stroke may lie past the end of its curve, or where that falls. Extend the curve "
+        "with measured points, or choose a mount whose force keeps rising",
+    )
 
 
 def cause_at_rest(mechanics: Mechanics) -> Cause:
@@ -121,5 +132,14 @@ def cause_of_doubt(study: Study, solver: str) -> Cause:
     if solver not in ("exact", "sampled"):
         return Cause.STRAINED
     if study.structure.tables:
-        return Cause.OFF_TABLE if study.structure.nonlinear else Cause.NOT_STRAIGHT
+        return cause_past_a_table(study)
+    if isinstance(study.structure, RigidBody):
+        return Cause.TURNED
     return Cause.CROWDED if solver == "exact" else Cause.UNSETTLED
+
+
+def cause_past_a_table(study: Study) -> Cause:
+    body = study.structure
+    if not isinstance(body, RigidBody):
+        return Cause.OFF_TABLE
+    return Cause.NOT_STRAIGHT if body.borrows_lateral else Cause.OFF_CURVE

@@ -15,7 +15,7 @@ from pdsweep.engine.mixing import mixed_level, rarities
 from pdsweep.errors import InputError
 from pdsweep.measures import BaseMeasure
 from pdsweep.model.limits import Wanted, lasting, places_of
-from pdsweep.model.mission import mission_duration
+from pdsweep.model.mission import mission_duration, mission_of
 from pdsweep.model.parameters import locate
 from pdsweep.model.study import Study
 
@@ -36,6 +36,7 @@ class Conditions:
     choices: tuple[str, ...] = ()  # the dimensions of a design
     shares: xr.Variable | None = None  # along the mixed dimensions
     duration: float | None = None  # of the mix, unless each case has its own
+    of_cases: str | None = None  # the word of the measures that these are for, if they have one
 
     @classmethod
     def of_study(cls, study: Study) -> Self:
@@ -45,10 +46,15 @@ class Conditions:
 
     @classmethod
     def of_goal(
-        cls, study: Study, dims: Sequence[str], position: Callable[[str], xr.Variable]
+        cls,
+        study: Study,
+        dims: Sequence[str],
+        position: Callable[[str], xr.Variable],
+        of_cases: str | None = None,
     ) -> Self:
         """Those of some cells, by the goal's shares. One chosen condition stands by itself."""
-        unmixed, mission = cls(study, tuple(dims), position), study.mission
+        unmixed = cls(study, tuple(dims), position, of_cases=of_cases)
+        mission = mission_of(study, of_cases) if of_cases else study.mission
         if not mission or not mission.shares.any() or unmixed._is_one_shock.all():
             return unmixed
         for dim in (dim for dim in mission.dims if position(dim).dims == (dim,)):
@@ -65,13 +71,20 @@ class Conditions:
         cases = (
             study.space.axes["case"][position("case").values.ravel()] if study.durations else None
         )
-        return replace(unmixed, shares=shares, duration=mission_duration(study, cases))
+        return replace(unmixed, shares=shares, duration=mission_duration(study, mission, cases))
 
     def choosing(self, choices: Sequence[str]) -> Self:
         """With the dimensions of a design. All the others are conditions."""
         for dim in set(choices) & set(self.mixed):
             raise InputError(f"goal.shares: {dim} is a choice, and no condition. Remove one.")
         return replace(self, choices=tuple(choices))
+
+    def serving(self, measure: BaseMeasure | None) -> "Conditions":
+        """Those of a measure, which may itself say how the cases go together."""
+        if not measure or measure.cases in (None, self.of_cases) or "case" in self.choices:
+            return self
+        own = self.of_goal(self.study, self.dims, self.position, measure.cases)
+        return replace(own, choices=self.choices)
 
     @property
     def mixed(self) -> tuple[str, ...]:
@@ -84,7 +97,8 @@ class Conditions:
 
     def at_worst(self, measure: BaseMeasure | None = None) -> list[str]:
         """The dimensions over which a measure is taken at its worst."""
-        mixed = self.mixed if measure is None or self.mixes(measure) else ()
+        own = self.serving(measure)
+        mixed = own.mixed if measure is None or own.mixes(measure) else ()
         return [dim for dim in self.dims if dim not in (*self.choices, *mixed)]
 
     # What is asked of each cell, and what is made of the answers.
@@ -97,13 +111,14 @@ class Conditions:
         needs = [self.needs(one) for one in wanted]
         answers = iter(estimator([needed for own in needs for needed in own]))
         return [
-            self._from_answers(one.measure, [next(answers) for _ in own])
+            self.serving(one.measure)._from_answers(one.measure, [next(answers) for _ in own])
             for one, own in zip(wanted, needs, strict=True)
         ]
 
     def needs(self, wanted: Wanted) -> list[Wanted]:
         """What each cell must give for a measure: first under the load, then under a raised one."""
-        needs = self._ingredients(wanted.measure) if self.mixes(wanted.measure) else [wanted]
+        own = self.serving(wanted.measure)
+        needs = own._ingredients(wanted.measure) if own.mixes(wanted.measure) else [wanted]
         if not self.study.uncertainty:
             return needs
         # The verdict then turns on more than the estimate, so no simulation may stop early.
@@ -213,8 +228,9 @@ class Conditions:
         choices = tuple(self.dims.index(dim) for dim in self.choices)
         counted = ~np.isnan(estimate.status).all(axis=choices, keepdims=True)
         # A shock takes no time, so it counts whatever its share.
-        if self.shares is not None and not (self.mixes(measure) or measure.of_one_shock):
-            counted = counted & (self.along_dims(self.shares) > 0)
+        own = self.serving(measure)
+        if own.shares is not None and not (own.mixes(measure) or measure.of_one_shock):
+            counted = counted & (self.along_dims(own.shares) > 0)
         return np.broadcast_to(counted, estimate.status.shape)
 
     def by_design(self, array: np.ndarray) -> np.ndarray:

@@ -30,7 +30,12 @@ def _estimates_were_lenient(study: Study) -> bool:
     return rigid_curve or damper or bool(study.durations and study.uncertainty)
 
 
+def _has_curved_members(study: Study) -> bool:
+    return bool(study.ensemble) and any(structure.is_curved for structure in study.structures)
+
+
 CORRECTIONS = (
+    Correction("0.3.0", _has_curved_members, "members of a body on curves", variable="ensemble"),
     Correction("0.2.0", lambda study: "exact" in study.solvers, "peak", variable="peak"),
     Correction(
         "0.2.0",

@@ -70,11 +70,12 @@ def _alike(part: Part) -> list[Part]:
 
 
 def _is_needed(wanted: Wanted, part: Part) -> bool:
-    return not (wanted.linear_only and part.study.structure.nonlinear)
+    of_other_cases = wanted.limit and wanted.limit.of_cases and _most(wanted, part) == np.inf
+    return not (of_other_cases or (wanted.linear_only and part.study.structure.nonlinear))
 
 
 def _most(wanted: Wanted, part: Part) -> float | None:
-    return wanted.limit.most_for(part.design) if wanted.limit else None
+    return wanted.limit.most_for(part.design, part.case) if wanted.limit else None
 
 
 def _measure_in(wanted: Wanted, part: Part) -> BaseMeasure:

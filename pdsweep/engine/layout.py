@@ -12,7 +12,7 @@ import xarray as xr
 from pdsweep.engine import variables as table
 from pdsweep.engine.accessor import offer_hvplot
 from pdsweep.engine.display import display_attrs
-from pdsweep.engine.methods import may_be_simulated
+from pdsweep.engine.methods import is_usually_simulated
 from pdsweep.engine.stored import stored_measures
 from pdsweep.errors import InputError
 from pdsweep.model.impulses import Impulses
@@ -108,7 +108,7 @@ class Layout:
             most = 128
         if self.study.sampled:
             most = min(self.space.axes["rate"].size if "rate" in self.dims else 1, 64)
-        if any(may_be_simulated(one.measure, self.study) for one in self.measures.values()):
+        if any(is_usually_simulated(one.measure, self.study) for one in self.measures.values()):
             most = min(most, 2)
         is_gaussian = not (self.study.has_impulses or structure.dof_labels or self.study.rows)
         fewest = 512 if is_gaussian else 64  # so that a block outweighs its own handling

@@ -43,7 +43,7 @@ def simulator(study: Study, batch: Batch, channels: Channels) -> Simulator:
 def _batches(study: Study, cells: Cells) -> Iterator[tuple[Ints, Study, Batch]]:
     """Each group's rows among the cells, its plain study, and its batch."""
     for part in parts_of(study, cells):
-        batcher = Batcher(part.study, part.cells)
+        batcher = Batcher(part.study, part.cells, follows_curves=True)
         for some in batcher.batches(most_groups=1):
             yield part.rows[some], part.study, batcher.batch(some)
 

@@ -5,7 +5,8 @@ A method imports its mathematics when it runs, so that a stored verdict needs no
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -15,10 +16,13 @@ from pdsweep.engine.part import Part
 from pdsweep.engine.request import Request
 from pdsweep.measures import BaseMeasure
 from pdsweep.measures.base import Results
+from pdsweep.model.rigid_body import RigidBody
 from pdsweep.model.study import Study
 from pdsweep.quantities import SIDES
 from pdsweep.solvers import AUTO
 from pdsweep.solvers.problem import Status
+
+BRIEFEST_EXCURSION = 1e-3  # in s: a level's share of the time comes in spells at least so long
 
 
 class Task(NamedTuple):
@@ -73,13 +77,16 @@ class OneShock(Method):
         return measure.of_one_shock
 
     def estimate(self, tasks: Sequence[Task], part: Part) -> list[Estimate]:
-        from pdsweep.engine.shock import estimate_shock
+        from pdsweep.engine.shock import estimate_shocks
 
-        return [estimate_shock(task.measure, task.places, part) for task in tasks]
+        return estimate_shocks(tasks, part)
 
 
 class BySolver(Method):
     """A solver's variables, of which the measure then makes its value."""
+
+    is_checked: ClassVar[bool] = True  # these two are as for a `Request`
+    follows_curves: ClassVar[bool] = False
 
     def estimate(self, tasks: Sequence[Task], part: Part) -> list[Estimate]:
         return [task.by_place(self._solve(task, part)) for task in tasks]
@@ -93,15 +100,15 @@ class BySolver(Method):
         if part.study.objection(solver) and not (solver == "exact" and idle_springs):
             return Estimate.missing(Cause.NO_METHOD, shape)
         request = Request([solver], task.dofs, [str(measure.quantity)], factor=part.factor)
+        request = replace(request, checked=self.is_checked, follows_curves=self.follows_curves)
         request = replace(request, described=measure.by_any_solver, **measure.question())
         arrays = solve_cells(part.study, part.cells, request).arrays
         side = SIDES.index(getattr(measure, "side", "both"))
         for name in ("level", "level_uncertainty"):
             arrays[name] = arrays[name][..., side, :]
         names = (*measure.sources(), "offset", "status")
-        return of_results(
-            measure, {name: arrays[name].reshape(shape) for name in names}, part.study
-        )
+        results = {name: arrays[name].reshape(shape) for name in names}
+        return of_results(measure, results, part.study, self.is_checked or solver == "sampled")
 
 
 class NamedSolver(BySolver):
@@ -121,6 +128,19 @@ class Exact(BySolver):
     """The exact law of a linear response; or for an envelope, which has none, the best solver."""
 
     words = "the exact distribution of a linear response, by Campbell's theorem and Rice's formula"
+    is_checked = False
+
+    def estimate(self, tasks: Sequence[Task], part: Part) -> list[Estimate]:
+        """A rigid body whose mounts leave their straight part is left to simulation."""
+        estimates = super().estimate(tasks, part)
+        if not isinstance(part.study.structure, RigidBody):
+            return estimates
+        for task, estimate in zip(tasks, estimates, strict=True):
+            strain = _strain(task.measure, part)
+            of_the_bend = task.measure.power * strain.bend[:, None] / 2
+            estimate.error[...] = np.hypot(estimate.error, of_the_bend)
+            estimate[strain.is_bent] = Estimate.unknown(1)
+        return _with_turns_flagged(estimates, tasks, part)
 
     def serves(self, measure: BaseMeasure, part: Part) -> bool:
         return part.is_linear and bool(measure.solvers)
@@ -139,7 +159,8 @@ class CellByCell(Method):
     def estimate(self, tasks: Sequence[Task], part: Part) -> list[Estimate]:
         by_cell = [self._of_cell(tasks, cell) for cell in part.each()]
         by_task = (Estimate.stack(cells).map(np.transpose) for cells in zip(*by_cell, strict=True))
-        return [task.by_place(estimate) for task, estimate in zip(tasks, by_task, strict=True)]
+        estimates = [task.by_place(one) for task, one in zip(tasks, by_task, strict=True)]
+        return _with_turns_flagged(estimates, tasks, part)
 
 
 class Windows(CellByCell):
@@ -180,6 +201,13 @@ class SubsetSampling(BySolver):
     """The solver `sampled`, for a level, or a peak that is too rare to simulate."""
 
     words = "subset sampling"
+    is_checked, follows_curves = False, True
+
+    def estimate(self, tasks: Sequence[Task], part: Part) -> list[Estimate]:
+        return _with_turns_flagged(super().estimate(tasks, part), tasks, part)
+
+    def solver(self, measure: BaseMeasure, part: Part) -> str:
+        return "sampled"
 
     def serves(self, measure: BaseMeasure, part: Part) -> bool:
         return "sampled" in measure.solvers
@@ -208,6 +236,33 @@ METHODS: tuple[Method, ...] = (
 )
 
 
+_STRAINS: WeakKeyDictionary[Part, dict[tuple[float, float], Any]] = WeakKeyDictionary()
+
+
+def _strain(measure: BaseMeasure, part: Part) -> Any:
+    """The `Strain` of a rigid body at the peaks that a measure rests on, by its tangent."""
+    from pdsweep.engine.strain import strain_at_random
+
+    duration = getattr(measure, "duration", None) or part.study.duration
+    duration = max(duration, BRIEFEST_EXCURSION / getattr(measure, "probability", 1.0))
+    key, known = (getattr(measure, "risk", 0.1), duration), _STRAINS.setdefault(part, {})
+    if key not in known:
+        known[key] = strain_at_random(part.study, part.cells, part.factor, *key)
+    return known[key]
+
+
+def _with_turns_flagged(
+    estimates: list[Estimate], tasks: Sequence[Task], part: Part
+) -> list[Estimate]:
+    if not isinstance(part.study.structure, RigidBody):
+        return estimates
+    for task, estimate in zip(tasks, estimates, strict=True):
+        turned = _strain(task.measure, part).is_turned[:, None] & np.isfinite(estimate.high)
+        estimate.error[turned], estimate.status[turned] = np.inf, Status.DOUBTFUL
+        estimate.cause[turned] = Cause.TURNED
+    return estimates
+
+
 def choose_method(measure: BaseMeasure, part: Part, after: Method | None = None) -> Method:
     """The cheapest method that can be trusted with a measure in a part, or the next `after` one.
 
@@ -217,15 +272,27 @@ def choose_method(measure: BaseMeasure, part: Part, after: Method | None = None)
     return next(method for method in untried if method.serves(measure, part))
 
 
-def may_be_simulated(measure: BaseMeasure, study: Study) -> bool:
-    """Whether some cell of a study may need simulation or sampling, which are slow and noisy."""
+def is_usually_simulated(measure: BaseMeasure, study: Study) -> bool:
+    """Whether a study's cells are likely to need simulation or sampling, which are slow."""
     if measure.solver != AUTO or measure.of_one_shock or measure.by_any_solver:
         return False
     return study.structure.nonlinear or not measure.solvers
 
 
-def of_results(measure: BaseMeasure, results: Results, study: Study) -> Estimate:
-    """The estimate that a solver's variables give, whether they are stored or fresh."""
+def may_be_simulated(measure: BaseMeasure, study: Study) -> bool:
+    """Whether any cell may need them, as a rigid body does past the straight part of its curves."""
+    is_random = measure.solver == AUTO and not (measure.of_one_shock or measure.by_any_solver)
+    is_curved = any(structure.is_curved for structure in study.structures)
+    return is_usually_simulated(measure, study) or (is_random and is_curved)
+
+
+def of_results(
+    measure: BaseMeasure, results: Results, study: Study, is_checked: bool = True
+) -> Estimate:
+    """The estimate that a solver's variables give, whether they are stored or fresh.
+
+    Where they are checked against a structure's tables, a doubt may be that they lie past one.
+    """
     value, status, error = measure.value(results), results["status"], measure.error(results)
     side = getattr(measure, "side", "both")
     if "peak" in results and side != "both":  # the error is that of the motion, not of the sag
@@ -234,6 +301,6 @@ def of_results(measure: BaseMeasure, results: Results, study: Study) -> Estimate
     if measure.solver == "pds" and study.structure.nonlinear:
         # It cannot see a stop that only two impacts together reach.
         error = np.where(error > 0, np.inf, error)
-    elif study.structure.tables and not measure.by_any_solver:
+    elif is_checked and study.structure.tables and not measure.by_any_solver:
         error = np.where(status == Status.DOUBTFUL, np.inf, error)
     return Estimate.of(value, error, status)

@@ -23,7 +23,8 @@ class Request:
     exponent: float = 0.0  # of the fatigue damage
     duration: float | None = None  # of the peaks, if it is not the study's
     factor: float = 1.0  # on the whole load
-    checked: bool = True  # whether a rigid body's stroke is held to the straight part of its curve
+    checked: bool = True  # whether a rigid body that leaves its linear model is doubtful
+    follows_curves: bool = False  # whether a rigid body does so, as only `sampled` can
     described: bool = True  # whether the events are wanted, which are dear to find if nonlinear
 
     @classmethod

@@ -5,84 +5,85 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from pdsweep.arrays import Bools, Floats
-from pdsweep.dynamics import filters, history
+from pdsweep.arrays import Floats, Ints
+from pdsweep.dynamics import history
 from pdsweep.dynamics.batch import Batch, System
-from pdsweep.dynamics.integrator import CALM, Integrator
-from pdsweep.dynamics.leapfrog import Impacts
-from pdsweep.dynamics.mechanics import Mechanics
 from pdsweep.dynamics.modes import Channels
-from pdsweep.dynamics.pulse import Pulse
-from pdsweep.dynamics.weighting import modes_of, weighted
+from pdsweep.dynamics.weighting import weighted
 from pdsweep.engine.batches import Batcher
-from pdsweep.engine.causes import Cause, cause_at_rest
+from pdsweep.engine.causes import Cause, cause_past_a_table
 from pdsweep.engine.estimate import Estimate
+from pdsweep.engine.methods import Task
 from pdsweep.engine.part import Part
 from pdsweep.engine.request import Request
 from pdsweep.engine.solve import Asked, channels_of
+from pdsweep.engine.stepped_shock import Signal, stepped_shock
+from pdsweep.engine.strain import strain_by_a_shock
 from pdsweep.errors import InputError
 from pdsweep.measures import BaseMeasure
+from pdsweep.measures.weighted import on_side
 from pdsweep.model.rigid_body import RigidBody
-from pdsweep.model.space import each_cell
-from pdsweep.quantities import SIDES
 from pdsweep.solvers.linear import LinearChannel
 from pdsweep.solvers.problem import Status
 
 ERROR = 0.002  # half of the 0.5% within which it is held to SciPy's `lsim`
-ANGLE, STEPS_IN_PULSE = 0.01, 400  # radians of the fastest motion in a step, and steps at least
-SWINGS = 20  # that are followed after the pulse, since two masses may beat
 SHOWN_SWINGS = 3
-PIECE, MOST_PIECES = 4096, 500
 
 
-def estimate_shock(measure: BaseMeasure, places: list[list[int]], part: Part) -> Estimate:
-    """The measure `shock`, along a part's cells and some places."""
-    quantity, dofs = str(measure.quantity), [dof for place in places for dof in place]
-    if measure.is_resultant:
-        values, causes = _resultants(measure, places, part), np.zeros(part.size)
-    else:
-        travels, causes = _travels(part, dofs, quantity, measure.weighted_by)
-        upper, lower = np.moveaxis(
-            travels + part.study.offsets(part.cells, dofs, [quantity]) * [1, -1], 2, 0
-        )
-        side = SIDES.index(getattr(measure, "side", "both"))
-        values = (upper, lower, np.maximum(upper, lower))[side]
-    causes = np.where(_leaves_the_straight(part), Cause.NOT_STRAIGHT, causes)[:, None]
-    status = np.select([np.isnan(values), causes > 0], [Status.INVALID, Status.DOUBTFUL], Status.OK)
-    return Estimate.of(values, np.where(causes, np.inf, ERROR), status, causes)
+def estimate_shocks(tasks: Sequence[Task], part: Part) -> list[Estimate]:
+    """Each task's `shock`, along a part's cells and the task's places.
+
+    A linear cell is superposed, and so is a rigid body whose mounts stay straight. Any other is
+    stepped, once for all the tasks.
+    """
+    if any(task.measure.is_resultant and task.measure.weighted_by for task in tasks):
+        raise InputError("measure shock: a weighting is of one axis. Remove it, or resultant.")
+    is_stepped, is_turned = np.full(part.size, not part.is_linear), np.zeros(part.size, bool)
+    if isinstance(part.study.structure, RigidBody) and part.study.impulses.strikes:
+        strain = strain_by_a_shock(part.study, part.cells, part.factor, _senses(part))
+        is_stepped, is_turned = ~(strain.bend <= ERROR), strain.is_turned
+    values = [np.empty((part.size, len(task.places))) for task in tasks]
+    causes = np.zeros(part.size)
+    if not is_stepped.all():
+        linear = part.some(~is_stepped) if is_stepped.any() else part
+        for task, own in zip(tasks, values, strict=True):
+            superposed = _resultants if task.measure.is_resultant else _components
+            own[~is_stepped] = superposed(task.measure, task.places, linear)
+    for row in np.flatnonzero(is_stepped):
+        of_the_cell, causes[row] = _stepped(tasks, part.each()[row])
+        for own, value in zip(values, of_the_cell, strict=True):
+            own[row] = value
+    causes = np.where(is_turned & (causes == Cause.NONE), Cause.TURNED, causes)[:, None]
+    errors, flags = np.where(causes, np.inf, ERROR), np.where(causes, Status.DOUBTFUL, Status.OK)
+    return [
+        Estimate.of(own, errors, np.where(np.isnan(own), Status.INVALID, flags), causes)
+        for own in values
+    ]
 
 
 def _senses(part: Part) -> Floats:
     return np.array([1.0, -1.0] if part.study.impulses.senses == "both" else [1.0])
 
 
-def _batches(part: Part) -> Iterator[tuple[np.ndarray, Batch, Floats]]:
+def _batches(part: Part, follows_curves: bool = False) -> Iterator[tuple[Ints, Batch, Floats]]:
     """The rows of each batch among the part's cells, the batch, and each cell's impulse."""
-    if not part.study.impulses.strikes:
-        return
-    batcher = Batcher(part.study, part.cells, part.factor)
+    batcher = Batcher(part.study, part.cells, part.factor, follows_curves)
     for rows in batcher.batches():
         batch = batcher.batch(rows)
         yield rows, batch, batch.loads.mean.clip(-batch.loads.largest, batch.loads.largest)
 
 
-def _travels(
-    part: Part, dofs: Sequence[int], quantity: str, weighting: str | None = None
-) -> tuple[Floats, Floats]:
-    """How far (cell, dof, upwards or downwards) one quantity goes from rest, and each `Cause`."""
-    travels, causes = np.zeros((part.size, len(dofs), 2)), np.zeros(part.size)
-    request, senses = Request([], dofs, [quantity], weighting=weighting), _senses(part)
-    for rows, batch, sizes in _batches(part):
-        system = batch.systems[0]
-        if system.modes:
-            for asked in channels_of(part.study, batch, request):
-                every_size = np.outer(sizes, senses)[asked.cells]
-                travels[rows[asked.cells], asked.dofs] = _superposed(asked, every_size)
-            continue
-        channels = part.study.channels(dofs, [quantity])
-        for row, size in zip(rows, sizes, strict=True):
-            travels[row], causes[row] = _stepped(system, channels, weighting, size * senses)
-    return travels, causes
+def _components(measure: BaseMeasure, places: list[list[int]], part: Part) -> Floats:
+    """The size (cell, place) that each of some dofs reaches, on a linear structure."""
+    quantities, dofs = [str(measure.quantity)], [dof for (dof,) in places]
+    travels = np.zeros((part.size, len(dofs), 2))
+    request = Request([], dofs, quantities, weighting=measure.weighted_by)
+    for rows, batch, sizes in _batches(part) if part.study.impulses.strikes else ():
+        for asked in channels_of(part.study, batch, request):
+            every_size = np.outer(sizes, _senses(part))[asked.cells]
+            travels[rows[asked.cells], asked.dofs] = _superposed(asked, every_size)
+    offsets = part.study.offsets(part.cells, dofs, quantities)[..., 0]
+    return on_side(travels[..., 0], travels[..., 1], getattr(measure, "side", "both"), offsets)
 
 
 def _superposed(asked: Asked, sizes: Floats) -> Floats:
@@ -99,13 +100,11 @@ def _superposed(asked: Asked, sizes: Floats) -> Floats:
 
 def _resultants(measure: BaseMeasure, places: list[list[int]], part: Part) -> Floats:
     """The greatest length (cell, place) of each point's vector, on a linear structure."""
-    if measure.weighted_by:
-        raise InputError("measure shock: a weighting is of one axis. Remove it, or resultant.")
     quantities, dofs = [str(measure.quantity)], [dof for place in places for dof in place]
     channels, starts = part.study.channels(dofs, quantities), np.cumsum([0, *map(len, places)])[:-1]
     rests = part.study.offsets(part.cells, dofs, quantities)[..., 0]
     lengths = np.sqrt(np.add.reduceat(rests**2, starts, axis=1))
-    for rows, batch, sizes in _batches(part):
+    for rows, batch, sizes in _batches(part) if part.study.impulses.strikes else ():
         for row, size, number in zip(rows, sizes, batch.system_of_cell, strict=True):
             modes, pulse = batch.systems[number].modes, batch.systems[number].pulse
             assert modes
@@ -114,67 +113,28 @@ def _resultants(measure: BaseMeasure, places: list[list[int]], part: Part) -> Fl
     return lengths
 
 
-def _leaves_the_straight(part: Part) -> Bools:
-    """Whether any stroke of a rigid body leaves the straight part of its curve."""
-    body = part.study.structure
-    if not (isinstance(body, RigidBody) and body.curve):
-        return np.zeros(part.size, bool)
-    strokes, _ = _travels(part.reporting(body.curved_dofs), range(len(body.curved_dofs)), "travel")
-    straight = [body.straight_travels(at) for at in each_cell(part.cells)]
-    return np.asarray((strokes > straight).any(axis=(1, 2)))
+def _stepped(tasks: Sequence[Task], cell: Part) -> tuple[list[Floats], Cause]:
+    """Each task's value along its places, in a part of one cell."""
+    ((_, batch, (size,)),) = _batches(cell, follows_curves=True)
+    by_task = [_signals(task, cell) for task in tasks]
+    signals = list(dict.fromkeys(signal for own in by_task for signal in own))
+    stepped, values = stepped_shock(batch.systems[0], signals, size * _senses(cell)), []
+    for task, own in zip(tasks, by_task, strict=True):
+        motion = stepped.motion[[signals.index(signal) for signal in own]].reshape(len(own), -1)
+        rests = cell.study.offsets(cell.cells, task.dofs, [str(task.measure.quantity)]).ravel()
+        if task.measure.is_resultant:
+            starts = np.cumsum([0, *map(len, task.places)])[:-1]
+            values.append(history.Vectors([], starts, rests).lengths(motion).max(axis=1))
+        else:
+            side = getattr(task.measure, "side", "both")
+            values.append(on_side(motion.max(axis=1), -motion.min(axis=1), side, rests))
+    is_off = stepped.cause == Cause.OFF_TABLE
+    return values, cause_past_a_table(cell.study) if is_off else stepped.cause
 
 
-def _stepped(
-    system: System, channels: Channels, weighting: str | None, sizes: Floats
-) -> tuple[Floats, Cause]:
-    """The travels (channel, upwards or downwards) under the worst of some sizes."""
-    mechanics, pulse, extremes = system.mechanics(), system.pulse, np.zeros((len(channels), 2))
-    if cause_at_rest(mechanics):
-        return extremes + np.nan, cause_at_rest(mechanics)
-    if not mechanics.energy_of(sizes[0]):
-        return extremes, Cause.NONE
-    step, swing = _step_and_swing(mechanics, pulse, sizes[0])
-    integrator, lanes = Integrator([mechanics], pulse, channels, step), slice(sizes.size)
-    for piece in _pieces(integrator, pulse, weighting, sizes, swing):
-        struck = piece[..., lanes]
-        extremes = np.maximum(extremes, np.c_[struck.max(axis=(1, 2)), -struck.min(axis=(1, 2))])
-    if integrator.escaped[lanes].any():
-        return extremes + np.nan, Cause.ESCAPES
-    if MOST_PIECES * PIECE * step < pulse.length + min(swing, 1e3 * step / ANGLE):
-        return extremes + np.nan, Cause.OUT_OF_REACH
-    off_table = (integrator.off_table | integrator.past_damper)[lanes].any()
-    return extremes, Cause.OFF_TABLE if off_table else Cause.NONE
-
-
-def _pieces(
-    integrator: Integrator, pulse: Pulse, weighting: str | None, sizes: Floats, swing: float
-) -> Iterator[Floats]:
-    """The motion (channel, sample, lane) through the pulse and the swings after it."""
-    modes, step = modes_of(weighting) if weighting else None, integrator.step
-    weightings = [filters.Filter.of(modes, step) for _ in integrator.lanes.report]
-    time = pulse.length + SWINGS * swing + bool(weighting)
-    for _ in range(min(math.ceil(time / step / PIECE), MOST_PIECES)):
-        piece = integrator.advance(CALM, _impacts(sizes), PIECE)
-        for samples, own in zip(piece, weightings, strict=True):
-            filters.apply(*own, samples, samples)
-        yield piece
-
-
-def _impacts(sizes: Floats) -> Impacts:
-    return Impacts(np.zeros(sizes.size), np.arange(sizes.size), sizes)
-
-
-def _step_and_swing(mechanics: Mechanics, pulse: Pulse, size: float) -> tuple[float, float]:
-    """The time step, and about how long the first speed takes to go round the whole reach."""
-    energy = mechanics.energy_of(size)
-    step = min(
-        ANGLE / mechanics.fastest_rate(4 * energy), pulse.briefest / STEPS_IN_PULSE or math.inf
-    )
-    swing = max(
-        math.pi * np.ptp(link.reach(energy)) / math.sqrt(2 * energy * link.inertia["own"])
-        for link in mechanics.links
-    )
-    return step, swing
+def _signals(task: Task, cell: Part) -> list[Signal]:
+    channels = cell.study.channels(task.dofs, [str(task.measure.quantity)])
+    return [(channel, task.measure.weighted_by) for channel in channels]
 
 
 def shock_history(
@@ -185,11 +145,9 @@ def shock_history(
         times, motion, swing = _superposed_history(system, channels, weighting)
         motion = size * motion
     else:
-        step, swing = _step_and_swing(system.mechanics(), system.pulse, size)
-        integrator = Integrator([system.mechanics()], system.pulse, channels, step)
-        pieces = _pieces(integrator, system.pulse, weighting, np.array([size]), swing)
-        motion = np.concatenate([piece[..., 0].copy() for piece in pieces], axis=1)
-        times = step * np.arange(motion.shape[1], dtype=float)
+        stepped = stepped_shock(system, [(one, weighting) for one in channels], np.array([size]))
+        motion, swing = stepped.motion[..., 0], stepped.swing
+        times = stepped.step * np.arange(motion.shape[1], dtype=float)
     last_extreme = max(motion.argmax(axis=1).max(), motion.argmin(axis=1).max())
     end = max(system.pulse.length + SHOWN_SWINGS * swing, 1.1 * times[last_extreme])
     return times[times <= end], motion[:, times <= end]

@@ -15,7 +15,7 @@ import numpy as np
 from pdsweep.dynamics.forces import LANES
 from pdsweep.engine.batches import Batcher
 from pdsweep.engine.blas import one_blas_thread
-from pdsweep.engine.causes import Cause, cause_at_rest
+from pdsweep.engine.causes import Cause, cause_at_rest, cause_past_a_table
 from pdsweep.engine.cost import check_overlap
 from pdsweep.engine.early_stop import is_plain, precision_of
 from pdsweep.engine.estimate import Estimate
@@ -83,7 +83,9 @@ def simulate_measures(tasks: Sequence[Task], cell: Part) -> list[Estimate]:
 def plan_of(cell: Part) -> Plan | Cause:
     """How a cell is simulated, or why it cannot be. Choosing the method asks for it too."""
     if cell not in _PLANS:
-        batch = Batcher(cell.study, cell.cells, cell.factor).batch(np.array([0]))
+        batch = Batcher(cell.study, cell.cells, cell.factor, follows_curves=True).batch(
+            np.array([0])
+        )
         (system,) = batch.systems
         if not system.modes and cause_at_rest(system.mechanics()):
             return cause_at_rest(system.mechanics())
@@ -164,6 +166,6 @@ def checked_for_tables(
     risk = getattr(measure, "risk", 0.5)
     duration = getattr(measure, "duration", cell.study.duration)
     if leaving * duration > -math.log1p(-risk):
-        doubt = Status.DOUBTFUL, Cause.OFF_TABLE
+        doubt = Status.DOUBTFUL, cause_past_a_table(cell.study)
         return Estimate.of(estimate.value, math.inf, *doubt, estimate.members)
     return estimate

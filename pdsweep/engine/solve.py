@@ -14,9 +14,10 @@ from pdsweep.engine.batches import FEW_DOFS, Batcher
 from pdsweep.engine.blas import one_blas_thread
 from pdsweep.engine.part import parts_of
 from pdsweep.engine.request import Request
+from pdsweep.engine.strain import strain_at_random
 from pdsweep.engine.variables import BINS, ON_DEMAND, RESULTS
 from pdsweep.model.rigid_body import RigidBody
-from pdsweep.model.space import Cells, each_cell
+from pdsweep.model.space import Cells
 from pdsweep.model.study import Study
 from pdsweep.quantities import SIDES
 from pdsweep.solvers import SOLVERS
@@ -92,7 +93,7 @@ def solve_cells(
 def _solve_plain(study: Study, cells: Cells, request: Request, thresholds: Floats) -> Solved:
     solved = Solved.blank(request, len(thresholds), thresholds.shape[-1])
     solved.arrays["offset"] = offsets = study.offsets(cells, request.dofs, request.quantities)
-    batcher = Batcher(study, cells, request.factor)
+    batcher = Batcher(study, cells, request.factor, request.follows_curves)
     is_idle = not (study.has_background or cells["rate"].any() or request.described or request.bins)
     waiting = [] if is_idle else batcher.batches()[::-1]
     with one_blas_thread():
@@ -112,8 +113,10 @@ def _solve_plain(study: Study, cells: Cells, request: Request, thresholds: Float
         ] = True
     if solved.still.any():
         _leave_at_rest(solved, request.side, thresholds)
-    if isinstance(study.structure, RigidBody) and study.structure.curve and request.checked:
-        bent = _leaves_the_straight(study, cells, request)
+    if isinstance(study.structure, RigidBody) and request.checked and request.solvers:
+        risk, duration = min(request.risks, default=0.5), request.duration or study.duration
+        strain = strain_at_random(study, cells, request.factor, risk, duration)
+        bent = strain.is_bent | strain.is_turned
         status = solved.arrays["status"]
         status[bent] = np.where(status[bent] == Status.OK, Status.DOUBTFUL, status[bent])
     solved.arrays["mean"] += offsets[:, :, None]
@@ -136,23 +139,6 @@ def _leave_at_rest(solved: Solved, side: str, thresholds: Floats) -> None:
         np.moveaxis(arrays[name], 2, 3)[still] = value
     arrays["peak"][still] = sides[:, SIDES.index(side)]
     arrays["background_std"][still] = 0.0
-
-
-def _leaves_the_straight(study: Study, cells: Cells, request: Request) -> Bools:
-    """Whether any mount's stroke does, at the rarest risk that is asked for."""
-    body = study.structure
-    assert isinstance(body, RigidBody)
-    mounts = body.curved_dofs
-    probe, strokes = study.replace(structure=body.replace(dofs=mounts), goal=None), []
-    for side in ("upper", "lower"):
-        risks = [min(request.risks, default=0.5)]
-        asked = Request(
-            ["exact"], range(len(mounts)), ["travel"], risks=risks, side=side, checked=False
-        )
-        asked = replace(asked, duration=request.duration, factor=request.factor)
-        strokes.append(solve_cells(probe, cells, asked).arrays["peak"][:, :, 0, 0])
-    straight = np.array([body.straight_travels(at) for at in each_cell(cells)])
-    return np.asarray((np.stack(strokes, axis=-1) > straight).any(axis=(1, 2)))
 
 
 def _weighted(batch: Batch, dof: int, quantity: str, weighting: str) -> Channel:
@@ -179,7 +165,7 @@ def channels_of(study: Study, batch: Batch, request: Request) -> Iterator[Asked]
     count, quantities = batch.loads.rate.size, len(request.quantities)
     channels = study.channels(request.dofs, request.quantities)
     is_linear = batch.systems[0].modes is not None
-    may_be_still = is_linear and isinstance(study.structure, RigidBody)
+    may_be_still = isinstance(study.structure, RigidBody) and (is_linear or len(request.dofs) > 1)
     cells, copies = np.arange(count), 1
     if is_linear and len(request.dofs) > 1 and study.structure.dof_count <= FEW_DOFS:
         copies = len(request.dofs)

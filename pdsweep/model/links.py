@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
@@ -21,6 +21,32 @@ from pdsweep.model.springs import Curve, Damper, force_law, summed
 NONLINEAR = "nonlinear"  # marks a key that makes the structure nonlinear, unless it is 0
 ATTACHMENT = "attachment_"
 _IN_NEWTONS = {"{mass}/s²": "N/m", "{mass}/(m² s²)": "N/m³"}
+
+
+FACTORS = ("stiffness_factor", "damping_factor")
+
+
+class Factors(Section):
+    """Tolerance and temperature, which every design must face.
+
+    Args:
+        stiffness_factor: This multiplies every spring's force, with its preload but not its stops
+            or its friction, as a condition and not a choice.
+        damping_factor: This multiplies every damper's force, and a `damping_ratio` describes the
+            mount before either factor.
+    """
+
+    stiffness_factor: Annotated[Positive, Sweepable("factor on the springs", "1")] = None
+    damping_factor: Annotated[Positive, Sweepable("factor on the dampers", "1")] = None
+
+
+def factors_of(at: Mapping[str, Any]) -> tuple[Any, Any]:
+    """Those on the springs and on the dampers."""
+    return at.get("stiffness_factor", 1.0), at.get("damping_factor", 1.0)
+
+
+def without_factors(at: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in at.items() if name not in FACTORS}
 
 
 class LinkKeys(Section):
@@ -89,6 +115,13 @@ class LinkKeys(Section):
 
         `slope` is that of its curve at rest, if it has one.
         """
+        damping, stiffness = self._as_described(at, prefix, slope)
+        on_springs, on_dampers = factors_of(at)
+        return on_dampers * damping, on_springs * stiffness
+
+    def _as_described(
+        self, at: Mapping[str, Any], prefix: str, slope: float | None
+    ) -> tuple[Any, Any]:
         mass, count = at.get(prefix + "mass", 1.0), at.get(prefix + "mount_count", 1.0)
         if (each := at.get(prefix + "stiffness", slope)) is not None:
             stiffness = count * each
@@ -109,12 +142,14 @@ class LinkKeys(Section):
             own, kick = across**2 @ (1 / masses), across @ (load / masses)
             inertia = {"own": own, "kick": kick}
             weight = at.get("gravity", 0.0) * masses[n:].sum()
-            link = self._link(at, prefix, across, inertia, 0.0 if self._curve(prefix) else None)
-            link = link.carrying(weight)
-            if curve := self._curve(prefix):  # a damping ratio goes by the slope at rest
-                slope = max(curve.slope_at(link.rest), 0.0) if math.isfinite(link.rest) else 0.0
-                link = self._link(at, prefix, across, inertia, slope).carrying(weight)
-            links.append(link)
+            make = partial(self._link, prefix=prefix, across=across, inertia=inertia)
+            slopes: tuple[float | None, float | None] = None, None
+            if curve := self._curve(prefix):  # a damping ratio goes by the slope before the factors
+                rests = (
+                    make(one, (0.0, 0.0)).carrying(weight).rest for one in (without_factors(at), at)
+                )
+                slopes = curve.rising_slope_at(next(rests)), curve.rising_slope_at(next(rests))
+            links.append(make(at, slopes).carrying(weight))
         return links
 
     def _curve(self, prefix: str) -> Curve | None:
@@ -123,13 +158,20 @@ class LinkKeys(Section):
     def _link(
         self,
         at: Mapping[str, float],
+        slopes: tuple[float | None, float | None],
         prefix: str,
         across: Floats,
         inertia: dict[str, float],
-        slope: float | None,
     ) -> Link:
-        given = {key: at[prefix + key] for key in _COEFFICIENTS if prefix + key in at}
-        damping, stiffness = self.linear_part(at, prefix, slope)
+        """`slopes` are a curve's at its rest without the factors, and at its rest with them."""
+        on_springs, on_dampers = factors_of(at)
+        factors = {"cubic": on_springs, "preload": on_springs, "rebound_damping": on_dampers}
+        given = {
+            key: at[prefix + key] * factors.get(key, 1.0)
+            for key in _COEFFICIENTS
+            if prefix + key in at
+        }
+        damping, stiffness = (self.linear_part(at, prefix, slopes[n])[n] for n in range(2))
         curve, law, damper = (getattr(self, prefix + key) for key in ("curve", "force", "damper"))
         count = given.setdefault("mount_count", 1.0)
         given["stiffness"] = 0.0 if curve else stiffness / count
@@ -141,8 +183,8 @@ class LinkKeys(Section):
             inertia,
             given,
             tables=(
-                summed([part.table for part in (curve, law) if part]),
-                summed([damper.table] if damper else []),
+                summed([part.table for part in (curve, law) if part]) * [[1], [on_springs]],
+                summed([damper.table] if damper else []) * [[1], [on_dampers]],
             ),
             nonlinear=bool(curve or law or damper) or uneven or any(map(given.get, _NONLINEAR)),
             stiffness=stiffness,
@@ -160,6 +202,7 @@ class LinkKeys(Section):
             rests = [[link.rest for link in self.links(at, own, own)] for at, own in each]
             return np.array(rests), (weights / counts).T
         preloads = counts * [cells.get(prefix + "preload", 0 * ones) for prefix in prefixes]
+        preloads = preloads * factors_of(cells)[0]
         stiffnesses = [self.linear_part(cells, prefix)[1] for prefix in prefixes]
         return ((preloads - weights) / stiffnesses).T, (weights / counts).T
 

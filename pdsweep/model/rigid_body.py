@@ -10,10 +10,12 @@ import numpy as np
 from pydantic import BeforeValidator, PlainValidator, model_validator
 
 from pdsweep.arrays import Floats
+from pdsweep.dynamics.curved_body import Body, Rest, bend, body_mechanics
+from pdsweep.dynamics.mechanics import Mechanics
 from pdsweep.dynamics.modes import Modes
 from pdsweep.dynamics.rigid_body import body_modes, motions, stiffness_matrix, undamped_modes
 from pdsweep.errors import InputError
-from pdsweep.model.links import LinkKeys
+from pdsweep.model.links import Factors, LinkKeys, factors_of, without_factors
 from pdsweep.model.parameters import Positive, Sweepable, numbers
 from pdsweep.model.section import Dimensioned
 from pdsweep.model.space import Cells, each_cell
@@ -24,7 +26,7 @@ from pdsweep.words import choose, suggest
 
 AXES = "xyz"
 T = TypeVar("T")
-MOST_REMEMBERED = 64
+MOST_REMEMBERED, WHOLE_STEPS = 64, 12
 MAX_POINTS = 64  # of the mounts, and of the other points
 STRAIGHT = 0.1  # how far a curve may leave its tangent at rest, as a share of the tangent's force
 
@@ -61,8 +63,8 @@ def _inertia(value: Any) -> Floats:
     return found
 
 
-class RigidBody(Structure):
-    """A rigid body on linear mounts, with six degrees of freedom. z is upwards.
+class RigidBody(Factors, Structure):
+    """A rigid body on mounts, with six degrees of freedom. z is upwards.
 
     Args:
         mass: The body's mass, in kg.
@@ -74,8 +76,10 @@ class RigidBody(Structure):
         stiffness: The spring rate of one mount along z, in N/m.
         natural_frequency: The frequency of a level bounce, in Hz, in place of `stiffness`.
         curve: One mount's spring along z, as a file or a table of `deflection` and `force` with
-            compression positive, whose slope at each mount's rest takes the place of `stiffness`.
+            compression positive, in place of `stiffness`.
         lateral_stiffness: The spring rate of one mount along x and y, by default that along z.
+        lateral_curve: One mount's spring along x and along y, as `curve` is given, in place of
+            `lateral_stiffness`.
         damping_ratio: The share of critical damping in every mode.
         quality: The quality factor Q of every mode, in place of `damping_ratio`.
         damping: The mounts' mean dashpot rate along z, in N s/m, in place of `damping_ratio`, with
@@ -105,6 +109,7 @@ class RigidBody(Structure):
     quality: Annotated[Positive, Sweepable("quality factor of every mode", "1")] = None
     lateral_stiffness: Annotated[Positive, Sweepable("lateral stiffness", "kg/s²")] = None
     curve: Annotated[Any, PlainValidator(Curve.of)] = None
+    lateral_curve: Annotated[Any, PlainValidator(Curve.of)] = None
     mass: Annotated[Positive, Sweepable("mass", "kg")]
     size: Annotated[Any, PlainValidator(_size), Dimensioned("size of the block", "m")] = None
     inertia: Annotated[Any, PlainValidator(_inertia), Dimensioned("inertia", "kg m²")] = None
@@ -115,13 +120,17 @@ class RigidBody(Structure):
 
     @model_validator(mode="before")
     @classmethod
-    def _is_linear(cls, data: dict[str, Any]) -> dict[str, Any]:
+    def _has_its_own_keys(cls, data: dict[str, Any]) -> dict[str, Any]:
         if others := [
             key for key in data if key in LinkKeys.model_fields and key not in cls.model_fields
         ]:
             raise InputError(
-                f"structure.{others[0]}: a rigid body is linear, and has one mount at each of its "
-                "mounts. Remove it."
+                f"structure.{others[0]}: a rigid body has one mount at each of its mounts, which "
+                "is linear or follows curve and lateral_curve. Remove it."
+            )
+        if {"lateral_curve", "lateral_stiffness"} <= set(data):
+            raise InputError(
+                "structure.lateral_stiffness and lateral_curve are both given. Keep one of them."
             )
         return data
 
@@ -170,37 +179,69 @@ class RigidBody(Structure):
         known = dict(zip(labels, of_mounts.ravel(), strict=True))
         return np.array([known.get(label, 0.0) for label in self.dof_labels])
 
-    def _springs(self, at: Mapping[str, float], slopes: Any = None) -> Floats:
-        """The stiffness (mount, direction). `slopes` are those of a curve."""
-        if slopes is None:
-            whole = at["mass"] * (2 * math.pi * at.get("natural_frequency", 0.0)) ** 2
-            slopes = at.get("stiffness", whole / len(self.mounts))
-        upright = np.broadcast_to(slopes, len(self.mounts))
-        lateral = np.broadcast_to(at.get("lateral_stiffness", upright), upright.size)
-        return np.c_[lateral, lateral, upright]
+    @property
+    def is_curved(self) -> bool:
+        return bool(self.curve or self.lateral_curve)
 
-    def statics(self, at: Mapping[str, float]) -> tuple[Floats, Floats, Floats]:
+    @property
+    def borrows_lateral(self) -> bool:
+        """Whether nothing is known of its mounts sideways but the slope of their curve along z."""
+        return bool(self.curve) and self.lateral_curve is None and self.lateral_stiffness is None
+
+    @cached_property
+    def _mounts(self) -> Floats:
+        return motions(self.mounts)
+
+    @cached_property
+    def _known(self) -> dict[Any, Any]:
+        return {}
+
+    def _remembered(self, find: Callable[..., T], at: Mapping[str, float], *more: Any) -> T:
+        """What a method finds at a cell. Every measure of every case asks for the same."""
+        own = ((name, at[name]) for name in type(self).model_fields if name in at)
+        key = (find.__name__, *own, *more)
+        if len(self._known) > MOST_REMEMBERED:
+            self._known.clear()
+        if (answer := self._known.get(key)) is None:
+            answer = self._known[key] = find(at, *more)
+        return answer
+
+    def _pushes(self, at: Mapping[str, float], stretches: Floats) -> tuple[Floats, Floats]:
+        """The slope of each spring (mount, axis) at its stretch, and its force on the body."""
+        whole = at["mass"] * (2 * math.pi * at.get("natural_frequency", 0.0)) ** 2
+        springs = np.full(stretches.shape, at.get("stiffness", whole / len(self.mounts)))
+        if self.curve:
+            springs[:] = self.curve.slopes_at(stretches[:, 2:])
+        if "lateral_stiffness" in at:
+            springs[:, :2] = at["lateral_stiffness"]
+        forces = -springs * stretches
+        for curve, axes in ((self.curve, slice(2, 3)), (self.lateral_curve, slice(2))):
+            if curve:
+                springs[:, axes] = curve.slopes_at(stretches[:, axes])
+                forces[:, axes] = -extended(curve.table, stretches[:, axes])
+        return factors_of(at)[0] * springs, factors_of(at)[0] * forces
+
+    def statics(self, at: Mapping[str, float]) -> Rest:
         """The coordinates at rest; and there, each mount's stiffness and its force on the body."""
         return self._remembered(self._statics, at)
 
-    def _statics(self, at: Mapping[str, float]) -> tuple[Floats, Floats, Floats]:
-        mounts, weight = motions(self.mounts), -at.get("gravity", 0.0) * at["mass"] * np.eye(6)[2]
-        rest = np.zeros(6)
-        for _ in range(200):  # Newton's method, which a linear mount needs once
-            stretches = (mounts @ rest).reshape(-1, 3)
-            slopes = [self.curve.slope_at(u) for u in stretches[:, 2]] if self.curve else None
-            if (springs := self._springs(at, slopes)).min() <= 0:
+    def _statics(self, at: Mapping[str, float]) -> Rest:
+        """By Newton's method. If its steps go to and fro over a corner, they are halved."""
+        weight, rest = -at.get("gravity", 0.0) * at["mass"] * np.eye(6)[2], np.zeros(6)
+        for attempt in range(200):
+            springs, forces = self._pushes(at, (self._mounts @ rest).reshape(-1, 3))
+            if springs.min() <= 0:
                 break
-            forces = -springs * stretches
-            if self.curve:
-                forces[:, 2] = -extended(self.curve.table, stretches[:, 2])
-            move = np.linalg.solve(
-                stiffness_matrix(mounts, springs), weight + forces.ravel() @ mounts
-            )
+            unbalanced = weight + forces.ravel() @ self._mounts
+            move = np.linalg.solve(stiffness_matrix(self._mounts, springs), unbalanced)
             if np.abs(move).max() <= 1e-10 * np.abs(rest).max():
-                return rest, springs, forces
-            rest = rest + move * (0.5 if self.curve else 1.0)
-        raise InputError("structure.curve cannot carry the weight. Choose a stiffer mount.")
+                return Rest(rest, springs, forces)
+            is_whole = not self.curve or 0 < attempt < WHOLE_STEPS
+            rest = rest + move * (1.0 if is_whole else 0.5)
+        raise InputError(
+            "structure.curve cannot carry the weight: it is flat, or falls, where the body would "
+            "rest. Choose a stiffer mount, or correct the curve."
+        )
 
     def _mass(self, at: Mapping[str, float]) -> Floats:
         mass = at["mass"] * np.eye(6)
@@ -210,79 +251,92 @@ class RigidBody(Structure):
             mass[3:, 3:] = self.inertia if self.inertia.ndim == 2 else np.diag(self.inertia)
         return mass
 
-    def _undamped(self, at: Mapping[str, float]) -> tuple[Floats, Floats, Floats]:
-        springs = self.statics(at)[1] if self.curve else self._springs(at)
-        stiffness = stiffness_matrix(motions(self.mounts), springs)
-        return *undamped_modes(self._mass(at), stiffness), springs
+    def body(self, at: Mapping[str, float]) -> Body:
+        """Its modes about its rest."""
+        return self._remembered(self._body, at)
+
+    def _body(self, at: Mapping[str, float]) -> Body:
+        mass, rest = self._mass(at), self.statics(at)
+        omega, shapes = undamped_modes(mass, stiffness_matrix(self._mounts, rest.springs))
+        on_springs, on_dampers = factors_of(at)
+        if "damping" in at:  # the dashpots are in proportion to the springs
+            ratios = at["damping"] / rest.springs[:, 2].mean() * omega / 2
+        elif on_springs == 1:
+            ratios = np.full(6, at.get("damping_ratio") or 0.5 / at["quality"])
+        else:  # the dampers stay those of the mount before the factors
+            described = self.body(without_factors(at))
+            overlaps = (described.shapes.T @ mass @ shapes) ** 2
+            ratios = described.ratios * described.frequencies @ overlaps / omega
+        return Body(mass, self._mounts, rest, omega, shapes, on_dampers * ratios)
 
     def natural_frequencies(self, at: Mapping[str, float]) -> Floats:
-        return self._undamped(at)[0] / (2 * math.pi)
+        return self.body(at).frequencies / (2 * math.pi)
 
     def mode_shares(self, at: Mapping[str, float]) -> Floats:
         """The share (mode, coordinate) of each mode's kinetic energy that lies in a coordinate."""
-        shapes = self._undamped(at)[1]
-        return np.asarray(shapes * (self._mass(at) @ shapes)).T
+        body = self.body(at)
+        return np.asarray(body.shapes * (body.mass @ body.shapes)).T
 
-    def _own(self, at: Mapping[str, float]) -> tuple[tuple[str, float], ...]:
-        """A cell's parameters that are the body's."""
-        return tuple((name, at[name]) for name in type(self).model_fields if name in at)
-
-    @cached_property
-    def _known(self) -> dict[Any, Any]:
-        return {}
-
-    def _remembered(self, find: Callable[..., T], at: Mapping[str, float], *more: Any) -> T:
-        """What a method finds at a cell. Every measure of every case asks for the same."""
-        key = (find.__name__, *self._own(at), *more)
-        if len(self._known) > MOST_REMEMBERED:
-            self._known.clear()
-        if (answer := self._known.get(key)) is None:
-            answer = self._known[key] = find(at, *more)
-        return answer
+    def _load(self, at: Mapping[str, float], forced: bool) -> Floats:
+        return np.asarray(np.eye(6)[AXES.index(self.direction)] * (1.0 if forced else at["mass"]))
 
     def modes(self, at: Mapping[str, float], forced: bool = False) -> Modes:
         return self._remembered(self._modes, at, forced)
 
     def _modes(self, at: Mapping[str, float], forced: bool) -> Modes:
-        omega, shapes, springs = self._undamped(at)
-        if "damping" in at:  # the dashpots are in proportion to the springs
-            ratios = at["damping"] / springs[:, 2].mean() * omega / 2
-        else:
-            ratios = np.full(6, at.get("damping_ratio") or 0.5 / at["quality"])
-        load = np.eye(6)[AXES.index(self.direction)] * (1.0 if forced else at["mass"])
-        return body_modes(omega, shapes, ratios, load, self._reported, self._by_dof(springs))
+        springs = self._by_dof(self.statics(at).springs)
+        return self._modes_of(self._reported, springs, at, forced)
+
+    def _modes_of(
+        self, rows: Floats, springs: Floats, at: Mapping[str, float], forced: bool
+    ) -> Modes:
+        body, load = self.body(at), self._load(at, forced)
+        return body_modes(body.frequencies, body.shapes, body.ratios, load, rows, springs)
+
+    def strain_modes(self, at: Mapping[str, float], forced: bool) -> Modes:
+        """Those of its three rotations; and then, if it has curves, of each spring's stretch."""
+        rows = np.vstack([np.eye(6)[3:], *[self._mounts] * self.is_curved])
+        return self._modes_of(rows, np.zeros(len(rows)), at, forced)
 
     def at_rest(self, cells: Cells) -> tuple[Floats, Floats]:
-        found = [self.statics(at) for at in each_cell(cells)]
-        sags = np.array([self._reported @ rest for rest, _, _ in found])
-        return sags, np.array([self._by_dof(forces) for _, _, forces in found])
+        rests = [self.statics(at) for at in each_cell(cells)]
+        sags = np.array([self._reported @ rest.coordinates for rest in rests])
+        return sags, np.array([self._by_dof(rest.forces) for rest in rests])
 
-    @property
-    def curved_dofs(self) -> list[str]:
-        """The strokes that take their stiffness from the curve's tangent."""
-        axes = "z" if self.lateral_stiffness else AXES
-        return [f"mount{n + 1}.{axis}" for n in range(len(self.mounts)) for axis in axes]
+    def spring_tables(self, at: Mapping[str, float]) -> list[Floats | None]:
+        """Each spring's table, as far as it is known and rises; None for one that is a line."""
+        return self._remembered(self._spring_tables, at)
 
-    def straight_travels(self, at: Mapping[str, float]) -> Floats:
-        """How far (`curved_dofs`, each way) a mount stays near its tangent.
+    def _spring_tables(self, at: Mapping[str, float]) -> list[Floats | None]:
+        rest, scale = self.statics(at), np.array([[1], [factors_of(at)[0]]])
+        tables: list[Floats | None] = []
+        for mount, stretches in enumerate((self._mounts @ rest.coordinates).reshape(-1, 3)):
+            curves = (self.lateral_curve, self.lateral_curve, self.curve)
+            own = [
+                one and scale * one.rising_around(u)
+                for one, u in zip(curves, stretches, strict=True)
+            ]
+            if self.borrows_lateral:
+                slope = rest.springs[mount, 2]
+                reach = _straight_travel(own[2], stretches[2], slope) * np.array([-1, 1])
+                own[:2] = [np.array([u + reach, slope * (u + reach)]) for u in stretches[:2]]
+            tables += own
+        return tables
 
-        Sideways it has no ups and downs, so the lesser of those holds both ways.
-        """
-        upright = self._straight_along_z(at)
-        sideways = np.repeat(upright.min(axis=1, keepdims=True), 2, axis=1)
-        by_axis = [upright] if self.lateral_stiffness else [sideways, sideways, upright]
-        return np.stack(by_axis, axis=1).reshape(-1, 2)
+    def mechanics(self, at: Mapping[str, float], forced: bool = False) -> Mechanics:
+        return self._remembered(self._mechanics, at, forced)
 
-    def _straight_along_z(self, at: Mapping[str, float]) -> Floats:
-        rest, springs, forces = self.statics(at)
-        table, stretches = self.curve.table, (motions(self.mounts) @ rest)[2::3]
-        found = np.zeros((len(stretches), 2))
-        for n, stretch in enumerate(stretches):
-            for side, (end, sign) in enumerate(((table[0, -1], 1), (table[0, 0], -1))):
-                travels = max(sign * (end - stretch), 1e-30) * np.geomspace(1e-4, 1, 400)
-                secants = (extended(table, stretch + sign * travels) + forces[n, 2]) / (
-                    sign * travels
-                )
-                bent = np.flatnonzero(np.abs(secants / springs[n, 2] - 1) > STRAIGHT)
-                found[n, side] = travels[bent[0] if bent.size else -1]
-        return found
+    def _mechanics(self, at: Mapping[str, float], forced: bool) -> Mechanics:
+        springs = np.array(self.every_dof[3 : 3 + len(self._mounts)])
+        carried = 1.0 * np.equal.outer(self.dof_labels, springs)
+        tables, load = self.spring_tables(at), self._load(at, forced)
+        return body_mechanics(
+            self.body(at), tables, load, self._reported, carried, self.modes(at, forced)
+        )
+
+
+def _straight_travel(table: Any, stretch: float, slope: float) -> float:
+    """How far a curve stays straight both ways from a stretch."""
+    travels = np.ptp(table[0]) * np.geomspace(1e-5, 1, 200)
+    bends = np.maximum(*(bend(table, stretch, slope, sign * travels) for sign in (1, -1)))
+    return float(travels[max(int(np.argmax(bends > STRAIGHT)) - 1, 0)])

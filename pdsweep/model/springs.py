@@ -142,11 +142,26 @@ class Curve(Printed):
     other_side, shown = "extension", ("mm", 1e3, "N/mm")
     deflection: Annotated[Any, PlainValidator(numbers), Dimensioned("deflection", "m")]
 
-    def slope_at(self, stretch: float) -> float:
+    def slopes_at(self, stretches: Floats) -> Floats:
         """At a corner, the mean of the two."""
-        near = 1e-7 * np.ptp(self.table[0])
-        below, above = extended(self.table, stretch + np.array([-near, near]))
-        return float(above - below) / (2 * near)
+        near = 1e-7 * (self.table[0, -1] - self.table[0, 0])
+        below, above = extended(self.table, np.array([stretches - near, stretches + near]))
+        return np.asarray(above - below) / (2 * near)
+
+    def slope_at(self, stretch: float) -> float:
+        return float(self.slopes_at(np.array(stretch)))
+
+    def rising_slope_at(self, stretch: float) -> float:
+        """It is 0 where the curve falls, or the stretch is not known."""
+        return max(self.slope_at(stretch), 0.0) if np.isfinite(stretch) else 0.0
+
+    def rising_around(self, stretch: float) -> Floats:
+        """The part of its table about a stretch in which the force never falls."""
+        x, force = self.table
+        falls = np.flatnonzero(np.diff(force) < 0)
+        first = falls[x[falls + 1] <= stretch].max(initial=-1) + 1
+        last = falls[x[falls] >= stretch].min(initial=x.size - 1)
+        return self.table[:, first : last + 1] if last > first else self.table
 
 
 class Damper(Printed):

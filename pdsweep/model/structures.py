@@ -14,7 +14,7 @@ from pdsweep.arrays import Floats
 from pdsweep.dynamics.mechanics import Mechanics
 from pdsweep.dynamics.modes import Modes, oscillator_modes, ringing_modes
 from pdsweep.errors import InputError
-from pdsweep.model.links import ATTACHMENT, ATTACHMENT_KEYS, LinkKeys
+from pdsweep.model.links import ATTACHMENT, ATTACHMENT_KEYS, Factors, LinkKeys
 from pdsweep.model.parameters import NonNegative, Positive, Sweepable, every, numbers
 from pdsweep.model.section import Section
 from pdsweep.model.space import Cells, each_cell, some_cells
@@ -86,11 +86,16 @@ class Structure(Section):
         return []
 
     @property
+    def is_curved(self) -> bool:
+        """Whether its solvers take it at its tangent, while simulation follows its curves."""
+        return False
+
+    @property
     def nonlinear(self) -> bool:
         return bool(self.nonlinear_keys)
 
 
-class Oscillator(LinkKeys, Structure):
+class Oscillator(Factors, LinkKeys, Structure):
     """One mass on a spring and a dashpot: x'' + damping x' + stiffness x = load.
 
     Args:
@@ -242,7 +247,7 @@ class ManyMasses(Structure):
         return self
 
 
-class _TwoMasses(LinkKeys, ManyMasses):
+class _TwoMasses(Factors, LinkKeys, ManyMasses):
     mass: Annotated[Positive, Sweepable("mass", "kg")] = 1.0
     attachment_mass: Annotated[Positive, Sweepable("attachment mass", "kg")]
 

@@ -115,7 +115,10 @@ class Plan:
     def work(self, pace: Pace) -> float:
         """Of one member, in steps of one lane."""
         each_impact = 40 + self.pulse.length / pace.step
-        return pace.length * (1 / pace.step + float(self.loads.rate[0]) * each_impact) + 2000
+        each_step = max(len(self.mechanics.links) / 2, 1)
+        return (
+            pace.length * (each_step / pace.step + float(self.loads.rate[0]) * each_impact) + 2000
+        )
 
 
 def _as_slow_as(modes: Modes) -> Mechanics:

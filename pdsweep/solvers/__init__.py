@@ -61,7 +61,7 @@ SOLVERS = {
     "sampled": Solver(
         linear="pdsweep.solvers.sampled.solver:solve",
         nonlinear="pdsweep.solvers.sampled.solver:solve",
-        structures=("oscillator", "two-mass"),
+        structures=("oscillator", "two-mass", "rigid-body"),
         error=0.02,
         peak_error=0.04,
         own_bins=True,

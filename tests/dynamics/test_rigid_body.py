@@ -106,7 +106,7 @@ def test_a_curve_is_taken_at_its_slope_at_rest_while_the_stroke_stays_there():
         plain = small.replace(structure=box().structure)
         assert ps.assess(small, {measure: 1e3}).value.item() == pytest.approx(value(plain, measure))
         assert ps.assess(small, {measure: 1e3}).passes
-        assert "curve that is straight" in ps.assess(curved, {measure: 1e6}).reason.item()
+    assert "past the end of its curve" in ps.assess(curved, {"shock travel": 1e6}).reason.item()
 
 
 @pytest.mark.parametrize(
@@ -114,7 +114,7 @@ def test_a_curve_is_taken_at_its_slope_at_rest_while_the_stroke_stays_there():
     [
         ({"mounts": MOUNTS[:2]}, "on one line"),
         ({"mounts": [[0, 0, 0], [1, 1, 0], [2, 2, 0]]}, "on one line"),
-        ({"friction": 3}, "structure.friction: a rigid body is linear"),
+        ({"friction": 3}, "structure.friction: a rigid body has one mount"),
         ({"size": None, "inertia": [1, 1, 5]}, "no body has these"),
         ({"dofs": ["lid.w"]}, "Did you mean lid"),
         ({"points": {"cg": LID}}, "is taken"),
