@@ -92,8 +92,18 @@ def init(
     if (file := (output or Path(f"{name}.toml")).expanduser()).exists():
         raise InputError(f"{file} already exists. Remove it, or choose another name with -o.")
     file.parent.mkdir(parents=True, exist_ok=True)
+    tables = {
+        file.with_name(one.name): one.read_bytes() for one in sorted(folder.glob(f"{name}_*.csv"))
+    }
+    for table in (
+        table for table in tables if table.exists() and table.read_bytes() != tables[table]
+    ):
+        raise InputError(f"{table} already exists, and differs. Remove it, or write elsewhere.")
+    for table, data in tables.items():
+        table.write_bytes(data)
     file.write_text(examples[name], "utf-8")
-    _say(f"Wrote {file}. Next: pdsweep run {file} -o {file.with_suffix('.zarr')}")
+    beside = f", and {len(tables)} tables beside it" * bool(tables)
+    _say(f"Wrote {file}{beside}. Next: pdsweep run {file} -o {file.with_suffix('.zarr')}")
 
 
 @app.command()

@@ -71,7 +71,7 @@ def _growth_by_resultant(measure: BaseMeasure, study: Study) -> float:
 def _growth_by_cases(measure: BaseMeasure, study: Study) -> float:
     cases = study.rows.cases.values() if study.rows else ()
     count = sum(not case.is_one_shock for case in cases)
-    settled = "case" in ((study.goal and study.goal.shares) or {})
+    settled = measure.cases or "case" in ((study.goal and study.goal.shares) or {})
     own_time = getattr(measure, "duration", None) or getattr(measure, "exposure", None)
     if not measure.accumulates or count < 2 or settled or own_time:
         return 1.0

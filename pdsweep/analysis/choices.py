@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from pdsweep.engine.selection import cell_dims, check_over, study_of
+from pdsweep.model.links import FACTORS
 
 
 def design_dims(ds: xr.Dataset, warn: bool = False) -> list[str]:
@@ -14,7 +15,7 @@ def design_dims(ds: xr.Dataset, warn: bool = False) -> list[str]:
     study = study_of(ds)
     parameters = study.space.parameters
     structural = [name for name in study.described if study.owner(name) == "structure"]
-    structural = [name for name in structural if name != "gravity"]
+    structural = [name for name in structural if name not in ("gravity", *FACTORS)]
     if study.structure.kind == "oscillator":  # its mass is the payload, which nobody chooses
         structural = [name for name in structural if name != "mass"]
     labels = {dim for name in structural for dim in (name, *parameters[name].dims)}

@@ -203,7 +203,7 @@ def time_series(
         )
     request = Request.of(study)
     channels = study.channels(request.dofs, request.quantities)
-    batch = Batcher(study, cell).batch(np.zeros(1, int))
+    batch = Batcher(study, cell, follows_curves=True).batch(np.zeros(1, int))
     runs, loads = simulator(study, batch, channels), batch.loads
     step = step or runs.plot_step
     duration = duration or 3000 * runs.plot_step

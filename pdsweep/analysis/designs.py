@@ -15,7 +15,7 @@ from pdsweep.arrays import Floats
 from pdsweep.engine.conditions import Conditions
 from pdsweep.engine.estimate import Estimate
 from pdsweep.engine.estimating import estimate_cells
-from pdsweep.engine.methods import may_be_simulated
+from pdsweep.engine.methods import is_usually_simulated
 from pdsweep.engine.provenance import kept, removed
 from pdsweep.engine.selection import Selection, cell_dims, study_of
 from pdsweep.errors import InputError
@@ -46,7 +46,7 @@ class Designs:
         ds, study, self._parameters = selection.ds, selection.study, selection.parameters
         # Between the points of a grid, a search would find only the luckiest noise.
         self.noisy = any(
-            may_be_simulated(one, study) or one.solver == "sampled" for one in measures
+            is_usually_simulated(one, study) or one.solver == "sampled" for one in measures
         )
         self.rows: list[str] = []
         self.grids: dict[str, Floats] = {}

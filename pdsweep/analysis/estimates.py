@@ -14,7 +14,7 @@ from pdsweep.engine.estimate import Estimate
 from pdsweep.engine.estimating import estimate_cells, will_do
 from pdsweep.engine.held import in_measured, in_solver_variables
 from pdsweep.engine.layout import Layout
-from pdsweep.engine.methods import may_be_simulated
+from pdsweep.engine.methods import is_usually_simulated
 from pdsweep.engine.provenance import kept, removed
 from pdsweep.engine.selection import Selection, labels_of, study_of
 from pdsweep.engine.variables import FIELDS
@@ -185,7 +185,7 @@ def _with_masks(
 
 
 def _chunks(due: Sequence[Wanted], selection: Selection) -> dict[str, int]:
-    simulated = any(may_be_simulated(one.measure, selection.study) for one in due)
+    simulated = any(is_usually_simulated(one.measure, selection.study) for one in due)
     if simulated and np.prod(list(selection.sizes.values())) < MOST_SINGLY:
         return dict.fromkeys(selection.dims, 1)
     layout = Layout(selection.study)

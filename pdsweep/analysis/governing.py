@@ -11,7 +11,7 @@ from pdsweep.analysis.estimates import judged
 from pdsweep.analysis.inspection import Inspected, Inspector
 from pdsweep.analysis.judging import Against, Judgement, against
 from pdsweep.arrays import Floats
-from pdsweep.measures import Peak
+from pdsweep.measures import Miner, Peak
 from pdsweep.model.limits import Limit, Wanted
 
 RISKS = (0.99, 0.9, 0.7, 0.5, 0.3, 0.1, 0.03, 0.01, 1e-3, 1e-4, 1e-5, 1e-6)
@@ -93,13 +93,21 @@ class Reviewed:
         cases = [standing.at((*index, case)) for case in range(count)]
         return cases, self.worst(n).positions["case"]
 
+    def life(self, n: int) -> float | None:
+        """The time after which Miner's sum reaches 1, if the limit at a position is on that."""
+        worst, measure = self.worst(n), self.judgement.limits[n].measure
+        if not (isinstance(measure, Miner) and worst.value > 0):
+            return None
+        mixed = self.judgement.conditions.serving(measure).duration
+        return (measure.duration or mixed or worst.cell.study.duration) / worst.value
+
     def tail(self, n: int) -> tuple[Floats, Floats, Floats]:
         """Levels of a limit's peak, the same at 90% confidence, and the risk of each.
 
         They are estimated as the verdict's value is, and one of them is that value.
         """
         judgement, worst = self.judgement, self.worst(n)
-        peak, mixed = worst.limit.measure, judgement.conditions.mixed
+        peak, mixed = worst.limit.measure, judgement.conditions.serving(worst.limit.measure).mixed
         assert isinstance(peak, Peak)
         at = {dim: [place] for dim, place in worst.positions.items() if dim not in mixed}
         risks = [risk for risk in RISKS if risk >= peak.risk / RARER and risk != peak.risk]

@@ -20,6 +20,7 @@ from pdsweep.engine.request import Request
 from pdsweep.engine.selection import Selection
 from pdsweep.engine.shock import shock_history
 from pdsweep.engine.solve import solve_cells
+from pdsweep.engine.strain import strain_at_random
 from pdsweep.errors import InputError
 from pdsweep.measures import BaseMeasure, Peak
 from pdsweep.measures.dofs import point_of
@@ -44,7 +45,7 @@ class Inspected:
 
     @cached_property
     def batch(self) -> Batch:
-        return Batcher(self.study, self.cell).batch(np.array([0]))
+        return Batcher(self.study, self.cell, follows_curves=True).batch(np.array([0]))
 
     def modes(self, forced: bool = False) -> Modes:
         """Those of its linear part, in which an uneven damper has its mean rate."""
@@ -97,6 +98,13 @@ class Inspected:
     @property
     def gives_accelerance(self) -> bool:
         return self.study.forced and self.study.structure.kind != "oscillator"
+
+    def stays_linear(self, peak: Peak) -> bool:
+        """Whether the exact law gives a peak, as it does while a body's mounts stay straight."""
+        if not self.study.structure.is_curved:
+            return not self.study.structure.nonlinear
+        duration = peak.duration or self.study.duration
+        return not strain_at_random(self.study, self.cell, 1.0, peak.risk, duration).is_bent.any()
 
     @property
     def is_one_shock(self) -> bool:

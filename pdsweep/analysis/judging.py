@@ -32,6 +32,9 @@ LONG_NAMES = {
 }
 
 
+WHOSE = ("the goal's", "the case's", "its own")
+
+
 class Against(NamedTuple):
     """Each design against one limit. Every array lies along the dimensions of a design."""
 
@@ -42,6 +45,7 @@ class Against(NamedTuple):
     standing: Ints
     condition: Ints  # the flat position of the one that gives its standing
     governing: Estimate  # in that condition
+    whose: Ints  # the position in `WHOSE` of the limit there
 
     def at(self, index: tuple[int, ...]) -> "Against":
         """That of one design."""
@@ -50,17 +54,25 @@ class Against(NamedTuple):
 
 def mosts(limit: Limit, conditions: Conditions) -> Floats:
     """The limit that holds in each cell."""
-    if not (limit.own and conditions.study.rows):
+    rows = conditions.study.rows
+    if not (limit.varies and rows):
         return np.array(limit.most)
-    return conditions.by_row(
-        "design", [limit.most_for(name) for name in conditions.study.rows.designs]
-    )
+    by_design = conditions.by_row("design", [limit.most_for(name) for name in rows.designs])
+    by_case = conditions.by_row("case", [limit.most_for("", name) for name in rows.cases])
+    return np.minimum(by_design, by_case)
 
 
 def against(limit: Limit, estimate: Estimate, conditions: Conditions) -> Against:
     """Each design in all its conditions, against one limit."""
     most = np.broadcast_to(mosts(limit, conditions), estimate.value.shape)
     counted = conditions.counted(estimate, limit.measure)
+    if limit.of_cases:  # a case with no limit says nothing, unless the design has none in any
+        conditional = tuple(
+            n for n, dim in enumerate(conditions.dims) if dim not in conditions.choices
+        )
+        counted = counted & (
+            (most < np.inf) | (most == np.inf).all(axis=conditional, keepdims=True)
+        )
     used, high = usage(estimate.value, most), usage(estimate.high, most)
     standing = np.where(counted, standings(used, high), -1)
 
@@ -82,7 +94,15 @@ def against(limit: Limit, estimate: Estimate, conditions: Conditions) -> Against
         standing=np.where(at(governing, counted), at(governing, standing), Standing.MISSING),
         condition=governing[..., 0],
         governing=estimate.map(lambda array: at(governing, array)),
+        whose=at(governing, _whose(limit, conditions, most)),
     )
+
+
+def _whose(limit: Limit, conditions: Conditions, most: Floats) -> Ints:
+    cases = dict(limit.of_cases)
+    names = conditions.study.rows.cases if conditions.study.rows else [""]
+    of_the_case = conditions.by_row("case", [cases.get(name, np.inf) for name in names])
+    return np.select([most == limit.most, most == of_the_case], [0, 1], 2)
 
 
 @dataclass(frozen=True)
@@ -136,14 +156,8 @@ class Judgement:
     def _sentences(self) -> np.ndarray:
         """Each design's reason, what governs it, and its outcome, along the first axis."""
         facts = [
-            [
-                one.standing,
-                one.condition,
-                one.governing.cause,
-                one.governing.dof,
-                one.most < limit.most,
-            ]
-            for limit, one in zip(self.limits, self.by_limit, strict=True)
+            [one.standing, one.condition, one.governing.cause, one.governing.dof, one.whose]
+            for one in self.by_limit
         ]
         which = self.governing_limit.ravel()
         by_limit = np.nan_to_num(np.reshape(facts, (len(facts), -1, which.size)))
@@ -152,13 +166,14 @@ class Judgement:
         sentences = np.array([self._words(*kind) for kind in kinds], object)
         return sentences[kind_of_design.ravel()].T.reshape(3, *self.passes.shape)
 
-    def _words(self, n: int, standing: int, flat: int, cause: int, dof: int, own: int) -> list[str]:
+    def _words(
+        self, n: int, standing: int, flat: int, cause: int, dof: int, whose: int
+    ) -> list[str]:
         limit = self.limits[n]
         governor = f'"{limit.text}"{self.where_in_words(limit, flat, dof)}'
-        whose = "its own" if own else "the goal's" if limit.own else "the"
-        named = f"{whose} limit on {governor}"
+        named = f"{WHOSE[whose] if limit.varies else 'the'} limit on {governor}"
         why = reason(Standing(standing), Cause(cause), limit, named, self.selection.study)
-        return [why, named if limit.own else governor, Standing(standing).outcome.value]
+        return [why, named if limit.varies else governor, Standing(standing).outcome.value]
 
     @cached_property
     def dataset(self) -> xr.Dataset:

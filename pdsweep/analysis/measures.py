@@ -23,8 +23,8 @@ class Measure:
     """One number for each cell. It can also be written as text: "level acceleration 1e-6 dof=1".
 
     Args:
-        name: "level", "peak", "shock", "rms", "dose", "vdv", "damage", "spine", "spine-risk",
-            "variance", "fourth_moment", "kurtosis" or "rare_probability".
+        name: "level", "peak", "shock", "rms", "dose", "vdv", "damage", "miner", "spine",
+            "spine-risk", "variance", "fourth_moment", "kurtosis" or "rare_probability".
         quantity: It may be left out where the dataset has only one.
         dof: A label, or a pattern such as "mount*", whose worst counts. By default it is "*".
         probability: Of a level.
@@ -32,6 +32,8 @@ class Measure:
         risk: Of a peak.
         weighting: Of a peak, an rms or a dose: "wk", "wd", "wb", "dri" or "spine".
         exponent: Of a damage, which is the sum of that power of the rainflow amplitudes.
+        strength, cycles: Of a miner: an amplitude, and the number of cycles that a part bears it.
+        cases: "added" or "alone", if a verdict is not to take the cases as the goal's shares do.
         duration: Of a peak, a dose, a damage or a spine, if it is not the study's.
         sex, exposure, days, years, age: Of a spine-risk, and the first of a spine too.
         vector: On a rigid body, "resultant" is a point's whole vector, and "component" its largest.
@@ -59,6 +61,9 @@ class Measure:
     years: float | None = None
     age: float | None = None
     vector: str | None = None
+    strength: Any = None
+    cycles: float | None = None
+    cases: str | None = None
 
     def __post_init__(self) -> None:
         accepted = {key.name for key in fields(kind_of(self.name)[0])}

@@ -82,7 +82,8 @@ def replay(record: Record, ds: xr.Dataset | Study) -> xr.Dataset:
     offsets = study.offsets(cells, dofs, labels["quantity"]).reshape(*shape, len(channels), 1)
     for at in np.ndindex(shape):
         cell = {name: float(values[at]) for name, values in columns.items()}
-        mechanics = structure.mechanics(cell, study.forced) if structure.nonlinear else None
+        is_stepped = structure.nonlinear or structure.is_curved
+        mechanics = structure.mechanics(cell, study.forced) if is_stepped else None
         if mechanics and mechanics.nonlinear_links:
             nonlinear |= {at: mechanics} if mechanics.has_rest else {}
         else:
@@ -192,7 +193,9 @@ def _integrated(
     lanes = min(max(MOST_HELD // (load.size * len(channels)), 1), LANES)
     while waiting:
         parts = min(waiting.values())
-        alike = [at for at in waiting if waiting[at] == parts][:lanes]
+        first, *others = [at for at in waiting if waiting[at] == parts]
+        alike = [first, *(at for at in others if structures[at].can_share_lanes(structures[first]))]
+        alike = alike[:lanes]
         integrator = Integrator([structures[at] for at in alike], IMPULSE, channels, step / parts)
         responses = _responses(integrator, load, parts, len(alike))
         for lane, at in enumerate(alike):

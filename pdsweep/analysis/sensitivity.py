@@ -57,6 +57,7 @@ def variance_shares(
 def _over_the_grid(measure: BaseMeasure, selection: Selection) -> xr.DataArray:
     """A measure as a verdict takes it, without the axes that the goal's shares mix."""
     values, conditions = judged_values(measure, selection), selection.conditions
+    conditions = conditions.serving(measure)
     mixed = conditions.mixed if conditions.mixes(measure) else ()
     return values.isel(dict.fromkeys(mixed, 0), drop=True).assign_coords(
         status=values["status"].variable.isel(dict.fromkeys(mixed, 0))

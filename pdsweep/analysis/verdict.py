@@ -17,7 +17,7 @@ from pdsweep.engine.display import show_label, unit_of
 from pdsweep.engine.estimate import CONFIDENCE
 from pdsweep.engine.selection import Selection, written_order
 from pdsweep.errors import noting
-from pdsweep.measures import BaseMeasure
+from pdsweep.measures import BaseMeasure, Miner
 from pdsweep.model.doubts import doubts_of
 from pdsweep.model.limits import Limit
 from pdsweep.model.study import Study
@@ -143,6 +143,17 @@ class Verdict:
         columns = (design[name].values for name in ("value", "usage", "usage_high", "most"))
         return [usage_in_words(*row) for row in zip(self.limits, *columns, strict=True)]
 
+    def lives(self, rank: int) -> list[str]:
+        """A design's life in hours, by each limit on Miner's sum."""
+        miners = [n for n, limit in enumerate(self.limits) if isinstance(limit.measure, Miner)]
+        lives = {n: self.reviewed(rank).life(n) for n in miners}
+        return [
+            f"{float(f'{life / 3600:.2g}'):,g} h"
+            + f' by "{self.limits[n].text}"' * (len(miners) > 1)
+            for n, life in lives.items()
+            if life
+        ]
+
     def cost(self, rank: int) -> str:
         cost = self.designs["cost"].isel(rank=rank)
         return "no result" if cost.isnull() else unit_of(cost).show(float(cost), 3)
@@ -163,6 +174,7 @@ class Verdict:
         if self.passing:
             lines += [f"Caution: {self.caution(0)}"] * bool(self.caution(0))
             lines.append(f"At 90% confidence it has {self.margins(0)[1]}.")
+            lines += [f"Its fatigue life is {life}." for life in self.lives(0)]
         flagged = int(self.designs["flagged"].sum())
         if flagged:
             lines.append(f"{flagged:,} of {count:,} have a result that cannot be judged.")
@@ -249,7 +261,7 @@ def usage_in_words(limit: Limit, value: float, used: float, high: float, most: f
     error = abs(high / used - 1) / CONFIDENCE if used else 0.0
     size = value / limit.unit.size
     shown = _rounded(size, min(error, 0.09) * abs(size)) if error > 0.01 else size
-    own = f" of {limit.unit.show(most, 4)}" if limit.own else ""
+    own = f" of {limit.unit.show(most, 4)}" if limit.varies else ""
     share = _percent(_rounded_usage(used, used, high))
     return f"{limit.unit.show(shown * limit.unit.size, 3)} ({share}{own})"
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from pdsweep.errors import InputError
 from pdsweep.measures.base import BaseMeasure
-from pdsweep.measures.exposure import Damage, Dose, Rms
+from pdsweep.measures.exposure import Damage, Dose, Miner, Rms
 from pdsweep.measures.extremes import GaussianLevel, Level, Peak, Shock
 from pdsweep.measures.moments import FourthMoment, Kurtosis, RareProbability, Variance
 from pdsweep.measures.spine import Spine, SpineRisk
@@ -26,6 +26,7 @@ MEASURES: dict[str, type[BaseMeasure]] = {
         Rms,
         Dose,
         Damage,
+        Miner,
         Spine,
         SpineRisk,
     )

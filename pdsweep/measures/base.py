@@ -43,10 +43,12 @@ class BaseMeasure:
     by_any_solver: ClassVar[bool] = False  # whether it describes the load, and is no solver's own
     of_one_shock: ClassVar[bool] = False  # whether it is of one pulse, and not of the random load
     accumulates: ClassVar[bool] = False  # whether it grows with time, as damage does
+    adds_over_cases: ClassVar[bool] = False  # whether it does so unless a study says otherwise
 
     quantity: str | None = word(QUANTITY_UNITS)
     dof: int | str | None = None
     solver: str | None = word([*SOLVERS, AUTO])
+    cases: str | None = word(["added", "alone"])  # by default, as the goal's shares say
 
     def __post_init__(self) -> None:
         for key in fields(self):

@@ -12,8 +12,9 @@ from pdsweep.measures import keys
 from pdsweep.measures.base import BaseMeasure, Results
 from pdsweep.measures.keys import number, seconds, time_details, weighting_in_words, word
 from pdsweep.measures.moments import Moment
+from pdsweep.quantities import QUANTITY_UNITS
 from pdsweep.solvers.problem import Status
-from pdsweep.units import Unit
+from pdsweep.units import Unit, argument
 
 # Stds of the log of the equivalent amplitude. It is at most 3% under rainflow counting, and where
 # the bound is flagged as loose it may be 25% off, which is taken as two stds.
@@ -115,3 +116,37 @@ class Damage(BaseMeasure):
 
     def details(self) -> list[str]:
         return [f"at exponent {self.exponent:g}", *time_details(self.duration)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Miner(Damage):
+    """Miner's sum, for a part that survives some `cycles` of the amplitude `strength`."""
+
+    name, adds_over_cases = "miner", True
+    strength: Any = None  # in SI, once the quantity is known
+    cycles: float = number(1, 1e15)
+
+    def __post_init__(self) -> None:
+        if None in (self.exponent, self.strength, self.cycles):
+            raise InputError(
+                "measure miner: give the S-N curve's slope and one point on it, as exponent=6.4 "
+                "strength=12g cycles=2e7."
+            )
+        super().__post_init__()
+        if self.quantity:
+            strength = argument(
+                "measure miner, strength", self.strength, QUANTITY_UNITS[self.quantity]
+            )
+            if np.ndim(strength) or not 0 < strength < np.inf:
+                raise InputError("measure miner, strength: give one amplitude above 0.")
+            object.__setattr__(self, "strength", float(strength))
+
+    def value(self, results: Results) -> Any:
+        return super().value(results) / (self.cycles * self.strength**self.exponent)
+
+    def unit(self, shown: Unit, si: str) -> Unit:
+        return Unit("")
+
+    def __str__(self) -> str:
+        added = ", added over the cases" * (self.cases == "added")
+        return f"Miner's sum for {self.subject} {' '.join(self.details())}{added}"

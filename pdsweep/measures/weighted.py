@@ -64,7 +64,7 @@ def may_hide_in_the_background(
     return bool((rates[:, None] * ndtr(-shortfalls))[is_unseen].sum() > HIDDEN * wanted)
 
 
-def on_side(upper: Floats, lower: Floats, side: str, offset: float) -> Floats:
+def on_side(upper: Floats, lower: Floats, side: str, offset: Floats | float) -> Floats:
     """The sizes that count on a side, from the largest x and the largest -x about the rest."""
     upper, lower = upper + offset, lower - offset
     return {"upper": upper, "lower": lower, "both": np.maximum(upper, lower)}[side]

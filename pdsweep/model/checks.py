@@ -10,6 +10,7 @@ from pdsweep.model import display_units, solver_choice
 from pdsweep.model.backgrounds import Sea
 from pdsweep.model.goal import Goal
 from pdsweep.model.limits import check_quantity, goal_measures
+from pdsweep.model.links import FACTORS
 from pdsweep.model.matrices import Matrices
 from pdsweep.model.measured import Measured
 from pdsweep.model.mission import mission_of
@@ -81,6 +82,10 @@ def _check_goal(study: Sections, goal: Goal) -> None:
         mission_of(study)
     except InputError as error:
         raise InputError(f"goal: {error}") from None
+    for name in set(goal.over or ()) & set(FACTORS):
+        raise InputError(
+            f"goal.over: {name} is a condition that every design must face. Remove it."
+        )
     for name in set(goal.over or ()) - set(study.space.axes):
         study.owner(name)
 

@@ -38,7 +38,7 @@ def doubts_of(study: Study) -> list[str]:
     doubts: dict[str, list[str]] = {}
     limits = goal_limits(study)
     for (design, case), part in study.some_parts.items():
-        own = [(limit.measure, limit.most_for(design)) for limit in limits]
+        own = [(limit.measure, limit.most_for(design, case)) for limit in limits]
         found = [check(part, own) for check in _CHECKS_OF_LIMITS]
         found = [*_doubts_of_part(part), *found]
         for doubt in filter(None, found):
@@ -56,10 +56,10 @@ def doubts_of_other_limits(study: Study, limits: list[Limit]) -> list[str]:
     given = [(limit.measure, limit.most) for limit in limits]
     parts = {case: part for (_, case), part in study.some_parts.items()}
     doubts = [_unlimited_shock(part, given) for part in parts.values()]
-    if limits and study.rows and any(design.limits for design in study.rows.designs.values()):
+    if limits and any(limit.varies for limit in goal_limits(study)):
         doubts.append(
-            "The limits that are given replace the designs' own too. To keep those, put yours in "
-            "the study's goal."
+            "The limits that are given replace the designs' own too, and the cases'. To keep "
+            "those, put yours in the study's goal."
         )
     return list(dict.fromkeys(filter(None, doubts)))
 
@@ -67,7 +67,7 @@ def doubts_of_other_limits(study: Study, limits: list[Limit]) -> list[str]:
 def _missing_limits(study: Study, limits: list[Limit]) -> list[str]:
     """An empty cell of a catalogue is more often an oversight than a freedom."""
     doubts, designs = [], study.rows.designs if study.rows else {}
-    for limit in (limit for limit in limits if limit.most == math.inf):
+    for limit in (limit for limit in limits if limit.most == math.inf and limit.own):
         own = dict(limit.own)
         if free := [name for name in designs if name not in own]:
             others = f", and {len(free) - 1} more" if free[1:] else ""

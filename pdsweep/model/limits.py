@@ -1,8 +1,8 @@
 """A measure as it applies to one study: what it leaves out, its unit, and a limit on it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -12,9 +12,9 @@ from pdsweep.measures import BaseMeasure, Peak, parse
 from pdsweep.measures.dofs import by_point, matching, point_of, with_every_axis
 from pdsweep.model import display_units, solver_choice
 from pdsweep.model.goal import MAX_LIMITS
-from pdsweep.model.mission import duration_in_words
+from pdsweep.model.mission import duration_in_words, mission_of
 from pdsweep.model.rigid_body import RigidBody
-from pdsweep.model.rows import naming
+from pdsweep.model.rows import Case, naming
 from pdsweep.model.sections import Sections
 from pdsweep.model.structures import Structure
 from pdsweep.solvers import AUTO
@@ -39,8 +39,15 @@ def settled(
     # A case or a mission may have a duration of its own, and a stored peak has the study's.
     if not (isinstance(measure, Peak) or study.rows or (study.goal and study.goal.shares)):
         measure = lasting(measure, study.duration)
+    if measure.adds_over_cases and not measure.cases and _leaves_cases_open(study):
+        measure = replace(measure, cases="added")
     measure = replace(measure, quantity=quantity, dof=_dof(measure, dofs, study))
     return replace(measure, solver=solver_choice.solver_of(measure, study))
+
+
+def _leaves_cases_open(study: Sections) -> bool:
+    """Whether a study has cases, and its shares do not say how they go together."""
+    return bool(study.durations) and "case" not in ((study.goal and study.goal.shares) or {})
 
 
 def _dof(measure: BaseMeasure, offered: Sequence[Any], study: Sections) -> Any:
@@ -113,13 +120,14 @@ def shown_unit(measure: BaseMeasure, study: Sections) -> Unit:
 
 @dataclass(frozen=True)
 class Limit:
-    """The most that a measure may be. If a design has its own as well, the lesser holds."""
+    """The most that a measure may be. If a design or a case has its own too, the least holds."""
 
     text: str  # as the user wrote it
     measure: BaseMeasure  # settled
-    most: float  # in SI; infinite if only some designs have it
+    most: float  # in SI; infinite if only some designs or cases have it
     unit: Unit  # in which to speak of it
     own: tuple[tuple[str, float], ...] = ()  # of the designs that have their own
+    of_cases: tuple[tuple[str, float], ...] = ()  # and of the cases that do
 
     @classmethod
     def of(cls, text: Any, measure: BaseMeasure, most: Any, study: Sections) -> "Limit":
@@ -137,15 +145,27 @@ class Limit:
     def _by_design(self) -> dict[str, float]:
         return dict(self.own)
 
-    def most_for(self, design: str) -> float:
-        """The limit that governs one design."""
-        return min(self.most, self._by_design.get(design, np.inf))
+    def most_for(self, design: str, case: str = "") -> float:
+        """The limit that governs one design, in one case if that is named."""
+        of_the_case = dict(self.of_cases).get(case, np.inf)
+        return min(self.most, self._by_design.get(design, np.inf), of_the_case)
+
+    @property
+    def varies(self) -> bool:
+        return bool(self.own or self.of_cases)
 
     def in_words(self, study: Sections) -> str:
-        most = self.unit.show(self.most, 4)
-        if self.own:
-            most = "its own limit" if self.most == np.inf else f"{most} or its own limit, if less"
-        return self.measure.as_limit(most, duration_in_words(study))
+        mosts = [self.unit.show(self.most, 4)] * (self.most < np.inf) + ["its own limit"] * bool(
+            self.own
+        )
+        by_most: dict[float, list[str]] = {}
+        for case, most in self.of_cases:
+            by_most.setdefault(most, []).append(case)
+        mosts += [
+            f"{self.unit.show(most, 4)} in {', '.join(cases)}" for most, cases in by_most.items()
+        ]
+        most = " or ".join(mosts) + ", if less" * (len(mosts) > 1)
+        return self.measure.as_limit(most, duration_in_words(study, self.measure.cases))
 
     @property
     def wanted(self) -> "Wanted":
@@ -163,24 +183,60 @@ class Wanted(NamedTuple):
 
 
 def goal_limits(study: Sections) -> list[Limit]:
-    """The goal's limits and those of single designs, with one entry for each of the goal's."""
+    """The goal's limits, and those of single designs and cases. A measure has one entry."""
     general = (study.goal and study.goal.limits) or {}
     limits = [Limit.of(text, settled(parse(text), study), general[text], study) for text in general]
-    measures: dict[str, BaseMeasure] = {}
-    of_designs: dict[BaseMeasure, dict[str, float]] = {}
-    for name, design in study.rows.designs.items() if study.rows else ():
-        for text, most in design.limits.items():
-            with naming(f"designs.{name}"):
-                if text not in measures:
-                    measures[text] = settled(parse(text), study)
-                limit = Limit.of(text, measures[text], most, study)
-            if all(other.measure != limit.measure for other in limits):
-                limits.append(replace(limit, most=np.inf))
-            mosts = of_designs.setdefault(limit.measure, {})
-            mosts[name] = min(limit.most, mosts.get(name, np.inf))
+    mosts: dict[tuple[str, BaseMeasure], dict[str, float]] = {}
+    for table, name, limit in _limits_of_rows(study):
+        if all(other.measure != limit.measure for other in limits):
+            is_taken = any(other.text == limit.text for other in limits)
+            text = f"{limit.text} cases=alone" if is_taken else limit.text
+            limits.append(replace(limit, text=text, most=np.inf))
+        by_row = mosts.setdefault((table, limit.measure), {})
+        by_row[name] = min(limit.most, by_row.get(name, np.inf))
     if len(limits) > MAX_LIMITS:
         raise InputError(f"limits: {len(limits)} measures is over {MAX_LIMITS}. Use fewer.")
-    return [replace(one, own=tuple(of_designs.get(one.measure, {}).items())) for one in limits]
+    return [
+        replace(
+            limit,
+            own=tuple(mosts.get(("designs", limit.measure), {}).items()),
+            of_cases=tuple(mosts.get(("cases", limit.measure), {}).items()),
+        )
+        for limit in limits
+    ]
+
+
+def _limits_of_rows(study: Sections) -> Iterator[tuple[str, str, Limit]]:
+    """Each with the name of its table and of its row."""
+    measure_of = cache(lambda text: settled(parse(text), study))
+    for name, design in study.rows.designs.items() if study.rows else ():
+        with naming(f"designs.{name}"):
+            own = [
+                Limit.of(text, measure_of(text), most, study)
+                for text, most in design.limits.items()
+            ]
+        yield from (("designs", name, limit) for limit in own)
+    for name, case in study.rows.cases.items() if study.rows else ():
+        with naming(f"cases.{name}"):
+            measures = {text: _in_one_case(measure_of(text), case, study) for text in case.limits}
+            own = [Limit.of(text, measures[text], case.limits[text], study) for text in measures]
+        yield from (("cases", name, limit) for limit in own)
+
+
+def _in_one_case(measure: BaseMeasure, case: Case, study: Sections) -> BaseMeasure:
+    """A case's limit holds in that case alone, so its measure is never mixed with the others."""
+    if measure.of_one_shock and not (case.impulses and case.impulses.strikes):
+        raise InputError(
+            "limits: it has no pulse for shock to feel. Add impulses, or limit a peak."
+        )
+    if case.is_one_shock and not measure.of_one_shock:
+        raise InputError(
+            f"limits: it holds only a specified shock, which {measure.name} cannot feel. Limit "
+            "shock, or add a background or a rate."
+        )
+    mission = mission_of(study, measure.cases)
+    is_mixed = mission and "case" in mission.dims and not measure.of_one_shock
+    return replace(measure, cases="alone") if is_mixed else measure
 
 
 def goal_measures(study: Sections) -> list[Wanted]:

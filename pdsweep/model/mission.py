@@ -26,9 +26,14 @@ class Mission(NamedTuple):
     doubts: list[str]
 
 
-def mission_of(study: Sections) -> Mission | None:
-    """The goal's, if it mixes any axis. A case that holds only a shock has no share of it."""
+def mission_of(study: Sections, cases: str | None = None) -> Mission | None:
+    """The goal's, if it mixes any axis. A case that holds only a shock has no share of it.
+
+    A measure's own word for the `cases` goes before the goal's shares of them.
+    """
     given = (study.goal and study.goal.shares) or {}
+    if cases and study.durations:
+        given = given | {"case": {"added": "duration", "alone": "worst"}[cases]}
     if isinstance(given.get("case"), str) and not study.durations:
         raise InputError(f'shares: case = "{given["case"]}" needs [cases]. Add some, or remove it.')
     mixed: list[str] = []
@@ -115,9 +120,10 @@ def _on_axes(
     return shares / shares.sum()
 
 
-def mission_duration(study: Sections, cases: Iterable[str] | None = None) -> float | None:
+def mission_duration(
+    study: Sections, mission: Mission | None, cases: Iterable[str] | None = None
+) -> float | None:
     """How long the mission of some cases lasts, by default of all; None if each has its own."""
-    mission = mission_of(study)
     if not mission or (study.durations and "case" not in mission.dims):
         return None
     if not (mission.in_turn and study.rows):
@@ -127,7 +133,7 @@ def mission_duration(study: Sections, cases: Iterable[str] | None = None) -> flo
     return math.fsum(study.durations[name] for name in lasting) or None
 
 
-def duration_in_words(study: Sections) -> str:
+def duration_in_words(study: Sections, cases: str | None = None) -> str:
     """The time over which a verdict holds."""
-    duration = mission_duration(study)
+    duration = mission_duration(study, mission_of(study, cases))
     return time_in_words(duration) if duration else study.duration_in_words

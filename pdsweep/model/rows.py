@@ -29,7 +29,7 @@ _LOADS = SECTIONS[1:]
 _SPECTRUM = ("file", "spectra", "frequency", "density")
 _AS_READ = ("unit", "describes", "time", "source", "checksum", "columns", "notes", "skipped")
 _EITHER = [{"variation", "factors"}, {"variation", "shares"}, {"damping_matrix", "damping_ratio"}]
-_EITHER += [{"file", "frequency"}, {"file", "density"}]
+_EITHER += [{"lateral_stiffness", "lateral_curve"}, {"file", "frequency"}, {"file", "density"}]
 Table = dict[str, Any]
 
 
@@ -44,6 +44,7 @@ class Case(NamedTuple):
     intensity: Intensity | None
     duration: float | None
     direction: str | None
+    limits: Table
 
     @property
     def is_one_shock(self) -> bool:
@@ -107,7 +108,9 @@ class Rows:
                 raise InputError("it has no load. Add a background, or impulses with a size.")
             direction = row.get("direction") and choose_for("direction", row["direction"], "xyz")
             duration = Output(duration=row.get("duration")).duration
-            return Case(impulses, background or calm_for(impulses), intensity, duration, direction)
+            limits = Goal(limits=row.get("limits")).limits or {}
+            background = background or calm_for(impulses)
+            return Case(impulses, background, intensity, duration, direction, limits)
 
     def _section(self, name: str, own: Any) -> Any:
         base = self.written.get(name)
@@ -266,7 +269,7 @@ def as_tables(designs: Mapping[str, Design], cases: Mapping[str, Case]) -> Table
             for (name, design), rest in zip(designs.items(), rests, strict=True)
         }
     rows: list[Table] = [
-        {key: value for key in ("duration", "direction") if (value := getattr(case, key))}
+        {key: value for key in ("duration", "direction", "limits") if (value := getattr(case, key))}
         for case in cases.values()
     ]
     for key in _LOADS:

@@ -45,7 +45,7 @@ class Study(Sections):
         ensemble: An `Ensemble`, if the study is to be simulated as well.
         goal: A `Goal`, for a verdict on each design.
         designs: Named rows that override keys of the structure, or a file of them.
-        cases: Named rows that override the load, `duration` and `direction`.
+        cases: Named rows that override the load, `duration` and `direction`, or add `limits`.
 
     >>> ps.Study(
     ...     structure=ps.Oscillator(damping=[2, 4], stiffness=40),

@@ -28,7 +28,11 @@ def assumptions(study: Study) -> list[str]:
             "The load is equally strong at all times. Rougher spells would raise the largest "
             "values."
         )
-    if not study.structure.nonlinear:
+    if any(structure.is_curved for structure in study.structures):
+        lines.append(
+            "The mounts follow their curves, each axis on its own, and rotations are small."
+        )
+    elif not study.structure.nonlinear:
         lines.append("Springs and dampers are linear: nothing bottoms out, yields or wears.")
     if study.uncertainty:
         lines.append(

@@ -5,7 +5,7 @@ import math
 from pdsweep.analysis.verdict import usage_in_words
 from pdsweep.engine.corrections import outdated_in_words
 from pdsweep.engine.display import unit_of
-from pdsweep.engine.methods import may_be_simulated
+from pdsweep.engine.methods import is_usually_simulated
 from pdsweep.engine.variables import low_tail
 from pdsweep.measures import Peak
 from pdsweep.model.mission import duration_in_words
@@ -24,7 +24,9 @@ def caption(session: Session) -> str:
     lines += map(escaped, outdated_in_words(session.study, session.ds.attrs))
     if session.pinned:
         lines.append(escaped(f"Pinned: {cell_label(session.curves(session.pinned))}"))
-    if session.state["solver"] == "pds" and not may_be_simulated(session.measure, session.study):
+    if session.state["solver"] == "pds" and not is_usually_simulated(
+        session.measure, session.study
+    ):
         lines.append(low_tail(session.study))
     return "<br>".join(lines)
 
@@ -38,7 +40,7 @@ def _on_the_map(session: Session) -> str:
         within = time_in_words(measure.duration) if measure.duration else within
         words = f"in {within}, {chance_in_words(measure.risk)} of exceeding {words}"
     flags = dict(zip(cell["solver"].values, cell["status"].values, strict=True))
-    if measure.of_one_shock or may_be_simulated(measure, session.study):  # no solver gave it
+    if measure.of_one_shock or is_usually_simulated(measure, session.study):  # no solver gave it
         flags = {"simulation" if not measure.of_one_shock else "shock": here["status"].item()}
     said = ", ".join(
         f"{name} {'masked' if math.isnan(flag) else Status(int(flag)).name.lower()}"

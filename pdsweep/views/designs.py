@@ -26,7 +26,9 @@ def designs_section(verdict: Verdict, inspector: Inspector) -> list[str]:
         [
             row[0],
             *_hardware([inspector.at(verdict.positions(rank) | end) for end in ends[:16]], verdict),
-            verdict.remark(rank),
+            " ".join(
+                [verdict.remark(rank), *(f"Its life is {life}." for life in verdict.lives(rank))]
+            ),
         ]
         for rank, row in enumerate(rows)
     ]

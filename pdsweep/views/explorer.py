@@ -132,7 +132,7 @@ class Explorer:
             try:
                 session.set_limit(n, event.new)
             except InputError as error:
-                in_use = as_text() or "each design's own"
+                in_use = as_text() or "each row's own"
                 reason = str(error).removeprefix(f"limits: {limit.measure}: ")
                 fault.object = (
                     f"<b>Not used:</b> {escaped(f'{reason} The limit is still {in_use}.')}"
@@ -144,7 +144,7 @@ class Explorer:
         box = pn.widgets.TextInput(
             label=plain(f"limit: {limit.text}"),
             value=as_text(),
-            placeholder="each design's own" * bool(limit.own),
+            placeholder="each row's own" * limit.varies,
             width=200,
             margin=(2, 10),
             stylesheets=["label { white-space: normal }"],

@@ -8,6 +8,7 @@ import numpy as np
 from pdsweep.analysis.governing import Worst
 from pdsweep.analysis.inspection import Inspected
 from pdsweep.dynamics.links import Link
+from pdsweep.model.links import factors_of
 from pdsweep.units import Unit
 from pdsweep.views.drawing import Drawing, Figure, Layer
 from pdsweep.views.style import PANEL, coloured, conditions_in_words, with_unit, without_dof
@@ -33,6 +34,9 @@ def transmissibility(designs: Sequence[Worst]) -> Figure:
 
 def force_curves(designs: Sequence[Worst]) -> Iterator[Figure]:
     """Of one mount, with compression positive, as a data sheet prints it."""
+    if designs[0].cell.study.structure.kind == "rigid-body":
+        yield from _mount_curves(designs)
+        return
     nonlinear = [pair for pair in coloured(designs) if not pair[0].cell.batch.systems[0].modes]
     if not nonlinear:
         return
@@ -74,3 +78,22 @@ def _working_range(link: Link, energy: float, cell: Inspected) -> tuple[float, f
         ends += link.reach(energy or shaken / link.inertia["own"] ** 2).tolist()
     room = 0.03 * (max(ends) - min(ends))
     return min(ends) - room, max(ends) + room
+
+
+def _mount_curves(designs: Sequence[Worst]) -> Iterator[Figure]:
+    """A rigid body's, with the factor of each design's worst condition."""
+    layers = []
+    for one, colour in coloured(designs):
+        body, factor = one.cell.study.structure, factors_of(one.cell.at)[0]
+        for key, name, dash in (("curve", "", "solid"), ("lateral_curve", ", sideways", "dashed")):
+            if curve := getattr(body, key):
+                stretches, forces = curve.table
+                layers.append(
+                    Layer.curve(one.name + name, -1e3 * stretches, -factor * forces, colour, dash)
+                )
+    if layers:
+        labels = ("compression (mm)", "force in one mount (N)")
+        yield (
+            Drawing(layers, PANEL, "The mounts' curves", labels),
+            conditions_in_words(list(map(without_dof, designs))),
+        )

@@ -117,5 +117,5 @@ def spectra(worst: Worst) -> Figure:
     axes = axes if study.si else ("cycles in unit time", "acceleration")
     drawing = Drawing(layers, PANEL | {"logx": True, "logy": True}, f"PSD: {worst.name}", axes)
     caption = "It is of the steady vibration alone."
-    caption += " The response is that of the linear part." * (not worst.cell.batch.systems[0].modes)
+    caption += " The response is that of the linear part." * study.structure.nonlinear
     return drawing, caption + conditions_in_words([without_dof(worst)])

@@ -64,13 +64,13 @@ def risk_figure(designs: Sequence[Reviewed], n: int) -> Figure:
 
 
 def _has_an_exact_curve(worst: Worst, peak: Peak) -> bool:
-    is_exact = not worst.cell.study.structure.nonlinear and peak.solver != "sampled"
+    is_exact = worst.cell.stays_linear(peak) and peak.solver != "sampled"
     return is_exact and worst.value > 0 and not peak.is_resultant
 
 
 def _exact_curves(design: Reviewed, worst: Worst, peak: Peak, levels: Floats) -> list[Floats]:
     """The chance at each level, and that of a Gaussian. Mixed conditions add their rates."""
-    conditions = design.judgement.conditions
+    conditions = design.judgement.conditions.serving(peak)
     shares = xr.Variable((), 1.0) if conditions.shares is None else conditions.shares
     duration = peak.duration or conditions.duration or worst.cell.study.duration
     lasting, total = replace(peak, duration=duration), np.zeros((2, 2, levels.size))
@@ -92,4 +92,5 @@ def _lasting(peak: Peak, design: Reviewed, worst: Worst) -> str:
     if peak.duration:
         return time_in_words(peak.duration)
     whole = design.inspector.study
-    return duration_in_words(whole if whole.mission else worst.cell.study)
+    is_mixed = design.judgement.conditions.serving(peak).shares is not None
+    return duration_in_words(whole if is_mixed else worst.cell.study, peak.cases)
