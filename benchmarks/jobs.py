@@ -1,18 +1,22 @@
 """A catalogue of mounts under a box, and the spectra against other programs'.
 
-python benchmarks/jobs.py [catalogue] [spectra]
+python benchmarks/jobs.py [catalogue] [qualification] [spectra]
 
-The second needs `pip install ".[peers]"`.
+The last needs `pip install ".[peers]"`.
 """
 
 import json
 import sys
 import tempfile
 import tomllib
+import warnings
 from pathlib import Path
 
+import dask
 import numpy as np
 from common import in_fresh_process, seconds, show
+from sweep import recipe
+from threadpoolctl import threadpool_limits
 
 import pdsweep as ps
 
@@ -50,6 +54,40 @@ def catalogue():
     )
 
 
+def curved_mounts(count):
+    """The example's cup, scaled from half to twice its stiffness, in a crash along each axis."""
+    example = ps.Study.from_file(Path(ps.__file__).parent / "examples/box.toml")
+    cup, cases = example.rows.designs["silicone cup"], dict(example.rows.cases)
+    crash = cases.pop("crash")
+    cases |= {f"crash along {axis}": crash._replace(direction=axis) for axis in "xyz"}
+    designs = {}
+    for n, scale in enumerate(np.geomspace(0.5, 2, count)):
+        curves = {key: getattr(cup.structure, key) for key in ("curve", "lateral_curve")}
+        scaled = {key: curve.replace(force=scale * curve.force) for key, curve in curves.items()}
+        designs[f"mount {n}"] = cup._replace(structure=cup.structure.replace(**scaled))
+    return example.with_rows(designs, cases)
+
+
+def qualifying_child(count):
+    with threadpool_limits(1), dask.config.set(scheduler="synchronous"):
+        ps.assess(curved_mounts(2))
+        one = seconds(lambda: recipe(0.5, 1, 1e-3, 0.1), 9)
+        print(json.dumps([seconds(lambda: ps.assess(curved_mounts(int(count))), 1), one]))
+
+
+def qualification():
+    ((few, _), _), ((many, one), memory) = (
+        in_fresh_process(__file__, "--qualify", n) for n in (5, 50)
+    )
+    show(
+        f"50 curved mounts, 3 factors, 9 cases: recipes ({many:.0f} s)",
+        f"{many / one:.0f}",
+        "< 2000",
+    )
+    show("  peak memory", f"{memory:.0f} MB", "< 600")
+    show("  over a tenth of the mounts", f"{many / few:.1f} times", "<= 11")
+
+
 def spectra():
     import FatigueDS
     from pyyeti import srs
@@ -83,8 +121,9 @@ def spectra():
 
 
 if __name__ == "__main__":
-    if sys.argv[1:2] == ["--child"]:
-        child(sys.argv[2])
+    warnings.simplefilter("ignore")
+    if sys.argv[1:2] in (["--child"], ["--qualify"]):
+        {"--child": child, "--qualify": qualifying_child}[sys.argv[1]](sys.argv[2])
     else:
-        for name in sys.argv[1:] or ["catalogue", "spectra"]:
-            {"catalogue": catalogue, "spectra": spectra}[name]()
+        for name in sys.argv[1:] or ["catalogue", "qualification", "spectra"]:
+            {"catalogue": catalogue, "qualification": qualification, "spectra": spectra}[name]()
