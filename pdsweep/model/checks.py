@@ -13,7 +13,7 @@ from pdsweep.model.limits import check_quantity, goal_measures
 from pdsweep.model.links import FACTORS
 from pdsweep.model.matrices import Matrices
 from pdsweep.model.measured import Measured
-from pdsweep.model.mission import mission_of
+from pdsweep.model.mission import mission_of, occurrence_of
 from pdsweep.model.rows import ROW_DIMS
 from pdsweep.model.sections import Sections
 from pdsweep.model.structures import TwoMass
@@ -80,6 +80,7 @@ def _check_goal(study: Sections, goal: Goal) -> None:
     try:
         goal_measures(study)
         mission_of(study)
+        occurrence_of(study)
     except InputError as error:
         raise InputError(f"goal: {error}") from None
     for name in set(goal.over or ()) & set(FACTORS):

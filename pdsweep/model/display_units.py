@@ -19,8 +19,9 @@ def is_si(study: Sections) -> bool:
 
 def _units_of_limits(study: Sections) -> list[str]:
     tables = [(study.goal and study.goal.limits) or {}]
-    rows = [*study.rows.designs.values(), *study.rows.cases.values()] if study.rows else []
-    tables += [row.limits for row in rows]
+    if rows := study.rows:
+        tables += [design.limits for design in rows.designs.values()]
+        tables += [case.limits for case in rows.cases.values()]
     written = [split(most) for table in tables for most in table.values() if isinstance(most, str)]
     return list(dict.fromkeys(found[1] for found in written if found))
 

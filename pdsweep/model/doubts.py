@@ -13,9 +13,11 @@ from pdsweep.dynamics.sizes import FIXED_SPREADS
 from pdsweep.errors import InputError
 from pdsweep.measures import BaseMeasure, Level, Peak, Shock
 from pdsweep.model.backgrounds import Sea
+from pdsweep.model.craft import beyond_the_formula
 from pdsweep.model.limits import Limit, goal_limits
 from pdsweep.model.matrices import Matrices
 from pdsweep.model.measured import Measured
+from pdsweep.model.mission import occurrence_of
 from pdsweep.model.modal import Modal
 from pdsweep.model.parameters import every
 from pdsweep.model.rows import row_name
@@ -48,7 +50,9 @@ def doubts_of(study: Study) -> list[str]:
     for doubt, first, *more in doubts.values():
         others = f", and {len(more)} more" if more else ""
         said.append(f"{doubt} That is for {first}{others}." if first else doubt)
-    return said + _missing_limits(study, limits) + (study.mission.doubts if study.mission else [])
+    tables = (study.mission, occurrence_of(study))
+    of_tables = [doubt for table in tables if table for doubt in table.doubts]
+    return said + _missing_limits(study, limits) + of_tables
 
 
 def doubts_of_other_limits(study: Study, limits: list[Limit]) -> list[str]:
@@ -88,6 +92,7 @@ def _doubts_of_part(study: Study) -> list[str]:
         _crowded_pulses,
         _held_back,
         _fall_over_gravity,
+        _beyond_the_formula,
     )
     return [doubt for check in checks if (doubt := check(study))]
 
@@ -96,6 +101,8 @@ def _default_cutoff(study: Study) -> str | None:
     """Tries the grid's first and last corner with the cutoff past twice the lowest resonance."""
     background, space = study.background, study.space
     if "cutoff" in background.model_fields_set or "cutoff" not in study.described:
+        return None
+    if not study.has_background:
         return None
     quantities, change, worst = study.output.quantities, 0.0, ""
     dofs = range(min(len(study.structure.dof_labels or [0]), 8))
@@ -172,7 +179,7 @@ def _speed_without_rao(study: Study) -> str | None:
     sea = study.background
     if not isinstance(sea, Sea) or sea.heading is None or sea.rao is not None:
         return None
-    if not every(sea.speed).any():
+    if study.craft or not every(sea.speed).any():
         return None
     return (
         "background.speed is given with no rao, so the deck follows every wave that it meets. No "
@@ -248,7 +255,7 @@ def _held_back(study: Study) -> str | None:
 def _fall_over_gravity(study: Study) -> str | None:
     """A likely impact is two standard deviations over the mean, or at a rate of 0 the mean."""
     impulses = study.impulses
-    if not (study.si and impulses.fall_length) or impulses.relative:
+    if not (study.si and impulses.fixed_fall) or impulses.relative:
         return None
     steepest = 0.0
     for at in _corners(study, "impulses"):
@@ -267,10 +274,17 @@ def _fall_over_gravity(study: Study) -> str | None:
     )
 
 
-def _corners(study: Study, section: str) -> Iterator[dict[str, float]]:
-    """The cells at the ends of each axis along which one section's parameters vary."""
+def _beyond_the_formula(study: Study) -> str | None:
+    if not study.craft:
+        return None
+    corners = list(_corners(study, "craft", "background"))
+    return beyond_the_formula({name: np.array([at[name] for at in corners]) for name in corners[0]})
+
+
+def _corners(study: Study, *sections: str) -> Iterator[dict[str, float]]:
+    """The cells at the ends of each axis along which some sections' parameters vary."""
     space = study.space
-    own = [along for name, along in space.parameters.items() if study.owner(name) == section]
+    own = [along for name, along in space.parameters.items() if study.owner(name) in sections]
     varied = {dim for along in own for dim in along.dims}
     ends = [{0, labels.size - 1} if dim in varied else {0} for dim, labels in space.axes.items()]
     return map(study.cell_at, itertools.product(*ends))

@@ -78,6 +78,8 @@ class Goal(Section):
         over: These parameters or dimensions make a design, and every other axis is a condition.
         shares: These shares of the time mix some axes that would be taken at their worst, and are
             given by label, as a scatter diagram's file, or as a DataArray or a DataFrame.
+        occurrence: This says how often each condition occurs, is written as `shares` is, and gives
+            each design's operability without mixing anything.
 
     >>> ps.Goal(limits={"peak displacement 0.1": "25 mm"}).limits
     {'peak displacement 0.1': '25 mm'}
@@ -89,3 +91,4 @@ class Goal(Section):
     minimize: Annotated[Any, PlainValidator(_text)] = None
     over: Annotated[Any, PlainValidator(_over)] = None
     shares: Annotated[Any, PlainValidator(_shares)] = None
+    occurrence: Annotated[Any, PlainValidator(_shares)] = None

@@ -1,11 +1,11 @@
-"""The Poisson train of impacts."""
+"""The train of impacts."""
 
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
-from pydantic import PlainValidator, StrictBool, model_validator
+from pydantic import Field, PlainValidator, StrictBool, model_validator
 
 from pdsweep.arrays import Floats
 from pdsweep.dynamics.pulse import IMPULSE, Pulse, unit_area
@@ -19,16 +19,22 @@ from pdsweep.model.parameters import (
     Real,
     Sweepable,
     as_labels,
+    checked,
     every,
     numbers,
 )
-from pdsweep.model.section import OnlyEstimated, Section, frozen
-from pdsweep.units import fits
+from pdsweep.model.section import ONLY_SHOWN, OnlyEstimated, Section, frozen
+from pdsweep.units import GRAVITY, fits
 from pdsweep.words import choose
 
 MAX_PULSE_SAMPLES, MAX_SPREAD = 4096, 5.0
 RHO_C = 0.1
 LONGEST_FALL = 500  # pulse lengths
+OF_A_CRAFT = ("rate", "amplitude")
+GAP_VARIATIONS = (0.05, 3.0)
+NO_RATE = "impulses.rate is missing. Add it to the study."
+Fall = Annotated[Any, checked(lambda x: x >= 0, 'Give 0 or more, or "free".', "free")]
+Variation = Annotated[Any, checked(lambda x: np.clip(x, *GAP_VARIATIONS) == x, "Give 0.05 to 3.")]
 _HALF_SINE = np.sin(np.linspace(0, np.pi, 129))
 SHAPES = {
     "half-sine": _HALF_SINE,
@@ -58,7 +64,7 @@ def _distribution(value: Any) -> Any:
 
 
 class Impulses(Section):
-    """Impacts that arrive at random, as a Poisson train.
+    """Impacts that arrive at random, by default as a Poisson train.
 
     Args:
         rate: The mean number of impacts a second, where 0 leaves the background alone and needs no
@@ -76,7 +82,10 @@ class Impulses(Section):
         pulse: The shape of an impact, as "half-sine" (the default), "haversine", "sawtooth",
             "triangle", "rectangle" or a list of evenly spaced samples.
         fall_length: The time for which the base falls before each pulse, in s, just fast enough
-            that the impact leaves its velocity as it was.
+            that the impact leaves its velocity as it was, or "free" for a fall at 1 g that lasts
+            as long as each impact's size needs.
+        gap_variation: The standard deviation of the time between the starts of two pulses over its
+            mean, where 1 (the default) is Poisson, less is regular, and more is bunched.
         rho_c: The share of its peak to which a response last falls when its event ends.
         senses: With "both", the measure `shock` is the worse of the pulse and its opposite, and
             with "one" it is that of the pulse as it is written.
@@ -88,7 +97,7 @@ class Impulses(Section):
     section: ClassVar[str] = "impulses"
     alternatives = (("magnitude", "amplitude"),)
     WHEN_ABSENT: ClassVar = {"rate": 0.0, "magnitude": 0.0, "spread": 0.0, "rho_c": RHO_C}
-    rate: Annotated[NonNegative, Sweepable("impulse rate", "1/s")]
+    rate: Annotated[NonNegative, Sweepable("impulse rate", "1/s")] = None  # a craft may give it
     magnitude: Annotated[Real, Sweepable("mean impulse", "{impulse}")] = None
     amplitude: Annotated[Real, Sweepable("mean peak of the pulse", "{load}")] = None
     spread: Annotated[NonNegative, Sweepable("std of the impulse", "{size}")] = 0.0
@@ -98,12 +107,25 @@ class Impulses(Section):
     rho_c: Annotated[Fraction, Sweepable("share of its peak at which an event ends", "1")] = RHO_C
     pulse: Annotated[Any, PlainValidator(_pulse)] = None
     pulse_length: Annotated[NonNegative, Sweepable("pulse length", "s")] = None
-    fall_length: Annotated[NonNegative, Sweepable("length of the fall", "s")] = None
+    fall_length: Annotated[Fall, Sweepable("length of the fall", "s")] = None
+    gap_variation: Annotated[Variation, Sweepable("variation of the gaps", "1")] = None
     senses: Annotated[
         Any,
         PlainValidator(lambda word: choose(word, ["one", "both"])),
         OnlyEstimated(bears_on=lambda measure, raised: measure.of_one_shock),
     ] = None
+    of_craft: Annotated[bool | None, ONLY_SHOWN] = Field(default=None, repr=False)
+
+    @classmethod
+    def hidden_keys(cls) -> list[str]:
+        return [*super().hidden_keys(), "of_craft"]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Without what a craft gives, which follows again from the craft."""
+        derived = (*OF_A_CRAFT, "of_craft") if self.of_craft else ()
+        table = {key: value for key, value in super().to_dict().items() if key not in derived}
+        shown = {key: unit for key, unit in table.pop("shown_in", {}).items() if key not in derived}
+        return table | ({"shown_in": shown} if shown else {})
 
     @classmethod
     def _choose_alternatives(cls, data: dict[str, Any]) -> dict[str, str]:
@@ -111,13 +133,35 @@ class Impulses(Section):
         return super()._choose_alternatives(data) if "magnitude" in data else {}
 
     @model_validator(mode="after")
-    def _has_size(self) -> Self:
-        if getattr(self, self.size_key) is None and (every(self.rate).any() or self.pulse_length):
-            raise InputError("impulses.magnitude is missing. Add it, or amplitude, to the study.")
+    def _check(self) -> Self:
+        """Without a rate and a size it is part of a craft's slams, and is checked with those."""
+        if self.rate is None and getattr(self, self.size_key) is not None:
+            raise InputError(NO_RATE)
+        if self.rate is not None:
+            self._has_size()
+            self._pulse_has_length()
+            self._law_can_be()
+            self._can_fall_freely()
         return self
 
-    @model_validator(mode="after")
-    def _pulse_has_length(self) -> Self:
+    def _can_fall_freely(self) -> None:
+        if self.falls_freely and (
+            self.relative or np.trapezoid(self._shape) < 0.99 * (self._shape.size - 1)
+        ):
+            raise InputError(
+                'impulses.fall_length = "free" needs sizes that are given outright, and a pulse '
+                "with no negative part. Give a time instead."
+            )
+        if self.falls_freely and not every(self.pulse_length).all():
+            raise InputError(
+                'impulses.fall_length = "free" needs a pulse_length above 0. Give one.'
+            )
+
+    def _has_size(self) -> None:
+        if getattr(self, self.size_key) is None and (every(self.rate).any() or self.pulse_length):
+            raise InputError("impulses.magnitude is missing. Add it, or amplitude, to the study.")
+
+    def _pulse_has_length(self) -> None:
         if self.amplitude is not None and self.relative:
             raise InputError("impulses.relative applies to magnitude. Give amplitude outright.")
         if (
@@ -130,17 +174,15 @@ class Impulses(Section):
         if self.pulse_length is None and any(key is not None for key in shaped):
             raise InputError("impulses.pulse_length is missing. Say how long the pulse lasts.")
         if (
-            every(self.fall_length or 0.0).max()
+            every(self.fixed_fall or 0.0).max()
             > LONGEST_FALL * every(self.pulse_length or 0.0).min()
         ):
             raise InputError(
                 f"impulses.fall_length is over {LONGEST_FALL} times pulse_length. So slow a fall "
                 "does not matter: remove it."
             )
-        return self
 
-    @model_validator(mode="after")
-    def _law_can_be(self) -> Self:
+    def _law_can_be(self) -> None:
         laws, key = set(self.distributions), self.size_key
         means, spreads = np.abs(every(getattr(self, key) or 0.0)), every(self.spread)
         if laws != {"normal"} and not means.all():
@@ -161,7 +203,26 @@ class Impulses(Section):
                     f"impulses.spread: that of the {name} law is always {FIXED_SPREADS[name]:.3g} "
                     f"times {key}. Remove it, or use weibull."
                 )
-        return self
+
+    @property
+    def falls_freely(self) -> bool:
+        return isinstance(self.fall_length, str)
+
+    @property
+    def fixed_fall(self) -> Any:
+        """The `fall_length`, if that is a time."""
+        return None if self.falls_freely else self.fall_length
+
+    def are_poisson(self, cells: Mapping[str, Any]) -> Any:
+        """Whether the impacts in some cells come independently, and all have one shape."""
+        is_plain = np.equal(cells.get("gap_variation", 1.0), 1) & (not self.falls_freely)
+        return is_plain | np.equal(cells["rate"], 0)
+
+    @property
+    def is_poisson(self) -> bool:
+        """Whether they do so in every cell."""
+        gaps = {"rate": every(self.rate).max(), "gap_variation": every(self.gap_variation or 1.0)}
+        return bool(np.all(self.are_poisson(gaps)))
 
     @property
     def distributions(self) -> tuple[str, ...]:
@@ -216,6 +277,8 @@ class Impulses(Section):
 
     def pulse_at(self, at: Mapping[str, float]) -> Pulse:
         pulse = Pulse(self._shape, at["pulse_length"]) if at.get("pulse_length") else IMPULSE
+        if self.falls_freely:
+            return pulse._replace(free_fall=GRAVITY)
         return pulse.after_fall(at["fall_length"]) if at.get("fall_length") else pulse
 
     def impulse_per_size(self, at: Mapping[str, float], forced: bool) -> float:

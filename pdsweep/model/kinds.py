@@ -3,6 +3,7 @@
 from typing import Any
 
 from pdsweep.model.backgrounds import Calm, Jonswap, PiersonMoskowitz, Road
+from pdsweep.model.craft import Craft
 from pdsweep.model.goal import Goal
 from pdsweep.model.impulses import Impulses
 from pdsweep.model.intensity import Intensity
@@ -30,7 +31,7 @@ BACKGROUNDS = {
     "record": record_background,
     "none": Calm,
 }
-_ONE_KIND = (Impulses, Intensity, Output, Ensemble, Goal)
+_ONE_KIND = (Craft, Impulses, Intensity, Output, Ensemble, Goal)
 
 
 def build(section: str, value: Any) -> Any:

@@ -164,8 +164,8 @@ class Limit:
         mosts += [
             f"{self.unit.show(most, 4)} in {', '.join(cases)}" for most, cases in by_most.items()
         ]
-        most = " or ".join(mosts) + ", if less" * (len(mosts) > 1)
-        return self.measure.as_limit(most, duration_in_words(study, self.measure.cases))
+        least = " or ".join(mosts) + ", if less" * (len(mosts) > 1)
+        return self.measure.as_limit(least, duration_in_words(study, self.measure.cases))
 
     @property
     def wanted(self) -> "Wanted":

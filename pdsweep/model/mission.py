@@ -59,6 +59,38 @@ def mission_of(study: Sections, cases: str | None = None) -> Mission | None:
     return Mission(mixed, shares, given.get("case") == "duration", doubts) if mixed else None
 
 
+class Occurrence(NamedTuple):
+    """How often the labels of some axes occur."""
+
+    dims: list[str]
+    shares: Floats  # along those axes. They add up to 1 with what is `unswept`
+    unswept: float  # the share that lies at labels which the study lacks
+    doubts: list[str]
+
+
+def occurrence_of(study: Sections) -> Occurrence | None:
+    """The goal's `occurrence`, which is written as its shares are."""
+    dims: list[str] = []
+    shares, doubts = np.ones(()), list[str]()
+    for key, table in ((study.goal and study.goal.occurrence) or {}).items():
+        try:
+            if table == "worst" or (table == "duration" and not study.durations):
+                raise InputError("shares: give each label a number.")
+            own, labels, values = _table(study, key, table)
+            shares = np.multiply.outer(shares, _on_axes(study, own, labels, values, doubts))
+        except InputError as error:
+            raise InputError(str(error).replace("shares:", "occurrence:", 1)) from None
+        dims += own
+    mission = mission_of(study)
+    if len({*dims, *(mixed := mission.dims if mission else [])}) < len(dims) + len(mixed):
+        raise InputError("occurrence: an axis has it twice, or has shares too. Keep one.")
+    said = [
+        doubt.replace("shares", "occurrence").replace("is left out.", "counts as not passing.")
+        for doubt in doubts
+    ]
+    return Occurrence(dims, shares, max(1 - float(shares.sum()), 0.0), said) if dims else None
+
+
 def _table(study: Sections, key: str, given: Any) -> tuple[list[str], list[Any], Any]:
     """The axes, the labels on each, and the shares of one entry of the goal's."""
     if key == "scatter":
@@ -96,7 +128,8 @@ def _on_axes(
     axes, places = study.space.axes, []
     for dim, own in zip(dims, labels, strict=True):
         if dim not in axes:
-            raise InputError(f"shares: {dim} is not an axis of this study. {suggest(dim, axes)}")
+            remedy = "Sweep it, or remove it." if dim in study.described else suggest(dim, axes)
+            raise InputError(f"shares: {dim} is not an axis of this study. {remedy}")
         places.append(locate(axes[dim], _labels_in_si(study, dim, own)))
         if (lacking := int((places[-1] < 0).sum())) and lacking < axes[dim].size:
             doubts.append(
@@ -117,7 +150,7 @@ def _on_axes(
             f"goal.shares: {lost:.2%} of the time lies at labels that the study lacks, and is "
             "left out. Sweep those conditions too."
         )
-    return shares / shares.sum()
+    return np.asarray(shares / values.sum())
 
 
 def mission_duration(

@@ -158,8 +158,14 @@ class Sweepable(Dimensioned):
     """Marks a field as a parameter, and describes it."""
 
 
-def _checked(allowed: Callable[[np.ndarray], np.ndarray], remedy: str) -> PlainValidator:
+def checked(
+    allowed: Callable[[np.ndarray], np.ndarray], remedy: str, word: str = ""
+) -> PlainValidator:
+    """The validator of a parameter. A `word` may stand in place of its numbers."""
+
     def validate(value: Any) -> Any:
+        if word and isinstance(value, str) and value.strip().lower() == word:
+            return word
         parameter = parse(value)
         values = every(parameter)
         if (wrong := values[~allowed(values)]).size:
@@ -173,12 +179,12 @@ def _checked(allowed: Callable[[np.ndarray], np.ndarray], remedy: str) -> PlainV
     return PlainValidator(validate)
 
 
-Real = Annotated[Any, _checked(np.isfinite, "")]
-Positive = Annotated[Any, _checked(lambda x: x > 0, "Give a value above 0.")]
-NonNegative = Annotated[Any, _checked(lambda x: x >= 0, "Give 0 or more.")]
-Count = Annotated[Any, _checked(lambda x: (x >= 1) & (x % 1 == 0), "Give a whole number from 1.")]
+Real = Annotated[Any, checked(np.isfinite, "")]
+Positive = Annotated[Any, checked(lambda x: x > 0, "Give a value above 0.")]
+NonNegative = Annotated[Any, checked(lambda x: x >= 0, "Give 0 or more.")]
+Count = Annotated[Any, checked(lambda x: (x >= 1) & (x % 1 == 0), "Give a whole number from 1.")]
 Fraction = Annotated[
-    Any, _checked(lambda x: (x >= 1e-6) & (x < 1), "Give a value from 1e-6 to under 1.")
+    Any, checked(lambda x: (x >= 1e-6) & (x < 1), "Give a value from 1e-6 to under 1.")
 ]
 
 
@@ -188,5 +194,5 @@ def describe(section: Section) -> dict[str, Sweepable]:
         name: mark
         for name, field in type(section).model_fields.items()
         for mark in field.metadata
-        if isinstance(mark, Sweepable) and getattr(section, name) is not None
+        if isinstance(mark, Sweepable) and not isinstance(getattr(section, name), str | None)
     }

@@ -8,6 +8,7 @@ import numpy as np
 
 from pdsweep.errors import InputError
 from pdsweep.model.dependence import Inputs, estimate_marks, free_keys, result_inputs
+from pdsweep.model.impulses import OF_A_CRAFT
 from pdsweep.model.output import Output
 from pdsweep.model.parameters import Along, locate, same
 from pdsweep.model.rows import as_tables
@@ -200,7 +201,7 @@ def _on_axes(studies: Sequence[Study], axes: Axes) -> Study:
     first = studies[0]
     changes: dict[str, Any] = {}
     for name, along in first.space.parameters.items():
-        if name.endswith("_row"):
+        if name.endswith("_row") or (first.craft and name in OF_A_CRAFT):
             continue
         if name == "record":
             spectra = [(study.space.axes, _in_time_order(study.background)) for study in studies]

@@ -11,8 +11,9 @@ import numpy as np
 from pdsweep.errors import InputError
 from pdsweep.model.backgrounds import Background, Calm
 from pdsweep.model.catalogue import designs_in
+from pdsweep.model.craft import Craft, in_head_seas
 from pdsweep.model.goal import Goal
-from pdsweep.model.impulses import Impulses
+from pdsweep.model.impulses import NO_RATE, Impulses
 from pdsweep.model.intensity import Intensity
 from pdsweep.model.kinds import BACKGROUNDS, STRUCTURES, build
 from pdsweep.model.output import Output
@@ -21,7 +22,7 @@ from pdsweep.model.section import Section, frozen
 from pdsweep.model.structures import Structure
 from pdsweep.words import choose_for, suggest
 
-SECTIONS = ("structure", "impulses", "background", "intensity")
+SECTIONS = ("structure", "impulses", "background", "intensity", "craft")
 ROW_DIMS = {"designs": "design", "cases": "case"}
 MAX_ROWS = {"designs": 2000, "cases": 200}
 _LOADS = SECTIONS[1:]
@@ -42,6 +43,7 @@ class Case(NamedTuple):
     impulses: Impulses | None
     background: Background
     intensity: Intensity | None
+    craft: Craft | None
     duration: float | None
     direction: str | None
     limits: Table
@@ -100,7 +102,15 @@ class Rows:
         with naming(row_name("", name)):
             if unknown := [key for key in row if key not in Case._fields]:
                 raise InputError(f"{unknown[0]}: no such key. {suggest(unknown[0], Case._fields)}")
-            impulses, background, intensity = (self._section(key, row.get(key)) for key in _LOADS)
+            loads = (self._section(key, row.get(key)) for key in _LOADS)
+            impulses, background, intensity, craft = loads
+            if craft and row.get("impulses") is False:
+                raise InputError("impulses = false leaves the craft's slams. Set craft = false.")
+            if craft:
+                background = in_head_seas(background)
+                impulses = craft.slams(impulses, background)
+            elif impulses and impulses.rate is None:
+                raise InputError(NO_RATE)
             if impulses and _outgrows_its_bound(impulses, row.get("impulses")):
                 impulses = _unbounded(impulses)
                 self.unbounded.append(name)
@@ -110,7 +120,7 @@ class Rows:
             duration = Output(duration=row.get("duration")).duration
             limits = Goal(limits=row.get("limits")).limits or {}
             background = background or calm_for(impulses)
-            return Case(impulses, background, intensity, duration, direction, limits)
+            return Case(impulses, background, intensity, craft, duration, direction, limits)
 
     def _section(self, name: str, own: Any) -> Any:
         base = self.written.get(name)
@@ -139,8 +149,9 @@ class Rows:
 
     @cached_property
     def sections(self) -> list[Section]:
-        parts = [design.structure for design in self.designs.values()]
-        return [*parts, *(part for case in self.cases.values() for part in case[:3] if part)]
+        structures = [design.structure for design in self.designs.values()]
+        loads = [part for case in self.cases.values() for part in case if isinstance(part, Section)]
+        return [*structures, *loads]
 
     @cached_property
     def shared(self) -> dict[str, Section]:
@@ -203,6 +214,7 @@ def _parameters(name: str, table: Table) -> list[str]:
 def _kind(name: str, table: Table) -> type[Section] | None:
     kinds: Any = {"structure": STRUCTURES, "background": BACKGROUNDS}.get(name, {})
     usual = {"structure": STRUCTURES["oscillator"], "impulses": Impulses, "intensity": Intensity}
+    usual["craft"] = Craft
     kind = kinds.get(str(table.get("kind")).lower(), usual.get(name))
     return kind if isinstance(kind, type) else None
 

@@ -6,14 +6,15 @@ from functools import cached_property
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import Field, PlainValidator, field_validator, model_validator
 
 from pdsweep.arrays import Floats
 from pdsweep.dynamics.modes import PUSHED, Channels
 from pdsweep.errors import InputError
 from pdsweep.model.backgrounds import Background, Calm
+from pdsweep.model.craft import Craft, in_head_seas
 from pdsweep.model.goal import Goal
-from pdsweep.model.impulses import Impulses
+from pdsweep.model.impulses import NO_RATE, OF_A_CRAFT, Impulses
 from pdsweep.model.intensity import Intensity
 from pdsweep.model.kinds import build
 from pdsweep.model.measured import Measured
@@ -43,7 +44,7 @@ def _with_catalogue_noted(given: Any, as_read: str | None) -> dict[str, Output]:
 class Sections(Section):
     """All that `Study` holds, before it is checked as a whole.
 
-    With `rows`, each design in each case is a study of its own. The first four sections are then
+    With `rows`, each design in each case is a study of its own. The first five sections are then
     those of some row, and serve only for what all the rows share.
     """
 
@@ -51,6 +52,7 @@ class Sections(Section):
     background: Annotated[Background, _part("background")]
     impulses: Annotated[Impulses, _part("impulses")] = Impulses(rate=0)
     intensity: Annotated[Intensity | None, _part("intensity")] = None
+    craft: Annotated[Craft | None, _part("craft")] = None
     output: Annotated[Output, _part("output")] = Output()
     ensemble: Annotated[Ensemble | None, _part("ensemble")] = None
     goal: Annotated[Goal | None, _part("goal")] = None
@@ -75,11 +77,26 @@ class Sections(Section):
             data |= _with_catalogue_noted(data.get("output", {}), rows.catalogue)
         if data.get("rows"):
             return data | data["rows"].shared
+        if "craft" in data:
+            sea = in_head_seas(
+                build("background", data["background"]) if "background" in data else None
+            )
+            slams = build("craft", data["craft"]).slams(data.get("impulses"), sea)
+            return data | {"background": sea, "impulses": slams}
+        if isinstance(slams := data.get("impulses"), Impulses) and slams.of_craft:
+            data = data | {"impulses": slams.replace(of_craft=None)}  # the craft has been removed
         if "background" in data or "impulses" not in data:
             return data
         with suppress(ValueError):  # it is reported with the other faults
             return data | {"background": calm_for(build("impulses", data["impulses"]))}
         return data | {"background": Calm()}
+
+    @field_validator("impulses")
+    @classmethod
+    def _has_a_rate(cls, impulses: Impulses) -> Impulses:
+        if impulses.rate is None:
+            raise InputError(NO_RATE)
+        return impulses
 
     @cached_property
     def sections(self) -> list[Section]:
@@ -102,7 +119,14 @@ class Sections(Section):
 
     @property
     def has_background(self) -> bool:
-        return not isinstance(self.background, Calm)
+        """A craft's sea moves its deck only through an RAO."""
+        only_slams = self.craft and not getattr(self.background, "rao", None)
+        return not (isinstance(self.background, Calm) or only_slams)
+
+    @cached_property
+    def is_poisson(self) -> bool:
+        """Whether all its impacts come as `exact` and `sampled` assume."""
+        return all(part.is_poisson for part in self.sections if isinstance(part, Impulses))
 
     @cached_property
     def swept(self) -> dict[str, Section]:
@@ -128,6 +152,7 @@ class Sections(Section):
             for part in self.swept.values()
             for name, mark in describe(part).items()
             if not self.rows or is_swept(getattr(part, name))
+            if not (self.craft and self.durations and name in OF_A_CRAFT)  # each case has its own
         }
 
     @cached_property

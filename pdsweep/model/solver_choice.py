@@ -87,6 +87,8 @@ def _serves_every_cell(solver: str, measure: BaseMeasure, study: Sections) -> bo
         return False
     if measure.by_any_solver:
         return True
+    if not study.is_poisson:
+        return False
     # A stored status is doubtful if any result lies past a table, which this one may not.
     if study.structure.tables or is_pattern(measure.dof) or solver not in measure.solvers:
         return False

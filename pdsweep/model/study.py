@@ -14,8 +14,9 @@ from pdsweep.errors import InputError
 from pdsweep.model import display_units, limits, solver_choice
 from pdsweep.model.backgrounds import Background
 from pdsweep.model.checks import check
+from pdsweep.model.craft import Craft
 from pdsweep.model.goal import Goal
-from pdsweep.model.impulses import Impulses
+from pdsweep.model.impulses import OF_A_CRAFT, Impulses
 from pdsweep.model.intensity import Intensity
 from pdsweep.model.mission import mission_of
 from pdsweep.model.output import Ensemble, Output
@@ -41,6 +42,7 @@ class Study(Sections):
         background: A `PiersonMoskowitz`, `Jonswap`, `Road` or `Measured`.
         impulses: The `Impulses`. Either these or the background may be left out.
         intensity: An `Intensity`, if the load's strength varies.
+        craft: A `Craft`, whose slams in the sea are the impulses.
         output: An `Output`, which says what to report.
         ensemble: An `Ensemble`, if the study is to be simulated as well.
         goal: A `Goal`, for a verdict on each design.
@@ -64,6 +66,7 @@ class Study(Sections):
             background: Background | Table | None = None,
             impulses: Impulses | Table | None = None,
             intensity: Intensity | Table | None = None,
+            craft: Craft | Table | None = None,
             output: Output | Table | None = None,
             ensemble: Ensemble | Table | None = None,
             goal: Goal | Table | None = None,
@@ -183,6 +186,8 @@ class Study(Sections):
         """A copy with other values for some parameters."""
         changes: dict[str, dict[str, Any]] = {}
         for name, value in values.items():
+            if self.craft and name in OF_A_CRAFT:
+                raise InputError(f"{name} follows from [craft]. Change the sea or the speed.")
             changes.setdefault(self.owner(name), {})[name] = value
         if self.rows:
             return self._with_shared(changes)

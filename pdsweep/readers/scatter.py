@@ -143,7 +143,7 @@ def _values(
 
 def _kept(cells: list[str], labels: list[float | str], values: Floats, path: Path) -> list[int]:
     """The positions along the first axis that are no totals, and no empty open bins."""
-    kept = []
+    kept: list[int] = []
     for position, (cell, label) in enumerate(zip(cells, labels, strict=True)):
         is_open = bool(_ABOVE.fullmatch(cell))
         is_total = re.search(rf"{TOTALS}|^%$|^cum|^marginal", cell)

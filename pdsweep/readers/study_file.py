@@ -11,8 +11,9 @@ from pdsweep.readers.text import MB, checksum, read_bytes, read_utf8
 
 LIMIT = 64 * MB
 _TABLES = ("rao", "curve", "damper")  # the ends of the keys that are a file, or a table with one
-_PLAIN = re.compile(r"(\.shares|\.load|_matrix)$")
-_NAMED = ("labels", "times", "shapes", "limits", "points", "shares")  # their keys are not ours
+_PLAIN = re.compile(r"(\.shares|\.occurrence|\.load|_matrix)$")
+_SHARES = ("shares", "occurrence")
+_NAMED = ("labels", "times", "shapes", "limits", "points", *_SHARES)  # their keys are not ours
 
 
 def read_study_table(path: Path) -> dict[str, Any]:
@@ -53,14 +54,14 @@ def plain_files(table: dict[str, Any], within: str = "") -> list[str]:
 def is_file_key(key: str, text: str) -> bool:
     if key == "load":
         return bool(Path(text).suffix)
-    return key in ("file", "designs", "shares") or key.endswith(("_matrix", *_TABLES))
+    return key in ("file", "designs", *_SHARES) or key.endswith(("_matrix", *_TABLES))
 
 
 def _find_files(table: dict[str, Any], folder: Path) -> None:
     for key, value in table.items():
         if isinstance(value, str) and is_file_key(key, value):
             table[key] = folder / Path(value.replace("\\", "/")).expanduser()
-        elif isinstance(value, dict) and key not in _NAMED[:-1]:
+        elif isinstance(value, dict) and (key in _SHARES or key not in _NAMED):
             _find_files(value, folder)
 
 

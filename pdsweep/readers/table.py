@@ -101,8 +101,8 @@ def _try(lines: list[str], separator: str, decimal: str) -> _Layout | None:
             first = index
         elif lines[index].strip():
             break
-    garbled = sum(row[3] for row in regular) / width
-    return _Layout(separator, decimal, first, width, len(regular) - 0.9 * garbled)
+    spoilt_rows = sum(row[3] for row in regular) / width
+    return _Layout(separator, decimal, first, width, len(regular) - 0.9 * spoilt_rows)
 
 
 def _widened(lines: list[str], layout: _Layout) -> _Layout:
