@@ -31,10 +31,11 @@ class Batcher:
             follows_curves and study.structure.is_curved
         )
         self.study, self.cells, self._factor = study, cells, factor
+        shares_work = study.has_background and not study.impulses.falls_freely  # among its sizes
         load = [
             name
             for name in ("law", *study.impulses.sizes(), "rate")
-            if name in cells and (study.has_background or name == "rate")
+            if name in cells and (shares_work or name == "rate")
         ]
         shaking = [name for name in cells if study.owner(name) == "background"]
         structural = sorted(
@@ -124,13 +125,17 @@ class Batcher:
             ]
         else:
             modes = structure.modes_of_cells(cells, forced)
-        pulses = map(self.study.impulses.pulse_at, each)
-        return [
-            System(own_modes, own_mechanics, pulse, at["rho_c"], pulse)
-            for own_modes, own_mechanics, pulse, at in zip(
-                modes, mechanics, pulses, each, strict=True
-            )
-        ]
+        systems = []
+        for own_modes, own_mechanics, at in zip(modes, mechanics, each, strict=True):
+            pulse = self.study.impulses.pulse_at(at)
+            of_the_mean = pulse.for_size(self._mean_impulse(at)) if pulse.free_fall else pulse
+            systems.append(System(own_modes, own_mechanics, of_the_mean, at["rho_c"], pulse))
+        return systems
+
+    def _mean_impulse(self, at: Mapping[str, float]) -> float:
+        impulses = self.study.impulses
+        size = min(abs(at[impulses.size_key]), at.get("largest", math.inf))
+        return self._factor * size * impulses.impulse_per_size(at, self._forced)
 
     def _background(self, at: Mapping[str, float], system: System) -> tuple[Spectrum, float]:
         """The load's spectrum, and the unit in which the impulses are given."""

@@ -92,6 +92,15 @@ class Cause(IntEnum):
         "a mount's stroke may lie past the end of its curve, or where that falls. Extend the curve "
         "with measured points, or choose a mount whose force keeps rising",
     )
+    NOT_POISSON = (
+        26,
+        "no solver covers a gap_variation or a free fall. A measure that names no solver is "
+        "simulated",
+    )
+    NO_IMPACTS = (
+        27,
+        "no impacts come at random, so it has no peaks. Limit it in a case that has some",
+    )
 
 
 def cause_at_rest(mechanics: Mechanics) -> Cause:
@@ -114,6 +123,8 @@ def cause_of_missing(status: float, study: Study, solver: str) -> Cause:
 
 def _cause_of_invalid(study: Study, solver: str) -> Cause:
     structure = study.structure
+    if not study.is_poisson:
+        return Cause.NOT_POISSON
     if solver == "pds" and any("friction" in key for key in structure.nonlinear_keys):
         return Cause.FRICTION
     if solver == "pds" and structure.tables:

@@ -36,6 +36,7 @@ class Conditions:
     choices: tuple[str, ...] = ()  # the dimensions of a design
     shares: xr.Variable | None = None  # along the mixed dimensions
     duration: float | None = None  # of the mix, unless each case has its own
+    apart: tuple[str, ...] = ()  # the last of the choices, which are conditions judged one by one
     of_cases: str | None = None  # the word of the measures that these are for, if they have one
 
     @classmethod
@@ -81,10 +82,14 @@ class Conditions:
 
     def serving(self, measure: BaseMeasure | None) -> "Conditions":
         """Those of a measure, which may itself say how the cases go together."""
-        if not measure or measure.cases in (None, self.of_cases) or "case" in self.choices:
+        if not measure or measure.cases in (None, self.of_cases) or "case" in self._of_a_design:
             return self
         own = self.of_goal(self.study, self.dims, self.position, measure.cases)
-        return replace(own, choices=self.choices)
+        return replace(own, choices=self.choices, apart=self.apart)
+
+    @property
+    def _of_a_design(self) -> list[str]:
+        return [dim for dim in self.choices if dim not in self.apart]
 
     @property
     def mixed(self) -> tuple[str, ...]:
@@ -135,7 +140,7 @@ class Conditions:
             return [Wanted(replace(measure, dof=dof)) for dof in dofs]
         ingredients = []
         for rarer in self._rarities:
-            linear_only = self.study.structure.nonlinear and rarer not in self._rarities_for(True)
+            linear_only = any(self._simulated_designs) and rarer not in self._rarities_for(True)
             if getattr(measure, "duration", 0) is None:
                 ingredients.append(Wanted(measure, rarer=rarer, linear_only=linear_only))
             else:
@@ -149,7 +154,8 @@ class Conditions:
         sags = any(structure.is_loaded for structure in structures)
         intensities = [case.intensity for case in rows.cases.values()] if rows else []
         differ = len({(one and one.uncertainty) or 0.0 for one in intensities}) > 1
-        return bends or differ or (sags and measure.quantity in ("displacement", "force"))
+        falls = any(getattr(section, "falls_freely", False) for section in self.study.sections)
+        return bends or falls or differ or (sags and measure.quantity in ("displacement", "force"))
 
     def _from_answers(self, measure: BaseMeasure, answers: list[Estimate]) -> Estimate:
         if self.study.uncertainty and self._needs_raised_load(measure):
@@ -195,12 +201,16 @@ class Conditions:
     @cached_property
     def _rarities(self) -> Floats:
         """Those that any design needs."""
-        needed = {structure.nonlinear for structure in self.study.structures}
+        needed = set(self._simulated_designs)
         return np.unique(np.concatenate([self._rarities_for(one) for one in needed]))
 
     @cached_property
     def _is_simulated(self) -> Bools:
-        return self.by_row("design", [structure.nonlinear for structure in self.study.structures])
+        return self.by_row("design", self._simulated_designs)
+
+    @cached_property
+    def _simulated_designs(self) -> list[bool]:
+        return [one.nonlinear or not self.study.is_poisson for one in self.study.structures]
 
     @cached_property
     def _is_one_shock(self) -> Bools:

@@ -40,6 +40,7 @@ def show(label: Any, unit: Unit | None = None, digits: int = 6) -> str:
 def show_label(label: xr.DataArray, digits: int = 6) -> str:
     """A single label, with its unit if the user wrote one."""
     written = "shown_in" in label.attrs or label.attrs.get("units") in ("Hz", "kg")
+    written |= label.name in ("hs", "tp")  # a sea's are always in metres and seconds
     return show(label.values[()], unit_of(label) if written else None, digits)
 
 

@@ -13,9 +13,9 @@ PLAIN = 4  # standard errors from a limit; and times the precision, that the err
 UNSEEN = 0.15  # so the response may be this much further off than they say
 
 
-def precision_of(study: Study) -> float:
-    """The relative standard error to which a study's measures are simulated."""
-    return float(study.output.precision or PRECISION)
+def precision_of(study: Study, measure: BaseMeasure | None = None) -> float:
+    """The relative standard error to which a study's measures are simulated, or one of them."""
+    return float(study.output.precision or PRECISION) * (measure.steepness if measure else 1.0)
 
 
 def is_plain(estimate: Estimate, measure: BaseMeasure, most: float | None, study: Study) -> Bools:
@@ -25,4 +25,4 @@ def is_plain(estimate: Estimate, measure: BaseMeasure, most: float | None, study
     with np.errstate(invalid="ignore", over="ignore"):
         room = np.abs(estimate.value) * np.expm1(PLAIN * estimate.error + measure.power * UNSEEN)
     clear = np.abs(estimate.value - most) > room
-    return np.asarray(clear & (estimate.error <= PLAIN * precision_of(study)))
+    return np.asarray(clear & (estimate.error <= PLAIN * precision_of(study, measure)))

@@ -66,12 +66,13 @@ def methods_for(wanted: Wanted, study: Study, cells: Cells) -> list[Method]:
 
 def _alike(part: Part) -> list[Part]:
     """Pieces of a part, in each of which one method serves every cell."""
-    return part.each() if part.study.structure.nonlinear else [part]
+    return part.each() if part.study.structure.nonlinear or not part.is_poisson else [part]
 
 
 def _is_needed(wanted: Wanted, part: Part) -> bool:
     of_other_cases = wanted.limit and wanted.limit.of_cases and _most(wanted, part) == np.inf
-    return not (of_other_cases or (wanted.linear_only and part.study.structure.nonlinear))
+    is_simulated = part.study.structure.nonlinear or not part.whole.is_poisson
+    return not (of_other_cases or (wanted.linear_only and is_simulated))
 
 
 def _most(wanted: Wanted, part: Part) -> float | None:

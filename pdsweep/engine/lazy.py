@@ -154,6 +154,7 @@ def _solve_block(study: Study, *positions: np.ndarray) -> Arrays:
     if (
         np.isnan(solved.arrays["peak"]).any()
         and study.best_solver in study.solvers
+        and study.is_poisson
         and not study.rows
     ):
         best = solved.arrays["status"][:, :, study.solvers.index(study.best_solver)]

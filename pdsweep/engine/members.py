@@ -30,7 +30,12 @@ def simulator(study: Study, batch: Batch, channels: Channels) -> Simulator:
     from pdsweep.simulation.nonlinear import NonlinearSimulator
 
     (system,), (spectrum,) = batch.systems, batch.spectra
-    if system.modes:
+    if system.each_pulse.free_fall and not study.structure.has_mounts:
+        raise InputError(
+            'impulses.fall_length = "free": an ensemble follows that only for an oscillator, two '
+            "masses or a rigid body. Give a time; or ask for measures, which are simulated."
+        )
+    if system.modes and not system.each_pulse.free_fall:
         return LinearSimulator(
             system.modes, system.pulse, spectrum, channels, study.output.statistic
         )

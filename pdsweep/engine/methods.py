@@ -22,6 +22,7 @@ from pdsweep.quantities import SIDES
 from pdsweep.solvers import AUTO
 from pdsweep.solvers.problem import Status
 
+ONLY_IN_WINDOWS = ("peaks", "samples")  # of the counters
 BRIEFEST_EXCURSION = 1e-3  # in s: a level's share of the time comes in spells at least so long
 
 
@@ -143,7 +144,7 @@ class Exact(BySolver):
         return _with_turns_flagged(estimates, tasks, part)
 
     def serves(self, measure: BaseMeasure, part: Part) -> bool:
-        return part.is_linear and bool(measure.solvers)
+        return part.is_linear and part.is_poisson and bool(measure.solvers)
 
     def solver(self, measure: BaseMeasure, part: Part) -> str:
         return "exact" if part.study.structure.nonlinear else part.study.best_solver
@@ -171,6 +172,8 @@ class Windows(CellByCell):
     def serves(self, measure: BaseMeasure, part: Part) -> bool:
         from pdsweep.engine.windowed import suits_windows
 
+        if measure.counter == "samples" and part.is_poisson:  # subset sampling reaches further
+            return False
         return measure.counter is not None and all(
             suits_windows(measure, one) for one in part.each()
         )
@@ -189,7 +192,8 @@ class Simulation(CellByCell):
     def serves(self, measure: BaseMeasure, part: Part) -> bool:
         from pdsweep.engine.simulated import is_within_reach
 
-        return measure.counter is not None and is_within_reach(measure, part)
+        is_counted = measure.counter not in (None, *ONLY_IN_WINDOWS)
+        return is_counted and is_within_reach(measure, part)
 
     def _of_cell(self, tasks: Sequence[Task], cell: Part) -> list[Estimate]:
         from pdsweep.engine.simulated import simulate_measures
@@ -210,7 +214,7 @@ class SubsetSampling(BySolver):
         return "sampled"
 
     def serves(self, measure: BaseMeasure, part: Part) -> bool:
-        return "sampled" in measure.solvers
+        return "sampled" in measure.solvers and part.is_poisson
 
 
 class NoMethod(Method):
@@ -222,7 +226,12 @@ class NoMethod(Method):
         return True
 
     def estimate(self, tasks: Sequence[Task], part: Part) -> list[Estimate]:
-        return [Estimate.missing(Cause.NO_METHOD, (part.size, len(task.places))) for task in tasks]
+        estimates = []
+        for task in tasks:
+            has_no_peaks = task.measure.counter == "peaks" and not part.cells["rate"].any()
+            cause = Cause.NO_IMPACTS if has_no_peaks else Cause.NO_METHOD
+            estimates.append(Estimate.missing(cause, (part.size, len(task.places))))
+        return estimates
 
 
 METHODS: tuple[Method, ...] = (
@@ -276,7 +285,7 @@ def is_usually_simulated(measure: BaseMeasure, study: Study) -> bool:
     """Whether a study's cells are likely to need simulation or sampling, which are slow."""
     if measure.solver != AUTO or measure.of_one_shock or measure.by_any_solver:
         return False
-    return study.structure.nonlinear or not measure.solvers
+    return study.structure.nonlinear or not (measure.solvers and study.is_poisson)
 
 
 def may_be_simulated(measure: BaseMeasure, study: Study) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 
 from pdsweep.arrays import Ints
 from pdsweep.engine.estimate import CONFIDENCE
+from pdsweep.model.craft import mean_peak, slam_rate
 from pdsweep.model.space import Cells, each_cell, some_cells
 from pdsweep.model.study import Study
 
@@ -44,10 +45,12 @@ class Part:
         swept |= set(study.background.extra_axes())
         shared = swept & {*study.described, "law", "record"}
         fixed = study.cell_at([0] * len(study.space.axes))
-        return {
+        cells = {
             name: self.labels[name] if name in shared else np.full(self.size, value)
             for name, value in fixed.items()
         }
+        slams = {"rate": slam_rate(cells), "amplitude": mean_peak(cells)} if study.craft else {}
+        return cells | slams
 
     @property
     def size(self) -> int:
@@ -65,6 +68,10 @@ class Part:
         if not structure.nonlinear:
             return True
         return not any(structure.mechanics(at).nonlinear_links for at in each_cell(self.cells))
+
+    @cached_property
+    def is_poisson(self) -> bool:
+        return bool(self.study.impulses.are_poisson(self.cells).all())
 
     def some(self, chosen: Any) -> Self:
         """The part of some of its cells."""

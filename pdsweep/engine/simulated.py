@@ -149,7 +149,7 @@ def _estimate(job: _Job, survey: Survey, cell: Part, dearer: int) -> Estimate | 
     scatter = scatter / abs(value) if value else 0.0
     estimate = Estimate.of(value, math.hypot(scatter, measure.power * STEPPING), members=members)
     settled = members >= SETTLED * measure.least_members(length)
-    precise = settled and scatter <= precision_of(cell.study)
+    precise = settled and scatter <= precision_of(cell.study, measure)
     if not (precise or GROWTH * members * dearer > job.most):
         # More members can only raise a peak much, so one that already fails need not be settled.
         fails = job.limit is not None and value > job.limit

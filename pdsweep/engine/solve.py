@@ -57,6 +57,14 @@ class Solved:
         shape = cells, sizes["dof"], sizes["quantity"]
         return cls(arrays, np.full((*shape, edges), np.nan), np.zeros(shape, bool))
 
+    def leave_unsolved(self, rows: Bools) -> None:
+        """Make some cells invalid for every solver. What describes their load stays."""
+        for name, array in self.arrays.items() if rows.any() else ():
+            if name == "status":
+                array[rows] = Status.INVALID
+            elif name in Answer._fields:
+                array[rows] = np.nan
+
     def fail(self, row: int, error: Exception) -> None:
         for name, array in self.arrays.items():
             array[row] = Status.FAILED if name == "status" else _DESCRIBED[name].fill
@@ -96,16 +104,19 @@ def _solve_plain(study: Study, cells: Cells, request: Request, thresholds: Float
     batcher = Batcher(study, cells, request.factor, request.follows_curves)
     is_idle = not (study.has_background or cells["rate"].any() or request.described or request.bins)
     waiting = [] if is_idle else batcher.batches()[::-1]
+    is_poisson = study.impulses.are_poisson(cells)
+    asked = request if is_poisson.any() else replace(request, solvers=[])
     with one_blas_thread():
         while waiting:
             rows = waiting.pop()
             try:
-                _solve_batch(study, batcher.batch(rows), request, thresholds, solved, rows)
+                _solve_batch(study, batcher.batch(rows), asked, thresholds, solved, rows)
             except Exception as error:
                 if rows.size > 1:  # one cell must not take its neighbours with it
                     waiting += batcher.halves(rows)[::-1]
                 else:
                     solved.fail(int(rows[0]), error)
+    solved.leave_unsolved(~is_poisson & ~np.isin(np.arange(is_poisson.size), list(solved.failures)))
     if not study.has_background:  # a faint one stood in for it
         solved.arrays["background_std"] *= 0
         solved.still[

@@ -18,7 +18,7 @@ from pdsweep.engine.blas import one_blas_thread
 from pdsweep.engine.causes import Cause
 from pdsweep.engine.early_stop import is_plain, precision_of
 from pdsweep.engine.estimate import Estimate
-from pdsweep.engine.methods import Task
+from pdsweep.engine.methods import ONLY_IN_WINDOWS, Task
 from pdsweep.engine.part import Part
 from pdsweep.engine.simulated import (
     MOST_HALVINGS,
@@ -26,10 +26,11 @@ from pdsweep.engine.simulated import (
     USUAL_IMPACTS,
     budget_of,
     checked_for_tables,
+    is_within_reach,
     plan_of,
     probe_of,
 )
-from pdsweep.measures import BaseMeasure
+from pdsweep.measures import BaseMeasure, Peak
 from pdsweep.measures.weighted import FEWEST_TELLING, Weighted
 from pdsweep.simulation.plan import Pace, Plan, Probe
 from pdsweep.simulation.window_survey import MOST_STEPS, ROWS, WindowSurvey, span_of
@@ -63,7 +64,7 @@ def suits_windows(measure: BaseMeasure, cell: Part) -> bool:
     pace, span, _ = _setting(measure, probe_of(measure, 0, cell)[0], plan)
     shaking = plan.simulator([], pace.memory).shaking
     fits = span.length < min(MOST_STEPS * pace.step, shaking.size * shaking.step / 2)
-    if measure.counter in ("peaks", "samples"):  # which nothing else counts
+    if measure.counter in ONLY_IN_WINDOWS:
         return fits
     duration = getattr(measure, "duration", cell.study.duration)
     if not fits or plan.loads.rate[0] * span.owned > MOST_CROWDED:
@@ -132,7 +133,7 @@ def _survey(jobs: list[_Job], cell: Part, plan: Plan, pace: Pace, windows: Windo
 
 def _estimate(job: _Job, survey: WindowSurvey, cell: Part, plan: Plan) -> Estimate | None:
     """The estimate from the windows so far; None if more are needed."""
-    measure, precision = job.measure, precision_of(cell.study)
+    measure, precision = job.measure, precision_of(cell.study, job.measure)
     windows = Weighted(*survey.tallied(job.probe), QUIET, job.offset)
     value, scatter = measure.of_windows(windows)
     scatter = scatter / abs(value) if value else 0.0
@@ -159,8 +160,8 @@ def _estimate(job: _Job, survey: WindowSurvey, cell: Part, plan: Plan) -> Estima
 
 
 def _has_a_rival(measure: BaseMeasure, cell: Part) -> bool:
-    """Whether subset sampling could take a level over."""
-    return "sampled" in measure.solvers
+    """Whether subset sampling or plain simulation could take a level over."""
+    return cell.is_poisson or (isinstance(measure, Peak) and is_within_reach(measure, cell))
 
 
 def _plain_is_quicker(job: _Job, survey: WindowSurvey, windows: Weighted, growth: float) -> bool:

@@ -7,9 +7,22 @@ from scipy import stats
 
 from pdsweep.arrays import Floats
 from pdsweep.fitting.impacts import COHERENT, Separation
+from pdsweep.model.impulses import GAP_VARIATIONS
 from pdsweep.model.records import Record
 
 FEW = 20  # impacts
+
+
+def gap_variation(found: Separation) -> float | None:
+    """That of the times between the impacts, if they are plainly not Poisson."""
+    gaps = np.diff(np.sort(found.starts))
+    waits = np.maximum(gaps - found.dead_time, 0)
+    if gaps.size < 9 or stats.kstest(waits, "expon", (0, waits.mean() + 1e-9)).pvalue >= 0.002:
+        return None
+    # A missed neighbour makes bunched impacts look more regular, so the waits speak for those.
+    is_bunched = waits.std() > waits.mean()
+    variation = waits.std() / waits.mean() if is_bunched else gaps.std() / gaps.mean()
+    return float(f"{np.clip(variation, *GAP_VARIATIONS):.2g}")
 
 
 def of_impacts(found: Separation) -> list[str]:
@@ -22,18 +35,12 @@ def of_impacts(found: Separation) -> list[str]:
         doubts.append(
             f"Too few impacts ({count}) to trust their rate and spread. Record for longer."
         )
-    if count >= 10:
-        waits = np.maximum(np.diff(np.sort(found.starts)) - found.dead_time, 0)
-        if stats.kstest(waits, "expon", (0, waits.mean() + 1e-9)).pvalue < 0.002:
-            if waits.std() > waits.mean():
-                doubts.append(
-                    "The impacts are clustered, not Poisson, so the far tail is understated."
-                )
-            else:
-                doubts.append(
-                    "The impacts come at regular times, not Poisson; resonance with them is "
-                    "not modelled."
-                )
+    if variation := gap_variation(found):
+        how = "are clustered" if variation > 1 else "come at regular times"
+        doubts.append(
+            f"The impacts {how}, not Poisson: their gap_variation is {variation:g}. A study that "
+            "has that is simulated."
+        )
     if found.spikes:
         fate = (
             "are kept as impulses, being most of the impacts"

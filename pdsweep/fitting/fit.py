@@ -1,6 +1,7 @@
 """A study's load, estimated from a record."""
 
 import math
+import re
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -76,7 +77,15 @@ class Fit(ShownAsText):
     def study(self, structure: Structure | None = None) -> Study:
         """The fitted load on a structure; by default, oscillators across the record's band."""
         keys = self.intensity.to_dict() if self.intensity else {}
-        return self._load(structure).replace(intensity=keys | {"uncertainty": self.uncertainty})
+        return self._load(structure).replace(
+            intensity=keys | {"uncertainty": self.uncertainty},
+            impulses=self.impulses.replace(gap_variation=self.gap_variation),
+        )
+
+    @cached_property
+    def gap_variation(self) -> float | None:
+        """That of the counted impacts, if they are plainly not Poisson."""
+        return None if self.equivalent else doubts.gap_variation(self.separation)
 
     def _load(self, structure: Structure | None = None) -> Study:
         if structure is None:
@@ -108,6 +117,7 @@ class Fit(ShownAsText):
         if self.impulses.pulse_length:
             lines.append(f"  pulse_length    {self.impulses.pulse_length:.4g}")
             lines.append(f"  distribution    {self.impulses.distributions[0]}")
+        lines += [f"  gap_variation   {self.gap_variation}"] * bool(self.gap_variation)
         varying = f"variation {self.intensity.variation:.2g}" if self.intensity else "steady"
         lines.append(f"  intensity       {varying}")
         more = time_in_words(float(f"{3 * record.duration:.2g}"))  # errors fall as its square root
@@ -127,7 +137,7 @@ def fit(record: Record | str | Path | Any, column: str | int | None = None, **op
 
     Returns:
         A fit with the estimates `rate`, `magnitude`, `spread` and `background_std` in SI, its
-        `intensity`, `uncertainty` and `warnings`;
+        `intensity`, `uncertainty`, `gap_variation` and `warnings`;
         `study(structure)`, which puts the load on a structure; and
         `check`, which compares that load with the record on a bank of oscillators.
 
@@ -262,7 +272,11 @@ def _steered(separated: Fit) -> Fit:
             intensity=steered.load.intensity,
             equivalent=True,
             warnings=[
-                *(doubt for doubt in separated.warnings if "steady" in doubt or "spikes" in doubt),
+                *(
+                    doubt
+                    for doubt in separated.warnings
+                    if re.search("steady|spikes|Poisson", doubt)
+                ),
                 f"The impacts are equivalent ones, fitted to what {record.duration:.3g} s of the "
                 "record do to oscillators. Rarer levels and longer durations are extrapolated.",
             ],

@@ -8,9 +8,9 @@ from typing import Any
 from pdsweep.errors import InputError
 from pdsweep.measures.base import BaseMeasure
 from pdsweep.measures.exposure import Damage, Dose, Miner, Rms
-from pdsweep.measures.extremes import GaussianLevel, Level, Peak, Shock
+from pdsweep.measures.extremes import GaussianLevel, Highest, Level, Peak, Shock
 from pdsweep.measures.moments import FourthMoment, Kurtosis, RareProbability, Variance
-from pdsweep.measures.spine import Spine, SpineRisk
+from pdsweep.measures.spine import Spine, SpineInjury, SpineRisk
 from pdsweep.words import choose_for, suggest
 
 MEASURES: dict[str, type[BaseMeasure]] = {
@@ -29,6 +29,8 @@ MEASURES: dict[str, type[BaseMeasure]] = {
         Miner,
         Spine,
         SpineRisk,
+        SpineInjury,
+        Highest,
     )
 }
 SHORTHANDS = {"vdv": ("dose", {"quantity": "absolute-acceleration", "weighting": "wk"})}

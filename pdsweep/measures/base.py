@@ -102,6 +102,11 @@ class BaseMeasure:
         """The power of the load to which it is proportional, on a linear structure with no sag."""
         return self.power
 
+    @property
+    def steepness(self) -> float:
+        """What multiplies `output.precision` for it, if it only restates another measure."""
+        return 1.0
+
     def error(self, results: Results) -> Floats:
         """One std of the value's logarithm. It is infinite where nothing bounds it."""
         known = self.power * SOLVERS[str(self.solver)].error

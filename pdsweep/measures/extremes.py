@@ -12,7 +12,13 @@ from pdsweep.dynamics.weighting import WEIGHTINGS
 from pdsweep.measures import keys
 from pdsweep.measures.base import BaseMeasure, Members, Results
 from pdsweep.measures.keys import number, seconds, time_details, weighting_in_words, word
-from pdsweep.measures.weighted import Weighted, level_exceeded, may_hide_in_the_background, on_side
+from pdsweep.measures.weighted import (
+    Weighted,
+    level_exceeded,
+    may_hide_in_the_background,
+    on_side,
+    widening,
+)
 from pdsweep.quantities import PROBABILITIES, RISKS, SIDES
 from pdsweep.solvers import SOLVERS
 from pdsweep.solvers.problem import Status
@@ -20,6 +26,7 @@ from pdsweep.units import time_in_words
 from pdsweep.words import chance_in_words
 
 RANGE_OF_A_WINDOW = 3.0  # stds, or more, over which a background ranges within a few decay times
+USUAL_EXCURSION = 0.05  # in s: about how long a level is exceeded at a time
 FEWEST_BEYOND = 5  # members that must be expected to exceed a simulated peak
 _DIRECTIONS = {"both": "", "upper": " upwards", "lower": " downwards"}
 
@@ -44,6 +51,26 @@ class Level(BaseMeasure):
             return super().error(results)
         return np.asarray(results["level_uncertainty"] / np.abs(results["level"]))
 
+    @property
+    def counter(self) -> str | None:
+        return "samples"
+
+    @property
+    def rarity(self) -> float | None:
+        return self.probability / USUAL_EXCURSION
+
+    def _samples(self, windows: Weighted) -> tuple[Floats, Floats]:
+        """Their sizes, and the share of the time that each stands for."""
+        sizes = on_side(windows.sums, -windows.sums, self.side, windows.offset)
+        return sizes, windows.rates * windows.lengths / windows.sums.shape[1]
+
+    def of_windows(self, windows: Weighted) -> tuple[float, float]:
+        return level_exceeded(*self._samples(windows), self.probability)
+
+    def is_hidden_from(self, windows: Weighted, value: float) -> bool:
+        std = float(windows.sums[..., : windows.quiet].std())
+        return may_hide_in_the_background(*self._samples(windows), value, self.probability, std)
+
     def rarer(self, times: float) -> BaseMeasure | None:
         return replace(self, probability=float(np.clip(self.probability / times, *PROBABILITIES)))
 
@@ -58,6 +85,9 @@ class Level(BaseMeasure):
 @dataclass(frozen=True, kw_only=True)
 class GaussianLevel(Level):
     """The level of a Gaussian with the response's variance. It is written `level ... gaussian`."""
+
+    counter, rarity = "powers", None
+    of_windows = BaseMeasure.of_windows
 
     def sources(self) -> tuple[str, ...]:
         return ("variance", "offset")
@@ -172,6 +202,38 @@ class Shock(BaseMeasure):
     def as_limit(self, most: str, duration: str) -> str:
         subject = " ".join([self.subject, *weighting_in_words(self.weighting)])
         return f"{subject}: under one shock, at most {most}{_DIRECTIONS[self.side]}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Highest(BaseMeasure):
+    """The mean of the highest `share` of the peaks, with one for each impact, such as A1/10."""
+
+    name, number_key, best_solver_only = "highest", "share", True
+    solvers, counter = (), "peaks"
+    share: float = number(1e-4, 1, default=0.1)
+    side: str = word(SIDES, "both")
+    weighting: str | None = word([*WEIGHTINGS, "none"])
+
+    def of_windows(self, windows: Weighted) -> tuple[float, float]:
+        """It is the least of those peaks, plus the mean of what they have over that."""
+        struck = slice(windows.quiet, None)
+        sums, rates = windows.sums[..., struck], windows.rates[:, struck]
+        peaks, chances = (
+            on_side(sums[:, 0], sums[:, 1], self.side, windows.offset),
+            rates / rates.sum(),
+        )
+        order = np.argsort(-peaks, axis=None)
+        least = np.interp(self.share, np.cumsum(chances.flat[order]), peaks.flat[order])
+        by_row = len(peaks) * (chances * (peaks - least).clip(0)).sum(axis=1) / self.share
+        error = by_row.std(ddof=1) / math.sqrt(by_row.size) * widening(by_row)
+        return float(least + by_row.mean()), float(error)
+
+    def details(self) -> list[str]:
+        words = [*weighting_in_words(self.weighting), *_side_in_words(self.side)]
+        return [*words, f"(A1/{1 / self.share:.3g})"]
+
+    def __str__(self) -> str:
+        return super().__str__().replace("highest", "mean of the highest peaks", 1)
 
 
 def _side_in_words(side: str) -> list[str]:

@@ -13,6 +13,7 @@ from pdsweep.units import Unit, time_in_words
 
 STRESS = {"male": 29e3, "female": 25e3}  # in Pa for each m/s²: of an 82 kg man and a 64 kg woman
 STRENGTH = 6.75e6  # in Pa, at the age of 0
+INJURY = {"male": (1.613, 2.799), "female": (0.959, 3.709)}  # the scale and the shape of its law
 WEAKENING = {"male": 52e3, "female": 39e3}  # in Pa a year
 
 
@@ -73,10 +74,10 @@ class SpineRisk(SpineMeasure):
         super().__post_init__()
         if self.years % 1 or self.age + self.years > 100:
             raise InputError(
-                "measure spine-risk: give whole years, which end before the age of 100."
+                f"measure {self.name}: give whole years, which end before the age of 100."
             )
         if (self.exposure or 0) > 86400:
-            raise InputError("measure spine-risk: give a day's exposure, such as exposure=2h.")
+            raise InputError(f"measure {self.name}: give a day's exposure, such as exposure=2h.")
 
     def value(self, results: Results) -> Any:
         ages = self.age + np.arange(self.years)
@@ -91,3 +92,28 @@ class SpineRisk(SpineMeasure):
         daily = f"{time_in_words(self.exposure)} a day, " if self.exposure else ""
         life = f"{self.days:g} days a year for {self.years:g} years from the age of {self.age:g}"
         return f"spinal risk factor of {self._of_whom()}, for {daily}{life}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class SpineInjury(SpineRisk):
+    """The chance of an injury to the lower spine, which follows from the risk factor."""
+
+    name = "spine-injury"
+
+    @property
+    def power(self) -> float:
+        return INJURY[self.sex][1]
+
+    steepness = power
+
+    def value(self, results: Results) -> Any:
+        scale, shape = INJURY[self.sex]
+        return -np.expm1(-((super().value(results) / scale) ** shape))
+
+    def mixed(self, values: Any, shares: Any) -> Any:
+        """The risk factors add in their sixth power."""
+        hazards = -np.log1p(-np.minimum(values, 1 - 1e-16))
+        return -np.expm1(-power_mean(hazards, shares, 6 / self.power))
+
+    def __str__(self) -> str:
+        return super().__str__().replace("spinal risk factor of", "chance of a spinal injury to")

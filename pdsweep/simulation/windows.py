@@ -115,7 +115,7 @@ def misses_pile_ups(loads: Loads, together: float, rarity: float) -> bool:
             shown = np.bincount(np.rint(steps * is_shown).astype(int), chances)
             latest = np.convolve(latest, shown)
         sums.append(np.count_nonzero(np.cumsum(rates[::-1]) > rarity))
-    return sums[0] > 1.02 * sums[1] + 1
+    return bool(sums[0] > 1.02 * sums[1] + 1)
 
 
 @dataclass(frozen=True)
@@ -172,7 +172,8 @@ class Windows:
             generator(self.seed, batch, WINDOW_STREAM, IMPULSE_STREAM),
             self._shape**-0.5,
         )
-        gaps, scores, nearest = [], [], np.zeros((2, count, LANES))
+        gaps: list[Floats] = []
+        scores, nearest = [], np.zeros((2, count, LANES))
         while len(gaps) < MOST_TAGGED + 1 or nearest.min() < reach:
             gaps.append(unit_gaps(random, variation, nearest.shape) / self._rate)
             scores.append(random.standard_exponential(nearest.shape))

@@ -87,6 +87,14 @@ def test_says_when_the_model_does_not_suit(make, message):
     assert message in " ".join(fit(make()).warnings)
 
 
+def test_regular_impacts_give_their_gap_variation():
+    gaps = np.random.default_rng(2).gamma(1 / 0.4**2, 1800 * 0.4**2, 200)
+    found = fit(struck(noise(), starts=np.cumsum(gaps).astype(int))[0])
+    assert found.gap_variation == pytest.approx(0.4, rel=0.15)
+    assert "not Poisson" in " ".join(found.warnings)
+    assert found.study().impulses.gap_variation == found.gap_variation
+
+
 def test_a_real_car_record_is_predicted_better_than_by_a_gaussian(real_data):
     found = ps.fit(real_data / "records/car_phyphox_q2_00.csv", "Z")
     fine, errors = signal.resample_poly(found.record.values, 8, 1), []
