@@ -1,3 +1,4 @@
+from .analysis.allowable import allowable as allowable
 from .analysis.assessment import assess as assess
 from .analysis.comparison import compare as compare
 from .analysis.comparison import time_series as time_series
@@ -23,6 +24,7 @@ from .fitting.fit import fit as fit
 from .model.backgrounds import Jonswap as Jonswap
 from .model.backgrounds import PiersonMoskowitz as PiersonMoskowitz
 from .model.backgrounds import Road as Road
+from .model.craft import Craft as Craft
 from .model.goal import Goal as Goal
 from .model.impulses import Impulses as Impulses
 from .model.intensity import Intensity as Intensity

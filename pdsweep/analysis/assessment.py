@@ -46,7 +46,8 @@ def assess(
         and otherwise has a `reason`. It is `governed_by` one limit in one condition.
         Its `margin` is 1 less its largest usage. It is `flagged` if it has
         a result that cannot be judged, and its `outcome` says all that in a word or three. One
-        that passes has a `caution` if a harsher reading of the study would fail it.
+        that passes has a `caution` if a harsher reading of the study would fail it. If the goal
+        has an `occurrence`, its `operability` is the share of that in which it passes.
 
     >>> ps.assess(study, {"peak displacement 0.1": 0.1}).passes.dims
     ('damping', 'stiffness')

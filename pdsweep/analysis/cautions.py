@@ -11,8 +11,10 @@ import numpy as np
 from pdsweep.analysis.estimates import judged
 from pdsweep.analysis.judging import Judgement
 from pdsweep.analysis.reasons import Standing
+from pdsweep.engine.part import parts_of
 from pdsweep.measures import BaseMeasure
 from pdsweep.measures.dofs import by_point
+from pdsweep.model.craft import beyond_the_formula
 from pdsweep.model.goal import Goal
 from pdsweep.model.impulses import Impulses
 from pdsweep.model.limits import Limit
@@ -129,7 +131,17 @@ def cautions(judgement: Judgement) -> np.ndarray:
             for reading in readings:
                 alone += _failures(judgement, limit, [reading], together != "")
         texts += np.where(alone != "", alone, together)
+    texts += np.where(judgement.passes, doubt_of_the_load(judgement), "").astype(object)
     return np.vectorize(str.strip, [object])(texts)
+
+
+def doubt_of_the_load(judgement: Judgement) -> str:
+    """What is in doubt for every design: a craft's slams, where their formula does not reach."""
+    selection = judgement.selection
+    parts = parts_of(selection.study, selection.cells()) if selection.study.craft else ()
+    by_case = {part.case: part for part in parts}
+    doubts = [beyond_the_formula(part.cells) for part in by_case.values() if part.study.craft]
+    return next(filter(None, doubts), "")
 
 
 def _failures(

@@ -48,6 +48,15 @@ class Reviewed:
     def _index(self) -> tuple[int, ...]:
         return tuple(self.positions[dim] for dim in self.judgement.conditions.choices)
 
+    @cached_property
+    def alone(self) -> Judgement:
+        """The judgement of this design, without the others."""
+        whole = self.judgement
+        selection = whole.selection.isel(self.positions)
+        index = tuple(self.positions.get(dim, slice(None)) for dim in whole.conditions.dims)
+        estimates = [estimate[index] for estimate in whole.estimates]
+        return Judgement(selection, selection.conditions, whole.limits, estimates)
+
     @property
     def governing_limit(self) -> int:
         return int(self.judgement.governing_limit[self._index])
@@ -87,8 +96,7 @@ class Reviewed:
         limit, conditions = judgement.limits[n], judgement.conditions
         if "case" not in conditions.at_worst(limit.measure):
             return [judgement.by_limit[n].at(index)], 0
-        each = replace(conditions, choices=(*conditions.choices, "case"))
-        standing = against(limit, judgement.estimates[n], each)
+        standing = against(limit, judgement.estimates[n], judgement.apart(["case"]).conditions)
         count = judgement.selection.sizes["case"]
         cases = [standing.at((*index, case)) for case in range(count)]
         return cases, self.worst(n).positions["case"]

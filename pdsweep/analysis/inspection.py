@@ -102,9 +102,10 @@ class Inspected:
     def stays_linear(self, peak: Peak) -> bool:
         """Whether the exact law gives a peak, as it does while a body's mounts stay straight."""
         if not self.study.structure.is_curved:
-            return not self.study.structure.nonlinear
+            return not self.study.structure.nonlinear and self.study.is_poisson
         duration = peak.duration or self.study.duration
-        return not strain_at_random(self.study, self.cell, 1.0, peak.risk, duration).is_bent.any()
+        strain = strain_at_random(self.study, self.cell, 1.0, peak.risk, duration)
+        return self.study.is_poisson and not strain.is_bent.any()
 
     @property
     def is_one_shock(self) -> bool:
@@ -135,10 +136,10 @@ class Inspected:
         rests = study.offsets(self.cell, dofs, quantities)[0]
         is_both = measure.of_one_shock and study.impulses.senses == "both"
         signs = {"upper": [1], "lower": [-1], "both": [1, -1]}[getattr(measure, "side", "both")]
-        histories = []
+        system, histories = cell.batch.systems[0], []
         for sense in (1, -1)[: 1 + is_both]:
             times, motion = shock_history(
-                cell.batch.systems[0],
+                system._replace(pulse=system.each_pulse.for_size(size)),
                 study.channels(dofs, quantities),
                 sense * size,
                 measure.weighted_by,

@@ -1,7 +1,7 @@
 """From each limit's estimates to how each design stands."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -16,8 +16,10 @@ from pdsweep.engine.display import show_label
 from pdsweep.engine.estimate import Estimate
 from pdsweep.engine.selection import Selection
 from pdsweep.engine.variables import low_tail
+from pdsweep.errors import InputError
 from pdsweep.measures.dofs import is_pattern, point_of
 from pdsweep.model.limits import Limit
+from pdsweep.model.mission import occurrence_of
 
 LONG_NAMES = {
     "passes": "meets every limit at 90% confidence",
@@ -49,7 +51,7 @@ class Against(NamedTuple):
 
     def at(self, index: tuple[int, ...]) -> "Against":
         """That of one design."""
-        return Against(*(field[index] for field in self))  # type: ignore[index]
+        return Against._make(field[index] for field in self)
 
 
 def mosts(limit: Limit, conditions: Conditions) -> Floats:
@@ -132,6 +134,27 @@ class Judgement:
         highs = np.nan_to_num(self._stacked("usage_high"), nan=np.inf)
         return np.lexsort([-highs, -self._stacked("standing")], axis=-1)[..., 0]
 
+    def apart(self, dims: Sequence[str]) -> "Judgement":
+        """The same estimates, with each label of some conditions judged by itself."""
+        choices = (*self.conditions.choices, *dims)
+        return replace(
+            self, conditions=replace(self.conditions, choices=choices, apart=tuple(dims))
+        )
+
+    @cached_property
+    def operability(self) -> Floats | None:
+        """The share of the goal's occurrence in which each design passes, if it has one."""
+        if not (occurrence := occurrence_of(self.selection.study)):
+            return None
+        at = {dim: self.selection.position(dim) for dim in occurrence.dims}
+        shares = xr.Variable(occurrence.dims, occurrence.shares).isel(at)
+        dims, choices = list(map(str, shares.dims)), self.conditions.choices
+        for dim in set(dims) & set(choices):
+            raise InputError(f"goal.occurrence: {dim} is a choice, and no condition. Remove one.")
+        passes = xr.Variable((*choices, *dims), self.apart(dims).passes)
+        whole = float(shares.sum()) + occurrence.unswept
+        return np.asarray((passes * shares).sum(dims).transpose(*choices)) / (whole or np.nan)
+
     def condition_at(self, flat: int) -> dict[str, int]:
         """The position, along each dimension that is no choice, of an `Against.condition`."""
         dims = [dim for dim in self.conditions.dims if dim not in self.conditions.choices]
@@ -192,6 +215,9 @@ class Judgement:
             "governed_by": (dims, sentences[1, ...]),
             "outcome": (dims, sentences[2, ...]),
         }
+        if self.operability is not None:
+            attrs = {"long_name": "share of the occurrence in which it passes", "units": "1"}
+            variables["operability"] = (dims, self.operability, attrs)  # type: ignore[assignment]
         texts = np.array([limit.text for limit in self.limits], object)
         result = xr.Dataset(variables, self.selection.labels_along(dims))
         result = result.assign_coords(limit=texts, most=self._mosts())

@@ -24,18 +24,20 @@ class Measure:
 
     Args:
         name: "level", "peak", "shock", "rms", "dose", "vdv", "damage", "miner", "spine",
-            "spine-risk", "variance", "fourth_moment", "kurtosis" or "rare_probability".
+            "spine-risk", "spine-injury", "highest", "variance", "fourth_moment", "kurtosis" or
+            "rare_probability".
         quantity: It may be left out where the dataset has only one.
         dof: A label, or a pattern such as "mount*", whose worst counts. By default it is "*".
         probability: Of a level.
         side: Of a level or a peak: "upper", "lower" or "both".
         risk: Of a peak.
+        share: Of the peaks whose mean is a highest.
         weighting: Of a peak, an rms or a dose: "wk", "wd", "wb", "dri" or "spine".
         exponent: Of a damage, which is the sum of that power of the rainflow amplitudes.
         strength, cycles: Of a miner: an amplitude, and the number of cycles that a part bears it.
         cases: "added" or "alone", if a verdict is not to take the cases as the goal's shares do.
         duration: Of a peak, a dose, a damage or a spine, if it is not the study's.
-        sex, exposure, days, years, age: Of a spine-risk, and the first of a spine too.
+        sex, exposure, days, years, age: Of a spine-risk or a spine-injury; the first of a spine.
         vector: On a rigid body, "resultant" is a point's whole vector, and "component" its largest.
         solver: By default the best. "gaussian" gives the level of a Gaussian of the same variance.
 
@@ -64,6 +66,7 @@ class Measure:
     strength: Any = None
     cycles: float | None = None
     cases: str | None = None
+    share: float | None = None
 
     def __post_init__(self) -> None:
         accepted = {key.name for key in fields(kind_of(self.name)[0])}

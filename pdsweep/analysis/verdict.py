@@ -8,6 +8,7 @@ import xarray as xr
 
 from pdsweep.analysis.assessment import judge, limits_of, with_cautions
 from pdsweep.analysis.choices import chosen_dims
+from pdsweep.analysis.envelope import Envelope
 from pdsweep.analysis.estimates import labelled_estimate, measure_for, worst_values
 from pdsweep.analysis.governing import Reviewed
 from pdsweep.analysis.judging import Judgement
@@ -143,6 +144,10 @@ class Verdict:
         columns = (design[name].values for name in ("value", "usage", "usage_high", "most"))
         return [usage_in_words(*row) for row in zip(self.limits, *columns, strict=True)]
 
+    def operability(self, rank: int) -> str:
+        """It is rounded down, so that only a design which always passes has 100%."""
+        return f"{np.floor(100 * self.designs['operability'].values[rank] + 1e-9):.0f}%"
+
     def lives(self, rank: int) -> list[str]:
         """A design's life in hours, by each limit on Miner's sum."""
         miners = [n for n, limit in enumerate(self.limits) if isinstance(limit.measure, Miner)]
@@ -164,9 +169,15 @@ class Verdict:
         if self.is_void:
             return [f"Nothing could be computed, so there is no verdict. {self.reason(0)}"]
         if not self.passing:
-            closest = f"The closest is {self.name(0)}, which {self.outcome(0)}. "
+            lead = "The most operable" if "operability" in best else "The closest"
+            closest = f"{lead} is {self.name(0)}, which {self.outcome(0)}. "
             is_shown = count > 1 and not best["flagged"]
-            lines = ["No design passes.", *[closest * is_shown + self.reason(0)] * (count > 1)]
+            none = (
+                "No design passes in every condition."
+                if "operability" in best
+                else "No design passes."
+            )
+            lines = [none, *[closest * is_shown + self.reason(0)] * (count > 1)]
         elif count == 1:
             lines = [f"The design {self.outcome(0)}."]
         else:
@@ -175,6 +186,10 @@ class Verdict:
             lines += [f"Caution: {self.caution(0)}"] * bool(self.caution(0))
             lines.append(f"At 90% confidence it has {self.margins(0)[1]}.")
             lines += [f"Its fatigue life is {life}." for life in self.lives(0)]
+        if "operability" in best:
+            lines.append(
+                f"It passes in {self.operability(0)} of the conditions, by their occurrence."
+            )
         flagged = int(self.designs["flagged"].sum())
         if flagged:
             lines.append(f"{flagged:,} of {count:,} have a result that cannot be judged.")
@@ -209,11 +224,13 @@ class Verdict:
     def headings(self) -> list[str]:
         """Those of the columns of `row`."""
         headings = ["design", "verdict", *(limit.text for limit in self.limits)]
+        headings += ["operability"] * ("operability" in self.designs)
         return headings + ([f"to minimise: {self.minimised}"] if self.minimised else [])
 
     def row(self, rank: int) -> list[str]:
         """A design's name, its outcome, its usage of each limit, and its cost."""
         row = [self.name(rank), self.outcome(rank), *self.usages(rank)]
+        row += [self.operability(rank)] if "operability" in self.designs else []
         return row + ([self.cost(rank)] if self.minimised else [])
 
     def lines(self, most: int = 10) -> list[str]:
@@ -225,20 +242,30 @@ class Verdict:
             return lines
         lines += [f"  {limit.in_words(self.study)}" for limit in self.limits]
         rows = [["", "", *self.headings()[2:]], *map(self.row, range(min(count, most)))]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        heading, *table = ("  " + "   ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+        heading, *table = aligned(rows)
         lines.append(heading)
         for rank, row in enumerate(table):
             remarked = self.reason(rank) or self.caution(rank) or self.study.rows
             lines += [row, f"      {self.remark(rank)}"] if remarked else [row]
         lines += [f"  and {count - most:,} more"] if count > most else []
+        if envelope := Envelope.of(self.reviewed(0)):
+            lines += [
+                f"The envelope of {self.name(0)}:",
+                *aligned([envelope.headings(), *envelope.rows()]),
+            ]
         return lines + [f"Warning: {warning}" for warning in self.warnings]
+
+
+def aligned(rows: list[list[str]]) -> list[str]:
+    """A table's lines for a terminal."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  " + "   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
 def ranking(assessed: xr.Dataset, study: Study) -> np.ndarray:
     """The designs' flat positions, from the best: those that pass, and first without a caution.
 
-    They then go by their `cost` if they have one, or else by their margin.
+    They then go by any operability, and by their `cost` if they have one, or else by their margin.
     """
     dims, passes = assessed["passes"].dims, assessed["passes"].values
     cost = -assessed["margin"].values
@@ -248,7 +275,8 @@ def ranking(assessed: xr.Dataset, study: Study) -> np.ndarray:
     written = np.arange(passes.size).reshape(passes.shape)  # ties go by the study's own order
     for dim, order in written_order(assessed, study).items():
         written = written.take(np.argsort(order), dims.index(dim))
-    keys = (written, cost, assessed["flagged"].values, cautioned, ~passes)
+    operable = assessed["operability"].values.round(9) if "operability" in assessed else 0 * cost
+    keys = (written, cost, assessed["flagged"].values, -np.nan_to_num(operable), cautioned, ~passes)
     return np.lexsort([np.ravel(key) for key in keys])
 
 
