@@ -1,6 +1,6 @@
 """A verdict on real seats, and the reference hardware at a fine precision. On one core.
 
-python benchmarks/seats.py [verdict] [hardware]
+python benchmarks/seats.py [verdict] [envelope] [hardware]
 """
 
 import json
@@ -41,6 +41,23 @@ def verdict():
     show("  peak memory", f"{memory:.0f} MB", "< 1000")
 
 
+def envelope_child():
+    study = ps.Study.from_file(ROOT / "pdsweep/examples/boat.toml")
+    ps.assess(study.with_values(stiffness=3e4, damping=3e3))
+    seats = study.with_values(
+        stiffness=np.geomspace(1e4, 4e4, 5), damping=np.geomspace(1e3, 4e3, 5)
+    )
+    one = seconds(lambda: recipe(0.5, 1, 1e-3, 0.1), 9)
+    print(json.dumps([seconds(lambda: ps.allowable(seats, "speed"), 1), one]))
+
+
+def envelope():
+    (whole, one), memory = in_fresh_process(__file__, "--envelope-child")
+    title = f"the envelope of 25 seats, 2 occupants, 3 seas and 4 speeds: recipes ({whole:.0f} s)"
+    show(title, f"{whole / one:.0f}", "< 1500")
+    show("  peak memory", f"{memory:.0f} MB", "< 600")
+
+
 def hardware():
     for name, case in tomllib.loads((ROOT / "tests/reference/hardware.toml").read_text()).items():
         case["study"]["output"]["precision"] = 0.005
@@ -51,5 +68,7 @@ def hardware():
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     with threadpool_limits(1), dask.config.set(scheduler="synchronous"):
-        for name in sys.argv[1:] or ["verdict", "hardware"]:
-            {"--child": child, "verdict": verdict, "hardware": hardware}[name]()
+        parts = {"verdict": verdict, "envelope": envelope, "hardware": hardware}
+        children = {"--child": child, "--envelope-child": envelope_child}
+        for name in sys.argv[1:] or parts:
+            (parts | children)[name]()

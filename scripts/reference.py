@@ -16,7 +16,7 @@ from pdsweep.model.section import Section
 
 FOLDER = Path(__file__).parents[1] / "docs/reference"
 NOTE = "<!-- Written by scripts/reference.py. Edit the source's docstrings instead. -->"
-TABLES = ("structure", "background", "impulses", "intensity", "output", "goal", "ensemble")
+TABLES = ("structure", "background", "impulses", "intensity", "craft", "output", "goal", "ensemble")
 RECORDED = {"source", "checksum", "columns", "skipped", "notes"}  # by a reader, not by the user
 
 
@@ -104,7 +104,7 @@ def keys():
     for name, kinds in (("structure", STRUCTURES), ("background", BACKGROUNDS)):
         for word, kind in kinds.items():
             parts += section(f'`[{name}]`, `kind = "{word}"`', kind)
-    for kind in (ps.Impulses, ps.Intensity, ps.Output, ps.Goal, ps.Ensemble):
+    for kind in (ps.Impulses, ps.Intensity, ps.Craft, ps.Output, ps.Goal, ps.Ensemble):
         parts += section(f"`[{kind.section}]`", kind)
     return parts
 

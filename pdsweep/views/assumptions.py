@@ -8,15 +8,20 @@ from pdsweep.engine.estimating import methods_for
 from pdsweep.model.parameters import every
 from pdsweep.model.study import Study
 
+_POISSON = (
+    "Impacts come at random times, independently of each other and of the steady vibration. If "
+    "they come regularly, the largest values are overstated; if in bursts, understated."
+)
+_GAPS = (
+    "The times between impacts vary as gap_variation says. Each impact's size is independent of "
+    "the last one's, so a group of large waves is not modelled."
+)
+
 
 def assumptions(study: Study) -> list[str]:
     parts, lines = list(study.some_parts.values()), []
     if struck := [part.impulses for part in parts if every(part.impulses.rate).any()]:
-        lines.append(
-            "Impacts come at random times, independently of each other and of the steady "
-            "vibration. If they come regularly, the largest values are overstated; if in bursts, "
-            "understated."
-        )
+        lines.append(_POISSON if all(one.gap_variation is None for one in struck) else _GAPS)
         if any(impulses.largest is None for impulses in struck):
             lines.append(
                 "No bound is set on an impact's size, so a longer service always meets larger ones."

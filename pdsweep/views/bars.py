@@ -7,11 +7,10 @@ import xarray as xr
 
 from pdsweep.arrays import Floats
 from pdsweep.views.drawing import Drawing, Layer
-from pdsweep.views.style import FAILS, LINES, PALETTE, PANEL, plain
+from pdsweep.views.style import FAILS, LINES, MARKERS, PALETTE, PANEL, plain
 
 MOST_DESIGNS = 25  # in one chart
 FARTHEST = 200  # per cent of a limit
-_MARKERS = ("circle", "square", "triangle", "diamond")
 
 
 def _bars(label: str, names: list[str], amounts: np.ndarray, **look: object) -> Layer:
@@ -65,7 +64,7 @@ def draw_usages(
         layers.append(Layer("Area", "", band, {"color": "#000000", "alpha": 0.1, "line_alpha": 0}))
     shown = np.nan_to_num(100 * usages, nan=FARTHEST).clip(max=FARTHEST)
     for n, limit in enumerate(limits):
-        look = {"color": PALETTE[n % len(PALETTE)], "marker": _MARKERS[n % 4], "size": 10}
+        look = {"color": PALETTE[n % len(PALETTE)], "marker": MARKERS[n % 4], "size": 10}
         x = np.where(shown[:, n] == 0, np.nan, shown[:, n])  # a design may have no such limit
         layers.append(Layer("Points", plain(limit), {"x": x, "y": rows}, look))
     span = (0.5 - len(names), 0.5)

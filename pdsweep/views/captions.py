@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from pdsweep.analysis.verdict import usage_in_words
 from pdsweep.engine.corrections import outdated_in_words
 from pdsweep.engine.display import unit_of
@@ -63,6 +65,10 @@ def _verdict(session: Session) -> list[str]:
             sure = f"{high:.0%}" if high < math.inf else "unbounded"
             usage = usage_in_words(limit, value, used, high, most)
             lines.append(f"&bull; {escaped(f'{limit.text}: {usage}, {sure} at 90% confidence')}")
+    if "operability" in design:
+        lines.append(
+            f"Its operability is {np.floor(100 * design['operability'].item() + 1e-9):.0f}%."
+        )
     if (passing := session.passing()) is not None:
         lines.append(f"Of the map's designs, {int(passing.sum()):,} of {passing.size:,} pass.")
     return lines

@@ -12,9 +12,11 @@ from urllib.parse import urlencode
 import panel as pn
 import xarray as xr
 
+from pdsweep.analysis.envelope import Envelope
 from pdsweep.analysis.sensitivity import sensitivity
 from pdsweep.archive.reading import open_archive
 from pdsweep.engine.display import shown, unit_of
+from pdsweep.engine.methods import is_usually_simulated
 from pdsweep.engine.tables import to_csv, with_shown_labels
 from pdsweep.errors import InputError, noting
 from pdsweep.stopping import Stopped, stopping_when
@@ -27,6 +29,7 @@ from pdsweep.views.live import Live
 from pdsweep.views.responses import shock_of_cell
 from pdsweep.views.review import body_section, cases_table
 from pdsweep.views.rivals import evidence, tails
+from pdsweep.views.seaway import envelope_section
 from pdsweep.views.session import MEASURES, Session
 from pdsweep.views.style import WIDE, escaped, plain, short, titled
 from pdsweep.views.tails import draw_tails
@@ -63,8 +66,8 @@ class Explorer:
 
         self.caption, self.message = (pn.pane.HTML(margin=(0, 10), **WIDE) for _ in range(2))
         self.message.object = "<br>".join(map(escaped, faults))
-        self.cases, self.evidence, self.tail = (
-            pn.pane.HTML(stylesheets=[page.PARTS_STYLE], margin=(5, 10), **WIDE) for _ in range(3)
+        self.cases, self.evidence, self.envelope, self.tail = (
+            pn.pane.HTML(stylesheets=[page.PARTS_STYLE], margin=(5, 10), **WIDE) for _ in range(4)
         )
         self._tails: dict[Any, str] = {}
         self.map = Live("map", lambda x, y: self.choose(session.map_frame.cell_at(x, y)))
@@ -89,6 +92,8 @@ class Explorer:
             ("Over the grid", self.overall),
             ("Time series", self.series),
             *[("Evidence", self.evidence)] * bool(session.limits),
+            *[("Envelope", self.envelope)]
+            * bool(session.limits and Envelope.of(session.reviewed())),
             **WIDE,
         )
         self.tabs.param.watch(lambda _: self._fill_tab(), "active")
@@ -256,9 +261,9 @@ class Explorer:
 
     def _draw_cell(self) -> None:
         session, state = self.session, self.session.state
-        pinned = session.pinned and session.curves(session.pinned)
+        pinned = session.curves(session.pinned) if session.pinned else None
         simulated = session.simulations.get(session.pinned or (), (None, None))[0]
-        beside = session.simulation()[0], pinned if session.pinned else None, simulated
+        beside = session.simulation()[0], pinned, simulated
         self.exceedance.show(draw_tails(session.curves(), state["side"], *beside))
         self.pdf.show(draw_tails(session.curves(), None, *beside))
         self.caption.object = caption(session)
@@ -288,6 +293,8 @@ class Explorer:
             except InputError as error:
                 panes, notes = [], [str(error)]
             self.overall.objects = [*panes, *(pn.pane.HTML(escaped(note)) for note in notes)]
+        elif self.tabs.active == 4:
+            self.envelope.object = "".join(envelope_section(session.reviewed()))
         elif self.tabs.active == 3:
             design = session.reviewed()
             body = body_section(design.worst(design.governing_limit).cell)
@@ -325,7 +332,9 @@ class Explorer:
         ticks: list[tuple[float, float]] = []  # the share that is done, and when
 
         session, cell, key = self.session, self.session.cell, self._design
-        rests_on_simulation = session.limits and session.inspected().study.structure.nonlinear
+        rests_on_simulation = any(
+            is_usually_simulated(one.measure, session.study) for one in session.limits
+        )
         design = session.reviewed() if rests_on_simulation else None
 
         def simulate() -> None:

@@ -1,8 +1,10 @@
 """One HTML file from which a decision can be taken. It has no script, so it opens at once."""
 
+import itertools
 from collections.abc import Iterable
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
 
 from pdsweep.analysis.choices import largest_at
@@ -27,8 +29,10 @@ from pdsweep.views.inputs import draw_loads, sections_in_words, strength_in_word
 from pdsweep.views.overview import overview
 from pdsweep.views.review import body_section, cases_table
 from pdsweep.views.rivals import rivals
+from pdsweep.views.seaway import envelope_section, slams_in_words
 from pdsweep.views.session import Session
 
+MOST_SLAMS = 60  # seas and speeds, whose slams are listed
 MOST_CASES = 12  # that are drawn
 MOST_STRUCTURES = 6  # of a catalogue, that are described
 LONGEST_PRINTED, LONGEST_STUDY = 12_000, 5_000_000  # characters
@@ -102,7 +106,16 @@ def _first_design(verdict: Verdict) -> list[str]:
     design = verdict.reviewed(0)
     heading = page.tagged("h3", f"Each case against each limit: {design.name}")
     body = body_section(design.worst(design.governing_limit).cell)
-    return [heading, cases_table(design), *[page.tagged("h3", "The body")] * bool(body), *body]
+    envelope = envelope_section(design)
+    if envelope:
+        envelope.insert(0, page.tagged("h3", f"How fast, and for how long: {design.name}"))
+    return [
+        *envelope,
+        heading,
+        cases_table(design),
+        *[page.tagged("h3", "The body")] * bool(body),
+        *body,
+    ]
 
 
 def _usages(session: Session, verdict: Verdict) -> list[str]:
@@ -116,7 +129,7 @@ def _usages(session: Session, verdict: Verdict) -> list[str]:
 def _load(session: Session, inspector: Inspector, verdict: Verdict | None) -> list[str]:
     """It is drawn for each case, where it governs the first design, or else amid its axes."""
     ds, study = session.small, session.study
-    dims = inspector.dims_of(["background", "impulses", "intensity"])
+    dims = inspector.dims_of(["background", "impulses", "intensity", "craft"])
     names = ds["case"].values.tolist() if study.durations else [""]
     drawn_at = {dim: ds.sizes[dim] // 2 for dim in dims if dim != "case" or not study.durations}
     if verdict:
@@ -139,7 +152,7 @@ def _load(session: Session, inspector: Inspector, verdict: Verdict | None) -> li
         del words["structure"]
         if cell.study.has_background:
             words["background"] += f"; {strength_in_words(cell)}" + f" at {where}" * bool(where)
-        else:
+        elif not cell.study.craft:
             del words["background"]
         if name:
             axis = getattr(cell.study.structure, "direction", None)
@@ -159,7 +172,25 @@ def _load(session: Session, inspector: Inspector, verdict: Verdict | None) -> li
         for words, digest in study.understood
     ]
     drawings = draw_loads(dict(list(cases.items())[:MOST_CASES]))
-    return [page.table([], rows), page.figures((one, where and f"At {where}.") for one in drawings)]
+    figures = page.figures((one, where and f"At {where}.") for one in drawings)
+    return [page.table([], rows), *_slams(session, inspector), figures]
+
+
+def _slams(session: Session, inspector: Inspector) -> list[str]:
+    """Those that a craft gives, in each sea and at each speed."""
+    if not session.study.craft:
+        return []
+    ds, dims = session.small, inspector.dims_of(["background", "craft"])
+    rows = []
+    for index in itertools.islice(np.ndindex(*(ds.sizes[dim] for dim in dims)), MOST_SLAMS):
+        at = dict(zip(dims, index, strict=True))
+        where = ", ".join(f"{dim} {show_label(ds[dim][at[dim]], 3)}" for dim in dims)
+        if (cell := inspector.at(at)).study.craft:
+            rows.append([where or "as given", *slams_in_words(cell)])
+    said = (
+        "The slams follow from the hull, by Savitsky and Brown's formula for planing in head seas."
+    )
+    return [page.tagged("p", said), page.table(["sea", "rate", "mean peak", "A1/10"], rows)]
 
 
 def _likeliest(verdict: Verdict, dims: Iterable[str]) -> dict[str, int]:

@@ -25,6 +25,7 @@ LINES = {
     "pinned": ("#E69F00", "solid"),
 }
 PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000")
+MARKERS = ("circle", "square", "triangle", "diamond")
 FAILS = "#E6194B"  # red is kept for a limit, and for what is past it
 WIDE: dict[str, Any] = {"sizing_mode": "stretch_width"}
 FONTS = {"title": "10.5pt", "labels": "10pt", "ticks": "9pt", "legend": "9pt"}

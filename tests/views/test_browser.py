@@ -201,7 +201,7 @@ def test_the_explorer(page, store):
 def example(request, tmp_path_factory):
     made = ps.Study.from_file(Path(ps.__file__).parent / "examples" / f"{request.param}.toml")
     if request.param == "boat":  # two of its seats are enough here
-        made = made.with_values(stiffness=["6 N/mm", "34 N/mm"], damping="2200 N s/m")
+        made = made.with_values(stiffness=["12 N/mm", "35 N/mm"], damping="3000 N s/m")
     ps.run(made, path := tmp_path_factory.mktemp("example") / "a.zarr", progress=False)
     return path
 
@@ -231,9 +231,13 @@ def test_both_pages_of_an_example_fit_a_phone(page, example, tmp_path):
         if "design" in found.dims:  # the worst design is in the chart's last row
             page.set_viewport_size({"width": 1440, "height": 850})
             page.wait_for_timeout(1000)
-            click(page, "catalogue", 50, -3)
-            expect(page.get_by_text(found.reason.sel(design="hard rubber").item())).to_be_visible()
-            assert parse_qs(urlparse(page.url).query)["at.design"] == ["hard rubber"]
+            worst = found.margin.idxmin("design").item()
+            click(page, "catalogue", 50, 1 - found.sizes["design"])
+            expect(page.get_by_text(found.reason.sel(design=worst).item())).to_be_visible()
+            assert parse_qs(urlparse(page.url).query)["at.design"] == [worst]
+        if "operability" in found:
+            page.get_by_text("Envelope", exact=True).click()
+            expect(page.get_by_text("speed allowed").first).to_be_visible()
 
 
 @IN_BOTH
