@@ -324,9 +324,7 @@ class RigidBody(Factors, Structure):
         return tables
 
     def mechanics(self, at: Mapping[str, float], forced: bool = False) -> Mechanics:
-        return self._remembered(self._mechanics, at, forced)
-
-    def _mechanics(self, at: Mapping[str, float], forced: bool) -> Mechanics:
+        """It is not remembered, since its links take half a megabyte for each cell."""
         springs = np.array(self.every_dof[3 : 3 + len(self._mounts)])
         carried = 1.0 * np.equal.outer(self.dof_labels, springs)
         tables, load = self.spring_tables(at), self._load(at, forced)
