@@ -26,6 +26,7 @@ nav:
       - loads.md
       - fitting.md
       - jobs.md
+      - craft.md
   - Answering:
       - verdicts.md
       - design-questions.md

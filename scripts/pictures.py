@@ -21,6 +21,7 @@ import pdsweep as ps
 
 ROOT = Path(__file__).parents[1]
 SWEEP, MOUNTS = ROOT / "pdsweep/examples/sweep.toml", ROOT / "workflows/mounts.toml"
+BOAT = ROOT / "pdsweep/examples/boat.toml"
 QUIET = ["--disable-quic", "--no-first-run", "--disable-background-networking"]
 QUIET += ["--disable-component-update", "--disable-sync", "--disable-gpu"]
 
@@ -92,7 +93,16 @@ def report(file):
         page.screenshot(path=file)
 
 
-PICTURES = {draw.__name__: draw for draw in (tails, explorer, report)}
+def envelope(file):
+    """The envelope in the report on the boat."""
+    with tempfile.TemporaryDirectory() as folder, page_of_size(1000, 800) as page:
+        ps.run(BOAT, store := Path(folder, "boat.zarr"), progress=False)
+        ps.report(store, store.with_suffix(".html"))
+        page.goto(store.with_suffix(".html").as_uri())
+        page.locator("figure img").first.screenshot(path=file)
+
+
+PICTURES = {draw.__name__: draw for draw in (tails, explorer, report, envelope)}
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or PICTURES:
