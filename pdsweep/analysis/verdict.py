@@ -287,7 +287,7 @@ def usage_in_words(limit: Limit, value: float, used: float, high: float, most: f
     if most == np.inf:
         return f"{limit.unit.show(value, 3)} (no limit)"
     error = abs(high / used - 1) / CONFIDENCE if used else 0.0
-    size = value / limit.unit.size
+    size = value / limit.unit.size if abs(used) > 1e-12 else 0.0  # less is only round-off
     shown = _rounded(size, min(error, 0.09) * abs(size)) if error > 0.01 else size
     own = f" of {limit.unit.show(most, 4)}" if limit.varies else ""
     share = _percent(_rounded_usage(used, used, high))

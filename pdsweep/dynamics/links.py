@@ -49,7 +49,7 @@ class Link:
         if not (past := np.flatnonzero(direction * (self.force(u) + weight) >= 0)).size:
             return np.nan
         ends = u[past[0] - 1], u[past[0]]
-        return brentq(lambda x: self.force(x)[0] + weight, *ends, xtol=1e-300)
+        return brentq(lambda x: self.force(x)[0] + weight, *ends, xtol=1e-15 * abs(ends[1]))
 
     @property
     def is_bottomed(self) -> bool:

@@ -61,6 +61,12 @@ def is_within_reach(measure: BaseMeasure, cell: Part) -> bool:
     return 5 * job.least <= job.most
 
 
+def usual_work(peak: Peak, cell: Part, plan: Plan) -> float:
+    """About how many steps of one lane a peak takes."""
+    job = _job(peak, None, 0, cell, plan)
+    return SETTLED * job.least * plan.work(job.pace)
+
+
 def simulate_measures(tasks: Sequence[Task], cell: Part) -> list[Estimate]:
     """Each task's estimate along its dofs, in a part of one cell."""
     plan = plan_of(cell)

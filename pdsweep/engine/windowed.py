@@ -29,6 +29,7 @@ from pdsweep.engine.simulated import (
     is_within_reach,
     plan_of,
     probe_of,
+    usual_work,
 )
 from pdsweep.measures import BaseMeasure, Peak
 from pdsweep.measures.weighted import FEWEST_TELLING, Weighted
@@ -146,7 +147,7 @@ def _estimate(job: _Job, survey: WindowSurvey, cell: Part, plan: Plan) -> Estima
     estimate = Estimate.of(value, error, members=survey.count * LANES)
     if scatter > precision:
         spent = survey.count * LANES * survey.steps / budget_of(cell)
-        if measure.rarity and _has_a_rival(measure, cell) and spent * growth > SHARE_OF_BUDGET:
+        if measure.rarity and spent * growth > _share_worth_spending(measure, cell, plan):
             return _given_up()
         if not measure.rarity and _plain_is_quicker(job, survey, windows, growth):
             return _given_up()
@@ -159,9 +160,11 @@ def _estimate(job: _Job, survey: WindowSurvey, cell: Part, plan: Plan) -> Estima
     return checked_for_tables(estimate, measure, survey.off_table_rate(), cell)
 
 
-def _has_a_rival(measure: BaseMeasure, cell: Part) -> bool:
-    """Whether subset sampling or plain simulation could take a level over."""
-    return cell.is_poisson or (isinstance(measure, Peak) and is_within_reach(measure, cell))
+def _share_worth_spending(measure: BaseMeasure, cell: Part, plan: Plan) -> float:
+    """Of the budget, on a level that plain simulation or subset sampling might take over."""
+    if isinstance(measure, Peak) and is_within_reach(measure, cell):
+        return min(usual_work(measure, cell, plan) / budget_of(cell), SHARE_OF_BUDGET)
+    return SHARE_OF_BUDGET if cell.is_poisson else math.inf
 
 
 def _plain_is_quicker(job: _Job, survey: WindowSurvey, windows: Weighted, growth: float) -> bool:

@@ -81,7 +81,7 @@ def _spectrum(cell: Inspected) -> Line | None:
 
 
 def _pulse(cell: Inspected) -> Line | None:
-    study, pulse = cell.study, cell.study.impulses.pulse_at(cell.at)
+    study, pulse = cell.study, cell.batch.systems[0].pulse
     if not (pulse.length and study.impulses.strikes):
         return None
     loads = cell.batch.loads

@@ -15,6 +15,7 @@ table { border-collapse: collapse; width: 100%; font-size: 90%; margin-bottom: 1
 th, td { text-align: left; vertical-align: top; padding: .25em .6em; border-bottom: 1px solid #ddd;
   overflow-wrap: anywhere }
 td:first-child { min-width: 7em } td, th { min-width: 5em }
+@media screen and (min-width: 800px) { th { overflow-wrap: break-word } }
 tr, figure { break-inside: avoid }
 tr.passes { background: #e6f5ef }
 td.over { color: #B3002D } td.governs { font-weight: 700; outline: 2px solid; outline-offset: -2px }
