@@ -101,13 +101,18 @@ class Reviewed:
         cases = [standing.at((*index, case)) for case in range(count)]
         return cases, self.worst(n).positions["case"]
 
-    def life(self, n: int) -> float | None:
-        """The time after which Miner's sum reaches 1, if the limit at a position is on that."""
+    def life(self, n: int) -> tuple[float, float] | None:
+        """The time after which Miner's sum reaches 1, if the limit at a position is on that.
+
+        The first is the estimate, and the second is that at 90% confidence.
+        """
         worst, measure = self.worst(n), self.judgement.limits[n].measure
         if not (isinstance(measure, Miner) and worst.value > 0):
             return None
         mixed = self.judgement.conditions.serving(measure).duration
-        return (measure.duration or mixed or worst.cell.study.duration) / worst.value
+        life = (measure.duration or mixed or worst.cell.study.duration) / worst.value
+        standing = self.judgement.by_limit[n].at(self._index)
+        return life, life * float(standing.usage / standing.usage_high)
 
     def tail(self, n: int) -> tuple[Floats, Floats, Floats]:
         """Levels of a limit's peak, the same at 90% confidence, and the risk of each.

@@ -153,7 +153,7 @@ class Verdict:
         miners = [n for n, limit in enumerate(self.limits) if isinstance(limit.measure, Miner)]
         lives = {n: self.reviewed(rank).life(n) for n in miners}
         return [
-            f"{float(f'{life / 3600:.2g}'):,g} h"
+            f"{_in_hours(life[0])}, or {_in_hours(life[1])} at 90% confidence"
             + f' by "{self.limits[n].text}"' * (len(miners) > 1)
             for n, life in lives.items()
             if life
@@ -254,6 +254,10 @@ class Verdict:
                 *aligned([envelope.headings(), *envelope.rows()]),
             ]
         return lines + [f"Warning: {warning}" for warning in self.warnings]
+
+
+def _in_hours(seconds: float) -> str:
+    return f"{float(f'{seconds / 3600:.2g}'):,g} h"
 
 
 def aligned(rows: list[list[str]]) -> list[str]:

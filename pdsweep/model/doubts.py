@@ -52,7 +52,7 @@ def doubts_of(study: Study) -> list[str]:
         said.append(f"{doubt} That is for {first}{others}." if first else doubt)
     tables = (study.mission, occurrence_of(study))
     of_tables = [doubt for table in tables if table for doubt in table.doubts]
-    return said + _missing_limits(study, limits) + of_tables
+    return said + _missing_limits(study, limits) + _idle_limits(study, limits) + of_tables
 
 
 def doubts_of_other_limits(study: Study, limits: list[Limit]) -> list[str]:
@@ -60,6 +60,7 @@ def doubts_of_other_limits(study: Study, limits: list[Limit]) -> list[str]:
     given = [(limit.measure, limit.most) for limit in limits]
     parts = {case: part for (_, case), part in study.some_parts.items()}
     doubts = [_unlimited_shock(part, given) for part in parts.values()]
+    doubts += _idle_limits(study, limits)
     if limits and any(limit.varies for limit in goal_limits(study)):
         doubts.append(
             "The limits that are given replace the designs' own too, and the cases'. To keep "
@@ -82,6 +83,29 @@ def _missing_limits(study: Study, limits: list[Limit]) -> list[str]:
     return doubts
 
 
+def _idle_limits(study: Study, limits: list[Limit]) -> list[str]:
+    """Those that any design would meet, since no case strikes it."""
+    if any(part.impulses.strikes for part in study.some_parts.values()):
+        return []
+    return [
+        f'The limit on "{limit.text}" tests nothing, since the study has no pulse. Add impulses, '
+        "or remove it."
+        for limit in limits
+        if limit.measure.of_one_shock
+    ]
+
+
+def _factors_on_a_shock(study: Study) -> str | None:
+    if study.has_background or every(study.impulses.rate).any() or not study.intensity:
+        return None
+    if max(study.intensity.factors or [1]) <= 1:
+        return None
+    return (
+        "intensity.factors do not scale a specified shock, which comes at its own size. For a "
+        "harder one, raise its amplitude."
+    )
+
+
 def _doubts_of_part(study: Study) -> list[str]:
     checks = (
         _default_cutoff,
@@ -93,6 +117,7 @@ def _doubts_of_part(study: Study) -> list[str]:
         _held_back,
         _fall_over_gravity,
         _beyond_the_formula,
+        _factors_on_a_shock,
     )
     return [doubt for check in checks if (doubt := check(study))]
 

@@ -1,5 +1,6 @@
 """A measure as it applies to one study: what it leaves out, its unit, and a limit on it."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
@@ -41,7 +42,9 @@ def settled(
         measure = lasting(measure, study.duration)
     if measure.adds_over_cases and not measure.cases and _leaves_cases_open(study):
         measure = replace(measure, cases="added")
-    measure = replace(measure, quantity=quantity, dof=_dof(measure, dofs, study))
+    measure = replace(
+        measure, quantity=quantity, dof=_dof(replace(measure, quantity=quantity), dofs, study)
+    )
     return replace(measure, solver=solver_choice.solver_of(measure, study))
 
 
@@ -70,11 +73,29 @@ def _dof(measure: BaseMeasure, offered: Sequence[Any], study: Sections) -> Any:
         raise InputError(
             f"The measure's dof {fault}. Add dof= one of {', '.join(map(str, every))}."
         )
-    if isinstance(study.structure, RigidBody) and measure.is_resultant:
-        points = by_point(dof, study.structure.every_dof)
-        if min(map(len, points.values())) == 1:
-            raise InputError(f"A resultant needs a point, and {dof} is one axis. Name the point.")
+    for part in str(dof).split("|"):
+        if not matching(part, every):
+            raise InputError(
+                f"The measure's dof {part} is none that structure.dofs reports. Correct it, or "
+                "remove it."
+            )
+    if isinstance(study.structure, RigidBody):
+        _check_on_a_body(replace(measure, dof=dof), study.structure)
     return found[0] if len(found) == 1 and not measure.is_resultant else dof
+
+
+def _check_on_a_body(measure: BaseMeasure, body: RigidBody) -> None:
+    points = by_point(measure.dof, body.every_dof)
+    if measure.is_resultant and min(map(len, points.values())) == 1:
+        raise InputError(
+            f"A resultant needs a point, and {measure.dof} is one axis. Name the point."
+        )
+    reported = by_point(measure.dof, body.dof_labels)
+    if measure.quantity == "force" and not any(re.fullmatch(r"mount\d+", one) for one in reported):
+        raise InputError(
+            "force is that in a mount, and the measure's dof is none. Give dof=mount*, and keep "
+            "the mounts in structure.dofs."
+        )
 
 
 def places_of(measure: BaseMeasure, structure: Structure) -> list[list[Any]]:

@@ -237,3 +237,24 @@ def test_the_example_is_the_whole_job(tmp_path):
     found = ps.assess(ps.Study.from_file(tmp_path / "box.toml"))
     assert found.passes.values.tolist() == [False, True, False]
     assert not found.flagged.any() and (found.caution == "").all()
+
+
+@pytest.mark.parametrize(
+    ("changes", "text", "words"),
+    [
+        ({"dofs": ["cg.z"]}, "shock force", "force is that in a mount"),
+        ({}, "shock force dof=cg.z", "force is that in a mount"),
+        ({}, "shock force dof=mount*.z|mont*.x", r"mont\*\.x is none"),
+    ],
+)
+def test_a_limit_that_would_miss_its_dofs_is_refused(changes, text, words):
+    with pytest.raises(ps.InputError, match=words):
+        ps.assess(box(**changes), {text: 100})
+
+
+def test_a_shock_that_is_missing_or_is_not_scaled_gets_a_warning():
+    with pytest.warns(UserWarning, match="tests nothing"):
+        ps.assess(ps.Study(structure=MOUNT, background=ROAD), {FELT: 100})
+    harder = {"factors": [3], "shares": [1]}
+    with pytest.warns(UserWarning, match="do not scale a specified shock"):
+        ps.assess(ps.Study(structure=MOUNT, impulses=PULSE, intensity=harder), {FELT: 100})
