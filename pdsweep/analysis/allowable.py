@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from pdsweep.analysis.assessment import judge, limits_of
-from pdsweep.analysis.cautions import doubt_of_the_load
+from pdsweep.analysis.cautions import doubt_of_the_load, open_readings
 from pdsweep.analysis.choices import chosen_dims
 from pdsweep.analysis.estimates import judged
 from pdsweep.analysis.judging import Judgement, against
@@ -18,12 +18,14 @@ from pdsweep.engine.estimate import CONFIDENCE, Estimate
 from pdsweep.engine.selection import Selection, in_written_order
 from pdsweep.errors import InputError
 from pdsweep.measures import BaseMeasure, Peak, parse
+from pdsweep.model.impulses import OF_A_CRAFT
 from pdsweep.model.limits import Limit, Wanted
 from pdsweep.model.study import Study
-from pdsweep.words import suggest
 
 TIMES = 2.0 ** np.arange(-10, 11)  # the study's duration, at which a design is judged
 FOR_A_PEAK = slice(4, 17, 2)  # of those, since each is an estimate of its own
+STEPS = 32  # from one point of the grid to the next, at one of which an answer is tried
+STEPS_BACK = (0, 2, 6, 14)  # from the interpolated answer, until one passes
 DAY = 86400.0  # the longest exposure, in s
 
 
@@ -44,9 +46,9 @@ def allowable(ds: xr.Dataset | Study, condition: str) -> xr.DataArray:
             not be swept, for the time allowed.
 
     Returns:
-        That value in SI, for each design and each label of the other conditions. It lies between
-        the grid's points, and is NaN where the first one fails. The coordinate `bounded` is false
-        where the last one still passes, and `governed_by` is the limit that stops the design.
+        That value in SI, for each design and each label of the other conditions. It may lie
+        between the grid's points, and is NaN where the first one fails. The coordinate `bounded` is
+        false where the last one still passes, and `governed_by` is the limit that stops the design.
 
     >>> goal = {"limits": {"peak displacement 0.1": 0.1}}
     >>> ps.allowable(study.replace(goal=goal), "duration").dims
@@ -56,11 +58,22 @@ def allowable(ds: xr.Dataset | Study, condition: str) -> xr.DataArray:
     if not (limits := limits_of(selection.ds)):
         raise InputError("allowable needs limits. Add [goal] to the study.")
     judgement = judge(selection, limits, chosen_dims(selection.ds))
-    if doubt := doubt_of_the_load(judgement):
+    for doubt in doubts_of_a_reach(judgement):
         warnings.warn(doubt, stacklevel=2)
     others = [dim for dim in open_conditions(judgement) if dim != condition]
     found = allowed(judgement, condition, others).to_dataset()
     return in_written_order(found, selection.study)["allowable"]
+
+
+def doubts_of_a_reach(judgement: Judgement) -> list[str]:
+    """What might allow less. At the edge of passing, any harsher reading may fail a design."""
+    study = judgement.selection.study
+    readings = [one for limit in judgement.limits for one in open_readings(limit.measure, study)]
+    doubts = [
+        f"With {one.words}, less may be allowed. To settle it, {one.remedy}."
+        for one in dict.fromkeys(readings)
+    ]
+    return list(filter(None, [*doubts, doubt_of_the_load(judgement)]))
 
 
 def open_conditions(judgement: Judgement) -> list[str]:
@@ -88,15 +101,62 @@ def allowed(judgement: Judgement, condition: str, others: Sequence[str]) -> xr.D
 
 def _along(judgement: Judgement, condition: str, others: Sequence[str]) -> Reach:
     ds, conditions = judgement.selection.ds, judgement.conditions
-    options = [dim for dim in conditions.at_worst() if ds[dim].dtype.kind in "fi"]
-    if condition not in options or condition not in ds.coords:
+    numbers = [dim for dim in conditions.at_worst() if ds[dim].dtype.kind in "fi"]
+    if condition not in numbers or condition not in ds.coords:
+        swept = [dim for dim in numbers if ds.sizes[dim] > 1]
         raise InputError(
             f"allowable: {condition} is not a swept number that is a condition, without shares. "
-            f"{suggest(condition, [*options, 'duration'])}"
+            f"Sweep it, or give one of: {', '.join([*swept, 'duration'])}."
         )
     order = np.argsort(ds[condition].values)
-    usages = [one.usage_high[..., order] for one in judgement.apart([*others, condition]).by_limit]
-    return _first([_reach(ds[condition].values[order], usage) for usage in usages])
+    points, apart = ds[condition].values[order], judgement.apart([*others, condition])
+    reach = _first([_reach(points, one.usage_high[..., order]) for one in apart.by_limit])
+    return reach._replace(value=_confirmed(apart, points, reach.value))
+
+
+def _confirmed(apart: Judgement, points: Floats, guesses: Floats) -> Floats:
+    """Values at or under some interpolated ones, at each of which its design has been judged.
+
+    A stop makes a usage jump, and a chance levels off at 1, so no interpolation is safe. Where
+    nothing that is tried passes, the answer is the grid's last point that does.
+    """
+    flat = np.ravel(guesses)
+    below = (np.searchsorted(points, flat, side="right") - 1).clip(0, points.size - 1)
+    values = np.where(np.isnan(flat), np.nan, points[below])
+    is_open = (flat > values) & _is_plain_axis(apart.selection.study, apart.conditions.choices[-1])
+    step = np.diff(points, append=np.inf)[below] / STEPS
+    for back in STEPS_BACK:
+        steps = np.floor((flat - points[below]) / step) - back
+        tried = np.flatnonzero(is_open & (steps > 0))
+        if not tried.size:
+            break
+        trials = points[below[tried]] + steps[tried] * step[tried]
+        passes = _passes_at(apart, tried, trials)
+        values[tried[passes]] = trials[passes]
+        is_open[tried[passes]] = False
+    return values.reshape(np.shape(guesses))
+
+
+def _is_plain_axis(study: Study, dim: str) -> bool:
+    """Whether it is one parameter's own, so that a value between its labels has a meaning."""
+    parameters = study.space.parameters
+    given = [name for name in parameters if not (study.craft and name in OF_A_CRAFT)]
+    return [name for name in given if dim in parameters[name].dims] == [dim]
+
+
+def _passes_at(apart: Judgement, designs: Ints, values: Floats) -> Bools:
+    """Whether some designs, by their flat positions, pass at values of the last of the choices."""
+    *dims, condition = apart.conditions.choices
+    selection = apart.selection
+    known = selection.study.space.axes[condition]
+    study = selection.study.with_values(**{condition: np.union1d(known, values)})
+    labels = selection.ds.drop_vars(list(selection.ds.data_vars)).drop_dims(condition)
+    positions = np.unravel_index(designs, [labels.sizes[dim] for dim in dims]) if dims else ()
+    labels = labels.isel(
+        {dim: xr.Variable("trial", at) for dim, at in zip(dims, positions, strict=True)}
+    )
+    labels = labels.assign_coords({condition: ("trial", values)}).assign_attrs(study=study.as_json)
+    return judge(Selection(labels, study), apart.limits, ["trial"]).passes
 
 
 def _reach(points: Floats, usage: Floats) -> tuple[Floats, Bools]:

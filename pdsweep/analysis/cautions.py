@@ -136,12 +136,14 @@ def cautions(judgement: Judgement) -> np.ndarray:
 
 
 def doubt_of_the_load(judgement: Judgement) -> str:
-    """What is in doubt for every design: a craft's slams, where their formula does not reach."""
+    """What is in doubt for every design: a craft's slams, or what the shares leave out."""
     selection = judgement.selection
     parts = parts_of(selection.study, selection.cells()) if selection.study.craft else ()
     by_case = {part.case: part for part in parts}
     doubts = [beyond_the_formula(part.cells) for part in by_case.values() if part.study.craft]
-    return next(filter(None, doubts), "")
+    of_the_slams = [doubt for doubt in doubts if doubt][:1]
+    mission = selection.study.mission
+    return " ".join([*of_the_slams, *(mission.doubts if mission else ())])
 
 
 def _failures(

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
-from pdsweep.analysis.allowable import allowed, open_conditions
+from pdsweep.analysis.allowable import allowed, doubts_of_a_reach, open_conditions
 from pdsweep.analysis.governing import Reviewed
 from pdsweep.analysis.judging import Judgement
 from pdsweep.engine.display import show_label, unit_of
@@ -38,6 +38,9 @@ class Envelope:
 
     def _by_sea(self, values: xr.DataArray) -> xr.DataArray:
         return values.sortby(SEA) if self.seas else values.expand_dims("sea")
+
+    def cautions(self) -> list[str]:
+        return [f"Caution: {doubt}" for doubt in doubts_of_a_reach(self.judgement)]
 
     def headings(self) -> list[str]:
         speeds = self.judgement.selection.ds[SPEED].sortby(SPEED)

@@ -252,6 +252,7 @@ class Verdict:
             lines += [
                 f"The envelope of {self.name(0)}:",
                 *aligned([envelope.headings(), *envelope.rows()]),
+                *envelope.cautions(),
             ]
         return lines + [f"Warning: {warning}" for warning in self.warnings]
 

@@ -59,6 +59,9 @@ def mission_of(study: Sections, cases: str | None = None) -> Mission | None:
     return Mission(mixed, shares, given.get("case") == "duration", doubts) if mixed else None
 
 
+NEARLY_ALL = 0.98  # fractions that add up to less were not merely rounded
+
+
 class Occurrence(NamedTuple):
     """How often the labels of some axes occur."""
 
@@ -78,6 +81,9 @@ def occurrence_of(study: Sections) -> Occurrence | None:
                 raise InputError("shares: give each label a number.")
             own, labels, values = _table(study, key, table)
             shares = np.multiply.outer(shares, _on_axes(study, own, labels, values, doubts))
+            if table != "duration" and (total := numbers(values).sum()) < NEARLY_ALL:
+                shares = shares * total
+                doubts.append(f"goal.shares adds up to {total:.3g}, and the rest is left out.")
         except InputError as error:
             raise InputError(str(error).replace("shares:", "occurrence:", 1)) from None
         dims += own
@@ -105,7 +111,7 @@ def _placed(study: Sections, table: ShareTable) -> tuple[list[str], list[Any], A
     try:
         dims = axes_of(table, study.space.axes, partial(_labels_in_si, study))
     except ValueError as error:
-        raise InputError(f"shares: {error}") from None
+        raise InputError(f"shares: {error} Each of its axes must be swept.") from None
     labels = [given or written[dim] for dim, given in zip(dims, table["labels"], strict=True)]
     if np.shape(table["values"]) != tuple(map(len, labels)):
         raise InputError(f"shares: give one for each label of {' and '.join(dims)}.")

@@ -34,7 +34,8 @@ def envelope_section(design: Reviewed) -> list[str]:
     if not (envelope := Envelope.of(design)):
         return []
     figures = page.figures([envelope_figure(envelope)] if envelope.seas else [])
-    return [figures, page.table(envelope.headings(), envelope.rows())]
+    cautions = [page.tagged("p", caution) for caution in envelope.cautions()]
+    return [figures, page.table(envelope.headings(), envelope.rows()), *cautions]
 
 
 def envelope_figure(envelope: Envelope) -> Figure:

@@ -231,3 +231,32 @@ def test_an_archive_grows_by_a_speed_and_refuses_another_hull(tmp_path):
     np.testing.assert_allclose(kept.amplitude, ps.sweep(faster).amplitude)
     with pytest.raises(ps.InputError, match="trim is 4"):
         ps.run(boat(craft=HULL | {"trim": 6}), path)
+
+
+@pytest.mark.parametrize("limits", [{"spine-injury": 0.5}, {"peak displacement 0.1 lower": 0.16}])
+def test_the_speed_allowed_passes_where_the_usage_is_far_from_straight(limits):
+    seat = {"mass": 95, "stiffness": 14e3, "damping": 1500, "gravity": G, "preload": 600}
+    seat |= {"lower_gap": 0.15, "lower_stiffness": 6e5}
+    sea = SEA | {"hs": 0.6, "speed": [13 * KNOT, 34 * KNOT]}
+    study = boat(limits, structure=seat, background=sea, output=OUTPUT | {"precision": 0.03})
+    speed = ps.allowable(study, "speed").item()
+    assert 13 * KNOT <= speed < 34 * KNOT
+    assert ps.assess(study.with_values(speed=speed)).passes.all()
+
+
+def test_an_open_reading_is_said_beside_what_is_allowed():
+    study = boat({"vdv": 25}, impulses=POISSON, cases={"out": {}, "back": {}})
+    with pytest.warns(UserWarning, match="With the cases added up, less may be allowed"):
+        ps.allowable(study, "speed")
+
+
+def test_fractions_that_leave_some_time_out_are_not_scaled_up():
+    study = boat({"vdv": 1e3}, {"occurrence": {"hs": {0.6: 0.4, 1: 0.2}}}, impulses=POISSON)
+    with pytest.warns(UserWarning, match="adds up to 0.6"):
+        np.testing.assert_allclose(ps.assess(study).operability, 0.6)
+
+
+@pytest.mark.filterwarnings("ignore:goal.shares")
+def test_shares_of_a_sea_that_was_not_swept_give_a_caution():
+    study = boat({"vdv": 1e3}, {"shares": {"hs": {0.6: 3, 1: 3, 2: 4}}}, impulses=POISSON)
+    assert all("40.00% of the time" in text for text in ps.assess(study).caution.values)
