@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import cached_property
-from typing import Any
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from pdsweep.analysis.choices import design_dims
-from pdsweep.analysis.estimates import judged
-from pdsweep.analysis.judging import mosts
-from pdsweep.arrays import Floats
-from pdsweep.engine.conditions import Conditions
+from pdsweep.analysis.estimates import estimates
+from pdsweep.analysis.judging import against
+from pdsweep.analysis.reasons import Standing, standings
+from pdsweep.arrays import Bools, Floats
+from pdsweep.engine.conditions import Estimator
 from pdsweep.engine.estimate import Estimate
 from pdsweep.engine.estimating import estimate_cells
 from pdsweep.engine.methods import is_usually_simulated
@@ -30,6 +32,39 @@ from pdsweep.units import argument
 SEED_POINTS = 7  # along a parameter that the study hardly sweeps within its bounds
 Over = Mapping[str, Any] | Sequence[str]
 Row = tuple[int, ...]
+
+
+class Score(NamedTuple):
+    """How some designs stand. All but `value` have a last axis along the limits."""
+
+    value: Floats  # of the measure to minimise, in its worst condition
+    limited: Floats  # these three are as in a verdict
+    usage: Floats
+    usage_high: Floats
+
+    def at(self, position: Sequence[int]) -> "Score":
+        """That of one design."""
+        return Score._make(array[tuple(position)] for array in self)
+
+    @property
+    def is_unknown(self) -> Bools:
+        return np.isnan(self.value) | np.isnan(self.usage).any(axis=-1)
+
+    @property
+    def passes(self) -> Bools:
+        is_within = standings(self.usage, self.usage_high) == Standing.WITHIN
+        return is_within.all(axis=-1) & ~self.is_unknown
+
+    @property
+    def searched_usage(self) -> Floats:
+        """The usage that a search holds under 1. Where an error has no bound, the value counts."""
+        return np.where(np.isinf(self.usage_high), self.usage, self.usage_high)
+
+    @property
+    def rank(self) -> tuple[Any, Any, Any]:
+        """Designs go in the order of passing, of their excess over the limits, and of value."""
+        excess = (self.searched_usage - 1).max(axis=-1, initial=0)
+        return ~self.passes, np.where(self.is_unknown, np.inf, excess), self.value
 
 
 class Designs:
@@ -140,52 +175,53 @@ class Designs:
         labels = self._ds.drop_vars(unwanted, errors="ignore").assign_coords(self.grids)
         return Selection(labels.assign_attrs(study=self.study.as_json), self.study)
 
-    @cached_property
-    def _conditions(self) -> Conditions:
-        return self._grid_cells.conditions.choosing(self.dims)
+    def scores(self, measure: BaseMeasure, limits: Sequence[Limit]) -> Score:
+        """That of each design on the grid. One that is masked has NaN."""
+        cells = self._grid_cells
+        score = self._score(measure, limits, cells, partial(estimates, selection=cells))
+        for array in score:
+            array[~self.allowed] = np.nan
+        return score
 
-    def worst(self, wanted: Sequence[Wanted]) -> Floats:
-        """Each design's worst values (..., measure), and those at 90% confidence; or NaN."""
-        worst = self._worst(wanted, judged(wanted, self._grid_cells))
-        return np.where(self.allowed[..., None], worst, np.nan)
-
-    def _worst(self, wanted: Sequence[Wanted], estimates: Sequence[Estimate]) -> Floats:
-        conditions, worst = self._conditions, []
-        for one, estimate in zip(wanted, estimates, strict=True):
-            counted = conditions.counted(estimate, one.measure) & conditions.along_dims(
-                self.counted
-            )
-            worst.append(
-                [conditions.worst(array, counted) for array in (estimate.value, estimate.high)]
-            )
-        return np.stack(worst, axis=-1)
-
-    def caps(self, limits: Sequence[Limit]) -> Floats:
-        """Each design's limits (..., limit). One that varies with the condition is its least."""
-        shape, conditions = tuple(self._grid_cells.sizes.values()), self._conditions
-        each = (np.broadcast_to(mosts(limit, conditions), shape) for limit in limits)
-        caps = [conditions.by_design(most).min(axis=-1) for most in each]
-        return np.moveaxis(np.reshape(caps, (len(limits), *self.allowed.shape)), 0, -1)
-
-    def at(self, row: Row, values: Mapping[str, float], wanted: Sequence[Wanted]) -> Floats:
-        """`worst` for one design, which may lie between the points of the grid."""
+    def score_at(
+        self, row: Row, values: Mapping[str, float], measure: BaseMeasure, limits: Sequence[Limit]
+    ) -> Score:
+        """That of one design, which may lie between the points of the grid."""
         if row not in self._of_row:
             at = dict(zip(self.rows, row, strict=True)) | dict.fromkeys(self.grids, 0)
             design = self._grid_cells.isel({dim: [position] for dim, position in at.items()})
             self._of_row[row] = design, design.cells()
         design, cells = self._of_row[row]
         cells = cells | {name: np.full(cells["rate"].size, value) for name, value in values.items()}
+        shape = tuple(design.sizes.values())
 
         def estimator(needed: Sequence[Wanted]) -> list[Estimate]:
-            estimate, shape = (
-                estimate_cells(self.study, cells, needed),
-                tuple(design.sizes.values()),
-            )
+            estimate = estimate_cells(self.study, cells, needed)
             return [
                 estimate[:, n].map(lambda array: array.reshape(shape)) for n in range(len(needed))
             ]
 
-        return self._worst(wanted, design.conditions.judged(wanted, estimator)).reshape(2, -1)
+        return self._score(measure, limits, design, estimator).at([0] * len(self.dims))
+
+    def _score(
+        self, measure: BaseMeasure, limits: Sequence[Limit], cells: Selection, estimator: Estimator
+    ) -> Score:
+        conditions = cells.conditions.choosing(self.dims)
+        wanted = [Wanted(measure), *(limit.wanted for limit in limits)]
+        is_counted = conditions.along_dims(self.counted)
+        minimised, *limited = (
+            replace(estimate, status=np.where(is_counted, estimate.status, np.nan))
+            for estimate in conditions.judged(wanted, estimator)
+        )
+        counted = conditions.counted(minimised, measure)
+        value = conditions.worst(minimised.value, counted)
+        score = Score(value, *np.empty((3, *value.shape, len(limits))))
+        for n, (limit, estimate) in enumerate(zip(limits, limited, strict=True)):
+            standing = against(limit, estimate, conditions)
+            score.limited[..., n] = standing.value
+            score.usage[..., n] = standing.usage
+            score.usage_high[..., n] = standing.usage_high
+        return score
 
     def one(self, row: Row, values: Mapping[str, float]) -> Selection:
         """One design in each of its conditions."""

@@ -9,12 +9,11 @@ import xarray as xr
 from scipy import ndimage
 
 from pdsweep.analysis.assessment import judge, limits_of
-from pdsweep.analysis.cautions import cautions, open_readings
-from pdsweep.analysis.designs import Designs, Over
+from pdsweep.analysis.cautions import cautions, doubt_of_the_load, open_readings
+from pdsweep.analysis.designs import Designs, Over, Score
 from pdsweep.analysis.estimates import judged, measure_for
 from pdsweep.analysis.measures import Measure
-from pdsweep.analysis.search import Search, Trial, ranks
-from pdsweep.arrays import Floats
+from pdsweep.analysis.search import Search, Trial
 from pdsweep.engine.causes import Cause
 from pdsweep.engine.display import show
 from pdsweep.engine.selection import Selection, study_of
@@ -65,7 +64,8 @@ def optimize(
         measure: A `Measure`, or its text. Without one, the study's goal gives all the arguments.
         over: The parameters to vary, by default the goal's or the structure's; or a map from
             each to its (low, high). Without bounds, its range in the data is used.
-        limits: A map from measures to the most that they may be, such as 0.025 or "25 mm".
+        limits: A map from measures to the most that they may be, such as 0.025 or "25 mm". With a
+            `measure`, only these hold, and a note says if the design then fails the goal.
 
     Returns:
         The `parameters`, the `value`, each `limited` measure, if it is `feasible`, and `notes`.
@@ -94,27 +94,28 @@ def optimize(
     measures = [measure_for(ds, measure), *(limit.measure for limit in given)]
     units = [shown_unit(measures[0], study_of(ds)), *(limit.unit for limit in given)]
     designs = Designs(selection, over, measures)
-    values, highs = designs.worst([Wanted(measures[0]), *(limit.wanted for limit in given)])
-    caps = designs.caps(given)
-    if (unusable := np.isnan(values).any(axis=-1)).all():
+    scores = designs.scores(measures[0], given)
+    if scores.is_unknown.all():
         raise InputError(
             "Every design on the grid has a flagged or masked cell. Narrow the study, mask whole "
             "designs or whole conditions, or use exact."
         )
-    search = Search(designs, measures, caps)
-    for start in _starts(designs, values, highs, caps)[: 1 if designs.noisy else None]:
-        search.refine(start, values[start], highs[start])
+    search = Search(designs, measures[0], given)
+    for start in _starts(designs, scores)[: 1 if designs.noisy else None]:
+        search.refine(start, scores.at(start))
     trial = search.best()
-    best = _optimum(search, trial, int(unusable.sum()))
-    best.notes.extend(_doubts(designs.one(trial.row, trial.parameters), trial, measures, given))
+    best = _optimum(search, trial, int(scores.is_unknown.sum()))
+    design = designs.one(trial.row, trial.parameters)
+    best.notes.extend(_doubts(design, trial, measures[0], given))
+    best.notes.extend(_against_the_goal(design) if limits is not None else [])
     shown: dict[Any, Unit] = {name: designs.study.shown_unit(name) for name in best.parameters}
     return replace(best, units=shown | dict(zip(map(Measure.parse, measures), units, strict=True)))
 
 
-def _starts(designs: Designs, values: Floats, highs: Floats, caps: Floats) -> list[tuple[int, ...]]:
+def _starts(designs: Designs, scores: Score) -> list[tuple[int, ...]]:
     """The best local minima of the grid. Any feasible design ranks ahead of any infeasible one."""
-    unusable = np.isnan(values).any(axis=-1)
-    keys = [key.ravel() for key in ranks(values, highs, caps)]
+    unusable = scores.is_unknown
+    keys = [key.ravel() for key in scores.rank]
     rank = np.lexsort(keys[::-1]).argsort().reshape(unusable.shape)
     # The rows of a catalogue are no neighbours of each other, so each has minima of its own.
     reach = [1] * len(designs.rows) + [3] * len(designs.grids)
@@ -124,14 +125,15 @@ def _starts(designs: Designs, values: Floats, highs: Floats, caps: Floats) -> li
 
 
 def _optimum(search: Search, best: Trial, passed_over: int) -> Optimum:
-    designs, measures = search.designs, search.measures
-    feasible = not ranks(best.values, best.highs, best.caps)[0]
+    designs, measures = search.designs, [search.measure, *(one.measure for one in search.limits)]
+    feasible = bool(best.score.passes)
     on_bound, notes = designs.on_bound(best.parameters), []
     if not feasible:
         notes.append("Nothing within the bounds meets the limits. This design comes closest.")
-    if not feasible and best.caps.size:
-        stopping = int(np.nan_to_num(best.highs[1:] / best.caps).argmax())
-        if 0 < (over := best.highs[1 + stopping] / best.caps[stopping] - 1) < np.inf:
+    if not feasible and search.limits:
+        stopping = int(np.nan_to_num(best.score.usage_high).argmax())
+        over = best.score.usage_high[stopping] - 1
+        if 0 < over < np.inf:
             notes.append(f"The {measures[1 + stopping]} stops it, by {over:.0%} with its error.")
     for name, side in on_bound.items():
         notes.append(f"{name} lies on its {side} bound; a better design may lie beyond it.")
@@ -149,8 +151,10 @@ def _optimum(search: Search, best: Trial, passed_over: int) -> Optimum:
     return Optimum(
         parameters=designs.row_parameters(best.row) | best.parameters,
         measure=Measure.parse(measures[0]),
-        value=float(best.values[0]),
-        limited=dict(zip(map(Measure.parse, measures[1:]), best.values[1:].tolist(), strict=True)),
+        value=float(best.score.value),
+        limited=dict(
+            zip(map(Measure.parse, measures[1:]), best.score.limited.tolist(), strict=True)
+        ),
         feasible=feasible,
         on_bound=on_bound,
         notes=notes,
@@ -159,19 +163,31 @@ def _optimum(search: Search, best: Trial, passed_over: int) -> Optimum:
 
 
 def _doubts(
-    design: Selection, trial: Trial, measures: list[BaseMeasure], limits: list[Limit]
+    design: Selection, trial: Trial, minimised: BaseMeasure, limits: list[Limit]
 ) -> list[str]:
     """What cannot be judged of the chosen design, and any caution on it."""
-    notes = []
-    for measure, high in zip(measures, trial.highs, strict=True):
-        if np.isinf(high):
-            (estimate,) = judged([Wanted(measure)], design)
-            cause = Cause(int(estimate.map(np.ravel).worst().cause))
-            notes.append(f"The {measure} is doubtful, and cannot be judged: {cause.words}.")
-    if any(open_readings(limit.measure, design.study) for limit in limits):
+    notes, pairs = [], zip(limits, trial.score.usage_high, strict=True)
+    unbounded = [limit.wanted for limit, high in pairs if np.isinf(high)]
+    wanted = [Wanted(minimised), *unbounded]
+    for one, estimate in zip(wanted, judged(wanted, design), strict=True):
+        doubtful = np.isinf(estimate.high)
+        if doubtful.any():
+            cause = Cause(int(estimate[doubtful].worst().cause))
+            notes.append(f"The {one.measure} is doubtful, and cannot be judged: {cause.words}.")
+    is_open = any(open_readings(limit.measure, design.study) for limit in limits)
+    if limits and (is_open or doubt_of_the_load(design, limits)):
         caution = cautions(judge(design, limits, [])).item()
         notes += [f"Caution: {caution}"] if caution else []
     return list(dict.fromkeys(notes))
+
+
+def _against_the_goal(design: Selection) -> list[str]:
+    """A note, if a design that was chosen under other limits does not meet the study's own."""
+    limits = limits_of(design.ds)
+    why = judge(design, limits, []).dataset.reason.item() if limits else ""
+    if not why:
+        return []
+    return [f"The goal's limits were not applied, and this design does not pass them. {why}"]
 
 
 def _still_swept(over: Over, ds: xr.Dataset) -> Over | None:
