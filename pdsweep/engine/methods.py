@@ -10,8 +10,10 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from pdsweep.arrays import Floats
 from pdsweep.engine.causes import Cause
-from pdsweep.engine.estimate import Estimate
+from pdsweep.engine.early_stop import precision_of
+from pdsweep.engine.estimate import CONFIDENCE, Estimate
 from pdsweep.engine.part import Part
 from pdsweep.engine.request import Request
 from pdsweep.measures import BaseMeasure
@@ -24,6 +26,8 @@ from pdsweep.solvers.problem import Status
 
 ONLY_IN_WINDOWS = ("peaks", "samples")  # of the counters
 BRIEFEST_EXCURSION = 1e-3  # in s: a level's share of the time comes in spells at least so long
+SLIGHT_BEND = 0.002  # of a curve: it moves a resonance by too little to matter
+WORST_BEND = 4  # times `output.precision`: the most that a bend may add to a response's error
 
 
 class Task(NamedTuple):
@@ -132,16 +136,35 @@ class Exact(BySolver):
     is_checked = False
 
     def estimate(self, tasks: Sequence[Task], part: Part) -> list[Estimate]:
-        """A rigid body whose mounts leave their straight part is left to simulation."""
+        """A rigid body is left to simulation where the bend of its curves matters."""
         estimates = super().estimate(tasks, part)
         if not isinstance(part.study.structure, RigidBody):
             return estimates
+        precision = precision_of(part.study)
         for task, estimate in zip(tasks, estimates, strict=True):
             strain = _strain(task.measure, part)
-            of_the_bend = task.measure.power * strain.bend[:, None] / 2
+            bends = np.where(strain.is_bent, 0.0, strain.bend)
+            of_the_bend = self._error_of_the_bend(task, part, bends, estimate)
             estimate.error[...] = np.hypot(estimate.error, of_the_bend)
-            estimate[strain.is_bent] = Estimate.unknown(1)
+            matters = of_the_bend.max(axis=1) > task.measure.power * WORST_BEND * precision
+            estimate[strain.is_bent | matters] = Estimate.unknown(1)
         return _with_turns_flagged(estimates, tasks, part)
+
+    def _error_of_the_bend(
+        self, task: Task, part: Part, bends: Floats, tangent: Estimate
+    ) -> Floats:
+        """A secant moves the resonances along the spectrum, so stiffer and softer mounts are tried.
+
+        The response is also taken to be off by half of the bend, wherever they lie.
+        """
+        errors = np.zeros(tangent.value.shape) + task.measure.power * bends[:, None] / 2
+        tried = bends > SLIGHT_BEND
+        for sign in (1, -1) if tried.any() else ():
+            other = part.some(tried).with_springs_times(1 + sign * bends[tried])
+            moved, usual = task.by_place(self._solve(task, other)).value, tangent.value[tried]
+            rise = np.log1p((moved - usual).clip(0) / (np.abs(usual) + 1e-300))
+            errors[tried] = np.fmax(errors[tried], rise / CONFIDENCE)
+        return errors
 
     def serves(self, measure: BaseMeasure, part: Part) -> bool:
         return part.is_linear and part.is_poisson and bool(measure.solvers)

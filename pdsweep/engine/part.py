@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from pdsweep.arrays import Ints
+from pdsweep.arrays import Floats, Ints
 from pdsweep.engine.estimate import CONFIDENCE
 from pdsweep.model.craft import mean_peak, slam_rate
 from pdsweep.model.space import Cells, each_cell, some_cells
@@ -84,6 +84,11 @@ class Part:
     @cached_property
     def _each(self) -> list[Self]:
         return [self.some([n]) for n in range(self.size)]
+
+    def with_springs_times(self, factors: Floats) -> Self:
+        """The same cells, with each one's `stiffness_factor` multiplied by a factor."""
+        scaled = {"stiffness_factor": self.cells.get("stiffness_factor", 1.0) * factors}
+        return replace(self, whole=self.study, design="", case="", labels=self.cells | scaled)
 
     def reporting(self, dofs: Sequence[str]) -> Self:
         """The same cells, of a structure that reports other dofs."""

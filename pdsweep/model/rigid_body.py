@@ -27,6 +27,7 @@ from pdsweep.words import choose, suggest
 AXES = "xyz"
 T = TypeVar("T")
 MOST_REMEMBERED, WHOLE_STEPS = 64, 12
+ROUND_OFF = 1e-15  # in m or rad, of a rest that lies at 0
 MAX_POINTS = 64  # of the mounts, and of the other points
 STRAIGHT = 0.1  # how far a curve may leave its tangent at rest, as a share of the tangent's force
 
@@ -234,7 +235,7 @@ class RigidBody(Factors, Structure):
                 break
             unbalanced = weight + forces.ravel() @ self._mounts
             move = np.linalg.solve(stiffness_matrix(self._mounts, springs), unbalanced)
-            if np.abs(move).max() <= 1e-10 * np.abs(rest).max():
+            if np.abs(move).max() <= 1e-10 * np.abs(rest).max() + ROUND_OFF:
                 return Rest(rest, springs, forces)
             is_whole = not self.curve or 0 < attempt < WHOLE_STEPS
             rest = rest + move * (1.0 if is_whole else 0.5)
