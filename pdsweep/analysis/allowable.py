@@ -73,7 +73,7 @@ def doubts_of_a_reach(judgement: Judgement) -> list[str]:
         f"With {one.words}, less may be allowed. To settle it, {one.remedy}."
         for one in dict.fromkeys(readings)
     ]
-    return list(filter(None, [*doubts, doubt_of_the_load(judgement)]))
+    return list(filter(None, [*doubts, doubt_of_the_load(judgement.selection, judgement.limits)]))
 
 
 def open_conditions(judgement: Judgement) -> list[str]:

@@ -12,9 +12,11 @@ from pdsweep.analysis.estimates import judged
 from pdsweep.analysis.judging import Judgement
 from pdsweep.analysis.reasons import Standing
 from pdsweep.engine.part import parts_of
+from pdsweep.engine.selection import Selection
 from pdsweep.measures import BaseMeasure
 from pdsweep.measures.dofs import by_point
 from pdsweep.model.craft import beyond_the_formula
+from pdsweep.model.doubts import idle_limits
 from pdsweep.model.goal import Goal
 from pdsweep.model.impulses import Impulses
 from pdsweep.model.limits import Limit
@@ -70,12 +72,15 @@ def _growth_by_resultant(measure: BaseMeasure, study: Study) -> float:
     return math.sqrt(3) if reports_all else math.inf
 
 
-def _growth_by_cases(measure: BaseMeasure, study: Study) -> float:
+def _lasting_cases(study: Study) -> int:
     cases = study.rows.cases.values() if study.rows else ()
-    count = sum(not case.is_one_shock for case in cases)
+    return sum(not case.is_one_shock for case in cases)
+
+
+def _growth_by_cases(measure: BaseMeasure, study: Study) -> float:
+    count = _lasting_cases(study)
     settled = measure.cases or "case" in ((study.goal and study.goal.shares) or {})
-    own_time = getattr(measure, "duration", None) or getattr(measure, "exposure", None)
-    if not measure.accumulates or count < 2 or settled or own_time:
+    if not measure.accumulates or count < 2 or settled or measure.own_time:
         return 1.0
     return float(measure.mixed(np.ones(count), np.ones(count)))
 
@@ -83,6 +88,12 @@ def _growth_by_cases(measure: BaseMeasure, study: Study) -> float:
 def _with_cases_in_turn(study: Study) -> Study:
     goal = study.goal or Goal()
     return study.replace(goal=goal.replace(shares=(goal.shares or {}) | {"case": "duration"}))
+
+
+def _growth_by_own_time(measure: BaseMeasure, study: Study) -> float:
+    """Cases that come in turn are squeezed into a measure's own time, so a calm one dilutes it."""
+    in_turn = study.mission and study.mission.in_turn and _lasting_cases(study) > 1
+    return math.inf if in_turn and measure.own_time and not measure.cases else 1.0
 
 
 READINGS = (
@@ -103,6 +114,12 @@ READINGS = (
         'set goal.shares to { case = "duration" } or { case = "worst" }',
         _growth_by_cases,
         study=_with_cases_in_turn,
+    ),
+    Reading(
+        "all of its own time spent in one case",
+        "add cases=alone or cases=added to the limit",
+        _growth_by_own_time,
+        measure=lambda measure: replace(measure, cases="alone"),
     ),
 )
 
@@ -131,19 +148,20 @@ def cautions(judgement: Judgement) -> np.ndarray:
             for reading in readings:
                 alone += _failures(judgement, limit, [reading], together != "")
         texts += np.where(alone != "", alone, together)
-    texts += np.where(judgement.passes, doubt_of_the_load(judgement), "").astype(object)
+    of_all = doubt_of_the_load(judgement.selection, judgement.limits)
+    texts += np.where(judgement.passes, of_all, "").astype(object)
     return np.vectorize(str.strip, [object])(texts)
 
 
-def doubt_of_the_load(judgement: Judgement) -> str:
-    """What is in doubt for every design: a craft's slams, or what the shares leave out."""
-    selection = judgement.selection
+def doubt_of_the_load(selection: Selection, limits: Sequence[Limit]) -> str:
+    """What is in doubt for every design: a craft's slams, the shares, or a limit with no load."""
     parts = parts_of(selection.study, selection.cells()) if selection.study.craft else ()
     by_case = {part.case: part for part in parts}
     doubts = [beyond_the_formula(part.cells) for part in by_case.values() if part.study.craft]
     of_the_slams = [doubt for doubt in doubts if doubt][:1]
     mission = selection.study.mission
-    return " ".join([*of_the_slams, *(mission.doubts if mission else ())])
+    of_the_shares = mission.doubts if mission else []
+    return " ".join([*of_the_slams, *of_the_shares, *idle_limits(selection.study, limits)])
 
 
 def _failures(

@@ -152,8 +152,7 @@ class Judgement:
         for dim in set(dims) & set(choices):
             raise InputError(f"goal.occurrence: {dim} is a choice, and no condition. Remove one.")
         passes = xr.Variable((*choices, *dims), self.apart(dims).passes)
-        whole = float(shares.sum()) + occurrence.unswept
-        return np.asarray((passes * shares).sum(dims).transpose(*choices)) / (whole or np.nan)
+        return np.asarray((passes * shares).sum(dims).transpose(*choices))
 
     def condition_at(self, flat: int) -> dict[str, int]:
         """The position, along each dimension that is no choice, of an `Against.condition`."""

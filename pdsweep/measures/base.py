@@ -71,6 +71,11 @@ class BaseMeasure:
         return getattr(self, "weighting", None)
 
     @property
+    def own_time(self) -> float | None:
+        """Its `duration` or its `exposure`, if it has been given one."""
+        return getattr(self, "duration", None) or getattr(self, "exposure", None)
+
+    @property
     def is_resultant(self) -> bool:
         """Whether it is of the length of a point's vector, and not of one component."""
         return getattr(self, "vector", None) == "resultant"

@@ -57,15 +57,7 @@ class Craft(Section):
 
     def slams(self, written: Any, sea: Jonswap) -> Impulses:
         """The impulses that are `written`, with the rate and the mean size that it gives them."""
-        keys = dict(written.to_dict() if isinstance(written, Section) else written or {})
-        for key in (key for key in (*OF_A_CRAFT, "magnitude", "relative") if keys.get(key)):
-            raise InputError(
-                f"impulses.{key}: [craft] gives the slams' rate and size. Remove it, or [craft]."
-            )
-        if "rate" in keys:
-            raise InputError(
-                "impulses.rate: [craft] gives it. For none, set craft = false in a case."
-            )
+        keys = check_beside_a_craft(written)
         given = {name: getattr(part, name) for part in (sea, self) for name in describe(part)}
         rate = _derived(slam_rate, {name: given[name] for name in ("tp", "speed")})
         peak = _derived(mean_peak, {name: given[name] for name in ("hs", "speed", *describe(self))})
@@ -76,7 +68,27 @@ class Craft(Section):
         shown = {"shown_in": {"amplitude": "g"} | keys.get("shown_in", {})}
         derived = {"rate": rate, "amplitude": peak, "of_craft": True}
         table: dict[str, Any] = USUAL_SLAMS | keys | shown | derived
-        return Impulses(**table)
+        slams = Impulses(**table)
+        if "spread" not in keys and {"normal", "uniform"} & set(slams.distributions):
+            raise InputError(
+                "impulses.spread is missing: with this law, every slam would be of the mean "
+                "size. Give it; or remove distribution, for the formula's exponential sizes."
+            )
+        return slams
+
+
+def check_beside_a_craft(impulses: Any) -> dict[str, Any]:
+    """The keys that are written for the slams, none of which may be one that the craft gives."""
+    if not isinstance(impulses or {}, Section | Mapping):
+        raise InputError("impulses is no table. Give its keys.")
+    keys = dict(impulses.to_dict() if isinstance(impulses, Section) else impulses or {})
+    for key in (key for key in (*OF_A_CRAFT, "magnitude", "relative") if keys.get(key)):
+        raise InputError(
+            f"impulses.{key}: [craft] gives the slams' rate and size. Remove it, or [craft]."
+        )
+    if "rate" in keys:
+        raise InputError("impulses.rate: [craft] gives it. For none, set craft = false in a case.")
+    return keys
 
 
 def in_head_seas(background: Background | None) -> Jonswap:

@@ -4,7 +4,7 @@ import itertools
 import math
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -52,7 +52,8 @@ def doubts_of(study: Study) -> list[str]:
         said.append(f"{doubt} That is for {first}{others}." if first else doubt)
     tables = (study.mission, occurrence_of(study))
     of_tables = [doubt for table in tables if table for doubt in table.doubts]
-    return said + _missing_limits(study, limits) + _idle_limits(study, limits) + of_tables
+    of_limits = _missing_limits(study, limits) + idle_limits(study, limits)
+    return said + of_limits + _unused_loads(study) + of_tables
 
 
 def doubts_of_other_limits(study: Study, limits: list[Limit]) -> list[str]:
@@ -60,7 +61,7 @@ def doubts_of_other_limits(study: Study, limits: list[Limit]) -> list[str]:
     given = [(limit.measure, limit.most) for limit in limits]
     parts = {case: part for (_, case), part in study.some_parts.items()}
     doubts = [_unlimited_shock(part, given) for part in parts.values()]
-    doubts += _idle_limits(study, limits)
+    doubts += idle_limits(study, limits)
     if limits and any(limit.varies for limit in goal_limits(study)):
         doubts.append(
             "The limits that are given replace the designs' own too, and the cases'. To keep "
@@ -83,15 +84,27 @@ def _missing_limits(study: Study, limits: list[Limit]) -> list[str]:
     return doubts
 
 
-def _idle_limits(study: Study, limits: list[Limit]) -> list[str]:
-    """Those that any design would meet, since no case strikes it."""
-    if any(part.impulses.strikes for part in study.some_parts.values()):
-        return []
+def idle_limits(study: Study, limits: Sequence[Limit]) -> list[str]:
+    """Those that any design would meet, since no case has the load that they are of."""
+    parts = study.some_parts.values()
+    is_struck = any(part.impulses.strikes for part in parts)
+    is_random = any(part.has_background or every(part.impulses.rate).any() for part in parts)
+    doubts = []
+    for limit in limits:
+        idle = f'The limit on "{limit.text}" tests nothing, since the study has'
+        if limit.measure.of_one_shock and not is_struck:
+            doubts.append(f"{idle} no pulse. Add impulses, or remove it.")
+        elif not (limit.measure.of_one_shock or is_random):
+            doubts.append(f"{idle} only a shock. Add a case of vibration, or remove it.")
+    return doubts
+
+
+def _unused_loads(study: Study) -> list[str]:
+    """A study's own load is no case by itself. It acts only in the cases that keep it."""
     return [
-        f'The limit on "{limit.text}" tests nothing, since the study has no pulse. Add impulses, '
-        "or remove it."
-        for limit in limits
-        if limit.measure.of_one_shock
+        f"No case has the study's own {name}, so it is left out. Add a case that keeps it, "
+        "such as an empty [cases.usual]."
+        for name in (study.rows.unused if study.rows else ())
     ]
 
 

@@ -41,6 +41,11 @@ def settled(
     if not (isinstance(measure, Peak) or study.rows or (study.goal and study.goal.shares)):
         measure = lasting(measure, study.duration)
     if measure.adds_over_cases and not measure.cases and _leaves_cases_open(study):
+        if measure.own_time:
+            raise InputError(
+                f"measure {measure.name}: its own duration could be that of each case, or be "
+                "shared among them. Add cases=alone or cases=added; or remove the duration."
+            )
         measure = replace(measure, cases="added")
     measure = replace(
         measure, quantity=quantity, dof=_dof(replace(measure, quantity=quantity), dofs, study)

@@ -66,8 +66,7 @@ class Occurrence(NamedTuple):
     """How often the labels of some axes occur."""
 
     dims: list[str]
-    shares: Floats  # along those axes. They add up to 1 with what is `unswept`
-    unswept: float  # the share that lies at labels which the study lacks
+    shares: Floats  # along those axes. They lack what lies at labels that the study lacks
     doubts: list[str]
 
 
@@ -81,9 +80,15 @@ def occurrence_of(study: Sections) -> Occurrence | None:
                 raise InputError("shares: give each label a number.")
             own, labels, values = _table(study, key, table)
             shares = np.multiply.outer(shares, _on_axes(study, own, labels, values, doubts))
-            if table != "duration" and (total := numbers(values).sum()) < NEARLY_ALL:
+            total = 1.0 if table == "duration" else numbers(values).sum()
+            if total < NEARLY_ALL:
                 shares = shares * total
                 doubts.append(f"goal.shares adds up to {total:.3g}, and the rest is left out.")
+            elif 1 / NEARLY_ALL < total < 100 * NEARLY_ALL:
+                doubts.append(
+                    f"goal.shares adds up to {total:.3g}, and is taken as counts that leave "
+                    "nothing out. If they are per cent, write them as fractions."
+                )
         except InputError as error:
             raise InputError(str(error).replace("shares:", "occurrence:", 1)) from None
         dims += own
@@ -94,7 +99,7 @@ def occurrence_of(study: Sections) -> Occurrence | None:
         doubt.replace("shares", "occurrence").replace("is left out.", "counts as not passing.")
         for doubt in doubts
     ]
-    return Occurrence(dims, shares, max(1 - float(shares.sum()), 0.0), said) if dims else None
+    return Occurrence(dims, shares, said) if dims else None
 
 
 def _table(study: Sections, key: str, given: Any) -> tuple[list[str], list[Any], Any]:

@@ -11,7 +11,7 @@ import numpy as np
 from pdsweep.errors import InputError
 from pdsweep.model.backgrounds import Background, Calm
 from pdsweep.model.catalogue import designs_in
-from pdsweep.model.craft import Craft, in_head_seas
+from pdsweep.model.craft import Craft, check_beside_a_craft, in_head_seas
 from pdsweep.model.goal import Goal
 from pdsweep.model.impulses import NO_RATE, Impulses
 from pdsweep.model.intensity import Intensity
@@ -102,6 +102,8 @@ class Rows:
         with naming(row_name("", name)):
             if unknown := [key for key in row if key not in Case._fields]:
                 raise InputError(f"{unknown[0]}: no such key. {suggest(unknown[0], Case._fields)}")
+            if self._section("craft", row.get("craft")) and row.get("impulses"):
+                check_beside_a_craft(row["impulses"])
             loads = (self._section(key, row.get(key)) for key in _LOADS)
             impulses, background, intensity, craft = loads
             if craft and row.get("impulses") is False:
@@ -146,6 +148,13 @@ class Rows:
             if isinstance(base[key], Mapping) or np.ndim(base[key]):
                 raise InputError(f"{name}.{key} is swept, so no row can override it. Remove one.")
         return section
+
+    @property
+    def unused(self) -> list[str]:
+        """The study's own loads that every case removes."""
+        written = [name for name in ("background", "impulses", "craft") if self.written.get(name)]
+        rows = (self.written.get("cases") or {"": {}}).values()
+        return [name for name in written if all(row.get(name) is False for row in rows)]
 
     @cached_property
     def sections(self) -> list[Section]:

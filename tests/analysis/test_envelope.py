@@ -260,3 +260,20 @@ def test_fractions_that_leave_some_time_out_are_not_scaled_up():
 def test_shares_of_a_sea_that_was_not_swept_give_a_caution():
     study = boat({"vdv": 1e3}, {"shares": {"hs": {0.6: 3, 1: 3, 2: 4}}}, impulses=POISSON)
     assert all("40.00% of the time" in text for text in ps.assess(study).caution.values)
+
+
+def test_a_slice_does_not_inflate_the_operability():
+    study = boat({"vdv": 1e3}, {"occurrence": {"hs": {0.6: 0.7, 1: 0.3}}}, impulses=POISSON)
+    np.testing.assert_allclose(ps.assess(ps.sweep(study).sel(hs=[0.6])).operability, 0.7)
+
+
+@pytest.mark.parametrize(
+    ("sections", "words"),
+    [
+        ({"impulses": {"distribution": "normal"}}, "spread is missing"),
+        ({"cases": {"a": {"impulses": {"rate": 0.1}}}}, r"\[craft\] gives the slams' rate"),
+    ],
+)
+def test_slams_that_would_not_be_the_crafts_are_refused(sections, words):
+    with pytest.raises(ps.InputError, match=words):
+        boat(**sections)

@@ -258,3 +258,70 @@ def test_a_shock_that_is_missing_or_is_not_scaled_gets_a_warning():
     harder = {"factors": [3], "shares": [1]}
     with pytest.warns(UserWarning, match="do not scale a specified shock"):
         ps.assess(ps.Study(structure=MOUNT, impulses=PULSE, intensity=harder), {FELT: 100})
+
+
+def test_a_first_case_that_drops_the_studys_own_load_gets_a_caution():
+    crash = {"crash": {"background": False, "impulses": PULSE}}
+    study = ps.Study(structure=MOUNT, background=ROAD, cases=crash, goal={"limits": {MINER: 1}})
+    with pytest.warns(UserWarning, match="No case has the study's own background"):
+        found = ps.assess(study)
+    assert "tests nothing, since the study has only a shock" in found.caution.item()
+
+
+def test_a_calm_case_does_not_dilute_a_measures_own_time_in_silence():
+    cases = {
+        "rough": {},
+        "calm": {"duration": "99 h", "background": ROAD | {"density": [1e-6] * 2}},
+    }
+    rough = ps.Study(structure=MOUNT, background=ROAD, output={"duration": "1 h"})
+    most = 0.9 * value(rough, "vdv").item()
+
+    def judged(text, shares):
+        goal = {"limits": {text: most}, "shares": shares}
+        return ps.assess(rough.replace(cases=cases, goal=goal))
+
+    in_turn = {"case": "duration"}
+    assert "cases=alone or cases=added" in judged("vdv duration=1h", in_turn).caution.item()
+    assert not judged("vdv duration=1h cases=alone", in_turn).passes
+    assert judged("vdv duration=1h cases=added", in_turn).caution.item() == ""
+    with pytest.raises(ps.InputError, match="Add cases=alone or cases=added"):
+        judged(f"{MINER} duration=1h", None)
+
+
+@pytest.mark.parametrize(
+    ("frequency", "density"),
+    [([5, 31, 31, 60], [5e-4, 5e-4, 0.05, 0.05]), ([5, 20, 40, 200], [5e-4, 5e-4, 0.032, 0.032])],
+)
+def test_a_slight_bend_that_moves_a_resonance_up_a_spectrum_is_covered(frequency, density):
+    level = [[x, y, 0] for x in (-0.18, 0.18) for y in (-0.13, 0.13)]
+    body = {"kind": "rigid-body", "mass": 12, "size": [0.4, 0.3, 0.2], "mounts": level}
+    road = ROAD | {"frequency": frequency, "density": density, "interpolation": "log-log"}
+    knee = {"deflection": [0, 2e-5, 0.03], "force": [0, 2, 3269.8]}  # 100 N/mm, and then 109
+    springs = [{"curve": knee}, {"stiffness": 1e5, "stiffness_factor": 1.08}]
+    curved, secant = (
+        ps.assess(
+            ps.Study(structure=body | spring | {"damping_ratio": 0.05}, background=road),
+            {"rms absolute-acceleration dof=cg.z": 1},
+        )
+        for spring in springs
+    )
+    assert secant.usage.item() < curved.usage_high.item() < 1.1 * secant.usage.item()
+
+
+@pytest.mark.parametrize("in_the_crash", ["10 g", "90 g"])
+def test_optimize_holds_each_case_against_its_own_limit(in_the_crash):
+    study = ps.Study(
+        structure=MOUNT,
+        designs={"soft": {"natural_frequency": 10}, "hard": {"natural_frequency": 30}},
+        cases={
+            "bump": {"impulses": PULSE | {"amplitude": "5 g"}, "limits": {FELT: "3 g"}},
+            "crash": {"impulses": PULSE | {"amplitude": "60 g"}, "limits": {FELT: in_the_crash}},
+            "road": {"background": ROAD},
+        },
+        goal={"minimize": "shock travel"},
+    )
+    best = ps.optimize(study)
+    assert best.choice == {"design": "soft"}
+    assert best.feasible == ps.assess(study).passes.sel(design="soft") == (in_the_crash == "90 g")
+    free = ps.optimize(study, "shock travel")
+    assert free.choice == {"design": "hard"} and "does not pass them" in free.notes[-1]
