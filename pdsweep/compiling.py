@@ -4,6 +4,7 @@ Any function that has it can be called from Python. With NUMBA_DISABLE_JIT=1 all
 Python, and a debugger can step through them.
 """
 
+import gc
 import hashlib
 import inspect
 import pickle
@@ -110,8 +111,21 @@ def _load_or_compile(compiled: Any, arguments: tuple[Any, ...]) -> None:
     left_out = list(inspect.signature(function).parameters.values())[len(arguments) :]
     types = [compiled.typeof_pyval(argument) for argument in arguments]
     types += [numba.types.Omitted(parameter.default) for parameter in left_out]
-    with _taking_turns(Path(folder, f"{function.__module__}.{function.__name__}.lock")):
+    lock = Path(folder, f"{function.__module__}.{function.__name__}.lock")
+    with _taking_turns(lock), _without_collecting():
         _despite_a_spoilt_cache(compiled, compiled.compile, tuple(types))
+
+
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Numba makes millions of objects, and a tenth of its time would go to looking them over."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _despite_a_spoilt_cache(compiled: Any, call: Callable[..., Any], *arguments: Any) -> Any:
