@@ -44,7 +44,10 @@ def resting_levels(values: Floats) -> list[float]:
     levels = [float(end.mean()) for end in quiet]
     if all(abs(end.mean() - values.mean()) <= max(end.std(), 1e-3 * span) for end in quiet):
         return []
-    if _passes(values) > FEW_PASSES and not _is_mostly_at(values, levels[0]):
+    lesser_reach = min(values.max() - levels[0], levels[0] - values.min())
+    is_one_sided = len(levels) == 2 and max(lesser_reach, np.ptp(levels)) < QUIET * span
+    is_a_shock = _passes(values) <= FEW_PASSES or is_one_sided  # a crash's pulse may ripple
+    if not is_a_shock and not _is_mostly_at(values, levels[0]):
         return []
     return levels if np.ptp(levels) > 0.02 * span else [float(np.mean(levels))]
 

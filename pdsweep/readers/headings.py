@@ -27,8 +27,21 @@ _FREQUENCIES = {
 }
 # Outside brackets, these are units too, though of nothing that can be used.
 _FOREIGN = re.compile(r"[/^]|(?<![a-z])(m?v|volts?|counts?|db|lsb|deg|pa|psi|adc|k?nm)$")
-_G_FORCE = r"^(gf[xyz]|tgf)$|(?<![a-z])g[-_ .]?(force|load|level)"
-_UNITS_LABEL = re.compile(r"(?i)\W*(?:\w+[ _])?units?\W*")
+_G_FORCE = (
+    r"^(gf[xyz]|tgf|nz)$|(?<![a-z])g[-_ .]?(force|load|level|vert|lat|long)"
+    r"|(vert|vertical|lat|lateral|long)g$|load[ _]?factor"
+)
+_UNITS = r"(?:units?|einheit(?:en)?|unités?)"
+_UNITS_LABEL = re.compile(rf"(?i)\W*(?:\w+[ _])?{_UNITS}\W*")
+_UNITS_LINE = re.compile(
+    rf"(?i)(?:(?<![a-z]){_UNITS}(?:[ _]label|_?y)?(?: +of\b| +are\b)?(?![a-z])|^eu(?=[,;\t]))"
+    r"\W*?[:=\s,;]+(.*)"
+)
+# A factor such as x1000 or "in thousands". A size such as 50 x 1000 and a part X1000 have none.
+_FACTOR = re.compile(
+    r"(?<![A-Za-z\d])(?<!\d )[x\xd7*] ?(?:1,?000+\b|1[eE][+-]?\d|10[\^²³⁻]\S*)"
+    r"|(?i:\bin thousand(?:th)?s\b(?! of cycles))|(?<!\d)'000s?\b"
+)
 _HINTS = {
     "velocity": r"veloc|\bvel\b|speed",
     "motion": r"displac|\bdisp\b|elevation|heave",
@@ -164,6 +177,21 @@ def looks_like_unit(heading: str) -> str | None:
     )
 
 
+def factor_in_remark(text: str) -> str | None:
+    """The words by which a title or a remark scales a table's numbers, if it does."""
+    found = _FACTOR.search(text)
+    return found[0] if found else None
+
+
+def factor_in_heading(heading: str, unit: str) -> str | None:
+    """The words by which a heading scales its unit, as in "F/1000 (N)" or "x, 0.1 mm"."""
+    divisor = r"/ ?10+(?= ?[(\[])"
+    multiplier = r"(?<![A-Za-z\d])(?<!\d )[x\xd7*] ?10+\b(?! ?[^\W\d])|\b10\^\S+"
+    before_the_unit = rf"(?<=[ ,_])(?:0[.,]0*1|10+) ?{re.escape(unit)}$"
+    found = re.search(f"{divisor}|{multiplier}|{before_the_unit}", heading)
+    return factor_in_remark(heading) or (found[0] if found else None)
+
+
 def words_of(heading: str) -> str:
     """A heading's own words in lower case, with spaces between them."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", re.sub(r"\s*[(\[].*", "", heading))
@@ -180,9 +208,7 @@ def stated_above(title: str, column: int, width: int) -> tuple[list[str], list[s
     """From the lines above a table: what they call a unit, and what else in them may be one."""
     called, mentioned = [], []
     for line in _with_blocks_joined(title):
-        if found := re.search(
-            r"(?i)(?<![a-z])units?(?:[ _]label)?(?: +of\b| +are\b)?(?![a-z])\W*?[:=\s,;]+(.*)", line
-        ):
+        if found := _UNITS_LINE.search(line):
             cells = [cell.strip(' "') for cell in re.split(r"[,;\t]", found[1].rstrip(',;\t "'))]
             own = {width: column, width - 1: column - 1}.get(len(cells), -1)
             chosen = [cells[own]] if own >= 0 else cells
@@ -205,6 +231,8 @@ def _with_blocks_joined(title: str) -> list[str]:
         if _UNITS_LABEL.fullmatch(line):
             lines.append("units: ")
             in_block = True
+        elif in_block and lines[-1] == "units: " and not line.strip(" \t,;"):
+            continue
         elif in_block and line.strip(" \t,;") and not is_label:
             cells = line.lstrip("#% ").rpartition("=")[2].strip(" \t,;")
             lines[-1] += cells + ","

@@ -19,7 +19,11 @@ from pdsweep.unit_parser import NUMBER, readings
 
 _HEADING = re.compile(r"(?:[a-zβμ _]+[ =_])?(-?\d+(?:[.,]\d+)?) ?(?:deg|degrees|°)? ?(?:[(\[].*)?")
 _ANGLE = re.compile(r"[(\[]?(?:[a-zβμ]+ ?= ?)?(-?\d+(?:[.,]\d+)?) ?(?:°|deg(?:rees)?\b)[)\]]?")
-_PARTS = {"real": r"(?<![a-z])(real|re)(?![a-z])", "imag": r"(?<![a-z])(imag\w*|im)(?![a-z])"}
+_PARTS = {
+    "real": r"(?<![a-z])(?:real(?:teil)?|re|cos(?:ine)?|in[-_ ]?phase)(?![a-z])|(?<=_)r$",
+    "imag": r"(?<![a-z])(?:imag\w*|im|sine?|quadrature|out[-_ ]of[-_ ]phase)(?![a-z])|(?<=_)i$",
+}
+_PLAIN_PART = r"(?i:(?<![a-z])(real|re|imag\w*|im)(?![a-z]))|[a-z](Re|Im)(al|ag)?\b"
 _ROTATION, _SQUARED = r"pitch|roll|yaw", r"\^ ?2|²|m2|squared"
 
 
@@ -81,11 +85,20 @@ def _with_moduli(
 ) -> tuple[Columns, int | None]:
     """The table with a modulus in place of each pair of real and imaginary parts."""
     parts: dict[str, dict[str, int]] = {}
-    for position, name in enumerate(table.names):
+    for position, heading in enumerate(table.names):
+        name = re.sub(r"(?<=[a-z])(?=Re|Im)", " ", heading)  # as in HeaveRe
         for part, pattern in _PARTS.items():
             if re.search(pattern, name, re.IGNORECASE):
-                rest = re.sub(rf"(?i){pattern}( ?part)?( ?\((\w+)\)(?= ?[(\[]|$))?", r"\4", name)
+                rest = re.sub(
+                    rf"(?i)(?:{pattern})( ?part)?( ?[(\[](\w+)[)\]](?= ?[(\[]|$))?", r"\3", name
+                )
                 parts.setdefault(" ".join(rest.replace("()", "").split()), {})[part] = position
+    # A lone "heave_r" or "sine" is no part of anything.
+    parts = {
+        name: pair
+        for name, pair in parts.items()
+        if len(pair) == 2 or any(re.search(_PLAIN_PART, table.names[n]) for n in pair.values())
+    }
     if not parts:
         return table, wanted if column is None else find_column(table.names, column, table.path)
     for pair in (pair for pair in parts.values() if len(pair) < 2):

@@ -20,6 +20,12 @@ def test_one_drop_keeps_its_peak(before, after, rest, noise):
     assert record.values.max() / G == pytest.approx(8, abs=0.07)
 
 
+def test_a_crash_pulse_with_a_ripple_keeps_its_peak():
+    values = np.pad(PULSE * (0.6 + 0.4 * np.cos(np.linspace(0, 60 * np.pi, PULSE.size))), 50)
+    record = ps.read_record(values + 1, sample_rate=1e4, unit="g")
+    assert record.values.max() / G == pytest.approx(values.max(), abs=0.01)
+
+
 def test_a_pulse_with_no_quiet_part_keeps_its_offset():
     with pytest.warns(UserWarning, match="one pulse with no quiet part"):
         assert ps.read_record(PULSE, sample_rate=1e4, unit="g").values.max() == pytest.approx(8 * G)
@@ -41,6 +47,12 @@ def logged(tmp_path, top):
         "time_s,g_force_z",
         "time_s,Seat G-force",
         "time_s,accel_g_z",
+        "time_s,g_vert",
+        "time_s,LatG",
+        "time_s,Load factor",
+        "[Units]\n\ns,g\n\n[Data]\nTime,Seat",
+        "[Einheiten]\ns,g\n[Daten]\nTime,Seat",
+        "UnitY=g\nTime,Seat",
         "[Channels]\nTime,Seat z\n[Units]\ns,g\n[Data]",
         "Units:\nTime = s\nSeat = g\n\nTime,Seat",
     ],
@@ -61,6 +73,11 @@ def test_gz_may_be_a_gyroscopes(tmp_path):
         ("Period (s),Heave real,Heave imag\n10,-0.6,0.8\n5,0.3,-0.4", None),
         ("Period (s),Re(heave),Im(heave),Re(pitch),Im(pitch)\n10,0,1,7,7\n5,0.3,0.4,7,7", None),
         ("Period (s),heave_re (m/m),heave_im (m/m)\n10,0.6,0.8\n5,0.3,0.4", "heave_re"),
+        ("Period (s),HeaveRe,HeaveIm\n10,0.6,0.8\n5,0.3,0.4", "HeaveRe"),
+        ("Period (s),Heave in-phase,Heave quadrature\n10,0.6,0.8\n5,0.3,0.4", None),
+        ("Period (s),Heave cos,Heave sin\n10,0.6,0.8\n5,0.3,0.4", None),
+        ("Period (s),heave_r,heave_i\n10,0.6,0.8\n5,0.3,0.4", "heave_r"),
+        ("Period (s),heave_r\n10,1\n5,0.5", None),
         ("Period (s),Modulus (m/m),Phase (deg)\n10,1,-20\n5,0.5,170", None),
     ],
 )
