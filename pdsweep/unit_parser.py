@@ -131,7 +131,8 @@ def respelt(text: str) -> str:
 
     def spelling(found: re.Match[str]) -> str:
         word = found[0]
-        return word if word in _WORDS and word != "ns" else spellings.get(word.lower(), word)
+        is_right = word in (*_WORDS, "Mg") and word != "ns"  # Mg is a tonne, and no milli-g
+        return word if is_right else spellings.get(word.lower(), word)
 
     return re.sub(r"[^\W\d_]+", spelling, text)
 

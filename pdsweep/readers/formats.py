@@ -4,6 +4,7 @@ import io
 import re
 import tempfile
 import zipfile
+from collections import defaultdict
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from pdsweep.arrays import Floats
 from pdsweep.errors import InputError
+from pdsweep.readers.headings import bracketed
 from pdsweep.readers.numerals import Exact
 from pdsweep.readers.roles import Columns, find_column
 from pdsweep.readers.table import SAMPLE_LINES, Table
@@ -34,6 +36,7 @@ class Arrays:
     title: str = ""
     notes: list[str] = field(default_factory=list)
     has_clock: bool = False
+    remarks: list[str] = field(default_factory=list)
 
     def sample(self, column: int) -> Floats:
         return self.values[column][:SAMPLE_LINES]
@@ -77,8 +80,45 @@ def _unpacked(data: bytes, path: Path, limit: int, sheet: str | None) -> bytes:
     content = cells_or_text(data, path, limit, sheet)
     if isinstance(content, bytes):
         return content
-    lines = ("\t".join(map(_as_field, row)) for row in content if row)
+    lines = ("\t".join(map(_as_field, row)) for row in _with_row_of_units(content) if row)
     return "\n".join(lines).encode() + b"\n"
+
+
+def _with_row_of_units(rows: Rows) -> Rows:
+    """A sheet with the units that its cells' formats show moved to a row above its numbers."""
+    shown: dict[int, set[str]] = defaultdict(set)
+    first = len(rows)
+    for position, row in enumerate(rows):
+        for column, cell in enumerate(row):
+            if isinstance(cell, Exact) and " " in cell:
+                shown[column].add(cell.partition(" ")[2])
+                first = min(first, position)
+    units = {column: found.pop() for column, found in shown.items() if len(found) == 1}
+    units = {column: unit for column, unit in units.items() if _is_all_in(unit, rows, column)}
+    if not units:
+        return rows
+    while first and any(isinstance(cell, Exact) for cell in rows[first - 1]):
+        first -= 1
+    bare = [
+        [_without_unit(cell) if column in units else cell for column, cell in enumerate(row)]
+        for row in rows[first:]
+    ]
+    width = max(map(len, bare))
+    row_of_units = [f"({units[column]})" if column in units else "" for column in range(width)]
+    return [*rows[:first], row_of_units, *bare]
+
+
+def _is_all_in(unit: str, rows: Rows, column: int) -> bool:
+    """Whether every number of a column shows the unit, or else its heading names it."""
+    cells = [row[column] for row in rows if row[column:]]
+    is_headed = any(unit in bracketed(cell) for cell in cells if not isinstance(cell, Exact))
+    if is_headed and unit != "%":  # beside 15%, a bare 0.1 may be 10%
+        return True
+    return all(" " in cell or not float(cell) for cell in cells if isinstance(cell, Exact))
+
+
+def _without_unit(cell: str) -> str:
+    return Exact(cell.partition(" ")[0]) if isinstance(cell, Exact) else cell
 
 
 def _as_field(cell: str) -> str:

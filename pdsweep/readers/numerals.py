@@ -16,7 +16,10 @@ GROUPED = {
     for mark, other in (".,", ",.")
 }
 _NUMERAL = re.compile(r"([+-]?[.,]?\d+(?:[.,]\d*|[ ']\d{3}(?!\d))*(?:[eE][+-]?\d+)?) ?(.*)")
-_LOOKALIKES = str.maketrans("\u2212\u2013\u2014\xa0\u202f\u2009\u2019", "---   '")
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
+_DASHES = dict.fromkeys(map(ord, "\u2010\u2011\u2012\u2013\u2014\u2212"), ord("-"))
+_APOSTROPHES = dict.fromkeys(map(ord, "\u2019\u02bc\xb4`"), ord("'"))
+_LOOKALIKES = _FULL_WIDTH | _DASHES | _APOSTROPHES
 
 
 class Exact(str):
@@ -31,7 +34,7 @@ class Numeral(NamedTuple):
 
 
 def plainly(text: str) -> str:
-    """The text with typographic dashes, spaces and apostrophes as those of a keyboard."""
+    """The text with typographic and full-width signs as those of a keyboard."""
     return " ".join(text.translate(_LOOKALIKES).split())
 
 
@@ -70,6 +73,18 @@ def _marks_that_fit(cells: Iterable[str]) -> str:
     )
 
 
+def _looks_grouped(column: Sequence[str], mark: str) -> bool:
+    """Whether a short column has the mark only as in 2.000, beside whole numbers such as 600.
+
+    No format of decimals writes both of those, so the mark may separate thousands after all.
+    """
+    marked = [one for one in column if not re.fullmatch(r"[+-]?\d{1,3}", one)]
+    if not all(re.fullmatch(rf"[+-]?[1-9]\d?\d?[{mark}]\d{{3}}", one) for one in marked):
+        return False
+    has_hundreds = any(re.fullmatch(r"[+-]?\d{3}", one) for one in column)
+    return has_hundreds and len(marked) < LOGGED and any(one.endswith("0") for one in marked)
+
+
 def _mark_of(column: Sequence[str], of_the_file: str, separator: str, where: str) -> str:
     marks = of_the_file or _marks_that_fit(column)
     if not marks:
@@ -79,11 +94,12 @@ def _mark_of(column: Sequence[str], of_the_file: str, separator: str, where: str
             f"{where}: no one decimal mark suits {cells}. Write every number with a decimal point, "
             "and no separator of thousands."
         )
-    if len(marks) == 1:
+    if len(marks) == 1 and not _looks_grouped(column, marks):
         return marks
     open_cells = [one for one in column if value_of(one, ".") != value_of(one, ",")]
     written = {mark for mark in MARKS if any(mark in one for one in open_cells)}
-    if not written or (written == {"."} and separator == ","):
+    is_plain_csv = written == {"."} and separator == "," and not _looks_grouped(column, ".")
+    if not written or is_plain_csv:
         return "."
     is_logged = len(open_cells) == len(column) >= LOGGED
     is_ungrouped = any(re.fullmatch(r"[+-]?\d{4,}", one) for one in column)

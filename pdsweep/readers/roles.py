@@ -35,6 +35,7 @@ class Columns(Protocol):
     path: Path
     names: list[str]
     title: str  # all that stands above the names
+    remarks: list[str]  # the comments among and below the numbers
     notes: list[str]  # on rows that were left out
     has_clock: bool  # whether `read` met clock times, and gave them as seconds
 

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import re
 import reprlib
 import unicodedata
@@ -15,10 +16,10 @@ import pandas as pd
 
 from pdsweep.arrays import Floats
 from pdsweep.errors import InputError
-from pdsweep.readers.headings import as_seconds, folded, looks_like_unit
+from pdsweep.readers.headings import as_seconds, bracketed, folded, looks_like_unit
 from pdsweep.readers.numerals import GROUPED, MARKS, PLAIN, decimal_marks, numeral_in, value_of
 from pdsweep.readers.roles import Role, record_role, spectral_role
-from pdsweep.unit_parser import readings
+from pdsweep.unit_parser import Powers, readings
 
 SAMPLE_LINES = 400
 MAX_COLUMNS = 1000
@@ -116,6 +117,19 @@ def _widened(lines: list[str], layout: _Layout) -> _Layout:
     return replace(layout, width=len(names)) if len(names) > layout.width and fits else layout
 
 
+def _ends_in_spoilt_row(above: list[str], layout: _Layout) -> bool:
+    """Whether the lines above the data end in a row such as "-10 mm, (500)", under headings."""
+    rows = [_fields(line, layout.separator) for line in above if not _is_comment(line)]
+    rows_as_wide = [row for row in rows if len(row) == layout.width]
+    if layout.width < 2 or len(rows_as_wide) < 2 or rows_as_wide[-1] is not rows[-1]:
+        return False
+    *earlier, last = rows_as_wide
+    are_numbers = all(re.match(r"\W{0,3}\d", cell) for cell in last)
+    are_units = any(readings(cell.strip("()[]"), True) for cell in last if "/" in cell)  # as 1/s
+    is_headed = any(row[0][:1].isalpha() and looks_like_unit(row[0]) for row in earlier)
+    return is_headed and are_numbers and not are_units
+
+
 class Table:
     """`Columns` from text. `names` join each column's heading and its rows of units."""
 
@@ -155,6 +169,7 @@ class Table:
             if not _is_comment(line)
         ]
         self.title = "\n".join(lines[:above])
+        self.remarks = list(filter(_is_comment, sample[layout.first :]))
         self._check_first_rows(lines)
         self._check_decimal_mark()
         self.notes = self._left_out(lines) if len(data) < 2**26 else []
@@ -167,10 +182,11 @@ class Table:
             re.findall(r"[^\W\d]", last)
         )
         named = any(_names_an_axis(line.lstrip('"#% ')) for line in above[:-1])
-        if spoilt and named and not any(map(_names_an_axis, self.names)):
+        has_lost_its_names = spoilt and named and not any(map(_names_an_axis, self.names))
+        if has_lost_its_names or _ends_in_spoilt_row(above, self._layout):
             raise InputError(
                 f"{self.path}: {reprlib.repr(above[-1])} is not a row of numbers like the others. "
-                "Correct or remove it."
+                "Correct or remove it. Write numbers as -12.5, with their unit in the heading."
             )
 
     def _check_decimal_mark(self) -> None:
@@ -210,8 +226,7 @@ class Table:
         rows = [line.strip() for line in lines[layout.first :] if line.strip()]
         return all(re.fullmatch(r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?", row) for row in rows)
 
-    @staticmethod
-    def _headings(lines: list[str], layout: _Layout) -> tuple[list[str], int]:
+    def _headings(self, lines: list[str], layout: _Layout) -> tuple[list[str], int]:
         """Each column's name, and the number of lines above the names."""
         rows: list[list[str]] = []
         above = layout.first
@@ -238,11 +253,21 @@ class Table:
             above = index
         if not rows:
             return [""] * layout.width, above
-        units = [[f"({cell.strip('()[]')})" if cell else "" for cell in row] for row in rows[1:]]
-        return [
-            name if looks_like_unit(name) else " ".join([name, *more]).strip()
-            for name, *more in zip(rows[0], *units, strict=True)
-        ], above
+        return [self._with_unit(name, under) for name, *under in zip(*rows, strict=True)], above
+
+    def _with_unit(self, name: str, under: list[str]) -> str:
+        """A column's name, with the units under it unless it has its own. They must agree."""
+        units = [cell.strip("()[]") for cell in under if cell]
+        sizes: dict[Powers, float] = {}
+        for unit in [*bracketed(name), *units] if units else []:
+            for size, powers in readings(unit, True)[:1]:
+                if not math.isclose(sizes.setdefault(powers, size), size):
+                    raise InputError(
+                        f"{self.path.name}: {name!r} has {unit!r} under it. Keep one unit."
+                    )
+        if len(name) > 1 and looks_like_unit(name):  # a lone v is a velocity, and no volt
+            return name
+        return " ".join([name, *(f"({unit})" for unit in units)]).strip()
 
     def read(self, columns: list[int], stamps: int | None = None) -> list[Floats]:
         """Columns as numbers, with NaN for empty cells. Column `stamps` may hold clock times."""

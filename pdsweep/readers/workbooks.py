@@ -4,6 +4,7 @@ import io
 import re
 import warnings
 import zipfile
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -43,10 +44,9 @@ def sheet_rows(data: bytes, path: Path, sheet: str | None) -> Rows:
     name = only_table(named, None, path)
     xml = _xml_if_small(data)
     if re.search(rb"<(\w+:)?f[ >]", xml):
-        _check_formulas(_open(data, data_only=False)[name], pages[name], path)
-    for merged in _merged_ranges(data, xml, name, path):
-        _spread(pages[name], merged)
-    return pages[name]
+        _check_formulas(_open(data, data_only=False)[name], book[name], path)
+    ranges = _merged_ranges(data, xml, name, path)
+    return _unmerged(pages[name], ranges) if ranges else pages[name]
 
 
 def _open(data: bytes, read_only: bool = True, data_only: bool = True) -> Any:
@@ -74,8 +74,8 @@ def _shown(cell: Any, path: Path) -> str:
     value = cell.value
     if isinstance(value, bool) or not isinstance(value, int | float):
         return "" if value is None else " ".join(str(value).split())
-    layout = re.sub(r"\[.*?\]|[_*].", "", cell.number_format or "").partition(";")[0]
-    literal = "".join("".join(part) for part in re.findall(r'"(.*?)"|\\(.)', layout)).strip()
+    layout = re.sub(r"\[\$([^\]-]+)[^\]]*\]", r'"\1"', cell.number_format or "")  # as a currency
+    layout = re.sub(r"\[.*?\]|[_*].", "", layout).partition(";")[0]
     codes = re.sub(r'".*?"|\\.', "", layout)
     if re.search(r"[0#],+(?![0#?,])", codes):
         raise InputError(
@@ -84,7 +84,21 @@ def _shown(cell: Any, path: Path) -> str:
         )
     if "%" in codes:
         return Exact(f"{100 * value:.15g} %")
-    return Exact(f"{value} {literal}" if readings(literal, True) else value)
+    return Exact(f"{value} {_unit_in_format(layout)}".strip())
+
+
+@lru_cache(maxsize=256)
+def _unit_in_format(layout: str) -> str:
+    """The words that a format shows after its digits, known or not; or a unit before them."""
+    texts = [""]
+    for quoted, escaped, code in re.findall(r'"(.*?)"|\\(.)|(General|[0#?])', layout):
+        if code:
+            texts.append("")
+        texts[-1] += quoted + escaped
+    before, after = texts[0].strip(), texts[-1].strip()
+    if re.search(r"[\w%‰°]", after):
+        return after
+    return before if readings(before, True) else ""
 
 
 def _has_numbers(rows: Rows) -> bool:
@@ -99,12 +113,14 @@ def _xml_if_small(data: bytes) -> bytes:
         return b"".join(map(archive.read, archive.namelist()))
 
 
-def _check_formulas(page: Any, rows: Rows, path: Path) -> None:
+def _check_formulas(page: Any, page_of_values: Any, path: Path) -> None:
     """A formula that a program wrote has no value until a spreadsheet has worked it out."""
     page.reset_dimensions()
-    for formulas, shown in zip(page.iter_rows(), rows, strict=True):
-        for cell, text in zip(formulas, shown, strict=True):
-            if cell.data_type == "f" and not text and '""' not in str(cell.value):
+    page_of_values.reset_dimensions()
+    for formulas, results in zip(page.iter_rows(), page_of_values.iter_rows(), strict=True):
+        for cell, result in zip(formulas, results, strict=True):
+            is_worked_out = result.value is not None or result.data_type != "n"  # if only as ""
+            if cell.data_type == "f" and not is_worked_out:
                 raise InputError(
                     f"{path.name}: cell {cell.coordinate} is a formula with no value. Open the "
                     "workbook in a spreadsheet, and save it."
@@ -119,6 +135,17 @@ def _merged_ranges(data: bytes, xml: bytes, sheet: str, path: Path) -> list[Any]
     if sum(size["rows"] * size["columns"] for size in sizes) > MOST_MERGED:
         raise InputError(f"{path} has over {MOST_MERGED:,} merged cells. Unmerge them.")
     return list(_open(data, read_only=False)[sheet].merged_cells.ranges) if sizes else []
+
+
+def _unmerged(rows: Rows, ranges: list[Any]) -> Rows:
+    """The sheet with its merged cells spread, and without the lines that only widen them."""
+    used_rows = [row for row in rows if any(row)]
+    used_columns = {column for row in rows for column, cell in enumerate(row) if cell}
+    for merged in ranges:
+        _spread(rows, merged)
+    widened = {n for merged in ranges for n in range(merged.min_col, merged.max_col)}
+    idle = widened - used_columns
+    return [[cell for n, cell in enumerate(row) if n not in idle] for row in used_rows]
 
 
 def _spread(rows: Rows, merged: Any) -> None:
