@@ -25,6 +25,11 @@ _WORDS = {
     "N": r"force|load",
 }
 _SAY_WHICH = 'Say in its headings which side is positive, as "Force (N), rebound +".'
+_HEAD_BOTH = 'If the file holds both sides, head their forces "Compression (N)" and "Rebound (N)".'
+_NO_FORCE = (
+    r"time|temp|strain|stress|energy|stiff|rate|ratio|cycle|step|sample|click"
+    r"|^(t|n|no|nr|index|row|point)$"
+)
 
 
 class Points(NamedTuple):
@@ -41,16 +46,21 @@ def curve_fields(
     """The points, with compression positive. `name` is that of the axis, and `si` its unit."""
     data = read_bytes(path, LIMIT)
     table, wanted = open_columns(data, path, LIMIT, column, sheet)
+    is_workbook = path.suffix.lower() in (".xlsx", ".xlsm") and data.startswith(b"PK")
+    sheets = sheet_names(data) if is_workbook else []
+    only_sheet = sheets[0] if len(sheets) == 1 else ""
     for note in table.notes:
         warnings.warn(note, stacklevel=2)
     axes = _columns(table, si) if axis is None else [find_column(table.names, axis, path)]
+    if factor := headings.factor_in_remark(" ".join([table.title, *table.remarks])):
+        raise _scaled(table, factor)
     if pair := _two_sides(table, axes, wanted):
         points = _joined([_one_side(table, axes, pair, side, si) for side in pair], path)
     else:
-        points = _one_column(table, axes, wanted, si, str(sheet or ""))
+        points = _one_column(table, axes, wanted, si, str(sheet or only_sheet))
     if points.x.min() * points.x.max() >= 0:
         _check_empty_columns(table)
-        _check_other_sheets(data, str(sheet or ""), path)
+        _check_other_sheets(sheets, str(sheet or ""), path)
     return {
         name: points.x,
         "force": points.force,
@@ -76,10 +86,17 @@ def _two_sides(table: Columns, axes: Sequence[int], wanted: int | None) -> dict[
         by_side = {side: [wanted], -side: alike or by_side[-side]}
     unsided = [n for n in forces if not side_of(names[n])]
     if wanted is None and unsided and any(by_side.values()):
-        only_value(table, forces, "columns of force")
+        _only_force(table, forces)
     if not all(by_side.values()):
         return {}
     return {side: only_value(table, by_side[side], "forces on one side") for side in by_side}
+
+
+def _only_force(table: Columns, forces: Sequence[int]) -> int:
+    try:
+        return only_value(table, forces, "columns of force")
+    except InputError as error:
+        raise InputError(f"{error} {_HEAD_BOTH}") from None
 
 
 def _may_be_a_force(heading: str) -> bool:
@@ -101,7 +118,9 @@ def _one_side(
     x, force = table.read([across, column])
     is_filled = ~np.isnan(force)
     has_a_unit = headings.unit_in(table.names[column], lambda text: _size(text, "N"))
-    unit = _unit(table, column if has_a_unit else other, "N", "column")
+    own_words, shared_words = (set(senses.without_side(table.names[n])) for n in (column, other))
+    shares_a_unit = not has_a_unit and own_words <= shared_words
+    unit = _unit(table, other if shares_a_unit else column, "N", "column")
     x, force, words = _in_si(table, (across, column), (x[is_filled], force[is_filled]), si, unit)
     if x.min() * x.max() < 0:  # the rows of the other side hold zeros
         is_own = (force != 0) | (x == 0)
@@ -132,9 +151,9 @@ def _one_column(
     table: Columns, axes: Sequence[int], wanted: int | None, si: str, sheet: str
 ) -> Points:
     across = only_value(table, axes, f"columns in a unit like {si}", "axis")
+    is_named = wanted is not None
     if wanted is None:
-        forces = [n for n in _columns(table, "N") if n != across]
-        wanted = only_value(table, forces, "columns in a unit like N")
+        wanted = _only_force(table, [n for n in _columns(table, "N") if n != across])
     unit = _unit(table, wanted, "N", "column")
     points = _in_si(table, (across, wanted), table.read([across, wanted]), si, unit)
     x, force, words = points
@@ -142,6 +161,7 @@ def _one_column(
         signed = Points(sides * np.abs(x), sides * np.abs(force), f"{words}, by each row's side")
         return _joined([signed], table.path)
     if x.min() * x.max() >= 0:  # it is mirrored, so only a force against its axis matters
+        _check_other_columns(table, axes, wanted, is_named)
         return points if force @ x >= 0 else _turned(table, across, wanted, points, sheet)
     return _turned(table, across, wanted, points, sheet)
 
@@ -162,21 +182,29 @@ def _sides_of_rows(table: Columns, x: Floats) -> Floats | None:
 
 
 def _turned(table: Columns, across: int, column: int, points: Points, sheet: str) -> Points:
-    """The points with compression positive, by what the headings or the lines above them say."""
+    """The points with compression positive, by what the headings or the remarks say."""
+    remarks = [*table.title.splitlines(), *table.remarks, sheet]
     try:
         along, resisting = (positive_side(table.names[n]) for n in (across, column))
-        lines = [line for line in table.title.splitlines() if senses.states_a_sign(line)]
+        lines = list(filter(senses.states_a_sign, remarks))
         above = set(filter(None, map(positive_side, lines)))
     except Unclear as error:
         raise InputError(
             f"{table.path.name}: {str(error)!r} leaves the sign open. {_SAY_WHICH}"
         ) from None
+    if above == {COMPRESSION} and not senses.has_a_sign(table.names[across]):
+        along = None  # a test machine calls its travel extension, whichever way it goes
     if len(above) > 1 or (above and {along, resisting} - {None} - above):
         raise InputError(f"{table.path.name} says that each side is positive. {_SAY_WHICH}")
     stated = along or resisting or next(iter(above), None)
-    if not stated and senses.names_extension(f"{table.title} {sheet}"):
+    both_headings = [table.names[across], table.names[column]]
+    for heading in both_headings:
+        if not stated and senses.has_a_sign(heading):
+            raise InputError(f"{table.path.name}: {heading!r} leaves the sign open. {_SAY_WHICH}")
+    doubts = list(filter(senses.casts_doubt, both_headings + remarks))
+    if doubts and not stated:
         warnings.warn(
-            f"{table.path.name} speaks of rebound or tension, and is read with compression "
+            f"{table.path.name} says {doubts[0].strip()!r}, and is read with compression "
             f"positive. {_SAY_WHICH}",
             stacklevel=2,
         )
@@ -184,6 +212,48 @@ def _turned(table: Columns, across: int, column: int, points: Points, sheet: str
     how = "extension" if along == EXTENSION else "compression"
     words = f"{points.words}, with {how} {'as' if stated else 'taken as'} positive"
     return Points(along * points.x + 0.0, resisting * points.force + 0.0, words)
+
+
+def _check_other_columns(table: Columns, axes: Sequence[int], column: int, is_named: bool) -> None:
+    """Refuse to mirror a column while another may hold the other side, under unknown words."""
+    others = [n for n in _numeric(table) if n not in axes and _may_be_its_fellow(table, n, column)]
+    if not others:
+        return
+    over_the_headings = table.title.strip().rpartition("\n")[2]
+    texts = [over_the_headings, *(table.names[n] for n in (*axes, column, *others))]
+    names_both_sides = len(senses.sides_in(" ".join(texts))) == 2
+    doubt = (
+        f"{table.path.name}: {label(table, column)} is mirrored only if {label(table, others[0])} "
+        f"is not its other side. {_HEAD_BOTH}"
+    )
+    if names_both_sides:
+        raise InputError(f"{doubt} Otherwise remove that column.")
+    if not is_named:
+        raise InputError(f"{doubt} Otherwise name the force with column.")
+    if side_of(table.names[column]) and not all(side_of(table.names[n]) for n in others):
+        warnings.warn(doubt, stacklevel=2)
+
+
+def _may_be_its_fellow(table: Columns, other: int, column: int) -> bool:
+    """Whether a column may hold forces that the chosen one lacks. It may have no known unit."""
+    heading = table.names[other]
+    sizes, own_sizes = np.abs(table.sample(other)), np.abs(table.sample(column))
+    if np.array_equal(sizes, own_sizes, equal_nan=True):
+        return False
+    if headings.unit_in(heading, lambda text: _size(text, "N")):
+        return True
+    has_a_unit = bool(readings(headings.split_unit(heading)[1], True))
+    if has_a_unit or re.search(_NO_FORCE, headings.words_of(heading)):
+        return False
+    starts_alike = (sizes.min() == 0) == (own_sizes.min() == 0)
+    return bool(side_of(heading)) or (other > column and bool(starts_alike))
+
+
+def _scaled(table: Columns, factor: str) -> InputError:
+    return InputError(
+        f"{table.path.name}: {factor!r} may scale its numbers. Remove that, and head each column "
+        "with the unit that its numbers are in, such as kN."
+    )
 
 
 def _check_empty_columns(table: Columns) -> None:
@@ -195,10 +265,9 @@ def _check_empty_columns(table: Columns) -> None:
             )
 
 
-def _check_other_sheets(data: bytes, sheet: str, path: Path) -> None:
+def _check_other_sheets(sheets: Sequence[str], sheet: str, path: Path) -> None:
     side = side_of(sheet)
-    is_workbook = path.suffix.lower() in (".xlsx", ".xlsm")
-    for other in sheet_names(data) if side and is_workbook else ():
+    for other in sheets if side else ():
         if side_of(other) not in (None, side):
             raise InputError(
                 f"{path.name}: the sheet {sheet!r} would be mirrored, though {other!r} holds the "
@@ -238,12 +307,17 @@ def _columns(table: Columns, si: str) -> list[int]:
     names = {column: table.names[column] for column in _numeric(table)}
     by_unit = [n for n, name in names.items() if headings.unit_in(name, lambda u: _size(u, si))]
     by_words = [n for n, name in names.items() if re.search(_WORDS[si], headings.words_of(name))]
-    if not (by_unit or by_words):
-        raise InputError(
-            f"{table.path.name} has no column in a unit like {si}. Write each column's unit in its "
-            "heading, as force (N)."
-        )
-    return by_unit or by_words
+    if by_unit or by_words:
+        return by_unit or by_words
+    for column, name in enumerate(table.names):
+        is_meant = headings.unit_in(name, lambda text: _size(text, si))
+        if is_meant or re.search(_WORDS[si], headings.words_of(name)):
+            table.read([column])  # it names the first cell that is no number
+    raise InputError(
+        f"{table.path.name} has no column in a unit like {si}: its headings are read as "
+        f"{table.names[:8]}. Put one row of headings right above the numbers, with a heading such "
+        "as force (N) for every column."
+    )
 
 
 def _unit(table: Columns, column: int, si: str, key: str) -> tuple[str, float]:
@@ -256,4 +330,6 @@ def _unit(table: Columns, column: int, si: str, key: str) -> tuple[str, float]:
             f"{table.path.name}: {label(table, column)} has no unit like {si}. Write one in its "
             "heading."
         )
+    if factor := headings.factor_in_heading(heading, unit[0]):
+        raise _scaled(table, factor)
     return unit
