@@ -14,6 +14,7 @@ from pdsweep.readers.catalogues import Catalogue, Column, read_catalogue
 from pdsweep.unit_parser import NUMBER, readings
 
 HIGHEST_BARE_RATIO = 2  # a damping ratio above this was most likely meant as per cent
+_SUMMARY = r"(?i)(average|avg|mean|median|mittelwert|moyenne|count|min|max)(imum)?[.:]?"
 _KEYS = {key for kind in STRUCTURES.values() for key in kind.model_fields}
 _MARKS = {key: mark for kind in STRUCTURES.values() for key, mark in kind.marks().items()}
 
@@ -29,6 +30,7 @@ def designs_in(path: Path, sheet: str | None) -> tuple[dict[str, dict[str, Any]]
         _check_bare_numbers(column, catalogue, path)
         for name, value in column.cells.items():
             if _is_limit(column.key):
+                _check_limit(name, column, path)
                 designs[name].setdefault("limits", {})[_measure(column.key)] = value
             elif _names_files(column):
                 designs[name][key] = path.parent / str(value).replace("\\", "/")
@@ -41,6 +43,13 @@ def designs_in(path: Path, sheet: str | None) -> tuple[dict[str, dict[str, Any]]
             "and at least one cell, if only a dash.",
             stacklevel=2,
         )
+    for name in catalogue.names[2:]:
+        if re.fullmatch(_SUMMARY, name):
+            warnings.warn(
+                f"{path.name}: the row {name!r} is taken as a design. If it only sums up the "
+                "others, put # before its name.",
+                stacklevel=2,
+            )
     return designs, _as_read(catalogue, path)
 
 
@@ -78,6 +87,15 @@ def _needs_a_unit(column: Column) -> bool:
     return bool(mark and mark.units not in ("", "1", "Hz"))
 
 
+def _check_limit(name: str, column: Column, path: Path) -> None:
+    value = column.cells[name]
+    if isinstance(value, str) and not re.match(r"-?\d", value):
+        raise InputError(
+            f"{path.name}: {value!r}, in the row of {name!r} under {column.heading!r}, is no "
+            "number. Write the limit as a plain one, or leave the cell blank."
+        )
+
+
 def _check_bare_numbers(column: Column, catalogue: Catalogue, path: Path) -> None:
     """A bare number is in SI, unless the rest of the file gives cause to doubt that."""
     bare = {name: cell for name, cell in column.cells.items() if isinstance(cell, float) and cell}
@@ -85,7 +103,9 @@ def _check_bare_numbers(column: Column, catalogue: Catalogue, path: Path) -> Non
         return
     name = max(bare, key=bare.__getitem__)
     cell = f"{path.name}: {bare[name]:g}, in the row of {name!r} under {column.heading!r},"
-    if _key(column.key).endswith("damping_ratio") and bare[name] >= HIGHEST_BARE_RATIO:
+    is_in_doubt = "%" in catalogue.mentioned and column.heading == column.key
+    is_too_high = bare[name] >= HIGHEST_BARE_RATIO
+    if _key(column.key).endswith("damping_ratio") and (is_in_doubt or is_too_high):
         raise InputError(f"{cell} may be meant as per cent. Give it in %, and head it so.")
     if not _needs_a_unit(column):
         return

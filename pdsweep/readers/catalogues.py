@@ -9,11 +9,14 @@ from typing import NamedTuple
 from pdsweep.errors import InputError
 from pdsweep.readers import headings
 from pdsweep.readers.grids import TOTALS, Grid, Number, is_blank
+from pdsweep.readers.numerals import plainly
 from pdsweep.readers.workbooks import Rows
 from pdsweep.unit_parser import readings, respelt
 
 _RATIO = r"(?i)-*|1|none|ratio|fraction|zeta|ζ|c ?/ ?c_?c?r?(it)?|dimensionless|unitless|pcs\.?"
 _PERCENT = r"(?i)(%|per ?cent)( ?(of )?crit\w*\.?)?"
+_TOTAL = rf"(?i)(grand )?{TOTALS}( of .*| ?\(.*\))?:?"
+_COMMENT = r"(?i)#(?!\d)|//|% |(notes?|source|remarks?):"
 
 
 class Column(NamedTuple):
@@ -27,7 +30,7 @@ class Catalogue(NamedTuple):
     names: list[str]
     columns: list[Column]  # without the remarks
     left_out: list[str]  # the rows under the headings that are no designs
-    mentioned: list[str]  # the units in the lines above and below the table
+    mentioned: list[str]  # the units in the remarks, above, below and beside the table
     checksum: str
 
 
@@ -36,8 +39,14 @@ def read_catalogue(path: Path, sheet: str | None, is_key: Callable[[str], bool])
     grid = Grid.read(path, sheet)
     first = _heading_row(grid.rows, is_key)
     titles = grid.rows[first]
-    remarks = [row for row in grid.rows[first + 1 :] if _is_remark(row)]
-    rows = [grid.fitted(row, titles) for row in grid.rows[first + 1 :] if not _is_remark(row)]
+    rows: Rows = []
+    remarks: Rows = []
+    for row in grid.rows[first + 1 :]:
+        is_total = bool(rows) and re.fullmatch(_TOTAL, row[0])  # the first row adds up nothing
+        if is_total or _is_remark(row):
+            remarks.append(row)
+        else:
+            rows.append(grid.fitted(row, titles))
     has_units = bool(rows) and _is_unit_row(rows[0], titles)
     under = rows.pop(0) if has_units else [""] * len(titles)
     if not rows:
@@ -50,25 +59,45 @@ def read_catalogue(path: Path, sheet: str | None, is_key: Callable[[str], bool])
         for n, numbers in zip(used, grid.numbers(texts), strict=True)
     ]
     around = "\n".join(" ".join(row) for row in (*grid.rows[:first], *remarks))
-    called, mentioned = headings.stated_above(around, 0, 0)
-    units = [
-        word for text in (*called, *mentioned) for word in text.split() if readings(word, True)
-    ]
+    if factor := headings.factor_in_remark(around):
+        raise InputError(
+            f"{path.name}: {factor!r} may scale its numbers. Remove that, and head each column "
+            "with the unit that its numbers are in, such as kN/m."
+        )
+    units = _units_in_remarks(around) + _units_beside(titles, rows)
     return Catalogue(names, columns, [row[0] for row in remarks], units, grid.checksum)
+
+
+def _units_in_remarks(remarks: str) -> list[str]:
+    """The units that some lines mention. Per cent counts if it may be the damping's."""
+    called, mentioned = headings.stated_above(re.sub(r" per (?!cent)", "/", remarks), 0, 0)
+    words = [word for text in called for word in re.split(r"\s|-(?!\d)", text)]
+    words += [word for text in mentioned for word in text.split() if word != "%"]
+    for line in remarks.splitlines():
+        has_per_cent = re.search(r"(?i)(?<!\d)(?<!\d )(%|per ?cent)", line.removeprefix("%"))
+        is_about_damping = re.search(r"(?i)damp|ratio|zeta|ζ|^\W*$", line)
+        if has_per_cent and is_about_damping:
+            words.append("%")
+    return [word for word in words if readings(word, True)]
+
+
+def _units_beside(titles: Sequence[str], rows: Rows) -> list[str]:
+    """The units in a column of remarks such as "# unit"."""
+    columns = [n for n, title in enumerate(titles) if re.match(r"(?i)#.*\bunits?\b", title)]
+    return [row[n] for n in columns for row in rows if readings(row[n], True)]
 
 
 def _heading_row(rows: Rows, is_key: Callable[[str], bool]) -> int:
     def rank(row: list[str]) -> tuple[bool, bool]:
-        keys = (headings.split_unit(cell)[0] for cell in row[1:] if cell)
+        keys = (_split(cell)[0] for cell in row[1:] if cell)
         return any(map(is_key, keys)), sum(map(bool, row)) > 1
 
     return max(range(len(rows)), key=lambda n: rank(rows[n]))
 
 
 def _is_remark(row: list[str]) -> bool:
-    """Whether it is commented out, a line of text, or the totals. The part #8 is none of those."""
-    is_total = re.fullmatch(rf"{TOTALS}:?", row[0].rstrip(":"))
-    return bool(re.match(r"#(?!\d)", row[0]) or is_total) or not any(row[1:])
+    """Whether it is commented out, or a line of text. The part #8 is neither."""
+    return bool(re.match(_COMMENT, row[0])) or not any(row[1:])
 
 
 def _is_unit_row(row: list[str], titles: Sequence[str]) -> bool:
@@ -97,7 +126,7 @@ def _used_columns(titles: Sequence[str], rows: Rows, path: Path) -> list[int]:
                 f"{path.name}: the row of {filled[0]!r} has a cell under no heading. Add one."
             )
         if title and not title.startswith("#"):
-            key = headings.split_unit(title)[0].lower().replace("_", " ")
+            key = _split(title)[0].lower().replace("_", " ")
             if key in keys:
                 raise InputError(f"{path} has two columns of {key!r}. Keep one.")
             used.append(position)
@@ -105,8 +134,18 @@ def _used_columns(titles: Sequence[str], rows: Rows, path: Path) -> list[int]:
     return used
 
 
+def _split(heading: str) -> tuple[str, str]:
+    """A heading's key and its unit. Per cent may also stand in words, or touch the key."""
+    heading = plainly(heading)
+    if found := re.fullmatch(r"(?i)(.*?\D)[ ,_]*(?:\bin )?(%|per ?cent)", heading):
+        return found[1], "%"
+    key, unit = headings.split_unit(heading)
+    return key.rstrip(" /-"), unit
+
+
 def _unit(text: str) -> str:
     """A unit as a study writes it. That of a plain ratio is empty."""
+    text = re.sub(r"^in (?=[^\W\d]+/)", "", text)  # "in N/mm" has no inch
     if re.fullmatch(_RATIO, text) or is_blank(text):
         return ""
     return "%" if re.fullmatch(_PERCENT, text) else respelt(text)
@@ -114,7 +153,7 @@ def _unit(text: str) -> str:
 
 def _stated_unit(heading: str, under: str, path: Path) -> str:
     """The unit of a column, from its heading or from the row of units."""
-    above = _unit(headings.split_unit(heading)[1])
+    above = _unit(_split(heading)[1])
     below = "" if under == heading else _unit(re.sub(r"^[(\[](.*)[)\]]$", r"\1", under))
     if above and below and (readings(above, True) or above) != (readings(below, True) or below):
         raise InputError(f"{path.name}: {heading!r} has {under!r} under it. Keep one unit.")
@@ -130,6 +169,13 @@ def _column(
     path: Path,
 ) -> Column:
     stated = _stated_unit(heading, under, path)
+    for name, text, number in zip(names, texts, numbers, strict=True):
+        if number and _unit(number.unit) and not readings(_unit(number.unit)):
+            raise InputError(
+                f"{path.name}: in {text!r}, in the row of {name!r} under {heading!r}, "
+                f"{number.unit!r} is not a known unit. Write one number there, as 12.5, and put "
+                "remarks in a column whose heading starts with #."
+            )
     own_units = [_unit(number.unit) for number in numbers if number and number.unit]
     cells: dict[str, float | str] = {}
     units = []
@@ -146,4 +192,4 @@ def _column(
         unit = _unit(number.unit) or stated
         cells[name] = f"{number.value:.15g} {unit}" if unit else number.value
         units += [unit] if unit else []
-    return Column(heading, headings.split_unit(heading)[0], list(dict.fromkeys(units)), cells)
+    return Column(heading, _split(heading)[0], list(dict.fromkeys(units)), cells)

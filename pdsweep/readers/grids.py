@@ -16,7 +16,7 @@ from pdsweep.readers.text import MB, as_utf8, checksum, read_bytes
 from pdsweep.readers.workbooks import Rows
 
 LIMIT = 4 * MB
-TOTALS = r"(?i)\b(sub-?)?(totals?|totale|totaal|sums?|summe|somme|suma?|gesamt|all)\b|[Σ∑]"
+TOTALS = r"(?:\b(?:sub-?)?(?:total[set]?|totaal|sums?|summe|somme|suma|gesamt\w*|all)\b|[Σ∑])"
 
 
 class Number(NamedTuple):
