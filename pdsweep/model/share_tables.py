@@ -13,6 +13,7 @@ from pdsweep.units import attached_unit
 
 _PEAK_OVER_MEAN = dict.fromkeys(["tz", "t02", "tm02", "t2"], 1.286)
 _PEAK_OVER_MEAN |= dict.fromkeys(["t1", "t01", "tm01", "tm"], 1.199) | {"te": 1.107}
+_OTHER_PERIOD = r"t_?(s|c|r|m?\d+|mean|avg|max)"
 
 
 class ShareTable(TypedDict):
@@ -101,11 +102,16 @@ def axes_of(
 
 
 def _check_period(words: list[str], axes: Mapping[str, np.ndarray]) -> None:
-    """Refuse a table that goes by a mean period, whose labels may well look like those of `tp`."""
-    for word in (word for word in words if word in _PEAK_OVER_MEAN and word not in axes):
-        ratio = _PEAK_OVER_MEAN[word]
-        raise ValueError(
-            f"the table goes by {word.title()}, a mean period, and a sea's tp is its peak period. "
-            f"For JONSWAP with gamma = 3.3, multiply its labels by {ratio}, head them Tp, and "
-            "sweep tp over those."
-        )
+    """Refuse a table that goes by another period, whose labels may well look like those of `tp`."""
+    for word in (word for word in words if word not in axes):
+        if ratio := _PEAK_OVER_MEAN.get(word.replace("_", "")):
+            raise ValueError(
+                f"the table goes by {word.title()}, a mean period, and a sea's tp is its peak "
+                f"period. For JONSWAP with gamma = 3.3, multiply its labels by {ratio}, head them "
+                "Tp, and sweep tp over those."
+            )
+        if "tp" in axes and "tp" not in words and re.fullmatch(_OTHER_PERIOD, word):
+            raise ValueError(
+                f"the table goes by {word.title()}, and a sea's tp is its peak period. Turn its "
+                "labels into peak periods, head them Tp, and sweep tp over those."
+            )

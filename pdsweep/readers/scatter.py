@@ -14,15 +14,27 @@ from pdsweep.readers.grids import TOTALS, Grid, Number, is_blank
 from pdsweep.readers.numerals import Exact, plainly
 from pdsweep.unit_parser import readings, respelt
 
-_END = r"\d[\d.,]*(?: ?[^\W\d]+|°)??"
-_BIN = re.compile(rf"[(\[]?({_END}) ?(?:-|to|\.\.+|…|~|; |, ) ?({_END})[)\]]?( [^\W\d]+)?")
-_BELOW, _ABOVE = re.compile(r"[<≤]=? ?(\d.*)"), re.compile(r"[>≥].*|.*\+")
-_NAMES = {
-    "hs": r"h_?(s|sig|m0|mo|1_?3)|swh|(significant )?(wave )?height",
-    "tp": r"(spectral )?peak (wave )?period",
-    "tz": r"(mean )?zero[- ](up[- ]?)?crossing period",
+_END = r"\.?\d[\d.,]*(?: ?[^\W\d]+|°)??"
+_TO = r"- ?<|-|to|bis|à|\.\.+|…|~|; |, |[<≤]=? ?[^\W\d]\w* ?[<≤]=?"
+_BIN = re.compile(rf"[(\[\]]?({_END}) ?(?:{_TO}) ?({_END})[)\[\]]?( [^\W\d]+)?")
+_INTERVAL = re.compile(r"[(\[\]]([\d.]+)[,;]([\d.]+)[)\[\]]()")
+_BELOW = re.compile(r"(?:[<≤]=?|under|below) ?(\d.*)")
+_ABOVE = re.compile(r"(?:[>≥]|over |above ).*|.*\+")
+_LABEL = re.compile(r"(?:[<≤(\[\]]=?|under|below)? ?\.?\d")
+_PERIODS = {
+    "tp": r"(spectral )?peak (wave )?period|t_p|t_?peak",
+    "tz": r"(mean )?zero[- ](up[- ]?)?crossing( period)?|t_?(zc?|m?0?,?2)|apd",
+    "te": r"energy period|t_?e|t_?m ?-1,?0",
+    "ts": r"significant (wave )?period|t_?(s|1/3)",
+    "tm": r"(mean|average) (wave )?period|t_?(mean|avg)",
 }
-_FILLERS = ("by", "vs", "versus", "and", "in", "bin", "bins", "rows", "columns")
+_HEIGHTS = {
+    "hmax": r"max\w* (wave )?height|(wave )?height(?= ?\(max)",
+    "hs": r"h_?(s|sig|m0|mo|1_?3|1/3)|swh|(significant )?(wave )?height",
+}
+_ANY_PERIOD = ("t", "period")
+_FILLERS = ("by", "vs", "versus", "and", "in", "bin", "bins")
+_ACROSS, _DOWN = r"→|\b(?:columns?|across)\b", r"↓|\b(?:rows?|down)\b"
 
 
 def read_scatter(path: Path, sheet: str | None = None) -> dict[str, Any]:
@@ -44,19 +56,25 @@ def read_scatter(path: Path, sheet: str | None = None) -> dict[str, Any]:
     values = _values(rows, titles, numbers, path)
     kept = [_kept(names[0], labels[0], values, path), _kept(names[1], labels[1], values.T, path)]
     _check_one_kind([[numbers[column][row] for row in kept[0]] for column in kept[1]], path)
+    shares = values[np.ix_(*kept)]
+    _check_title(" ".join(cell for row in grid.rows[:first] for cell in row), shares, path)
     return {
         "dims": [name for name, _ in axes],
         "labels": [[along[n] for n in own] for along, own in zip(labels, kept, strict=True)],
-        "values": values[np.ix_(*kept)].tolist(),
+        "values": shares.tolist(),
     }
 
 
 def _heading_row(grid: Grid) -> int:
-    """The first row that has labels after its corner, and a row of values under it."""
-    for position, (row, following) in enumerate(zip(grid.rows, grid.rows[1:], strict=False)):
-        is_labelled = any(re.match(r"[<≤(\[]?=? ?\d", cell) for cell in row[1:])
-        if is_labelled and re.match(r"[<≤(\[]?=? ?\d", following[0]):
-            return position
+    """The last row with labels after its corner that stands above the first row of values."""
+    found = None
+    for position, row in enumerate(grid.rows):
+        if found is not None and _LABEL.match(plainly(row[0])):
+            return found
+        is_labelled = any(_LABEL.match(plainly(cell)) for cell in row[1:])
+        is_total = found is not None and re.match(f"(?i){TOTALS}", row[0])
+        if is_labelled and not is_total:
+            found = position
     return next(position for position, row in enumerate(grid.rows) if sum(map(bool, row)) > 1)
 
 
@@ -79,19 +97,46 @@ def _axes(corner: str, above: list[list[str]], path: Path) -> list[tuple[str, st
         axes += _named(" ".join(dict.fromkeys(above[-1][1:] or above[-1])))
     if len(axes) != 2 or axes[0][0] == axes[1][0]:
         raise InputError(
-            f"{path}: its corner is {corner!r}. Name the rows and then the columns there, as Hs/Tp."
+            f"{path}: its corner is {corner!r}. Name the rows and then the columns there, as "
+            "Hs/Tp, and put the columns' labels beside it."
         )
-    return axes[::-1] if re.search("→.*↓", corner) else axes
+    title = " ".join(cell for row in above for cell in row)
+    if "hs" in dict(axes):
+        axes = [(_kind_of_period(name, corner, title, path), unit) for name, unit in axes]
+    return axes[::-1] if re.search(f"(?i)({_ACROSS}).*({_DOWN})", corner) else axes
+
+
+def _kind_of_period(name: str, corner: str, title: str, path: Path) -> str:
+    """An axis's name. For a period, the corner's brackets or the title may say which it is."""
+    if name not in (*_ANY_PERIOD, "tp"):
+        return name
+    text = corner if name == "tp" else f"{corner} {title}"
+    kinds = [kind for kind in _PERIODS if re.search(rf"(?i)\b{kind}\b", _respelt_names(text))]
+    if name == "tp" or kinds:
+        return next((kind for kind in kinds if kind != "tp"), "tp")
+    warnings.warn(
+        f"{path.name}: its corner, {corner!r}, does not say which period it goes by. A sea's tp "
+        "is its peak period, and many diagrams go by Tz. Head it Tp, if it is that.",
+        stacklevel=2,
+    )
+    return name
+
+
+def _respelt_names(text: str) -> str:
+    """The text with one name for each kind of height and of period."""
+    for name, spelling in (_HEIGHTS | _PERIODS).items():
+        text = re.sub(rf"(?i)\b({spelling})\b", name, text)
+    return text
 
 
 def _named(text: str) -> list[tuple[str, str]]:
-    """Each name in a corner, with the unit that follows it."""
-    for name, spelling in _NAMES.items():
-        text = re.sub(rf"(?i)\b({spelling})\b", name, text.replace("H1/3", "Hs"))
+    """Each name in a corner, with the unit that follows it. A share's unit is the cells' own."""
+    text = re.sub(rf"(?i){_ACROSS}|{_DOWN}|(?<=[\w)\]]) x (?=\w)", " ", _respelt_names(text))
+    of_the_cells = ("%", "h", "hours") if re.search(r"\bhs\b", text) else ("%",)
     axes: dict[str, str] = {}
     for token in re.findall(r"[(\[].*?[)\]]|[^\W\d]\w*", text):
         inner = "".join(headings.bracketed(token)) if token[0] in "([" else token
-        if axes and readings(inner, True) and inner.lower() not in _FILLERS:
+        if axes and readings(inner, True) and inner.lower() not in (*_FILLERS, *of_the_cells):
             axes[next(reversed(axes))] = respelt(inner)
         elif token[0] not in "([" and token.lower() not in _FILLERS:
             axes.setdefault(token.lower(), "")
@@ -103,7 +148,7 @@ def _ends(labels: list[str]) -> list[str]:
     ends = []
     for label in labels:
         text = label if isinstance(label, Exact) else plainly(label)
-        if found := _BIN.fullmatch(text):
+        if found := _BIN.fullmatch(text) or _INTERVAL.fullmatch(text):
             ends += [found[1], found[2] + (found[3] or "")]
         elif found := _BELOW.fullmatch(text):
             ends += ["0", found[1]]
@@ -117,7 +162,8 @@ def _labels(cells: list[str], ends: list[Number | None], unit: str) -> list[floa
     labels: list[float | str] = []
     for cell, low, high in zip(cells, ends[::2], ends[1::2], strict=True):
         own_unit = (high and respelt(high.unit)) or unit
-        if not (low and high) or (own_unit and not readings(own_unit)):
+        has_two_units = low and high and low.unit not in ("", high.unit)
+        if not (low and high) or has_two_units or (own_unit and not readings(own_unit)):
             labels.append(str(cell))
             continue
         middle = float(f"{(low.value + high.value) / 2:.15g}")
@@ -144,14 +190,18 @@ def _values(
 def _kept(cells: list[str], labels: list[float | str], values: Floats, path: Path) -> list[int]:
     """The positions along the first axis that are no totals, and no empty open bins."""
     kept: list[int] = []
+    numbered = [position for position, label in enumerate(labels) if _is_a_value(label)]
     for position, (cell, label) in enumerate(zip(cells, labels, strict=True)):
         is_open = bool(_ABOVE.fullmatch(cell))
-        is_total = re.search(rf"{TOTALS}|^%$|^cum|^marginal", cell)
+        is_total = re.search(rf"(?i){TOTALS}|^%$|^cum|^marginal", cell)
         if is_total or ((is_open or not cell) and not values[position].any()):
             continue
         if not cell and np.allclose(values[position], values[kept].sum(axis=0), rtol=0.02):
             continue
-        if is_open or not cell:
+        if not is_open and position not in numbered and _adds_up(values, position, numbered):
+            continue
+        is_second_below = _BELOW.fullmatch(cell) and any(_BELOW.fullmatch(cells[n]) for n in kept)
+        if is_open or is_second_below or cell.lower() in ("", "nan", "inf", "infinity"):
             raise InputError(
                 f"{path.name}: the bin {cell!r} has no middle. Give it a label, or both its ends."
             )
@@ -159,6 +209,33 @@ def _kept(cells: list[str], labels: list[float | str], values: Floats, path: Pat
             raise InputError(f"{path.name}: the label {cell!r} repeats. Keep one.")
         kept.append(position)
     return kept
+
+
+def _is_a_value(label: float | str) -> bool:
+    return isinstance(label, float) or bool(re.fullmatch(r"-?[\d.]+ [^\W\d]+", label))
+
+
+def _adds_up(values: Floats, position: int, others: list[int]) -> bool:
+    """Whether a row is the sum of some others, so that it is their total under any name."""
+    total = values[others].sum(axis=0)
+    return len(others) > 1 and bool(np.allclose(values[position], total, rtol=0.02))
+
+
+def _check_title(title: str, values: Floats, path: Path) -> None:
+    """A title may say that the cells are running sums, or that the labels are no middles."""
+    steps = [np.diff(values, axis=axis) for axis in (0, 1)]
+    runs_one_way = any(step.size and ((step >= 0).all() or (step <= 0).all()) for step in steps)
+    if runs_one_way and (found := re.search(r"(?i)cumulat\w+|exceed[ae]nce", title)):
+        raise InputError(
+            f"{path.name} is headed {found[0]!r}, so its cells may be running sums. Give each "
+            "bin's own share, and remove that word."
+        )
+    if found := re.search(r"(?i)(upper|lower) (bin )?(end|edge|limit|bound)\w*", title):
+        warnings.warn(
+            f"{path.name} speaks of {found[0]!r}, and a single label is taken as a bin's middle. "
+            "Write each bin with both its ends, as 1-2.",
+            stacklevel=2,
+        )
 
 
 def _check_one_kind(columns: list[list[Number | None]], path: Path) -> None:
