@@ -7,6 +7,7 @@ so the downward ones are counted: an impulse that carries X up through r then ne
 import math
 from typing import NamedTuple
 
+from pdsweep.arrays import Row
 from pdsweep.compiling import kernel
 from pdsweep.dynamics.searching import last_at_most
 from pdsweep.solvers.exact.lone import Impacts, chance_at_top, time_past, tries_near_top
@@ -46,8 +47,13 @@ def _outruns(mean: float, std: float, hazard: float) -> float:
 
 
 @kernel
-def crossing_rate(law: Law, motion: Motion, sign: float, r: float) -> tuple[float, float, float]:
-    """The rate at which sign X crosses r in one direction, and the tail and density there."""
+def crossing_rate(
+    law: Law, rate: float, jump: Size, sign: float, r: float
+) -> tuple[float, float, float]:
+    """The rate at which sign X crosses r in one direction, and the tail and density there.
+
+    `rate` and `jump` are those of a `Motion`.
+    """
     table, distances = law.table, law.table["distance"]
     density = speed = speed_squared = mass = 0.0
     for j in range(law.parts.size):
@@ -75,8 +81,8 @@ def crossing_rate(law: Law, motion: Motion, sign: float, r: float) -> tuple[floa
     std = math.sqrt(max(speed_squared / density - mean * mean, 1e-12 * mean * mean + 1e-300))
     z = mean / std
     falling = std * math.exp(-0.5 * z * z) / math.sqrt(2 * math.pi) - mean * _normal(-z)
-    knocked_down = _outruns(-sign * motion.jump.mean, motion.jump.spread, density / mass)
-    return density * falling + motion.rate * mass * knocked_down, mass, density
+    knocked_down = _outruns(-sign * jump.mean, jump.spread, density / mass)
+    return density * falling + rate * mass * knocked_down, mass, density
 
 
 @kernel
@@ -111,7 +117,7 @@ def _chance_near_top(motion: Motion, r: float, hazard: float) -> float:
     swings, cycles = tries_near_top(impacts, side, max(r - z * std, std), z)
     # A narrow band repeats itself. It surely gives one cycle within one swing, and seldom more.
     sure = min(math.hypot(1.0, cycles / swings), z * math.sqrt(2 * math.pi))
-    fresh = _last_of_clump(motion, side, z * std, z / std)
+    fresh = _last_of_clump(impacts.background, impacts.response, side, z * std, z / std)
     tries = sure + fresh * (math.hypot(swings, cycles) - sure)
     # The best of n tries is at most n times as likely, and on average it is higher by this.
     lift = std * _mean_of_best(tries)
@@ -132,7 +138,8 @@ def _background_clumps(motion: Motion, r: float) -> float:
     beyond, density = normal_at(-z)
     crossings = density * background["slope_std"] / (background["std"] * math.sqrt(2 * math.pi))
     hazard = density / (beyond * background["std"])
-    return sides * crossings * _last_of_clump(motion, motion.side, r, hazard)
+    last = _last_of_clump(background, motion.impacts.response, motion.side, r, hazard)
+    return sides * crossings * last
 
 
 @kernel
@@ -140,12 +147,13 @@ def _counted(law: Law, motion: Motion, side: int, r: float) -> tuple[float, floa
     """Rice's count corrected for clumps, the probability of being past r, and its hazard."""
     crossings = mass = density = 0.0
     for one_side in range(UPPER if side == BOTH else side, LOWER + 1 if side == BOTH else side + 1):
-        side_rate, side_mass, side_density = crossing_rate(law, motion, 1.0 - 2 * one_side, r)
+        sign = 1.0 - 2 * one_side
+        side_rate, side_mass, side_density = crossing_rate(law, motion.rate, motion.jump, sign, r)
         crossings, mass, density = crossings + side_rate, mass + side_mass, density + side_density
     if density <= 0 or r <= 0:
         return crossings, min(mass, 1.0), 0.0
     hazard, background = density / mass, motion.impacts.background
-    crossings *= _last_of_clump(motion, side, r, hazard)
+    crossings *= _last_of_clump(background, motion.impacts.response, side, r, hazard)
     shaken = min(r, background["std"] ** 2 * hazard)
     if shaken < r:
         # A slow creep back through r is crossed many times by the background, and counts once.
@@ -156,13 +164,12 @@ def _counted(law: Law, motion: Motion, side: int, r: float) -> tuple[float, floa
 
 
 @kernel
-def _last_of_clump(motion: Motion, side: int, r: float, hazard: float) -> float:
+def _last_of_clump(background: Row, response: Row, side: int, r: float, hazard: float) -> float:
     """The chance that a peak above r is the last of its clump, because the next one falls short.
 
     Of r, the background supplies std^2 hazard and the ringing the rest. Each fades at its own pace.
     """
-    background = motion.impacts.background
-    memory, echo, std = background["memory"], motion.impacts.response["echo"], background["std"]
+    memory, echo, std = background["memory"], response["echo"], background["std"]
     if side != BOTH:  # the next peak of one sign is a whole period later
         memory, echo = memory * memory, echo * echo
     shaken = min(r, std * std * hazard)

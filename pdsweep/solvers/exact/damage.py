@@ -28,7 +28,8 @@ def tabulate(law: Law, motion: Motion, curve: Floats) -> None:
     for i in range(POINTS):
         level = law.core * math.sinh(far * (2 * i / (POINTS - 1) - 1))
         curve[LEVEL, i] = level
-        curve[RATE, i] = crossing_rate(law, motion, math.copysign(1.0, level), abs(level))[0]
+        sign = math.copysign(1.0, level)
+        curve[RATE, i] = crossing_rate(law, motion.rate, motion.jump, sign, abs(level))[0]
 
 
 @kernel

@@ -74,7 +74,11 @@ def contour_sums(
     time, speed, squared = _spread(
         nodes, size, contour.c, blur, 2 * math.pi / (contour.step * rows), rows
     )
-    unit = math.sqrt(squared.sum() / time.sum()) + 1e-300  # a pair shares its round-off
+    total_time = total_squared = 0.0
+    for row in range(rows):
+        total_time += time[row]
+        total_squared += squared[row]
+    unit = math.sqrt(total_squared / total_time) + 1e-300  # a pair shares its round-off
     for row in range(rows):
         speed[row] /= unit
     transform(time, speed, fft)

@@ -5,24 +5,39 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdsweep.arrays import Row, Rows
+from pdsweep.arrays import Floats, Row, Rows
 from pdsweep.compiling import kernel
 from pdsweep.solvers.normal import LOWEST, normal_at
 from pdsweep.solvers.occupation import Nodes
 from pdsweep.solvers.problem import BOTH, LOWER, UPPER, Size
 
 _AT_ONCE = 16  # nodes that are summed in one vectorised loop
+_H, _TIME, _SLOPE_SQUARED = range(3)
 
 
 class Impacts(NamedTuple):
-    """An impact's size is `size` times the value of one of `components`, taken by its weight."""
+    """An impact's size is `size` times the value of one of `components`, taken by its weight.
+
+    Its nodes are `packed`, since every call that is given it counts a reference to each array.
+    """
 
     size: Size
     components: Rows
-    unit_nodes: Nodes  # of h
-    nodes: Nodes  # of h times the components
+    unit_nodes: Floats  # of h
+    nodes: Floats  # of h times the components
     response: Row  # the `FACTS` of h
     background: Row  # a `BACKGROUND`
+
+
+@kernel
+def packed(nodes: Nodes) -> Floats:
+    """Some nodes as one array, whose rows are `_H`, `_TIME` and `_SLOPE_SQUARED`."""
+    rows = np.empty((3, nodes.h.size))
+    for i in range(nodes.h.size):
+        rows[_H, i] = nodes.h[i]
+        rows[_TIME, i] = nodes.time[i]
+        rows[_SLOPE_SQUARED, i] = nodes.slope_squared[i]
+    return rows
 
 
 @kernel(hot=True)
@@ -60,7 +75,7 @@ def chance_at_top(impacts: Impacts, side: int, r: float) -> float:
 def time_past(impacts: Impacts, side: int, r: float) -> float:
     """The mean time that one impact adds to that which the background spends past r."""
     (mean, spread), std = impacts.size, impacts.background["std"]
-    h, times, longest = impacts.nodes.h, impacts.nodes.time, impacts.response["duration"]
+    h, times, longest = impacts.nodes[_H], impacts.nodes[_TIME], impacts.response["duration"]
     usual, time = normal_at(-r / std)[0], 0.0
     for first in range(0, h.size, _AT_ONCE):
         centre, width = abs(mean * h[first]), math.sqrt((spread * h[first]) ** 2 + std * std)
@@ -88,13 +103,13 @@ def tries_near_top(impacts: Impacts, side: int, ringing: float, z: float) -> tup
         return 1.0, 0.0
     sign = -1.0 if (side == LOWER) != (impacts.size.mean < 0) else 1.0
     size, travel, time = ringing / extreme, 0.0, 0.0
-    for i in range(nodes.h.size):
-        depth = z * max(ringing - size * abs(nodes.h[i]), 0.0) / std
+    for i in range(nodes.shape[1]):
+        depth = z * max(ringing - size * abs(nodes[_H, i]), 0.0) / std
         if depth > 6:
             break
-        if side == BOTH or sign * nodes.h[i] > 0:
+        if side == BOTH or sign * nodes[_H, i] > 0:
             nearness = math.exp(-depth)
-            travel += nearness * size * math.sqrt(nodes.time[i] * nodes.slope_squared[i])
-            time += nearness * nodes.time[i]
+            travel += nearness * size * math.sqrt(nodes[_TIME, i] * nodes[_SLOPE_SQUARED, i])
+            time += nearness * nodes[_TIME, i]
     rising = impacts.background["slope_std"] / math.sqrt(2 * math.pi)
     return max(travel / 2 * z / std, 1.0), time * rising * z / std

@@ -11,7 +11,7 @@ from pdsweep.dynamics.response import FACTS, Response, Responses, arrays_at
 from pdsweep.dynamics.shaking import BACKGROUND
 from pdsweep.solvers.exact import campbell, crossings, damage, peaks
 from pdsweep.solvers.exact.fft import Tables, fft_tables
-from pdsweep.solvers.exact.lone import Impacts
+from pdsweep.solvers.exact.lone import Impacts, packed
 from pdsweep.solvers.law import Law, read
 from pdsweep.solvers.linear import LinearChannel
 from pdsweep.solvers.mixing import Mixing, mixed, mixing_of
@@ -85,19 +85,20 @@ def _solve(
     """Where an argument is None, the code that needs it is not even compiled."""
     runs, rates, responses, backgrounds = shared
     plain, held_system, held = new_nodes(0), -1, Resolution(0.0, 0.0)
+    no_nodes, one_component = packed(plain), _ONE_COMPONENT.copy()
     speeds = question.risks.size > 0 or curves is not None
     for n in range(runs.size):
         run = runs[n]
         system, background = run["system"], backgrounds[run["group"]]
         response = Response(*arrays_at(responses, system), responses.facts[system])
         size, facts, core = Size(run["unit"], run["blur"]), response.facts, background["std"]
-        sizes = _ONE_COMPONENT.copy()
+        sizes = one_component
         if components is not None and run["component_stop"]:
             sizes = components[run["component_first"] : run["component_stop"]]
         at_once = response.head[0]  # h(0)
         jump, first = Size(run["mean"] * at_once, run["spread"] * abs(at_once)), run["first"]
         while first < run["stop"] and rates[first] == 0:  # the rates rise
-            impacts = Impacts(size, sizes, plain, plain, facts, background)
+            impacts = Impacts(size, sizes, no_nodes, no_nodes, facts, background)
             motion = crossings.Motion(question.side, 0.0, jump, impacts)
             _read(campbell.gaussian(background), motion, mixing, question, answer, curves, first)
             first += 1
@@ -121,7 +122,7 @@ def _solve(
         nodes, own = plain, rates[first : run["stop"]]
         if components is not None and run["component_stop"]:
             nodes = times_sizes(plain, sizes, resolution)
-        impacts = Impacts(size, sizes, plain, nodes, facts, background)
+        impacts = Impacts(size, sizes, packed(plain), packed(nodes), facts, background)
         laws = campbell.laws(nodes, size, own, background, speeds, fft)
         for i in range(own.size):
             if laws.errors[i] < MASS_TOLERANCE:
