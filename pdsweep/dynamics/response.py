@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdsweep.arrays import Complexes, Floats, Row, Rows
+from pdsweep.arrays import Complexes, Floats, Ints, Row, Rows
 from pdsweep.compiling import kernel
 from pdsweep.dynamics import ringing
 from pdsweep.dynamics.forcing import Forced
@@ -67,11 +67,20 @@ def arrays_at(responses: Responses, structure: int) -> tuple[Complexes, Complexe
 
 
 def impact_responses(
-    modes: ModeTable, dof: int, quantity: str, forced: Sequence[Forced | None], rho_c: Floats
+    modes: ModeTable,
+    dof: int,
+    quantity: str,
+    forced: Sequence[Forced | None],
+    rho_c: Floats,
+    integrated: bool = True,
 ) -> Responses:
-    """`forced` is what the pulse does to each structure's modes; None for an ideal impulse."""
+    """`forced` is what the pulse does to each structure's modes; None for an ideal impulse.
+
+    Unless they are `integrated`, the `integrals` are left at 0, which will do at a rate of 0.
+    """
     start = modes.residues[:, dof] * modes.poles ** ORDER[quantity]
-    heads: list[Floats] = list(start.real.sum(axis=1, keepdims=True))
+    at_once = start.real.sum(axis=1)
+    heads: list[Floats] = list(at_once[:, None]) if any(forced) else []
     facts = np.zeros(len(start), FACTS)
     for structure, pulse in enumerate(forced):
         if pulse is not None:
@@ -83,10 +92,11 @@ def impact_responses(
             own *= pulse.final
             facts["pulse_length"][structure] = pulse.length
     facts["modes"], facts["rho_c"] = modes.counts, rho_c
-    responses = with_heads(
-        Responses(modes.poles, start, heads[0], facts, np.empty((len(start), 4))), heads
-    )
-    _measure(responses)
+    facts["head_first"] = np.arange(len(start))
+    facts["head_stop"] = facts["head_first"] + 1
+    responses = Responses(modes.poles, start, at_once, facts, np.zeros((len(start), 4)))
+    responses = with_heads(responses, heads) if heads else responses
+    _measure(responses, integrated)
     return responses
 
 
@@ -103,7 +113,7 @@ def head_step(response: Response) -> float:
 
 
 @kernel
-def _measure(responses: Responses) -> None:
+def _measure(responses: Responses, integrated: bool) -> None:
     for structure in range(responses.facts.size):
         response = Response(*arrays_at(responses, structure), responses.facts[structure])
         facts = response.facts
@@ -122,10 +132,11 @@ def _measure(responses: Responses) -> None:
         facts["extreme_time"] = max(turns[highest]["time"], turns[lowest]["time"])
         facts["echo"] = _echo(turns[_first_peak(response) :])
         facts["creep"] = _creep(response)
-        integrals = _integrals(response)
-        for n in range(4):
-            responses.integrals[structure, n] = integrals[n]
-        if not math.isnan(integrals[1]):
+        if integrated:
+            integrals = _integrals(response)
+            for n in range(4):
+                responses.integrals[structure, n] = integrals[n]
+        if not math.isnan(responses.integrals[structure, 1]):
             facts["duration"] = _duration(response, free)
 
 
@@ -211,18 +222,30 @@ def _echo(turns: Rows) -> float:
     Levels are tried down to half the largest. Crossings are counted, and not peaks, because the
     ripple on a long pulse has many peaks of one height and yet crosses a lower level only once.
     """
-    values, sizes = turns["value"], np.empty(turns.size)
-    for i in range(turns.size):
-        sizes[i] = -abs(values[i])
-    order, crossings, least = np.argsort(sizes), 1, 1.0
-    for i in order[1:]:
-        ratio = sizes[i] / sizes[order[0]]
+    values, order = turns["value"], _by_falling_size(turns)
+    crossings, least = 1, 1.0
+    for n in range(1, order.size):
+        i = order[n]
+        ratio = abs(values[i] / values[order[0]])
         least = min(least, ratio ** (1 / crossings))
         if ratio <= 0.5:
             return least
         is_trough = i > 0 and values[i - 1] / values[i] > 1
         crossings = max(crossings - 1, 1) if is_trough else crossings + 1
     return min(least, 0.5 ** (1 / crossings)) if turns.size > 1 else 0.0
+
+
+@kernel
+def _by_falling_size(turns: Rows) -> Ints:
+    """The order of some turns, by insertion: they mostly fall already, and it compiles quickly."""
+    order = np.empty(turns.size, np.int64)
+    for i in range(turns.size):
+        place = i
+        while place and abs(turns[order[place - 1]]["value"]) < abs(turns[i]["value"]):
+            order[place] = order[place - 1]
+            place -= 1
+        order[place] = i
+    return order
 
 
 @kernel

@@ -102,10 +102,10 @@ def _solve_plain(study: Study, cells: Cells, request: Request, thresholds: Float
     solved = Solved.blank(request, len(thresholds), thresholds.shape[-1])
     solved.arrays["offset"] = offsets = study.offsets(cells, request.dofs, request.quantities)
     batcher = Batcher(study, cells, request.factor, request.follows_curves)
-    is_idle = not (study.has_background or cells["rate"].any() or request.described or request.bins)
-    waiting = [] if is_idle else batcher.batches()[::-1]
+    is_at_rest = not (study.has_background or cells["rate"].any() or request.bins)
+    waiting = batcher.batches()[::-1] if request.described or not is_at_rest else []
     is_poisson = study.impulses.are_poisson(cells)
-    asked = request if is_poisson.any() else replace(request, solvers=[])
+    asked = request if is_poisson.any() and not is_at_rest else replace(request, solvers=[])
     with one_blas_thread():
         while waiting:
             rows = waiting.pop()

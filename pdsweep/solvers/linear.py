@@ -89,6 +89,8 @@ def _is_moved(std: Floats) -> np.ndarray:
 
 def forced_systems(batch: Batch) -> list[Forced | None]:
     """What the pulse does to each system's modes. The copies for several dofs share that."""
+    if not any(system.pulse.length for system in batch.systems):
+        return [None] * len(batch.systems)
     known: dict[tuple[int, int], Forced | None] = {}
     every = [(system.modes.poles, system.pulse) for system in batch.systems if system.modes]
     for poles, pulse in every:
@@ -100,12 +102,12 @@ def forced_systems(batch: Batch) -> list[Forced | None]:
 def linear_channels(batch: Batch, channels: Channels, statistic: str) -> Iterator[LinearChannel]:
     every = [system.modes for system in batch.systems if system.modes]
     modes, sizes = ModeTable.of(every), sizes_of(batch)
-    runs = sizes.runs
+    runs, is_struck = sizes.runs, bool(batch.loads.rate.any())
     forced = forced_systems(batch)
     rho_c = np.array([system.rho_c for system in batch.systems])
     shaken = backgrounds(modes, batch.system_of_group, batch.spectra, channels)
     for (dof, quantity), background in zip(channels, shaken, strict=True):
-        responses = impact_responses(modes, dof, quantity, forced, rho_c)
+        responses = impact_responses(modes, dof, quantity, forced, rho_c, is_struck)
         what = counted(statistic, responses, forced, background, batch.system_of_group)
         reached = np.isfinite(what.events.facts["duration"][runs["system"]])
         reached &= _is_moved(background["std"][runs["group"]])

@@ -71,15 +71,13 @@ def _solve(
             width = math.hypot(run["blur"], background["kick_std"] / top)
             relative = power_below(min(2 * width / scale, 0.2), math.sqrt(2))
         resolution = Resolution(relative, relative * power_below(finest / scale, 16.0))
-        if system != held_system:
+        struck = rates[run["stop"] - 1] > 0  # the rates rise. Without any, the event has no weight
+        if struck and system != held_system:
             powers = _event_integrals(event, counted.events.integrals[system], counted.discrete)
-        struck = rates[run["stop"] - 1] > 0  # the rates rise
-        if not struck:  # the event then has no weight, and the coarsest nodes will do
-            resolution = Resolution(1.0, event.facts["size"])
-        if system != held_system or resolution != held:
+        if struck and (system != held_system or resolution != held):
             nodes = _event_nodes(event, resolution, counted.discrete)
             held_system, held = system, resolution
-        if not nodes.h.size:
+        if struck and not nodes.h.size:
             continue
         folded = not counted.two_sided
         if not struck:
@@ -100,7 +98,7 @@ def _solve(
         mixture.read_cells(core, rare, run, rates, mixing, question, answer)
         for cell in range(run["first"], run["stop"]):
             for power in range(4):
-                integrals[power, cell] = powers[power]
+                integrals[power, cell] = powers[power] if struck else 0.0
 
 
 @kernel
