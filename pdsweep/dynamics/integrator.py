@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -137,7 +138,12 @@ def _averaged(pulse: Pulse, step: float) -> tuple[Floats, int]:
     """The pulse as the steps feel it, which is the second difference of a free mass's travel."""
     if not pulse.length:
         return np.zeros(2), 1
-    steps = pulse.length / step
+    return _averaged_shape(pulse.shape.tobytes(), pulse.length, step)
+
+
+@lru_cache(maxsize=32)  # since the designs of a study mostly share their pulse and their step
+def _averaged_shape(samples: bytes, length: float, step: float) -> tuple[Floats, int]:
+    pulse, steps = Pulse(np.frombuffer(samples), length), length / step
     per_step = int(np.clip(2**15 / steps, 1, 32))
     parts = (pulse.shape.size - 1) * math.ceil(
         max(2048, 2 * per_step * steps) / (pulse.shape.size - 1)

@@ -30,11 +30,15 @@ class Spectrum:
 
     def quadratures(self, poles: Complexes) -> tuple[Floats, Floats, Ints]:
         """`quadrature` for each row of `poles`, end to end; and where each begins and ends."""
-        knots, offsets = self.knots, poles.real[..., None] * _GRADED
-        if poles.shape[1] > FEW_MODES:  # past its neighbour, the neighbour's own grading takes over
+        knots, is_crowded = self.knots, poles.shape[1] > FEW_MODES
+        grades = _GRADED[::2] if is_crowded else _GRADED
+        # Edges that lie far outside the spectrum would only be clipped to its ends.
+        farthest = 4 * poles.imag.max(initial=knots[-1]) / np.abs(poles.real).min(initial=np.inf)
+        offsets = poles.real[..., None] * grades[np.abs(grades) <= farthest]
+        if is_crowded:  # past its neighbour, the neighbour's own grading takes over
             centres = np.sort(np.c_[poles.imag, np.tile(knots[[0, -1]], (len(poles), 1))])
             reach = np.diff(centres).max(axis=1)[:, None, None]
-            offsets = offsets.clip(-reach, reach)[..., ::2]
+            offsets = offsets.clip(-reach, reach)
         extra = (poles.imag[..., None] + offsets).reshape(len(poles), -1).clip(knots[0], knots[-1])
         edges = np.sort(np.hstack([np.broadcast_to(knots, (len(poles), knots.size)), extra]))
         widths = np.diff(edges)

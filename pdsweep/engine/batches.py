@@ -10,6 +10,7 @@ from pdsweep.arrays import Floats, Ints
 from pdsweep.dynamics.batch import Batch, Loads, System
 from pdsweep.dynamics.mechanics import Mechanics
 from pdsweep.dynamics.modes import Modes
+from pdsweep.dynamics.pulse import IMPULSE, Pulse
 from pdsweep.dynamics.sizes import DISTRIBUTIONS, FIXED_SPREADS, STEADY, Intensity
 from pdsweep.dynamics.spectrum import Spectrum
 from pdsweep.model.space import Cells, each_cell, some_cells
@@ -73,21 +74,15 @@ class Batcher:
         _, new_systems, system_of_group = np.unique(
             self._system[rows[firsts]], return_index=True, return_inverse=True
         )
-        groups = each_cell(some_cells(self.cells, rows[firsts]))
-        systems = self._systems(some_cells(self.cells, rows[firsts[new_systems]]))
-        each = zip(groups, system_of_group.tolist(), strict=True)
-        spectra, units = zip(*(self._background(at, systems[n]) for at, n in each), strict=True)
-        per_size = [self.study.impulses.impulse_per_size(at, self._forced) for at in groups]
-        intensity = self.study.intensity.at(groups[0]) if self.study.intensity else STEADY
-        return Batch(
-            systems=systems,
-            system_of_group=system_of_group,
-            spectra=list(spectra),
-            group_of_cell=group_of_cell,
-            loads=self._loads(
-                rows, self._factor * np.multiply(units, per_size)[group_of_cell], intensity
-            ),
-        )
+        groups = some_cells(self.cells, rows[firsts])
+        systems = self._systems(some_cells(groups, new_systems))
+        spectra, units = self._backgrounds(groups, [systems[n] for n in system_of_group.tolist()])
+        per_size = self.study.impulses.impulse_per_size(groups, self._forced)
+        (first,) = each_cell(some_cells(groups, [0]))
+        intensity = self.study.intensity.at(first) if self.study.intensity else STEADY
+        scale = (self._factor * units * per_size)[group_of_cell]
+        loads = self._loads(rows, scale, intensity)
+        return Batch(systems, system_of_group, spectra, group_of_cell, loads)
 
     def _loads(self, rows: Ints, scale: Floats, intensity: Intensity) -> Loads:
         """`scale` turns the study's sizes into impulses on the right-hand side."""
@@ -112,41 +107,56 @@ class Batcher:
         )
 
     def _systems(self, cells: Cells) -> list[System]:
-        structure, forced, each = self.study.structure, self._forced, each_cell(cells)
+        structure, forced = self.study.structure, self._forced
         mechanics: list[Callable[[], Mechanics]] = [
-            partial(structure.mechanics, at, forced) for at in each
+            partial(self._mechanics, cells, n) for n in range(cells["rate"].size)
         ]
         modes: Sequence[Modes | None]
         if self._is_stepped:  # every method asks again, and finding its rest is a search
             mechanics = list(map(cache, mechanics))
             modes = [
                 None if own().nonlinear_links else structure.modes(at, forced)
-                for at, own in zip(each, mechanics, strict=True)
+                for at, own in zip(each_cell(cells), mechanics, strict=True)
             ]
         else:
             modes = structure.modes_of_cells(cells, forced)
-        systems = []
-        for own_modes, own_mechanics, at in zip(modes, mechanics, each, strict=True):
-            pulse = self.study.impulses.pulse_at(at)
-            of_the_mean = pulse.for_size(self._mean_impulse(at)) if pulse.free_fall else pulse
-            systems.append(System(own_modes, own_mechanics, of_the_mean, at["rho_c"], pulse))
-        return systems
+        of_the_mean, of_each = self._pulses(cells)
+        return list(map(System, modes, mechanics, of_the_mean, cells["rho_c"].tolist(), of_each))
 
-    def _mean_impulse(self, at: Mapping[str, float]) -> float:
+    def _mechanics(self, cells: Cells, row: int) -> Mechanics:
+        (at,) = each_cell(some_cells(cells, [row]))
+        return self.study.structure.mechanics(at, self._forced)
+
+    def _pulses(self, cells: Cells) -> tuple[list[Pulse], list[Pulse]]:
+        """In each cell, the pulse of the mean impact, and that which simulation gives to each."""
         impulses = self.study.impulses
-        size = min(abs(at[impulses.size_key]), at.get("largest", math.inf))
-        return self._factor * size * impulses.impulse_per_size(at, self._forced)
+        if impulses.pulse_length is None:
+            ideal = [IMPULSE] * cells["rate"].size
+            return ideal, ideal
+        of_each = [impulses.pulse_at(at) for at in each_cell(cells)]
+        if not impulses.falls_freely:
+            return of_each, of_each
+        sizes = np.minimum(np.abs(cells[impulses.size_key]), cells.get("largest", math.inf))
+        sizes = self._factor * sizes * impulses.impulse_per_size(cells, self._forced)
+        return list(map(Pulse.for_size, of_each, sizes.tolist())), of_each
 
-    def _background(self, at: Mapping[str, float], system: System) -> tuple[Spectrum, float]:
-        """The load's spectrum, and the unit in which the impulses are given."""
+    def _backgrounds(self, groups: Cells, systems: list[System]) -> tuple[list[Spectrum], Floats]:
+        """Each group's spectrum, and the unit in which its impulses are given."""
         if not self._is_shaken:
-            return self._faint(at, system), 1.0
-        if (key := tuple(at[name] for name in self._shaking)) not in self._spectra:
-            background = self.study.background
-            unit = background.base_velocity_std(at) if self.study.impulses.relative else 1.0
-            load = background.load(at)
-            self._spectra[key] = load if self._factor == 1 else load.times(self._factor), unit
-        return self._spectra[key]
+            return list(map(self._faint, each_cell(groups), systems)), np.ones(len(systems))
+        columns = [groups[name].tolist() for name in self._shaking]
+        keys = list(zip(*columns, strict=True)) or [()] * len(systems)
+        for row, key in enumerate(keys):
+            if key not in self._spectra:
+                self._spectra[key] = self._background(each_cell(some_cells(groups, [row]))[0])
+        spectra, units = zip(*map(self._spectra.__getitem__, keys), strict=True)
+        return list(spectra), np.array(units)
+
+    def _background(self, at: Mapping[str, float]) -> tuple[Spectrum, float]:
+        background = self.study.background
+        unit = background.base_velocity_std(at) if self.study.impulses.relative else 1.0
+        load = background.load(at)
+        return load if self._factor == 1 else load.times(self._factor), unit
 
     def _faint(self, at: Mapping[str, float], system: System) -> Spectrum:
         """Every solver measures the response in stds of the background, so it needs some."""

@@ -281,8 +281,8 @@ class Impulses(Section):
             return pulse._replace(free_fall=GRAVITY)
         return pulse.after_fall(at["fall_length"]) if at.get("fall_length") else pulse
 
-    def impulse_per_size(self, at: Mapping[str, float], forced: bool) -> float:
-        """The impulse on the right-hand side for a size of 1."""
+    def impulse_per_size(self, at: Mapping[str, Any], forced: bool) -> Any:
+        """The impulse on the right-hand side for a size of 1, in one cell or in many."""
         if self.amplitude is None:
             return 1.0
         # A base that accelerates upwards loads the mass, relative to it, downwards.

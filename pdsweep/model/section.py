@@ -5,6 +5,7 @@ import itertools
 import reprlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cache
 from inspect import Parameter, Signature
 from typing import Annotated, Any, ClassVar, Self
 
@@ -111,6 +112,7 @@ class Section(BaseModel, **_OPTIONS):
         return faults
 
     @classmethod
+    @cache
     def marks(cls) -> dict[str, Dimensioned]:
         fields = cls.model_fields.items()
         return {

@@ -131,18 +131,25 @@ class Sections(Section):
     @cached_property
     def swept(self) -> dict[str, Section]:
         """The sections that may have parameters."""
-        return {name: part for name in SECTIONS if (part := self.given().get(name))}
+        given = self.given()
+        return {name: given[name] for name in SECTIONS if given.get(name)}
 
     def owner(self, name: str) -> str:
         """The section to which a parameter belongs."""
-        if name in ("design_row", "case_row"):
-            return "structure" if name == "design_row" else "background"
+        if name not in self._owners:
+            raise InputError(
+                f"{name} is not a parameter of this study. {suggest(name, self.described)}"
+            )
+        return self._owners[name]
+
+    @cached_property
+    def _owners(self) -> dict[str, str]:
+        """Of two sections that have a key, the first owns it."""
+        owners = {"design_row": "structure", "case_row": "background"}
         for part, section in (self.swept | {"impulses": self.impulses}).items():
-            if name in type(section).model_fields or name in section.extra_axes():
-                return part
-        raise InputError(
-            f"{name} is not a parameter of this study. {suggest(name, self.described)}"
-        )
+            keys = (*type(section).model_fields, *section.extra_axes())
+            owners = dict.fromkeys(keys, part) | owners
+        return owners
 
     @cached_property
     def described(self) -> dict[str, Sweepable]:
