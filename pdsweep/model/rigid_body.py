@@ -197,6 +197,12 @@ class RigidBody(Factors, Structure):
     def _known(self) -> dict[Any, Any]:
         return {}
 
+    def along(self, direction: str) -> Self:
+        """The same body, loaded along an axis. The two share what they find of their rest."""
+        body = self.model_copy(update={"direction": direction})
+        vars(body)["_known"] = self._known
+        return body
+
     def _remembered(self, find: Callable[..., T], at: Mapping[str, float], *more: Any) -> T:
         """What a method finds at a cell. Every measure of every case asks for the same."""
         own = ((name, at[name]) for name in type(self).model_fields if name in at)
@@ -282,22 +288,25 @@ class RigidBody(Factors, Structure):
         return np.asarray(np.eye(6)[AXES.index(self.direction)] * (1.0 if forced else at["mass"]))
 
     def modes(self, at: Mapping[str, float], forced: bool = False) -> Modes:
-        return self._remembered(self._modes, at, forced)
+        return self._remembered(self._modes, at, tuple(self._load(at, forced)))
 
-    def _modes(self, at: Mapping[str, float], forced: bool) -> Modes:
+    def _modes(self, at: Mapping[str, float], load: tuple[float, ...]) -> Modes:
         springs = self._by_dof(self.statics(at).springs)
-        return self._modes_of(self._reported, springs, at, forced)
+        return self._modes_of(self._reported, springs, at, np.array(load))
 
     def _modes_of(
-        self, rows: Floats, springs: Floats, at: Mapping[str, float], forced: bool
+        self, rows: Floats, springs: Floats, at: Mapping[str, float], load: Floats
     ) -> Modes:
-        body, load = self.body(at), self._load(at, forced)
+        body = self.body(at)
         return body_modes(body.frequencies, body.shapes, body.ratios, load, rows, springs)
 
     def strain_modes(self, at: Mapping[str, float], forced: bool) -> Modes:
         """Those of its three rotations; and then, if it has curves, of each spring's stretch."""
+        return self._remembered(self._strain_modes, at, tuple(self._load(at, forced)))
+
+    def _strain_modes(self, at: Mapping[str, float], load: tuple[float, ...]) -> Modes:
         rows = np.vstack([np.eye(6)[3:], *[self._mounts] * self.is_curved])
-        return self._modes_of(rows, np.zeros(len(rows)), at, forced)
+        return self._modes_of(rows, np.zeros(len(rows)), at, np.array(load))
 
     def at_rest(self, cells: Cells) -> tuple[Floats, Floats]:
         rests = [self.statics(at) for at in each_cell(cells)]

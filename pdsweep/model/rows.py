@@ -18,6 +18,7 @@ from pdsweep.model.intensity import Intensity
 from pdsweep.model.kinds import BACKGROUNDS, STRUCTURES, build
 from pdsweep.model.output import Output
 from pdsweep.model.parameters import Along, Sweepable, as_labels, describe, every, is_swept
+from pdsweep.model.rigid_body import RigidBody
 from pdsweep.model.section import Section, frozen
 from pdsweep.model.structures import Structure
 from pdsweep.words import choose_for, suggest
@@ -191,9 +192,9 @@ class Rows:
     def sections_of(self, design: str, case: str) -> dict[str, Any]:
         structure, load = self.designs[design].structure, self.cases[case]
         if load.direction:
-            if structure.kind != "rigid-body":
+            if not isinstance(structure, RigidBody):
                 raise InputError('direction is that of kind = "rigid-body". Remove it.')
-            structure = structure.replace(direction=load.direction)
+            structure = structure.along(load.direction)
         return {"structure": structure, **dict(zip(_LOADS, load, strict=False))}
 
 
