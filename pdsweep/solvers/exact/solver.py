@@ -39,9 +39,9 @@ def solve(channel: LinearChannel, question: Question) -> Answer:
     if asked or question.exponent or not np.isnan(question.thresholds).all():
         sizes, mixing = channel.sizes, mixing_of(loads.intensity)
         shared = Shared(channel.runs, loads.rate, channel.responses, channel.backgrounds)
-        curves = np.full((loads.rate.size, 2, damage.POINTS), np.nan) if question.exponent else None
+        curves = np.full((loads.rate.size if question.exponent else 0, 2, damage.POINTS), np.nan)
         _solve(shared, sizes.components, mixing, fft_tables(), question, answer, curves)
-        if curves is not None:
+        if question.exponent:
             steady = damage.damage_rates(curves, question.exponent)
             answer.damage_rate[:] = steady * loads.intensity.mean_power(question.exponent)
             loose = damage.is_loose(channel, steady, question.exponent)
@@ -62,7 +62,8 @@ def compile_for(*, any_size: bool, steady: bool) -> None:
     components = np.empty(0, COMPONENT) if any_size else None
     mixing = None if steady else Mixing(none, none, 0.0, 1)
     question = Question(none, no_rows, no_rows, none, 1.0, none)
-    _solve(shared, components, mixing, fft_tables(), question, Answer.blank(question), None)
+    answer, curves = Answer.blank(question), np.empty((0, 0, 0))
+    _solve(shared, components, mixing, fft_tables(), question, answer, curves)
 
 
 class Shared(NamedTuple):
@@ -80,13 +81,13 @@ def _solve(
     fft: Tables,
     question: Question,
     answer: Answer,
-    curves: Floats | None,
+    curves: Floats,
 ) -> None:
     """Where an argument is None, the code that needs it is not even compiled."""
     runs, rates, responses, backgrounds = shared
     plain, held_system, held = new_nodes(0), -1, Resolution(0.0, 0.0)
     no_nodes, one_component = packed(plain), _ONE_COMPONENT.copy()
-    speeds = question.risks.size > 0 or curves is not None
+    speeds = question.risks.size > 0 or curves.size > 0
     for n in range(runs.size):
         run = runs[n]
         system, background = run["system"], backgrounds[run["group"]]
@@ -138,11 +139,11 @@ def _read(
     mixing: Mixing | None,
     question: Question,
     answer: Answer,
-    curves: Floats | None,
+    curves: Floats,
     cell: int,
 ) -> None:
     read(law if mixing is None else mixed(law, mixing), question, answer, cell)
-    if curves is not None:
+    if curves.size:
         damage.tabulate(law, motion, curves[cell])
     if question.risks.size:
         peaks.read(law, motion, mixing, question, answer, cell)
