@@ -116,7 +116,7 @@ def _placed(study: Sections, table: ShareTable) -> tuple[list[str], list[Any], A
     try:
         dims = axes_of(table, study.space.axes, partial(_labels_in_si, study))
     except ValueError as error:
-        raise InputError(f"shares: {error} Each of its axes must be swept.") from None
+        raise InputError(f"shares: {error}") from None
     labels = [given or written[dim] for dim, given in zip(dims, table["labels"], strict=True)]
     if np.shape(table["values"]) != tuple(map(len, labels)):
         raise InputError(f"shares: give one for each label of {' and '.join(dims)}.")

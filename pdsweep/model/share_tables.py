@@ -96,7 +96,8 @@ def axes_of(
     if len(fitting) != 1:
         raise ValueError(
             "the table's rows and columns must hold the labels of the study's axes, in just one "
-            f"way. Align them, and name its index after the rows' axis: one of {', '.join(axes)}."
+            "way. Sweep each of its axes over those, and name its index after the rows' axis: "
+            f"one of {', '.join(axes)}."
         )
     return fitting[0]
 
