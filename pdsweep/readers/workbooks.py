@@ -17,6 +17,7 @@ from pdsweep.words import choose_for
 
 SMALL = 4 * MB  # of XML. A larger workbook is a logger's, and its cells alone are read
 MOST_MERGED = 100_000  # cells
+MARKED_COLUMNS = 32  # the first of a sheet, in which a line through a cell is looked for
 Rows = list[list[str]]
 
 
@@ -45,6 +46,8 @@ def sheet_rows(data: bytes, path: Path, sheet: str | None) -> Rows:
     xml = _xml_if_small(data)
     if re.search(rb"<(\w+:)?f[ >]", xml):
         _check_formulas(_open(data, data_only=False)[name], book[name], path)
+    if re.search(rb"<(\w+:)?(strike\b|row [^>]*hidden=[\"'](1|true))", xml):
+        _warn_of_withdrawn_rows(_open(data, read_only=False)[name], len(pages[name]), path)
     ranges = _merged_ranges(data, xml, name, path)
     return _unmerged(pages[name], ranges) if ranges else pages[name]
 
@@ -125,6 +128,23 @@ def _check_formulas(page: Any, page_of_values: Any, path: Path) -> None:
                     f"{path.name}: cell {cell.coordinate} is a formula with no value. Open the "
                     "workbook in a spreadsheet, and save it."
                 )
+
+
+def _warn_of_withdrawn_rows(page: Any, count: int, path: Path) -> None:
+    """A row that is hidden or struck through may have been withdrawn, or only filtered out."""
+    withdrawn = []
+    for number, row in enumerate(page.iter_rows(max_row=count, max_col=MARKED_COLUMNS), 1):
+        filled = [cell for cell in row if cell.value is not None]
+        is_struck = any(cell.font.strike for cell in filled)
+        if filled and (is_struck or page.row_dimensions[number].hidden):
+            withdrawn.append(number)
+    if withdrawn:
+        others = f", like {len(withdrawn) - 1} more" if withdrawn[1:] else ""
+        warnings.warn(
+            f"{path.name}: row {withdrawn[0]} is hidden or struck through{others}, and is read all "
+            "the same. If it is withdrawn, delete it.",
+            stacklevel=1,
+        )
 
 
 def _merged_ranges(data: bytes, xml: bytes, sheet: str, path: Path) -> list[Any]:

@@ -414,3 +414,20 @@ def test_a_period_of_no_stated_kind_is_marked(tmp_path):
 
 def test_an_open_first_bin_starts_at_zero(tmp_path):
     assert read_scatter(file(tmp_path, "Hs/Tp,5\n<1,3\n1-2,4"))["labels"][0] == [0.5, 1.5]
+
+
+@pytest.mark.parametrize("is_hidden", [True, False])
+def test_a_withdrawn_row_of_a_workbook_is_read_with_a_warning(is_hidden, tmp_path):
+    book = openpyxl.Workbook()
+    for row in [["Part", "Stiffness (N/mm)"], ["A", 45], ["B", 90]]:
+        book.active.append(row)
+    book.active.row_dimensions[3].hidden = is_hidden
+    book.active["A3"].font = openpyxl.styles.Font(strike=not is_hidden)
+    book.save(tmp_path / "parts.xlsx")
+    with pytest.warns(UserWarning, match="row 3 is hidden or struck through"):
+        study = ps.Study(
+            structure={"mass": 10, "damping_ratio": 0.1},
+            background=ps.Jonswap(hs=1, tp=6),
+            designs=tmp_path / "parts.xlsx",
+        )
+    assert list(study.rows.designs) == ["A", "B"]
