@@ -1,9 +1,10 @@
-"""Speed-ups over another checkout, on one core. The two take turns, each in a process of its own.
+"""Speed-ups over another checkout, on one core. They take turns, each in a process of its own.
 
 python benchmarks/releases.py OTHER_CHECKOUT [ROW ...]
 """
 
 import os
+import resource
 import subprocess
 import sys
 import tempfile
@@ -150,37 +151,47 @@ ROWS = {
 }
 
 
-def serve():
-    """Time each row that is named on standard input."""
+def serve(name):
+    """Time a row for each number of threads on standard input, and give the memory so far."""
     warnings.simplefilter("ignore")
     warnings.filterwarnings("error", ".* cells failed")  # which would be quick
-    with threadpool_limits(1), dask.config.set(scheduler="synchronous", num_workers=1):
-        for line in sys.stdin:
-            print(seconds(ROWS[line.strip()](), 1), flush=True)
+    for line in sys.stdin:
+        threads = int(line)
+        scheduler = "threads" if threads > 1 else "synchronous"
+        with threadpool_limits(1), dask.config.set(scheduler=scheduler, num_workers=threads):
+            taken = seconds(ROWS[name](), 1)
+        print(taken, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3, flush=True)
+
+
+def server(checkout, name):
+    return subprocess.Popen(
+        [sys.executable, __file__, "--serve", name],
+        env=os.environ | {"PYTHONPATH": str(checkout)},
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
+    )
+
+
+def measured(child, threads=1):
+    """The seconds that the child's row takes, and the child's peak memory in MB."""
+    print(threads, file=child.stdin, flush=True)
+    return [float(word) for word in child.stdout.readline().split()]
 
 
 def main(other, *names):
-    children = [
-        subprocess.Popen(
-            [sys.executable, __file__, "--serve"],
-            env=os.environ | {"PYTHONPATH": str(checkout)},
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            text=True,
-        )
-        for checkout in (HERE, other)
-    ]
-
-    def timed(child, name):
-        print(name, file=child.stdin, flush=True)
-        return float(child.stdout.readline())
-
-    for name in names or ROWS:  # the first round may compile
-        ours, theirs = np.min(
-            [[timed(child, name) for child in children] for _ in range(3)], axis=0
-        )
+    """A row that has to compile shows the compiler's memory, so run it again for its own."""
+    for name in names or ROWS:
+        with server(HERE, name) as here, server(other, name) as there:
+            rounds = [[measured(here), measured(there)] for _ in range(3)]
+            (ours, our_memory), (theirs, their_memory) = np.min(rounds, axis=0)
+            on_two = min(measured(here, threads=2)[0] for _ in range(3))
         show(f"{name}: {ours:.3g} s against {theirs:.3g} s", f"{theirs / ours:.2f}")
+        show(
+            f"  {our_memory:.0f} MB against {their_memory:.0f} MB; two threads over one",
+            f"{ours / on_two:.2f}",
+        )
 
 
 if __name__ == "__main__":
-    serve() if sys.argv[1] == "--serve" else main(*sys.argv[1:])
+    serve(sys.argv[2]) if sys.argv[1] == "--serve" else main(*sys.argv[1:])
