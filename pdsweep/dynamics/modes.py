@@ -77,18 +77,6 @@ def oscillator_modes(damping: float, stiffness: float, gains: Sequence[float] = 
     return Modes(rows[0], rows[2:], rows[1])
 
 
-def ringing_modes(damping: Floats, stiffness: Floats, gains: Floats) -> list[Modes | None]:
-    """`oscillator_modes` of many, with gains (oscillator, dof); None where one does not ring."""
-    half = damping / 2
-    rings = half * half - stiffness < -1e-10 * stiffness
-    frequency = np.sqrt(np.where(rings, stiffness - half * half, 1.0))
-    poles, drive = (1j * frequency - half)[:, None], (-1j / frequency)[:, None]
-    each = zip(poles, gains[..., None] * drive[:, None], drive, rings.tolist(), strict=True)
-    return [
-        Modes(pole, residues, own) if ringing else None for pole, residues, own, ringing in each
-    ]
-
-
 def superposed(frequencies: Floats, ratios: Floats, participation: Floats, shapes: Floats) -> Modes:
     """Independent modes q'' + 2 ratio w q' + w^2 q = participation load, seen through `shapes`."""
     single = [
@@ -123,3 +111,30 @@ class ModeTable(NamedTuple):
             residues[rows, :-1, :count] = [modes.residues for modes in alike]
             residues[rows, -1, :count] = [modes.drive for modes in alike]
         return cls(poles, residues, counts)
+
+    @classmethod
+    def of_oscillators(cls, damping: Floats, stiffness: Floats, gains: Floats) -> "ModeTable":
+        """`oscillator_modes` of many, with gains (oscillator, dof). Those that ring go at once."""
+        half = damping / 2
+        rings = half * half - stiffness < -1e-10 * stiffness
+        counts = np.where(rings, 1, 2)
+        frequency = np.sqrt(np.where(rings, stiffness - half * half, 1.0))
+        poles = np.repeat((1j * frequency - half)[:, None], counts.max(), axis=1)
+        drives = np.zeros(poles.shape, complex)
+        drives[:, 0] = -1j / frequency
+        for n in np.flatnonzero(~rings):
+            poles[n], _, drives[n] = oscillator_modes(damping[n], stiffness[n])
+        with_drive = np.c_[gains, np.ones(len(gains))]
+        return cls(poles, with_drive[..., None] * drives[:, None], counts)
+
+    def at(self, structure: int) -> Modes:
+        """The modes of one structure, without the padding."""
+        count = self.counts[structure]
+        residues = np.ascontiguousarray(self.residues[structure, :, :count])
+        return Modes(self.poles[structure, :count], residues[:-1], residues[-1])
+
+    def side_by_side(self, rows: Sequence[Sequence[int]]) -> "ModeTable":
+        """All the structures once for each list of `rows`, which are the dofs that it reports."""
+        residues = [self.residues[:, [*kept, DRIVE]] for kept in rows]
+        poles, counts = np.tile(self.poles, (len(rows), 1)), np.tile(self.counts, len(rows))
+        return ModeTable(poles, np.concatenate(residues), counts)

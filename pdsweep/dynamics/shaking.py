@@ -46,15 +46,29 @@ def backgrounds(
             poles, own = (
                 np.ascontiguousarray(one[rows, ..., :count]) for one in (modes.poles, residues)
             )
-            found[:, groups] = _integrate(poles, own, powers, *spectrum.quadratures(poles))
+            found[:, groups] = _integrate(poles, own, powers, *_quadratures(spectrum, poles))
     found["kick_std"] = found["std"][-1]
     return found[:-1]
+
+
+def _quadratures(spectrum: Spectrum, poles: Complexes) -> tuple[Floats, Floats, Ints]:
+    """Frequencies, their variances, and the first and the stop of those for each row of `poles`.
+
+    The copies of a structure for its several dofs have the same poles, and so share theirs.
+    """
+    distinct, places = poles, np.arange(len(poles))
+    if poles.shape[1] > 1:
+        known: dict[bytes, int] = {}
+        places = np.array([known.setdefault(row.tobytes(), len(known)) for row in poles])
+        distinct = poles[np.unique(places, return_index=True)[1]]
+    omega, variance, bounds = spectrum.quadratures(distinct)
+    return omega, variance, np.column_stack([bounds[places], bounds[places + 1]])
 
 
 def first_dof_stds(modes: ModeTable, spectrum: Spectrum) -> Floats:
     """Of the first reported dof's displacement, in each of a few structures."""
     residues, power = np.ascontiguousarray(modes.residues[:, :1]), np.zeros(1, int)
-    return _integrate(modes.poles, residues, power, *spectrum.quadratures(modes.poles))["std"][0]
+    return _integrate(modes.poles, residues, power, *_quadratures(spectrum, modes.poles))["std"][0]
 
 
 @kernel(hot=True)
@@ -68,7 +82,7 @@ def _integrate(
 ) -> Rows:
     found = np.zeros((powers.size, len(poles)), BACKGROUND)
     for group in range(len(poles)):
-        first, stop = bounds[group], bounds[group + 1]
+        first, stop = bounds[group, 0], bounds[group, 1]
         for channel in range(powers.size):
             power = _gain_squared(poles[group], residues[group, channel], omega[first:stop])
             _describe(

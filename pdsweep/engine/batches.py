@@ -1,15 +1,15 @@
 """From cells' parameters to batches of numbers, ordered so that each piece of work is done once."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import cache, partial
 
 import numpy as np
 
 from pdsweep.arrays import Floats, Ints
-from pdsweep.dynamics.batch import Batch, Loads, System
+from pdsweep.dynamics.batch import Batch, Loads, System, Systems
 from pdsweep.dynamics.mechanics import Mechanics
-from pdsweep.dynamics.modes import Modes
+from pdsweep.dynamics.modes import ModeTable
 from pdsweep.dynamics.pulse import IMPULSE, Pulse
 from pdsweep.dynamics.sizes import DISTRIBUTIONS, FIXED_SPREADS, STEADY, Intensity
 from pdsweep.dynamics.spectrum import Spectrum
@@ -76,7 +76,7 @@ class Batcher:
         )
         groups = some_cells(self.cells, rows[firsts])
         systems = self._systems(some_cells(groups, new_systems))
-        spectra, units = self._backgrounds(groups, [systems[n] for n in system_of_group.tolist()])
+        spectra, units = self._backgrounds(groups, systems, system_of_group)
         per_size = self.study.impulses.impulse_per_size(groups, self._forced)
         (first,) = each_cell(some_cells(groups, [0]))
         intensity = self.study.intensity.at(first) if self.study.intensity else STEADY
@@ -106,22 +106,17 @@ class Batcher:
             gap_variation=cells["gap_variation"],
         )
 
-    def _systems(self, cells: Cells) -> list[System]:
-        structure, forced = self.study.structure, self._forced
-        mechanics: list[Callable[[], Mechanics]] = [
-            partial(self._mechanics, cells, n) for n in range(cells["rate"].size)
-        ]
-        modes: Sequence[Modes | None]
-        if self._is_stepped:  # every method asks again, and finding its rest is a search
-            mechanics = list(map(cache, mechanics))
-            modes = [
-                None if own().nonlinear_links else structure.modes(at, forced)
-                for at, own in zip(each_cell(cells), mechanics, strict=True)
-            ]
-        else:
-            modes = structure.modes_of_cells(cells, forced)
+    def _systems(self, cells: Cells) -> Systems:
+        mechanics: Callable[[int], Mechanics] = partial(self._mechanics, cells)
+        structure, modes = self.study.structure, None
+        if not self._is_stepped:
+            modes = structure.modes_of_cells(cells, self._forced)
+        else:  # every method asks again, and finding its rest is a search
+            mechanics, (at,) = cache(mechanics), each_cell(cells)
+            if not mechanics(0).nonlinear_links:
+                modes = ModeTable.of([structure.modes(at, self._forced)])
         of_the_mean, of_each = self._pulses(cells)
-        return list(map(System, modes, mechanics, of_the_mean, cells["rho_c"].tolist(), of_each))
+        return Systems(modes, mechanics, of_the_mean, cells["rho_c"], of_each)
 
     def _mechanics(self, cells: Cells, row: int) -> Mechanics:
         (at,) = each_cell(some_cells(cells, [row]))
@@ -140,12 +135,15 @@ class Batcher:
         sizes = self._factor * sizes * impulses.impulse_per_size(cells, self._forced)
         return list(map(Pulse.for_size, of_each, sizes.tolist())), of_each
 
-    def _backgrounds(self, groups: Cells, systems: list[System]) -> tuple[list[Spectrum], Floats]:
+    def _backgrounds(
+        self, groups: Cells, systems: Systems, system_of_group: Ints
+    ) -> tuple[list[Spectrum], Floats]:
         """Each group's spectrum, and the unit in which its impulses are given."""
         if not self._is_shaken:
-            return list(map(self._faint, each_cell(groups), systems)), np.ones(len(systems))
+            pairs = zip(each_cell(groups), system_of_group, strict=True)
+            return [self._faint(at, systems[n]) for at, n in pairs], np.ones(system_of_group.size)
         columns = [groups[name].tolist() for name in self._shaking]
-        keys = list(zip(*columns, strict=True)) or [()] * len(systems)
+        keys = list(zip(*columns, strict=True)) or [()] * system_of_group.size
         for row, key in enumerate(keys):
             if key not in self._spectra:
                 self._spectra[key] = self._background(each_cell(some_cells(groups, [row]))[0])

@@ -153,11 +153,9 @@ def _leave_at_rest(solved: Solved, side: str, thresholds: Floats) -> None:
 
 
 def _weighted(batch: Batch, dof: int, quantity: str, weighting: str) -> Channel:
-    systems = [
-        system._replace(modes=system.modes and weighted(system.modes, dof, quantity, weighting))
-        for system in batch.systems
-    ]
-    return next(linear_channels(batch._replace(systems=systems), [(0, "displacement")], "value"))
+    every = [system.modes for system in batch.systems if system.modes]
+    batch = batch.with_modes([weighted(modes, dof, quantity, weighting) for modes in every])
+    return next(linear_channels(batch, [(0, "displacement")], "value"))
 
 
 class Asked(NamedTuple):
@@ -175,7 +173,7 @@ def channels_of(study: Study, batch: Batch, request: Request) -> Iterator[Asked]
     """The dofs of a small linear structure go side by side. Any other is done one dof at a time."""
     count, quantities = batch.loads.rate.size, len(request.quantities)
     channels = study.channels(request.dofs, request.quantities)
-    is_linear = batch.systems[0].modes is not None
+    is_linear = batch.systems.modes is not None
     may_be_still = isinstance(study.structure, RigidBody) and (is_linear or len(request.dofs) > 1)
     cells, copies = np.arange(count), 1
     if is_linear and len(request.dofs) > 1 and study.structure.dof_count <= FEW_DOFS:
@@ -193,7 +191,7 @@ def channels_of(study: Study, batch: Batch, request: Request) -> Iterator[Asked]
 def _each_channel(
     study: Study, batch: Batch, channels: Channels, weighting: str | None
 ) -> Iterator[Channel]:
-    if not batch.systems[0].modes:
+    if not batch.systems.modes:
         from pdsweep.solvers.nonlinear import nonlinear_channels  # SciPy's root finders load slowly
 
         return nonlinear_channels(batch, channels, weighting)
@@ -205,7 +203,7 @@ def _each_channel(
 def _solve_batch(
     study: Study, batch: Batch, request: Request, thresholds: Floats, solved: Solved, among: Ints
 ) -> None:
-    arrays, linear = solved.arrays, batch.systems[0].modes is not None
+    arrays, linear = solved.arrays, batch.systems.modes is not None
     probabilities, risks = np.array(request.probabilities, float), np.array(request.risks, float)
     with_peak = [name for name in SOLVERS if SOLVERS[name].gives_peak and name in request.solvers]
     peak_solver, side = with_peak[0] if with_peak else None, SIDES.index(request.side)

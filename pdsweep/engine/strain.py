@@ -92,11 +92,8 @@ def _batches(study: Study, cells: Cells, factor: float) -> Iterator[tuple[Ints, 
     for rows in batcher.batches():
         batch = batcher.batch(rows)
         firsts = rows[np.unique(batch.system_of_cell, return_index=True)[1]]
-        systems = [
-            system._replace(modes=_body_of(study).strain_modes(each[first], study.forced))
-            for system, first in zip(batch.systems, firsts, strict=True)
-        ]
-        yield rows, batch._replace(systems=systems)
+        modes = [_body_of(study).strain_modes(each[first], study.forced) for first in firsts]
+        yield rows, batch.with_modes(modes)
 
 
 def _strain(study: Study, cells: Cells, travels: Floats) -> Strain:

@@ -12,12 +12,12 @@ from pydantic import PlainValidator, create_model, model_validator
 
 from pdsweep.arrays import Floats
 from pdsweep.dynamics.mechanics import Mechanics
-from pdsweep.dynamics.modes import Modes, oscillator_modes, ringing_modes
+from pdsweep.dynamics.modes import Modes, ModeTable, oscillator_modes
 from pdsweep.errors import InputError
 from pdsweep.model.links import ATTACHMENT, ATTACHMENT_KEYS, Factors, LinkKeys
 from pdsweep.model.parameters import NonNegative, Positive, Sweepable, every, numbers
 from pdsweep.model.section import Section
-from pdsweep.model.space import Cells, each_cell, some_cells
+from pdsweep.model.space import Cells, each_cell
 from pdsweep.readers.matrices import read_matrix
 from pdsweep.words import choose
 
@@ -35,8 +35,8 @@ class Structure(Section):
     def modes(self, at: Mapping[str, float], forced: bool = False) -> Modes:
         return self.mechanics(at, forced).modes()
 
-    def modes_of_cells(self, cells: Cells, forced: bool) -> list[Modes]:
-        return [self.modes(at, forced) for at in each_cell(cells)]
+    def modes_of_cells(self, cells: Cells, forced: bool) -> ModeTable:
+        return ModeTable.of([self.modes(at, forced) for at in each_cell(cells)])
 
     def at_rest(self, cells: Cells) -> tuple[Floats, Floats]:
         """Each reported dof's sag, and the force in its mount, as (cell, dof)."""
@@ -158,17 +158,13 @@ class Oscillator(Factors, LinkKeys, Structure):
         gains = gain, gain * mass / at.get("mount_count", 1.0)
         return oscillator_modes(damping / mass, stiffness / mass, gains)
 
-    def modes_of_cells(self, cells: Cells, forced: bool) -> list[Modes]:
-        """Those that ring are made all at once, since a sweep has thousands."""
+    def modes_of_cells(self, cells: Cells, forced: bool) -> ModeTable:
+        """They are made all at once, since a sweep has thousands."""
         ones = np.ones(len(cells["rate"]))
         mass, (damping, stiffness) = cells.get("mass", ones), self.linear_part(cells)
         gain = 1 / mass if forced else ones
         gains = np.c_[gain, gain * mass / cells.get("mount_count", ones)]
-        ringing = ringing_modes(damping / mass, stiffness / mass, gains)
-        return [
-            modes or self.modes(each_cell(some_cells(cells, [n]))[0], forced)
-            for n, modes in enumerate(ringing)
-        ]
+        return ModeTable.of_oscillators(damping / mass, stiffness / mass, gains)
 
     def at_rest(self, cells: Cells) -> tuple[Floats, Floats]:
         return self.link_rests(cells, [""])

@@ -10,6 +10,7 @@ from pdsweep.arrays import Floats, Ints, Rows
 from pdsweep.dynamics.batch import Batch
 from pdsweep.dynamics.forcing import Forced, force_modes
 from pdsweep.dynamics.modes import Channels, ModeTable
+from pdsweep.dynamics.pulse import Pulse
 from pdsweep.dynamics.response import Responses, impact_responses
 from pdsweep.dynamics.shaking import backgrounds
 from pdsweep.dynamics.sizes import STEADY
@@ -87,24 +88,23 @@ def _is_moved(std: Floats) -> np.ndarray:
     return (std > 0) & (std < np.inf)
 
 
-def forced_systems(batch: Batch) -> list[Forced | None]:
+def _forced_systems(modes: ModeTable, pulses: Sequence[Pulse]) -> list[Forced | None]:
     """What the pulse does to each system's modes. The copies for several dofs share that."""
-    if not any(system.pulse.length for system in batch.systems):
-        return [None] * len(batch.systems)
-    known: dict[tuple[int, int], Forced | None] = {}
-    every = [(system.modes.poles, system.pulse) for system in batch.systems if system.modes]
-    for poles, pulse in every:
-        if (id(poles), id(pulse)) not in known:
-            known[id(poles), id(pulse)] = force_modes(poles, pulse) if pulse.length else None
-    return [known[id(poles), id(pulse)] for poles, pulse in every]
+    forced: list[Forced | None] = [None] * len(pulses)
+    known: dict[tuple[bytes, int], Forced] = {}
+    for system, pulse in enumerate(pulses):
+        if pulse.length:
+            poles = modes.poles[system, : modes.counts[system]]
+            key = poles.tobytes(), id(pulse)
+            forced[system] = known[key] = known.get(key) or force_modes(poles, pulse)
+    return forced
 
 
 def linear_channels(batch: Batch, channels: Channels, statistic: str) -> Iterator[LinearChannel]:
-    every = [system.modes for system in batch.systems if system.modes]
-    modes, sizes = ModeTable.of(every), sizes_of(batch)
+    modes, sizes, rho_c = batch.systems.modes, sizes_of(batch), batch.systems.rho_c
+    assert modes
     runs, is_struck = sizes.runs, bool(batch.loads.rate.any())
-    forced = forced_systems(batch)
-    rho_c = np.array([system.rho_c for system in batch.systems])
+    forced = _forced_systems(modes, batch.systems.pulses)
     shaken = backgrounds(modes, batch.system_of_group, batch.spectra, channels)
     for (dof, quantity), background in zip(channels, shaken, strict=True):
         responses = impact_responses(modes, dof, quantity, forced, rho_c, is_struck)

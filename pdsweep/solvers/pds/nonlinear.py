@@ -94,7 +94,7 @@ def _strained_far_out(channel: NonlinearChannel, probability: float) -> Bools:
     (system,), equivalent = batch.systems, channel.steadies[0].linearised.mechanics
     springs, none = system.mechanics().nonlinear_links, np.empty((cells, 0))
     modes = replace(equivalent, report=np.array([spring.across for spring in springs])).modes()
-    linear = batch._replace(systems=[system._replace(modes=modes)])
+    linear = batch.with_modes([modes])
     stretches = linear_channels(linear, [(n, "displacement") for n in range(len(springs))], "value")
     question = Question(np.array([probability]), none, none, np.empty(0), 1.0, np.zeros(cells))
     strained = np.zeros(cells, bool)
