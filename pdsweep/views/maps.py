@@ -138,8 +138,8 @@ class MapFrame:
         known = values.values[np.isfinite(values.values)]
         return bool(known.size and values.name != "error" and 0 < 10 * known.min() < known.max())
 
-    def _outline(self, inside: np.ndarray) -> Layer:
-        """The border of the designs that pass."""
+    def _outline(self, inside: np.ndarray) -> list[Layer]:
+        """The border of the designs that pass. It is black on white, to show on any colour."""
         across, up, padded = self.x.edges(), self.y.edges(), np.pad(inside, 1)
         (row, column) = np.nonzero(np.diff(padded[1:-1], axis=1))
         (floor, bay) = np.nonzero(np.diff(padded[:, 1:-1], axis=0))
@@ -149,7 +149,10 @@ class MapFrame:
             np.append(np.c_[first, last, np.nan * first].ravel(), np.nan)
             for first, last in (xs, ys)
         )
-        return Layer("Curve", "", {"x": x, "y": y}, {"color": "white", "line_width": 3})
+        return [
+            Layer("Curve", "", {"x": x, "y": y}, {"color": "white", "line_width": 5}),
+            Layer("Curve", "passes", {"x": x, "y": y}, {"color": "black", "line_width": 2}),
+        ]
 
     def _place_of(self, design: Mapping[str, int] | None, z: np.ndarray) -> list[np.ndarray]:
         """A design's cell on the map. Along an axis that is a condition, that is its worst."""
@@ -232,7 +235,7 @@ class MapFrame:
             layers.append(Layer("Labels", "", columns, look))
         if within is not None:
             passing = within.variable.set_dims(values.sizes).transpose(*self.dims).values
-            layers += [] if self.scattered else [self._outline(passing)]
+            layers += [] if self.scattered else self._outline(passing)
             failing = np.nonzero(~passing & np.isfinite(z))
             cross = {"marker": "x", "color": FAILS, "line_width": 2, "size": 1.3 * size}
             layers.append(marks("does not pass", failing, **cross))

@@ -6,9 +6,10 @@ import holoviews as hv
 import numpy as np
 import xarray as xr
 
-from pdsweep.analysis.assessment import assess, limits_of
+from pdsweep.analysis.assessment import limits_of
 from pdsweep.analysis.estimates import judged_values, measure_for
 from pdsweep.analysis.measures import Measure
+from pdsweep.analysis.verdict import Verdict
 from pdsweep.engine.selection import Selection, cell_dims, in_written_order, study_of
 from pdsweep.errors import InputError
 from pdsweep.model.parameters import same
@@ -33,7 +34,7 @@ def plot_map(
 ) -> hv.Overlay:
     """A HoloViews map of a measure over two axes, with its flagged cells and its least value.
 
-    If the goal limits the measure, the designs that pass are outlined.
+    If the goal limits the measure, the designs that pass are outlined, and the star is the best.
 
     Args:
         ds: A dataset with one value of every other swept dimension.
@@ -51,9 +52,14 @@ def plot_map(
     settled = measure_for(ds, measure)
     if error:
         return frame.draw(pds_error(ds, settled)).overlay()
-    limited = any(limit.measure == settled for limit in limits_of(ds))
-    passing = assess(ds)["passes"] if limited else None
-    return frame.draw(judged_values(settled, Selection.of(ds)), within=passing).overlay()
+    values = judged_values(settled, Selection.of(ds))
+    is_limited = any(limit.measure == settled for limit in limits_of(ds))
+    verdict = Verdict.of(ds) if is_limited else None
+    if not verdict:
+        return frame.draw(values).overlay()
+    passing = verdict.judgement.dataset["passes"]
+    best = verdict.positions(0) if verdict.passing else None
+    return frame.draw(values, within=passing, best=best).overlay()
 
 
 def plot_pdf(

@@ -172,6 +172,8 @@ def test_the_star_is_the_best_that_passes_and_the_csv_has_units():
         best.damping_ratio.item(),
         best.natural_frequency.item(),
     }
+    plotted = {one.label: one for one in ps.plot_map(ds, "rms displacement")}
+    assert set(plotted["best that passes"].array()[0]) == {star["x"][0], star["y"][0]}
     assert "natural_frequency (Hz)" in pd.read_csv(explorer.csv())
     explorer.pin.value = True
     explorer.change({"quantity": "absolute-acceleration", "damping_ratio": 0})
