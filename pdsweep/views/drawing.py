@@ -1,5 +1,6 @@
 """A plot as plain numbers. It becomes a HoloViews object, a live figure or a still picture."""
 
+import textwrap
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -7,6 +8,8 @@ import numpy as np
 
 from pdsweep.notebooks import load_plotting
 from pdsweep.views.style import FRAME, LEGEND
+
+TITLE_WIDTH = 44  # letters
 
 
 @dataclass(frozen=True)
@@ -36,10 +39,15 @@ class Drawing:
     labels: tuple[str, str] = ("", "")
     limits: dict[str, tuple[float, float]] = field(default_factory=dict)  # xlim, ylim
 
+    @property
+    def wrapped_title(self) -> str:
+        """Its title in lines that fit a narrow figure, since Bokeh cuts a long one off."""
+        return textwrap.fill(self.title, TITLE_WIDTH, break_on_hyphens=False)
+
     def overlay(self) -> Any:
         legend = LEGEND if any(layer.label for layer in self.layers) else {}
         # HoloViews formats a title, so braces in a user's text must be doubled.
-        title = self.title.replace("{", "{{").replace("}", "}}")
+        title = self.wrapped_title.replace("{", "{{").replace("}", "}}")
         return (
             load_plotting()
             .Overlay([layer.overlay() for layer in self.layers])

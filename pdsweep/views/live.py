@@ -60,7 +60,7 @@ class Live:
                 renderer.glyph.fill_color["transform"].update(low=low, high=high)
                 if "cticks" in layer.look:
                     figure.select_one(ColorBar).ticker.ticks = layer.look["cticks"]
-        figure.title.text = drawing.title
+        figure.title.text = drawing.wrapped_title
         across, up = (
             (figure.yaxis, figure.xaxis)
             if drawing.options.get("invert_axes")

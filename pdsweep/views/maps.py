@@ -9,12 +9,12 @@ import xarray as xr
 
 from pdsweep.analysis.estimates import measure_for, values_of
 from pdsweep.engine.display import shown
-from pdsweep.engine.selection import Selection, cell_dims, study_of
+from pdsweep.engine.selection import Selection, cell_dims
 from pdsweep.errors import InputError
 from pdsweep.measures import BaseMeasure, Level
 from pdsweep.solvers.problem import Status
 from pdsweep.views.drawing import Drawing, Layer
-from pdsweep.views.style import FAILS, geometric, log_ticks, plain, short, titled
+from pdsweep.views.style import FAILS, geometric, given_parameters, log_ticks, plain, short, titled
 from pdsweep.words import suggest
 
 MOST_NAMES = 30  # of a catalogue's points on one map
@@ -24,7 +24,7 @@ MOST_MARKS = 2500  # flags on one map; more are thinned, since they would only b
 def axis_options(ds: xr.Dataset) -> dict[str, str]:
     """What can lie along an axis of a map, each with the dimension that it follows."""
     options = {dim: dim for dim in cell_dims(ds)}
-    shared = [name for name in study_of(ds).described if name in ds.coords and ds[name].ndim == 1]
+    shared = [name for name in given_parameters(ds) if ds[name].ndim == 1]
     options = {name: str(ds[name].dims[0]) for name in shared} | options
     return dict(sorted(options.items(), key=lambda item: ds.sizes[item[1]] == 1))
 
@@ -46,6 +46,11 @@ def pds_error(ds: xr.Dataset, measure: BaseMeasure) -> xr.DataArray:
     )
 
 
+def _can_each_be_ticked(positions: np.ndarray) -> bool:
+    """Whether some rising positions on an axis leave room for a label under each."""
+    return bool(np.diff(positions).min() >= np.ptp(positions) / 8)
+
+
 @dataclass(frozen=True)
 class Axis:
     """Where each label is drawn. Text and times, and unsorted values, go by position."""
@@ -62,12 +67,10 @@ class Axis:
             scattered or (values.size > 1 and (np.diff(values) > 0).all())
         ):
             log = geometric(values)
-            return cls(
-                titled(labels),
-                values.astype(float),
-                log,
-                log_ticks(values.min(), values.max()) if log else None,
-            )
+            ticks = log_ticks(values.min(), values.max()) if log else None
+            if not scattered and _can_each_be_ticked(np.log(values) if log else values):
+                ticks = [(float(value), short(value)) for value in values.tolist()]
+            return cls(titled(labels), values.astype(float), log, ticks)
         most = {"M": 4, "O": 16, "U": 16, "T": 16}.get(values.dtype.kind, 8)
         ticked = np.unique(np.linspace(0, values.size - 1, most).astype(int))
         return cls(

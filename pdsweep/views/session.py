@@ -123,10 +123,7 @@ class Session:
         # A catalogue's designs have names, and nothing lies between them.
         named = len(self.designs) == 1 and ds[self.designs[0]].dtype.kind in "OUT"
         self.catalogue = self.designs[0] if named else None
-        if len(own := [name for name in axes if axis_options(ds)[name] in self.designs]) > 1:
-            self.state |= {"x": own[0], "y": own[1]}
-        elif own and axes[1:]:
-            self.state |= {"x": next(name for name in axes if name != own[0]), "y": own[0]}
+        self.state |= self._axes_of_the_designs()
         self.simulations: dict[Key, tuple[xr.Dataset, xr.Dataset | None]] = {}
         self._judged: tuple[Any, xr.Dataset | None] = (None, None)
         self.frame = lru_cache(maxsize=8)(lambda x, y: MapFrame(self.small, x, y))
@@ -136,6 +133,22 @@ class Session:
         self._binned = lru_cache(maxsize=64)(
             lambda key: binned(self.channel(self.plain.isel(dict(key[: len(self.dims)]))))
         )
+
+    def _axes_of_the_designs(self) -> dict[str, str]:
+        """Two of a design's axes; or its only one, against the condition with the most numbers."""
+        dims = axis_options(self.ds)
+        own = [name for name in dims if dims[name] in self.designs]
+        others = [name for name in dims if name not in own]
+        if len(own) > 1:
+            return {"x": own[0], "y": own[1]}
+        if not (own and others):
+            return {}
+
+        def merit(name: str) -> tuple[bool, int]:
+            labels = self.ds[name]
+            return labels.size > 1 and labels.dtype.kind == "f", labels.size
+
+        return {"x": max(others, key=merit), "y": own[0]}
 
     @property
     def map_frame(self) -> MapFrame:

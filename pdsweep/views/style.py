@@ -12,6 +12,7 @@ from pdsweep.analysis.governing import Worst
 from pdsweep.engine.display import heading, show, show_label
 from pdsweep.engine.selection import study_of
 from pdsweep.errors import printable
+from pdsweep.model.impulses import OF_A_CRAFT
 from pdsweep.units import Unit
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. The dashes differ as well.
@@ -99,11 +100,16 @@ def response_label(cell: xr.Dataset) -> str:
     return plain(words + (f" ({_unit_of(cell).text})" if study.si else ""))
 
 
+def given_parameters(ds: xr.Dataset) -> list[str]:
+    """The parameters among a dataset's coordinates, without those that follow from a craft."""
+    study = study_of(ds)
+    derived = OF_A_CRAFT if study.craft else ()
+    return [name for name in study.described if name in ds.coords and name not in derived]
+
+
 def cell_label(cell: xr.Dataset) -> str:
-    study = study_of(cell)
-    names = [
-        name for name in dict.fromkeys([*study.space.axes, *study.described]) if name in cell.coords
-    ]
+    axes = [name for name in study_of(cell).space.axes if name in cell.coords]
+    names = dict.fromkeys([*axes, *given_parameters(cell)])
     return ", ".join(f"{name} {show_label(cell[name], digits=3)}" for name in names)
 
 

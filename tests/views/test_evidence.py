@@ -2,6 +2,7 @@
 
 import asyncio
 import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,8 @@ from pdsweep.analysis.verdict import Verdict
 from pdsweep.views.explorer import Explorer
 from pdsweep.views.review import body_section, cases_table
 from pdsweep.views.rivals import rivals
+from pdsweep.views.session import Session
+from pdsweep.views.style import cell_label
 from pdsweep.views.tails import draw_tails
 
 G = 9.80665
@@ -199,3 +202,12 @@ def test_the_report_draws_the_sea_that_governs(tmp_path):
     )
     ps.report(ps.sweep(study), tmp_path / "a.html")
     assert re.findall(r"Hs (\d) m", (tmp_path / "a.html").read_text("utf-8")) == ["3"]
+
+
+def test_a_boats_map_is_of_the_speed_and_has_a_tick_for_each_seat():
+    boat = ps.Study.from_file(Path(ps.__file__).parent / "examples/boat.toml")
+    session = Session(ps.sweep(boat.with_values(damping="3000 N s/m")))
+    assert (session.state["x"], session.state["y"]) == ("speed", "stiffness")
+    assert "rate" not in session.choices["x"]
+    assert "rate" not in cell_label(session.small.isel(dict(session.cell)))
+    assert [text for _, text in session.map_frame.y.ticks] == ["12", "20", "35"]
