@@ -2,12 +2,14 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from pdsweep.analysis.choices import largest_at
 from pdsweep.analysis.estimates import judged_values
+from pdsweep.analysis.judging import mosts
 from pdsweep.analysis.sensitivity import sensitivity
 from pdsweep.analysis.summary import channels_of
 from pdsweep.analysis.verdict import Verdict
@@ -40,8 +42,10 @@ def overview(session: Session, verdict: Verdict | None, notes: list[str]) -> lis
     maps, tails, shares = [], [], []
     swept = sum(ds.sizes[dim] > 1 for dim in session.dims)
     for n, measure in enumerate(wanted[:MOST_MEASURES]):
+        unlimited: Any = False
         if verdict and n < len(verdict.limits):
             values = verdict.values(n)
+            unlimited = mosts(verdict.limits[n], verdict.judgement.conditions) == np.inf
         else:
             values = judged_values(measure, Selection.of(ds))
         if values.isnull().all():
@@ -52,7 +56,8 @@ def overview(session: Session, verdict: Verdict | None, notes: list[str]) -> lis
         if stored and (isinstance(measure, Level) or not verdict):
             tails.append(_tail(session, measure, values, verdict))
         if swept:
-            maps.append(_map(session, values, verdict, notes))
+            skipped = values.isnull() & unlimited
+            maps.append(_map(session, measure, values, skipped, verdict, notes))
         if swept > 1 and not session.catalogue:
             with noting(notes):
                 shares.append((draw_shares(sensitivity(values), str(values.long_name)), ""))
@@ -79,8 +84,15 @@ def overview(session: Session, verdict: Verdict | None, notes: list[str]) -> lis
 
 
 def _map(
-    session: Session, values: xr.DataArray, verdict: Verdict | None, notes: list[str]
+    session: Session,
+    measure: BaseMeasure,
+    values: xr.DataArray,
+    skipped: xr.DataArray,
+    verdict: Verdict | None,
+    notes: list[str],
 ) -> Figure:
+    """A missing value counts as the worst, unless it was `skipped` for want of a limit there."""
+    severity = values.fillna(np.inf).where(~skipped, -np.inf)
     shown = session.map_frame.dims
     rest = [dim for dim in session.dims if dim not in shown]
     thin = {
@@ -90,7 +102,7 @@ def _map(
     if any(part.step > 1 for part in thin.values()):
         notes.append(f"The maps are thinned to {MOST_LABELS} labels an axis.")
     frame = MapFrame(session.small.isel(thin), session.state["x"], session.state["y"])
-    worst = (values.isel(values.fillna(np.inf).argmax(rest)) if rest else values).isel(thin)
+    worst = (values.isel(severity.argmax(rest)) if rest else values).isel(thin)
     passing = best = None
     if verdict:
         passing = verdict.judgement.dataset["passes"].any(
@@ -101,12 +113,17 @@ def _map(
         if verdict.passing and not any(at % thin[dim].step for dim, at in places.items()):
             best = {dim: at // thin[dim].step for dim, at in places.items()}
     drawing = frame.draw(worst, within=passing, best=best)
-    over = ", ".join(dim.replace("_", " ") for dim in rest if values.sizes[dim] > 1)
+    mixed = []
+    if verdict:
+        at_worst = verdict.judgement.conditions.at_worst(measure)
+        mixed = [dim for dim in rest if dim not in (*at_worst, *verdict.choices)]
+    varied = [dim for dim in rest if values.sizes[dim] > 1 and dim not in mixed]
+    over = ", ".join(varied).replace("_", " ")
     caption = f"Each point is at its worst {over}. " if over else ""
     conditions = [dim for dim in values.dims if dim not in verdict.choices] if verdict else rest
     if any(values.sizes[dim] > 1 for dim in shown if dim in conditions):  # its least says nothing
         drawing = replace(drawing, layers=[one for one in drawing.layers if one.label != "least"])
-    if math.isfinite(least := float(values.max(conditions, skipna=False).fillna(np.inf).min())):
+    if math.isfinite(least := float(severity.max(conditions).min())):
         caption += f"The least worst case is {unit_of(values).show(least, 3)}."
     return drawing, caption
 

@@ -11,6 +11,7 @@ import pytest
 import pdsweep as ps
 from pdsweep.analysis.verdict import Verdict
 from pdsweep.views.explorer import Explorer
+from pdsweep.views.overview import overview
 from pdsweep.views.review import body_section, cases_table
 from pdsweep.views.rivals import rivals
 from pdsweep.views.session import Session
@@ -29,7 +30,7 @@ SLAMS = {"rate": 0.2, "amplitude": "1 g", "distribution": "exponential", "pulse_
 OUTPUT = {"quantities": ["displacement", "absolute-acceleration"], "duration": "5 min"}
 
 
-def box(limits):
+def box(limits, /, **of_the_drop):
     return ps.Study(
         structure=BOX | {"damping_ratio": 0.1},
         designs={
@@ -38,11 +39,15 @@ def box(limits):
         },
         cases={
             "road": {"background": ROAD},
-            "drop": {"impulses": SAWTOOTH | {"senses": "both"}, "direction": "y"},
+            "drop": {"impulses": SAWTOOTH | {"senses": "both"}, "direction": "y"} | of_the_drop,
         },
         output=OUTPUT,
         goal={"limits": limits},
     )
+
+
+def box_with_a_limit_on_the_drop():
+    return box({STROKE: "90 mm"}, limits={FELT: "90 g"})
 
 
 def seat(limits, impulses=SLAMS):
@@ -211,3 +216,12 @@ def test_a_boats_map_is_of_the_speed_and_has_a_tick_for_each_seat():
     assert "rate" not in session.choices["x"]
     assert "rate" not in cell_label(session.small.isel(dict(session.cell)))
     assert [text for _, text in session.map_frame.y.ticks] == ["12", "20", "35"]
+
+
+def test_the_map_of_a_limit_that_only_one_case_has_shows_its_values(tmp_path):
+    ps.run(box_with_a_limit_on_the_drop(), tmp_path / "a.zarr", progress=False)
+    ds = ps.open_archive(tmp_path / "a.zarr", dask=False)
+    verdict = Verdict.of(ds)
+    least = verdict.designs["value"].sel(limit=FELT).min().item()
+    maps = overview(Session(ds), verdict, [])[0]
+    assert f"The least worst case is {least / G:.3g} g." in maps
