@@ -24,6 +24,9 @@ def caption(session: Session) -> str:
     lines = [f"<b>{escaped(cell_label(cell))}</b>", escaped(_on_the_map(session))]
     lines += _verdict(session) if session.limits else []
     lines += map(escaped, outdated_in_words(session.study, session.ds.attrs))
+    if session.measure.is_resultant:
+        axis = f"The map is of a resultant. The curves below are of {session.state['dof']} alone."
+        lines.append(escaped(axis))
     if session.pinned:
         lines.append(escaped(f"Pinned: {cell_label(session.curves(session.pinned))}"))
     if session.state["solver"] == "pds" and not is_usually_simulated(

@@ -45,9 +45,10 @@ from pdsweep.engine.variables import SIMULATED
 from pdsweep.errors import InputError
 from pdsweep.measures import MEASURES as KINDS
 from pdsweep.measures import BaseMeasure
-from pdsweep.measures.dofs import matching
+from pdsweep.measures.dofs import matching, point_of
 from pdsweep.model.limits import Limit, Wanted
 from pdsweep.model.output import Ensemble
+from pdsweep.model.rigid_body import RigidBody
 from pdsweep.views.maps import MapFrame, axis_options, pds_error
 from pdsweep.views.tails import binned
 
@@ -280,10 +281,13 @@ class Session:
         worst = design.worst(design.governing_limit)
         mixed = design.judgement.conditions.mixed
         at = {dim: place for dim, place in worst.positions.items() if dim not in mixed}
-        return at | {"measure": worst.limit.text} | self.channel_of(worst.limit.text, worst.dof)
+        channel = self.channel_of(worst.limit.text, worst.dof, at)
+        return at | {"measure": worst.limit.text} | channel
 
-    def channel_of(self, name: str, dof: int | None = None) -> dict[str, Any]:
-        """The controls that make the tails those of a limit's measure."""
+    def channel_of(
+        self, name: str, dof: int | None = None, where: Mapping[str, int] | None = None
+    ) -> dict[str, Any]:
+        """The controls that make the tails those of a limit's measure, in the cell or `where`."""
         if not (measure := self._limited.get(name)):
             return {}
         wanted = {"quantity": measure.quantity, "side": getattr(measure, "side", "both")}
@@ -291,7 +295,15 @@ class Session:
             named = [labels[n] for n in matching(measure.dof, labels)]
             kept = self.state.get("dof") if self.state.get("dof") in named else named[0]
             wanted["dof"] = kept if dof is None else labels[dof]
+            if measure.is_resultant:
+                wanted["dof"] = self._along_the_load(wanted["dof"], where or {})
         return {key: one for key, one in wanted.items() if one in self.choices.get(key, ())}
+
+    def _along_the_load(self, dof: Any, where: Mapping[str, int]) -> str:
+        """The axis of a dof's point along which the body is shaken, in the cell or `where`."""
+        body = Inspector(self.small).at({**dict(self.cell), **where}).study.structure
+        assert isinstance(body, RigidBody)
+        return f"{point_of(dof)}.{body.direction}"
 
     def measure_of_quantity(self, quantity: str) -> str:
         """The map's measure for another quantity: a limit on it, or else one that follows it."""

@@ -225,3 +225,12 @@ def test_the_map_of_a_limit_that_only_one_case_has_shows_its_values(tmp_path):
     least = verdict.designs["value"].sel(limit=FELT).min().item()
     maps = overview(Session(ds), verdict, [])[0]
     assert f"The least worst case is {least / G:.3g} g." in maps
+
+
+def test_the_tails_beside_a_resultant_are_along_the_load():
+    explorer = Explorer(ps.sweep(box({"peak absolute-acceleration 0.1 resultant": "9 g"})))
+    session = explorer.session
+    std = session.curves()["variance"].sel(solver="exact").item() ** 0.5
+    assert session.state["dof"].endswith(".z")
+    assert 3 * std < session.reviewed().worst(0).value < 6 * std
+    assert f"of {session.state['dof']} alone" in explorer.caption.object
