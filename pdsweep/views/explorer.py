@@ -34,6 +34,7 @@ from pdsweep.views.session import MEASURES, Session
 from pdsweep.views.style import WIDE, escaped, plain, short, titled
 from pdsweep.views.tails import draw_tails
 
+MOST_COLUMNS = 3  # of limits, in a table that has a third of the page
 _TITLES = {"x": "map: across", "y": "map: up", "probability": "probability of exceedance"}
 
 
@@ -268,7 +269,7 @@ class Explorer:
         self.pdf.show(draw_tails(session.curves(), None, *beside))
         self.caption.object = caption(session)
         if session.limits:
-            self.cases.object = cases_table(session.reviewed())
+            self.cases.object = cases_table(session.reviewed(), MOST_COLUMNS)
             self.tail.object = self._tails.get(self._design, "")
         self._fill_tab()
 
@@ -297,7 +298,7 @@ class Explorer:
             self.envelope.object = "".join(envelope_section(session.reviewed()))
         elif self.tabs.active == 3:
             design = session.reviewed()
-            body = body_section(design.worst(design.governing_limit).cell)
+            body = body_section(design.worst(design.governing_limit))
             self.evidence.object = "".join([page.figures(evidence([design])), *body])
         elif session.inspected().is_one_shock:
             labels, state = session.study.structure.dof_labels, session.state

@@ -1,8 +1,11 @@
 """The parts of an HTML page that has no script. All text is escaped here."""
 
 import html
+import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
+
+import numpy as np
 
 from pdsweep.views.drawing import Drawing
 from pdsweep.views.printing import picture
@@ -15,7 +18,6 @@ table { border-collapse: collapse; width: 100%; font-size: 90%; margin-bottom: 1
 th, td { text-align: left; vertical-align: top; padding: .25em .6em; border-bottom: 1px solid #ddd;
   overflow-wrap: anywhere }
 td:first-child { min-width: 7em } td, th { min-width: 5em }
-@media screen and (min-width: 800px) { th { overflow-wrap: break-word } }
 tr, figure { break-inside: avoid }
 tr.passes { background: #e6f5ef }
 td.over { color: #B3002D } td.governs { font-weight: 700; outline: 2px solid; outline-offset: -2px }
@@ -36,6 +38,7 @@ _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; max-width: 62em; margin: auto; padding: 1em }
 h2 { border-bottom: 1px solid #ccc; margin-top: 1.5em }
 h2, h3, h2 + p, h3 + p { break-after: avoid }
+@media screen and (min-width: 800px) { th { overflow-wrap: break-word } }
 h1, li, p { overflow-wrap: break-word }
 pre { white-space: pre-wrap; overflow-wrap: anywhere; font-size: 80%; columns: 24em }
 .verdict { border-left: 6px solid #D55E00; padding: .1em 1em; background: #f5f5f5 }
@@ -81,17 +84,25 @@ def figures(drawings: Iterable[tuple[Drawing, str]]) -> str:
 
 
 def table(
-    heads: Sequence[str], rows: Iterable[Sequence[str | Cell]], kinds: Sequence[str] = ()
+    heads: Sequence[str],
+    rows: Iterable[Sequence[str | Cell]],
+    kinds: Sequence[str] = (),
+    most_columns: int = MOST_COLUMNS,
 ) -> str:
-    """`kinds` are the rows' classes. Each part of a table that is split has the first column."""
+    """`kinds` are the rows' classes. A wide table is split evenly.
+
+    Each part has the first column, and only the rows that hold something beside it.
+    """
     cells = [[Cell(one) if isinstance(one, str) else one for one in row] for row in rows]
-    width = max(map(len, [heads, *cells]))
+    others = np.arange(1, max(map(len, [heads, *cells])))
     parts = []
-    for first in range(1, max(width, 2), MOST_COLUMNS):
-        columns = [0, *range(first, min(first + MOST_COLUMNS, width))]
+    for own in np.array_split(others, math.ceil(others.size / most_columns) or 1):
+        columns = [0, *own]
         head = "".join(tagged("th", heads[n]) for n in columns if heads)
         body = ""
         for number, row in enumerate(cells):
+            if not any(row[n].text for n in own):
+                continue
             tags = (_cell(row[n], heads[n] if heads else "") for n in columns)
             body += f'<tr class="{kinds[number] if kinds else ""}">{"".join(tags)}</tr>'
         kind = "cards" if len(columns) > 2 and heads else ""

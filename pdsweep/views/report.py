@@ -105,7 +105,7 @@ def _verdict(verdict: Verdict) -> list[str]:
 def _first_design(verdict: Verdict) -> list[str]:
     design = verdict.reviewed(0)
     heading = page.tagged("h3", f"Each case against each limit: {design.name}")
-    body = body_section(design.worst(design.governing_limit).cell)
+    body = body_section(design.worst(design.governing_limit))
     envelope = envelope_section(design)
     if envelope:
         envelope.insert(0, page.tagged("h3", f"How fast, and for how long: {design.name}"))

@@ -2,28 +2,29 @@
 
 import numpy as np
 
-from pdsweep.analysis.governing import Reviewed
-from pdsweep.analysis.inspection import Inspected
+from pdsweep.analysis.governing import Reviewed, Worst
 from pdsweep.analysis.judging import Against
 from pdsweep.analysis.reasons import Outcome, Standing
 from pdsweep.analysis.verdict import usage_in_words
 from pdsweep.engine.display import show_label
 from pdsweep.model.limits import Limit
 from pdsweep.model.rigid_body import RigidBody
+from pdsweep.model.study import Study
 from pdsweep.views import page
 from pdsweep.views.drawing import Drawing, Figure, Layer
-from pdsweep.views.style import PALETTE, PANEL
+from pdsweep.views.style import PALETTE, PANEL, without_dof
 
 MOTIONS = ("surge along x", "sway along y", "bounce", "roll about x", "pitch about y", "yaw")
 NOTABLE = 0.15  # of a mode's kinetic energy, for a motion to be named
 _VIEWS = {"From above": (0, 1), "From the side": (0, 2), "From the front": (1, 2)}
-_MIXED = "all cases, by their shares"
+_MIXED = "all cases together"
 
 
-def cases_table(design: Reviewed) -> str:
+def cases_table(design: Reviewed, most_columns: int = page.MOST_COLUMNS) -> str:
     """A row for each case and a column for each limit. The cell that governs is marked."""
     judgement = design.judgement
-    has_cases = "case" in judgement.conditions.dims and "case" not in judgement.conditions.choices
+    conditions, study = judgement.conditions, judgement.selection.study
+    has_cases = "case" in conditions.dims and "case" not in conditions.choices
     cases = judgement.selection.ds["case"] if has_cases else []
     names = [show_label(case) for case in cases] or ["the worst condition"]
     rows = [
@@ -31,34 +32,53 @@ def cases_table(design: Reviewed) -> str:
     ]
     for n, limit in enumerate(judgement.limits):
         standings, governing = design.by_case(n)
-        is_mixed = has_cases and "case" not in judgement.conditions.at_worst(limit.measure)
+        is_mixed = has_cases and "case" not in conditions.at_worst(limit.measure)
         for row, standing in enumerate(standings):
             governs = n == design.governing_limit and row == governing
-            rows[-1 if is_mixed else row][n + 1] = _cell(limit, standing, governs)
-    filled = [row for row in rows if any(cell.text for cell in row[1:])]
-    return page.table(["case", *(limit.text for limit in judgement.limits)], filled)
+            idle = _missing_load(study, cases[row].item(), limit) if len(standings) > 1 else ""
+            rows[-1 if is_mixed else row][n + 1] = _cell(limit, standing, governs, idle)
+    headings = ["case", *(limit.text for limit in judgement.limits)]
+    return page.table(headings, rows, most_columns=most_columns)
 
 
-def _cell(limit: Limit, standing: Against, governs: bool) -> page.Cell:
+def _missing_load(study: Study, name: str, limit: Limit) -> str:
+    """Words for a case that lacks the kind of load which a limit is on. Any other has none."""
+    if not (case := study.rows and study.rows.cases.get(name)):
+        return ""
+    if not limit.measure.of_one_shock:
+        return "no random load" if case.is_one_shock else ""
+    return "" if case.impulses and case.impulses.strikes else "no shock"
+
+
+def _cell(limit: Limit, standing: Against, governs: bool, idle: str) -> page.Cell:
+    """`idle` replaces a value that is only the one at rest, unless that matters."""
     numbers = (standing.value, standing.usage, standing.usage_high, standing.most)
     value, used, high, most = map(float, numbers)
-    if np.isnan(value) and most == np.inf:
+    if most == np.inf:
         return page.Cell("no limit")
     outcome = Standing(int(standing.standing)).outcome
+    if idle and outcome is Outcome.PASSES and not governs:
+        return page.Cell(idle)
     words = [usage_in_words(limit, value, used, high, most)]
     words += [] if outcome is Outcome.PASSES else [outcome.value]
     kinds = ["over"] * (outcome is not Outcome.PASSES) + ["governs"] * governs
     return page.Cell(", ".join(words + ["governs"] * governs), " ".join(kinds))
 
 
-def body_section(cell: Inspected) -> list[str]:
-    """A rigid body's sketch and its modes. Any other structure has none."""
+def body_section(worst: Worst) -> list[str]:
+    """A rigid body's sketch, and its modes in one condition. Any other structure has none."""
+    cell = worst.cell
     body = cell.study.structure
     if not isinstance(body, RigidBody) or not cell.frequencies().size:
         return []
     modes = zip(cell.frequencies(), body.mode_shares(cell.at), strict=True)
     rows = [[f"{hertz:.3g} Hz", _motion_in_words(shares)] for hertz, shares in modes]
-    return [page.figures(sketches(body)), page.table(["mode", "what it mostly does"], rows)]
+    said = f"These are the modes of {worst.name}{without_dof(worst).where}."
+    return [
+        page.figures(sketches(body)),
+        page.tagged("p", said),
+        page.table(["mode", "what it mostly does"], rows),
+    ]
 
 
 def _motion_in_words(shares: np.ndarray) -> str:

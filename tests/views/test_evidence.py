@@ -128,7 +128,10 @@ def test_the_table_of_cases_marks_the_cell_that_governs_and_the_modes_are_named(
         .values.item()
     )
     assert "governs" not in road and re.search(rf'governs"[^>]*>{alone / G:.3g} g', drop)
-    assert all(word in body_section(design.worst(0).cell)[1] for word in ("bounce", "roll", "sway"))
+    assert "no shock" in road and "no random load" in drop
+    _, said, modes = body_section(design.worst(0))
+    assert f"modes of {design.name} at case drop." in said
+    assert all(word in modes for word in ("bounce", "roll", "sway"))
 
 
 @pytest.fixture
