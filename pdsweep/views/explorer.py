@@ -35,6 +35,7 @@ from pdsweep.views.style import WIDE, escaped, plain, short, titled
 from pdsweep.views.tails import draw_tails
 
 MOST_COLUMNS = 3  # of limits, in a table that has a third of the page
+_STRICTER = "A row's own holds if it is less."
 _TITLES = {"x": "map: across", "y": "map: up", "probability": "probability of exceedance"}
 
 
@@ -157,7 +158,8 @@ class Explorer:
         )
         fault = pn.pane.HTML(width=200, margin=(0, 10), styles={"color": "#B3002D"})
         box.param.watch(change, "value")
-        return pn.Column(box, fault, margin=0)
+        hint = pn.pane.HTML(_STRICTER, width=200, margin=(0, 10), styles={"color": "#555555"})
+        return pn.Column(box, fault, *[hint] * limit.varies, margin=0)
 
     def _select(self, name: str) -> Any:
         choices = self.session.choices[name]

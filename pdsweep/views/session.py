@@ -314,8 +314,14 @@ class Session:
         return next(iter(limited), self.choices["measure"][len(self._limited)])
 
     def set_limit(self, n: int, text: str) -> None:
-        """Read a limit as a study would. A number alone is in the unit that the limit has."""
+        """Read a limit as a study would. A number alone is in the unit that the limit has.
+
+        No text leaves only the limits of designs and cases, if the goal has none of its own.
+        """
         limit, text = self.limits[n], text.strip()
+        if not text and self._written[n].most == math.inf:
+            self.limits[n] = self._written[n]
+            return
         if not text:
             raise InputError(f"Give a limit, such as {limit.unit.show(limit.most)}.")
         is_bare = re.fullmatch(r"[\d.,eE+-]+", text)

@@ -237,3 +237,13 @@ def test_the_tails_beside_a_resultant_are_along_the_load():
     assert session.state["dof"].endswith(".z")
     assert 3 * std < session.reviewed().worst(0).value < 6 * std
     assert f"of {session.state['dof']} alone" in explorer.caption.object
+
+
+def test_an_emptied_box_gives_each_row_its_own_limit_again():
+    explorer = Explorer(ps.sweep(box_with_a_limit_on_the_drop()))
+    texts = [limit.text for limit in explorer.session.limits]
+    entry, fault, hint = explorer.limits[texts.index(FELT)]
+    for text, passes in [("1 g", False), ("", True)]:
+        entry.value = text
+        assert explorer.session.chosen_design()["passes"] == passes and not fault.object
+    assert "if it is less" in hint.object
