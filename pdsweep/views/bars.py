@@ -71,6 +71,9 @@ def draw_usages(
     layers.append(Layer.curve("", [100, 100], span, FAILS))
     ticks = [(row, plain(name)[:28]) for row, name in zip(rows.tolist(), names, strict=True)]
     options = {"yticks": ticks, "height": 170 + 20 * (len(names) + len(limits)), "legend_cols": 1}
+    if (shown == FARTHEST).any():
+        within = [(at, str(at)) for at in range(0, FARTHEST, 50)]
+        options["xticks"] = [*within, (FARTHEST, f"≥{FARTHEST}")]
     return Drawing(
         layers,
         PANEL | options | {"toolbar": None},

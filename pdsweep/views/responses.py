@@ -54,13 +54,22 @@ def largest_impact(designs: Sequence[Worst]) -> Figure:
         designs, BaseMeasure(quantity=quantity), sizes, unit, "The largest likely impact"
     )
     key = study.impulses.size_key
-    size = sizes[0] / study.impulses.impulse_per_size(first.at, study.forced)
     size_unit = Unit("") if study.impulses.relative else study.shown_unit(key)
+    amounts = [
+        size_unit.show(size / _impulse_per_size(one.cell), 3)
+        for one, size in zip(designs, sizes, strict=True)
+    ]
+    amount = amounts[0] if len(set(amounts)) == 1 else f"{', '.join(amounts)} in turn"
     caption = (
-        f"It comes alone, with the {key} {size_unit.show(size, 3)}. There is at most a "
-        f"{LIKELY:.0%} chance of a larger one in {study.duration_in_words}, at a steady intensity."
+        f"It comes alone, with the {key} {amount}. There is at most a {LIKELY:.0%} chance of a "
+        f"larger one in {study.duration_in_words}, at a steady intensity. The verdict's peak can "
+        "be higher, since it counts the whole load and any rougher spells."
     )
     return drawing, caption + conditions_in_words(designs)
+
+
+def _impulse_per_size(cell: Inspected) -> float:
+    return float(cell.study.impulses.impulse_per_size(cell.at, cell.study.forced))
 
 
 def shock_of_cell(cell: Inspected, quantity: str, dof: int) -> Drawing:

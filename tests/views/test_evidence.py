@@ -10,6 +10,7 @@ import pytest
 
 import pdsweep as ps
 from pdsweep.analysis.verdict import Verdict
+from pdsweep.views.bars import draw_usages
 from pdsweep.views.explorer import Explorer
 from pdsweep.views.overview import overview
 from pdsweep.views.review import body_section, cases_table
@@ -247,3 +248,9 @@ def test_an_emptied_box_gives_each_row_its_own_limit_again():
         entry.value = text
         assert explorer.session.chosen_design()["passes"] == passes and not fault.object
     assert "if it is less" in hint.object
+
+
+def test_a_usage_past_the_end_of_its_axis_is_not_drawn_as_the_end():
+    drawing = draw_usages(["pad"], np.array([[2.4]]), ["miner"])
+    (mark,) = drawing.layers[0].columns["x"]
+    assert dict(drawing.options["xticks"])[mark] == "≥200"
