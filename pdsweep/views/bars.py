@@ -1,5 +1,6 @@
 """Charts with a row for each parameter, or for each design of a catalogue."""
 
+import textwrap
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,6 +11,7 @@ from pdsweep.views.drawing import Drawing, Layer
 from pdsweep.views.style import FAILS, LINES, MARKERS, PALETTE, PANEL, plain
 
 MOST_DESIGNS = 25  # in one chart
+LABEL_WIDTH = 44  # letters in a line of the legend, which fit a phone
 FARTHEST = 200  # per cent of a limit
 
 
@@ -63,14 +65,16 @@ def draw_usages(
         band |= {"y": np.full(2, -chosen - 0.45), "high": np.full(2, -chosen + 0.45)}
         layers.append(Layer("Area", "", band, {"color": "#000000", "alpha": 0.1, "line_alpha": 0}))
     shown = np.nan_to_num(100 * usages, nan=FARTHEST).clip(max=FARTHEST)
-    for n, limit in enumerate(limits):
+    labels = [textwrap.fill(plain(limit), LABEL_WIDTH, break_on_hyphens=False) for limit in limits]
+    for n in range(len(limits)):
         look = {"color": PALETTE[n % len(PALETTE)], "marker": MARKERS[n % 4], "size": 10}
         x = np.where(shown[:, n] == 0, np.nan, shown[:, n])  # a design may have no such limit
-        layers.append(Layer("Points", plain(limit), {"x": x, "y": rows}, look))
+        layers.append(Layer("Points", labels[n], {"x": x, "y": rows}, look))
     span = (0.5 - len(names), 0.5)
     layers.append(Layer.curve("", [100, 100], span, FAILS))
     ticks = [(row, plain(name)[:28]) for row, name in zip(rows.tolist(), names, strict=True)]
-    options = {"yticks": ticks, "height": 170 + 20 * (len(names) + len(limits)), "legend_cols": 1}
+    height = 170 + 20 * len(names) + 30 * len(limits)
+    options = {"yticks": ticks, "height": height, "legend_cols": 1}
     if (shown == FARTHEST).any():
         within = [(at, str(at)) for at in range(0, FARTHEST, 50)]
         options["xticks"] = [*within, (FARTHEST, f"≥{FARTHEST}")]

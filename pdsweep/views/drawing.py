@@ -9,7 +9,7 @@ import numpy as np
 from pdsweep.notebooks import load_plotting
 from pdsweep.views.style import FRAME, LEGEND
 
-TITLE_WIDTH = 44  # letters
+TITLE_WIDTH = 38  # letters, which fit a phone
 
 
 @dataclass(frozen=True)

@@ -71,6 +71,7 @@ class Explorer:
         self.cases, self.evidence, self.envelope, self.tail = (
             pn.pane.HTML(stylesheets=[page.PARTS_STYLE], margin=(5, 10), **WIDE) for _ in range(4)
         )
+        self.tail.stylesheets = [page.PARTS_STYLE, ".figures { display: block }"]
         self._tails: dict[Any, str] = {}
         self.map = Live("map", lambda x, y: self.choose(session.map_frame.cell_at(x, y)))
         self.catalogue, self._listed = Live("catalogue", self._choose_row), [0]

@@ -43,9 +43,11 @@ def _draw(axes: Axes, drawing: Drawing) -> None:
     axes.set_title(textwrap.fill(drawing.title, 60), y=1)
     for name, axis in (("x", axes.xaxis), ("y", axes.yaxis)):
         if options.get(f"log{name}"):
+            low, high = axis.get_data_interval()
+            if low > 0 and math.isclose(low, high):  # round-off alone would set a flat line's range
+                axes.set(**{f"{name}lim": (low / 3, high * 3)})
             axes.set(**{f"{name}scale": "log"})
             axis.set_major_formatter("{x:g}")
-            low, high = axis.get_data_interval()
             if high < 100 * low:
                 axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
             axes.minorticks_off()
@@ -73,7 +75,8 @@ def _lay_out(figure: Figure, axes: Axes, drawing: Drawing) -> None:
     ticks_left = 0.15 + _LETTER * max(map(len, up), default=6)
     ticks_under = 0.27 + 0.6 * _LETTER * max(map(len, across), default=0) * ("xrotation" in options)
     left, top = ticks_left + 0.25, 0.15 + 0.17 * len(axes.get_title().splitlines())
-    bottom = ticks_under + 0.3 + 0.18 * math.ceil(len(entries) / columns)
+    lines = math.ceil(len(entries) / columns) + sum(entry.count("\n") for entry in entries)
+    bottom = ticks_under + 0.3 + 0.18 * lines
     tall = max(2.6, 0.17 * len(up))
     height = bottom + tall + top
     figure.set_size_inches(_WIDTH, height)

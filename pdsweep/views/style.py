@@ -38,6 +38,7 @@ def _tidy(plot: Any, _: Any) -> None:
     figure.axis.axis_label_text_font_style = "normal"
     figure.axis.minor_tick_line_color = None
     figure.min_border_bottom = 0
+    figure.title.align = "center"
 
 
 FRAME = {

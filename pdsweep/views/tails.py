@@ -117,7 +117,7 @@ def draw_tails(
     heights = [y for _, y in curves.values()] + [band["high"] for band in bands]
     top = max(np.nanmax(y, initial=0) for y in heights) or 1.0
     floor = FLOOR * (top if side is None else 1)
-    if bands and not any(np.isfinite(y).any() for _, y in curves.values()):
+    if bands and "pinned" not in curves and cell["variance"].isnull().all():
         floor = bands[0]["y"].min() / 10  # an ensemble alone does not reach far
     reach = [0.0, *(x for band in bands for x in band["x"])]
     for label, (x, y) in curves.items():

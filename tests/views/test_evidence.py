@@ -11,8 +11,10 @@ import pytest
 import pdsweep as ps
 from pdsweep.analysis.verdict import Verdict
 from pdsweep.views.bars import draw_usages
+from pdsweep.views.drawing import Drawing, Layer
 from pdsweep.views.explorer import Explorer
 from pdsweep.views.overview import overview
+from pdsweep.views.printing import picture
 from pdsweep.views.review import body_section, cases_table
 from pdsweep.views.rivals import rivals
 from pdsweep.views.session import Session
@@ -201,6 +203,7 @@ def test_a_simulated_seat_shows_its_tails_inside_the_axes():
         drawing = draw_tails(session.curves(), side, session.simulation()[0])
         assert drawing.layers[0].label == "simulation"
         assert_inside_its_axes(drawing)
+        assert drawing.limits["ylim"][0] >= drawing.layers[0].columns["y"].min() / 100
 
 
 def test_the_report_draws_the_sea_that_governs(tmp_path):
@@ -254,3 +257,9 @@ def test_a_usage_past_the_end_of_its_axis_is_not_drawn_as_the_end():
     drawing = draw_usages(["pad"], np.array([[2.4]]), ["miner"])
     (mark,) = drawing.layers[0].columns["x"]
     assert dict(drawing.options["xticks"])[mark] == "≥200"
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_line_that_is_flat_but_for_round_off_is_printed_on_a_log_axis():
+    flat = Layer.curve("", [1, 200], [0.01, np.nextafter(0.01, 1)], "black")
+    assert picture(Drawing([flat], {"logx": True, "logy": True}))
