@@ -2,6 +2,8 @@
 
 import os
 import shutil
+from contextlib import ExitStack
+from functools import cache
 from pathlib import Path
 from urllib.parse import parse_qs, urlparse
 
@@ -46,11 +48,18 @@ def launch(playwright, name):
     )
 
 
+@pytest.fixture(scope="module")
+def browser_named():
+    """Gives a browser by its name. Each is started once."""
+    with sync_playwright() as playwright, ExitStack() as opened:
+        yield cache(lambda name: opened.enter_context(launch(playwright, name)))
+
+
 @pytest.fixture
-def page(request):
-    with sync_playwright() as playwright:
-        browser = launch(playwright, getattr(request, "param", "chromium"))
-        page, faults = browser.new_page(viewport={"width": 1440, "height": 850}), []
+def page(request, browser_named):
+    browser = browser_named(getattr(request, "param", "chromium"))
+    with browser.new_context(viewport={"width": 1440, "height": 850}) as context:
+        page, faults = context.new_page(), []
         page.set_default_timeout(90_000)
         page.on("console", lambda message: message.type == "error" and faults.append(message.text))
         page.on("pageerror", lambda error: faults.append(str(error)))
@@ -65,7 +74,6 @@ def page(request):
         page.route(lambda url: url.startswith("http"), stay_local)
         yield page
         assert page.evaluate("window.hacked") is None
-        browser.close()
     assert faults == []
 
 
@@ -208,7 +216,9 @@ def example(request, tmp_path_factory):
 
 def test_both_pages_of_an_example_fit_a_phone(page, example, tmp_path):
     found, port = ps.assess(ps.open_archive(example)), free_port()
-    best = found.isel(found.margin.argmax(found.margin.dims))
+    merit = found.get("operability", found.margin)
+    best = found.isel(merit.argmax(merit.dims))
+    remark = best.reason.item() or f"It is governed by {best.governed_by.item()}"
     page.set_viewport_size({"width": 390, "height": 800})
     with process(*COMMAND, "explore", example, "--port", port, "--no-browser"):
         ps.report(example, file := tmp_path / "report.html")
@@ -225,19 +235,23 @@ def test_both_pages_of_an_example_fit_a_phone(page, example, tmp_path):
         wait_for(lambda: listening(port))
         page.goto(f"http://127.0.0.1:{port}/")
         page.wait_for_selector("canvas")
-        expect(page.get_by_text(f"It is governed by {best.governed_by.item()}")).to_be_visible()
+        expect(page.get_by_text(remark)).to_be_visible()
         expect(page.get_by_text(f"{best.usage_high.max().item():.0%} at 90%")).to_be_visible()
         assert page.evaluate("document.documentElement.scrollWidth") <= 390
         if "design" in found.dims:  # the worst design is in the chart's last row
             page.set_viewport_size({"width": 1440, "height": 850})
-            page.wait_for_timeout(1000)
+            chart = f"Bokeh.index.find_one({FIGURE.format('catalogue')})"
+            page.wait_for_function(f"{chart}.frame.bbox.width > 390")
+            assert page.evaluate("document.documentElement.scrollWidth") <= 1440
             worst = found.margin.idxmin("design").item()
             click(page, "catalogue", 50, 1 - found.sizes["design"])
             expect(page.get_by_text(found.reason.sel(design=worst).item())).to_be_visible()
             assert parse_qs(urlparse(page.url).query)["at.design"] == [worst]
         if "operability" in found:
             page.get_by_text("Envelope", exact=True).click()
-            expect(page.get_by_text("speed allowed").first).to_be_visible()
+            allowed = page.locator("td[data-heading='speed allowed']").first  # a card's line
+            expect(allowed).to_be_visible()
+            expect(allowed).to_contain_text(" kn")
 
 
 @IN_BOTH

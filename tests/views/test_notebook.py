@@ -25,9 +25,14 @@ study""",
 ]
 
 
+def execute(book, folder):
+    resources = {"metadata": {"path": str(folder)}}
+    NotebookClient(book, resources=resources, shutdown_kernel="immediate").execute()
+
+
 def test_a_notebook_shows_everything_once_and_offline(tmp_path):
     book = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(code) for code in CELLS])
-    NotebookClient(book, resources={"metadata": {"path": str(tmp_path)}}).execute()
+    execute(book, tmp_path)
     study, run, plot, sliced, best, fit = (json.dumps(cell.outputs) for cell in book.cells)
     assert "Study: oscillator" in study
     assert "4/4" in run and "ipywidgets" not in run
@@ -39,7 +44,7 @@ def test_a_notebook_shows_everything_once_and_offline(tmp_path):
 
 def test_the_tutorial(tmp_path):
     book = nbformat.read(Path(__file__).parents[2] / "docs/tutorial.ipynb", 4)
-    NotebookClient(book, resources={"metadata": {"path": str(tmp_path)}}).execute()
+    execute(book, tmp_path)
     passes = ps.assess(ps.open_archive(tmp_path / "seat.zip")).passes
     assert passes.size == 8 and 0 < passes.sum() < 8
     assert "Recommended" in (tmp_path / "seat.html").read_text("utf-8")
@@ -47,7 +52,7 @@ def test_the_tutorial(tmp_path):
 
 def test_the_tutorial_on_a_sweep(tmp_path):
     book = nbformat.read(Path(__file__).parents[2] / "docs/sweep.ipynb", 4)
-    NotebookClient(book, resources={"metadata": {"path": str(tmp_path)}}).execute()
+    execute(book, tmp_path)
     shared = ps.open_archive(tmp_path / "tails.zip")
     assert shared.sizes["damping"] == 8 and (shared.stored_members > 0).sum() == 1
     assert "LogScale" in json.dumps([cell.get("outputs") for cell in book.cells])
