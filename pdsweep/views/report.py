@@ -1,13 +1,11 @@
 """One HTML file from which a decision can be taken. It has no script, so it opens at once."""
 
 import itertools
-from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
-from pdsweep.analysis.choices import largest_at
 from pdsweep.analysis.inspection import Inspector
 from pdsweep.analysis.summary import peaks_in_words, tails_in_words
 from pdsweep.analysis.verdict import Verdict
@@ -24,6 +22,7 @@ from pdsweep.version import __version__
 from pdsweep.views import page
 from pdsweep.views.assumptions import assumptions, methods
 from pdsweep.views.bars import MOST_DESIGNS, draw_usages
+from pdsweep.views.conditions import drawn_condition
 from pdsweep.views.designs import designs_section
 from pdsweep.views.inputs import draw_loads, sections_in_words, strength_in_words
 from pdsweep.views.overview import overview
@@ -134,8 +133,8 @@ def _load(session: Session, inspector: Inspector, verdict: Verdict | None) -> li
     drawn_at = {dim: ds.sizes[dim] // 2 for dim in dims if dim != "case" or not study.durations}
     if verdict:
         first = verdict.reviewed(0)
-        governing = first.worst(first.governing_limit).positions
-        drawn_at = {dim: governing[dim] for dim in drawn_at} | _likeliest(verdict, drawn_at)
+        governing = drawn_condition(first, first.governing_limit).positions
+        drawn_at = {dim: governing[dim] for dim in drawn_at}
     listed, designs = "design_row" in inspector.parameters, [0]
     if verdict and listed:
         ranks = range(min(verdict.designs.sizes["rank"], MOST_STRUCTURES))
@@ -191,13 +190,6 @@ def _slams(session: Session, inspector: Inspector) -> list[str]:
         "The slams follow from the hull, by Savitsky and Brown's formula for planing in head seas."
     )
     return [page.tagged("p", said), page.table(["sea", "rate", "mean peak", "A1/10"], rows)]
-
-
-def _likeliest(verdict: Verdict, dims: Iterable[str]) -> dict[str, int]:
-    """No one of the mixed conditions governs, so the one with the largest share is drawn."""
-    shares = verdict.judgement.conditions.shares
-    at = largest_at(xr.DataArray(shares)) if shares is not None and shares.ndim else {}
-    return {dim: at[dim] for dim in dims if dim in at}
 
 
 def _basis(study: Study, verdict: Verdict | None, notes: list[str]) -> list[str]:

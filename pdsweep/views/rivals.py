@@ -7,6 +7,7 @@ from pdsweep.analysis.governing import Reviewed, Worst
 from pdsweep.analysis.verdict import Verdict
 from pdsweep.errors import InputError
 from pdsweep.measures import Peak
+from pdsweep.views.conditions import drawn_condition
 from pdsweep.views.drawing import Figure
 from pdsweep.views.hardware import force_curves, transmissibility
 from pdsweep.views.responses import largest_impact, specified_shock, spectra
@@ -24,7 +25,7 @@ def rivals(verdict: Verdict) -> Iterator[Figure]:
 def evidence(designs: Sequence[Reviewed]) -> Iterator[Figure]:
     """The figures of some designs, for the limits that the first of them uses most."""
     tightest = designs[0].tightest[:MOST_LIMITS] if designs else []
-    worsts = [[design.worst(n) for design in designs] for n in tightest]
+    worsts = [[drawn_condition(design, n) for design in designs] for n in tightest]
     if not worsts:
         return
     with suppress(InputError):  # a mass that only a nonlinear spring holds has no linear part

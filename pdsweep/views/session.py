@@ -49,6 +49,7 @@ from pdsweep.measures.dofs import matching, point_of
 from pdsweep.model.limits import Limit, Wanted
 from pdsweep.model.output import Ensemble
 from pdsweep.model.rigid_body import RigidBody
+from pdsweep.views.conditions import drawn_condition
 from pdsweep.views.maps import MapFrame, axis_options, pds_error
 from pdsweep.views.tails import binned
 
@@ -278,11 +279,9 @@ class Session:
     def governing(self) -> dict[str, Any]:
         """The controls that show the limit which governs the design on view, where it does."""
         design = self.reviewed()
-        worst = design.worst(design.governing_limit)
-        mixed = design.judgement.conditions.mixed
-        at = {dim: place for dim, place in worst.positions.items() if dim not in mixed}
-        channel = self.channel_of(worst.limit.text, worst.dof, at)
-        return at | {"measure": worst.limit.text} | channel
+        worst = drawn_condition(design, design.governing_limit)
+        channel = self.channel_of(worst.limit.text, worst.dof, worst.positions)
+        return worst.positions | {"measure": worst.limit.text} | channel
 
     def channel_of(
         self, name: str, dof: int | None = None, where: Mapping[str, int] | None = None

@@ -263,3 +263,21 @@ def test_a_usage_past_the_end_of_its_axis_is_not_drawn_as_the_end():
 def test_a_line_that_is_flat_but_for_round_off_is_printed_on_a_log_axis():
     flat = Layer.curve("", [1, 200], [0.01, np.nextafter(0.01, 1)], "black")
     assert picture(Drawing([flat], {"logx": True, "logy": True}))
+
+
+def test_mixed_conditions_are_drawn_at_the_likeliest_which_is_named():
+    shares = {"amplitude": {"5 g": 0.1, "10 g": 0.1, "20 g": 0.8}}
+    study = ps.Study(
+        structure={"natural_frequency": 10, "damping_ratio": 0.1},
+        background=ROAD,
+        impulses={"rate": "6 / h", "amplitude": ["5 g", "10 g", "20 g"], "pulse_length": "11 ms"},
+        output=OUTPUT | {"duration": "500 h"},
+        goal={"limits": {STROKE: "90 mm"}, "shares": shares},
+    )
+    ds = ps.sweep(study)
+    verdict = Verdict.of(ds)
+    by_title = {drawing.title: (drawing, caption) for drawing, caption in rivals(verdict)}
+    drawing, caption = by_title["The largest likely impact"]
+    assert caption.endswith("It is taken at amplitude 20 g.")
+    assert np.abs(drawing.layers[0].columns["y"]).max() > 0.7e3 * verdict.designs["value"].item()
+    assert Session(ds).governing()["amplitude"] == 2
