@@ -209,6 +209,8 @@ class Explorer:
         elif "quantity" in changes:
             changes = changes | {"measure": self.session.measure_of_quantity(changes["quantity"])}
         state.update(changes)
+        if not self._simulating:  # what was said of the last view no longer holds
+            self.message.object = ""
         self._moving = True
         try:
             for name, value in changes.items():
@@ -371,7 +373,11 @@ class Explorer:
 
     def csv(self) -> io.StringIO:
         """The slice on the map."""
-        on_view = self.session.slice()
+        on_view, rows = self.session.slice(), self.session.study.rows
+        if rows and {"case", "duration"} <= set(on_view.coords):  # one shock lasts no time
+            lasting = [name for name, case in rows.cases.items() if not case.is_one_shock]
+            duration = on_view["duration"].where(on_view["case"].isin(lasting))
+            on_view = on_view.assign_coords(duration=duration.variable)
         values, text = with_shown_labels(shown(on_view)), io.StringIO()
         units = {name: unit_of(values[name]).text for name in values.coords}
         in_si = {

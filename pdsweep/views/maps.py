@@ -197,6 +197,7 @@ class MapFrame:
         }
         if self.log_colours(values):
             colours["cticks"] = [tick for tick, _ in log_ticks(low, high)]
+            colours["cformatter"] = "%.4g"
         if self.scattered:
             columns = {"x": self.x.at, "y": self.y.at, "value": z}
             base = Layer("Points", "", columns, {"color": "value", "size": 13, **colours})

@@ -60,6 +60,8 @@ def _curves(cell: xr.Dataset, side: str | None) -> dict[str, tuple[np.ndarray, n
     pdfs, solvers = cell["pdf"].transpose("solver", "bin").values, cell["solver"].values.tolist()
     sizes, beyond = tails(pdfs * width, value, width)
     x, rows = (value, pdfs) if side is None else (sizes, beyond[:, SIDES.index(side)])
+    if (cell["variance"] == 0).any():  # it is at rest, and the pdf is only a bin's width
+        rows = np.full(rows.shape, np.nan)
     curves = {solver: (x, row) for solver, row in zip(solvers, rows, strict=True)}
     best = next(solvers.index(name) for name in ("exact", "sampled", *solvers) if name in solvers)
     mean, std = (pdfs[best] * width) @ value, np.sqrt(cell["variance"].values[best])

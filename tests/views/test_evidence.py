@@ -160,6 +160,13 @@ def test_a_shock_alone_is_drawn_and_not_simulated(on_a_box):
     asyncio.run(on_a_box._simulate(None))
     (curve,) = on_a_box.series.objects[0].object
     assert not on_a_box.session.simulations and np.abs(curve.array()[:, 1]).max() > 1
+    at_rest = draw_tails(on_a_box.session.curves(), "both")
+    assert not any(np.isfinite(layer.columns["y"]).any() for layer in at_rest.layers)
+    by_case = pd.read_csv(on_a_box.csv()).groupby("case")["duration (s)"].max()
+    assert np.isnan(by_case["drop"]) and by_case["road"] == 300
+    assert "Nothing here is random" in on_a_box.message.object
+    on_a_box.change({"case": on_a_box.session.ds.case.values.tolist().index("road")})
+    assert not on_a_box.message.object
 
 
 def test_a_limits_box_reads_units_and_says_what_is_wrong(on_a_box):
