@@ -81,11 +81,12 @@ def report(data: xr.Dataset | str | Path, file: str | Path) -> None:
 
 def _without_a_goal(session: Session) -> dict[str, list[str]]:
     heading, by_subject = tails_in_words(session.small)
-    tails = [f"{subject}: {'; '.join(lines)}." for subject, lines in by_subject.items()]
-    parts = [page.tagged("p", heading), page.bullets(tails)]
+    parts = [page.tagged("p", heading)]
+    for subject, lines in by_subject.items():
+        parts += [page.tagged("h3", subject), page.bullets(lines)]
     peaks = peaks_in_words(session.small)
     if peaks:
-        parts += [page.tagged("p", "Largest values:"), page.bullets(peaks)]
+        parts += [page.tagged("h3", "Largest values"), page.bullets(peaks)]
     advice = "The study has no limits. Give it a [goal] to learn which designs pass."
     return {"How large the response gets": [*parts, page.tagged("p", advice)]}
 
