@@ -17,7 +17,7 @@ PARTS_STYLE = """
 table { border-collapse: collapse; width: 100%; font-size: 90%; margin-bottom: 1em }
 th, td { text-align: left; vertical-align: top; padding: .25em .6em; border-bottom: 1px solid #ddd;
   overflow-wrap: anywhere }
-td:first-child { min-width: 7em } td, th { min-width: 5em }
+td:first-child { min-width: 7em } td { min-width: 5em } th { min-width: 6em }
 tr, figure { break-inside: avoid }
 tr.passes { background: #e6f5ef }
 td.over { color: #B3002D } td.governs { font-weight: 700; outline: 2px solid; outline-offset: -2px }

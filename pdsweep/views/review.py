@@ -26,6 +26,7 @@ def cases_table(design: Reviewed, most_columns: int = page.MOST_COLUMNS) -> str:
     conditions, study = judgement.conditions, judgement.selection.study
     has_cases = "case" in conditions.dims and "case" not in conditions.choices
     cases = judgement.selection.ds["case"] if has_cases else []
+    labels = [str(case.item()) for case in cases]
     names = [show_label(case) for case in cases] or ["the worst condition"]
     rows = [
         [page.Cell(name)] + [page.Cell("")] * len(judgement.limits) for name in [*names, _MIXED]
@@ -35,7 +36,7 @@ def cases_table(design: Reviewed, most_columns: int = page.MOST_COLUMNS) -> str:
         is_mixed = has_cases and "case" not in conditions.at_worst(limit.measure)
         for row, standing in enumerate(standings):
             governs = n == design.governing_limit and row == governing
-            idle = _missing_load(study, cases[row].item(), limit) if len(standings) > 1 else ""
+            idle = _missing_load(study, labels[row], limit) if len(standings) > 1 else ""
             rows[-1 if is_mixed else row][n + 1] = _cell(limit, standing, governs, idle)
     headings = ["case", *(limit.text for limit in judgement.limits)]
     return page.table(headings, rows, most_columns=most_columns)

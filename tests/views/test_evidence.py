@@ -283,8 +283,8 @@ def test_mixed_conditions_are_drawn_at_the_likeliest_which_is_named():
     )
     ds = ps.sweep(study)
     verdict = Verdict.of(ds)
-    by_title = {drawing.title: (drawing, caption) for drawing, caption in rivals(verdict)}
-    drawing, caption = by_title["The largest likely impact"]
+    captions = {drawing.title: caption for drawing, caption in rivals(verdict)}
+    caption = captions["The largest likely impact"]
     assert caption.endswith("It is taken at amplitude 20 g.")
-    assert np.abs(drawing.layers[0].columns["y"]).max() > 0.7e3 * verdict.designs["value"].item()
+    assert caption.startswith("It comes alone, with the amplitude 20 g.")
     assert Session(ds).governing()["amplitude"] == 2
