@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -42,12 +41,11 @@ def overview(session: Session, verdict: Verdict | None, notes: list[str]) -> lis
     maps, tails, shares = [], [], []
     swept = sum(ds.sizes[dim] > 1 for dim in session.dims)
     for n, measure in enumerate(wanted[:MOST_MEASURES]):
-        unlimited: Any = False
         if verdict and n < len(verdict.limits):
-            values = verdict.values(n)
-            unlimited = mosts(verdict.limits[n], verdict.judgement.conditions) == np.inf
+            values, severity = verdict.values(n), _severity(verdict, n)
         else:
             values = judged_values(measure, Selection.of(ds))
+            severity = values.fillna(np.inf)
         if values.isnull().all():
             continue
         stored = all(
@@ -56,8 +54,7 @@ def overview(session: Session, verdict: Verdict | None, notes: list[str]) -> lis
         if stored and (isinstance(measure, Level) or not verdict):
             tails.append(_tail(session, measure, values, verdict))
         if swept:
-            skipped = values.isnull() & unlimited
-            maps.append(_map(session, measure, values, skipped, verdict, notes))
+            maps.append(_map(session, measure, values, severity, verdict, notes))
         if swept > 1 and not session.catalogue:
             with noting(notes):
                 shares.append((draw_shares(sensitivity(values), str(values.long_name)), ""))
@@ -83,16 +80,27 @@ def overview(session: Session, verdict: Verdict | None, notes: list[str]) -> lis
     ]
 
 
+def _severity(verdict: Verdict, n: int) -> xr.DataArray:
+    """What ranks the cells against one limit. A missing value is the worst, where a limit holds.
+
+    If cases have their own limits, the worst is the one that uses most of its limit.
+    """
+    values, limit = verdict.values(n), verdict.limits[n]
+    if not limit.of_cases:
+        return values.fillna(np.inf)
+    most = np.broadcast_to(mosts(limit, verdict.judgement.conditions), values.shape)
+    return (values / most).fillna(np.inf).where(most < np.inf, -np.inf)
+
+
 def _map(
     session: Session,
     measure: BaseMeasure,
     values: xr.DataArray,
-    skipped: xr.DataArray,
+    severity: xr.DataArray,
     verdict: Verdict | None,
     notes: list[str],
 ) -> Figure:
-    """A missing value counts as the worst, unless it was `skipped` for want of a limit there."""
-    severity = values.fillna(np.inf).where(~skipped, -np.inf)
+    """Each point has the value of its most severe cell."""
     shown = session.map_frame.dims
     rest = [dim for dim in session.dims if dim not in shown]
     thin = {
@@ -123,7 +131,8 @@ def _map(
     conditions = [dim for dim in values.dims if dim not in verdict.choices] if verdict else rest
     if any(values.sizes[dim] > 1 for dim in shown if dim in conditions):  # its least says nothing
         drawing = replace(drawing, layers=[one for one in drawing.layers if one.label != "least"])
-    if math.isfinite(least := float(severity.max(conditions).min())):
+    of_designs = values.isel(severity.argmax(conditions)) if conditions else values
+    if math.isfinite(least := float(of_designs.fillna(np.inf).min())):
         caption += f"The least worst case is {unit_of(values).show(least, 3)}."
     return drawing, caption
 

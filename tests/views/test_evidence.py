@@ -33,7 +33,7 @@ SLAMS = {"rate": 0.2, "amplitude": "1 g", "distribution": "exponential", "pulse_
 OUTPUT = {"quantities": ["displacement", "absolute-acceleration"], "duration": "5 min"}
 
 
-def box(limits, /, **of_the_drop):
+def box(limits, /, more_cases=(), **of_the_drop):
     return ps.Study(
         structure=BOX | {"damping_ratio": 0.1},
         designs={
@@ -43,14 +43,15 @@ def box(limits, /, **of_the_drop):
         cases={
             "road": {"background": ROAD},
             "drop": {"impulses": SAWTOOTH | {"senses": "both"}, "direction": "y"} | of_the_drop,
-        },
+        }
+        | dict(more_cases),
         output=OUTPUT,
         goal={"limits": limits},
     )
 
 
-def box_with_a_limit_on_the_drop():
-    return box({STROKE: "90 mm"}, limits={FELT: "90 g"})
+def box_with_a_limit_on_the_drop(**more_cases):
+    return box({STROKE: "90 mm"}, more_cases, limits={FELT: "90 g"})
 
 
 def seat(limits, impulses=SLAMS):
@@ -232,8 +233,9 @@ def test_a_boats_map_is_of_the_speed_and_has_a_tick_for_each_seat():
     assert [text for _, text in session.map_frame.y.ticks] == ["12", "20", "35"]
 
 
-def test_the_map_of_a_limit_that_only_one_case_has_shows_its_values(tmp_path):
-    ps.run(box_with_a_limit_on_the_drop(), tmp_path / "a.zarr", progress=False)
+def test_the_map_of_a_limit_that_some_cases_have_shows_the_tables_values(tmp_path):
+    crash = {"impulses": SAWTOOTH | {"amplitude": "40 g"}, "limits": {FELT: "900 g"}}
+    ps.run(box_with_a_limit_on_the_drop(crash=crash), tmp_path / "a.zarr", progress=False)
     ds = ps.open_archive(tmp_path / "a.zarr", dask=False)
     verdict = Verdict.of(ds)
     least = verdict.designs["value"].sel(limit=FELT).min().item()
