@@ -72,7 +72,7 @@ def mounts_archive():
 
 def explorer(file):
     """The explorer's first view of the five mounts."""
-    with mounts_archive() as store, page_of_size(1400, 900) as page:
+    with mounts_archive() as store, page_of_size(1400, 950) as page:
         command = [sys.executable, "-m", "pdsweep", "explore", store, "--port", "0", "--no-browser"]
         with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server:
             try:
