@@ -106,7 +106,7 @@ def shows(page, figure, renderer, column, expected):
             and (found == expected.ravel())[found > 0].all()
         )
 
-    return wait_for(matches, 60)
+    return wait_for(matches, 60, pause=0.1)  # asking more often slows the page that is awaited
 
 
 def click(page, figure, x, y):
@@ -188,7 +188,7 @@ def test_the_explorer(page, store):
         assert shows(page, "pdf", -2, "y", cell.pdf.sel(solver="exact").values)
 
         page.get_by_role("button", name="Simulate this cell").click()
-        wait_for(lambda: page.evaluate(f"{FIGURE.format('pdf')}?.renderers.length") == 5)
+        page.wait_for_function(f"{FIGURE.format('pdf')}?.renderers.length == 5", polling=100)
         pooled = ps.compare(ps.open_archive(store).sel({dim: cell[dim] for dim in level.dims}))
         assert shows(page, "pdf", 1, "y", pooled.pdf.values[pooled.pdf_low.notnull()])
 
