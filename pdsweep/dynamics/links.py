@@ -4,7 +4,7 @@ All of it is found from the force's values, so a new force needs nothing here un
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -37,19 +37,11 @@ class Link:
         unbalanced = weight - own["mount_count"] * own.get("preload", 0.0)
         if self.tables[0].size or unbalanced:
             linear = self.stiffness and not self.nonlinear
-            rest = -unbalanced / self.stiffness if linear else self._balance(weight)
+            if linear:
+                rest = -unbalanced / self.stiffness
+            else:
+                rest = _rest_under(weight, tuple(own.items()), self.tables[0].tobytes())
         return replace(self, coefficients=own | {"rest": rest, "weight": weight})
-
-    def _balance(self, weight: float) -> float:
-        from scipy.optimize import brentq  # it loads slowly
-
-        if not (direction := -np.sign(self.force()[0] + weight)):
-            return 0.0
-        u = np.r_[0, direction * _FAR]
-        if not (past := np.flatnonzero(direction * (self.force(u) + weight) >= 0)).size:
-            return np.nan
-        ends = u[past[0] - 1], u[past[0]]
-        return brentq(lambda x: self.force(x)[0] + weight, *ends, xtol=1e-15 * abs(ends[1]))
 
     @property
     def is_bottomed(self) -> bool:
@@ -117,10 +109,33 @@ class Link:
             limits.append(float(u[min(pulls[-1] + 1, u.size - 1)]) if pulls.size else 0.0)
         return limits[0], limits[1]
 
+    @cached_property
+    def _works(self) -> list[tuple[Floats, Floats]]:
+        """On each of the `_sides`: the stretches, and the most energy taken up as far as each."""
+        works = [(u, np.cumsum(pull * np.abs(np.diff(u, prepend=0)))) for u, pull in self._sides]
+        return [(u, np.maximum.accumulate(work)) for u, work in works]
+
     def reach(self, energy: float) -> Floats:
         """The least and the most stretch at which the spring has taken up an energy."""
         ends = []
-        for u, pull in self._sides:
-            work = np.maximum.accumulate(np.cumsum(pull * np.abs(np.diff(u, prepend=0))))
+        for u, work in self._works:
             ends.append(u[min(int(np.searchsorted(work, energy)) + 1, u.size - 1)])
         return np.clip(ends, *self.hold)
+
+
+@lru_cache(maxsize=64)  # since each stage of a cell's work makes its links anew
+def _rest_under(weight: float, coefficients: tuple[tuple[str, float], ...], table: bytes) -> float:
+    """The first stretch at which some springs carry a weight; NaN if there is none."""
+    from scipy.optimize import brentq  # it loads slowly
+
+    tables = np.frombuffer(table).reshape(2, -1), np.empty((2, 0))
+    force = Link(np.ones(1), {}, dict(coefficients), tables, True, 0.0, 0.0).force
+    direction = -np.sign(force()[0] + weight)
+    if not direction:
+        return 0.0
+    u = np.r_[0, direction * _FAR]
+    past = np.flatnonzero(direction * (force(u) + weight) >= 0)
+    if not past.size:
+        return np.nan
+    ends = u[past[0] - 1], u[past[0]]
+    return brentq(lambda x: force(x)[0] + weight, *ends, xtol=1e-15 * abs(ends[1]))

@@ -109,7 +109,7 @@ class Layout:
         if self.study.sampled:
             most = min(self.space.axes["rate"].size if "rate" in self.dims else 1, 64)
         if any(is_usually_simulated(one.measure, self.study) for one in self.measures.values()):
-            most = min(most, 2)
+            most = min(most, int(np.clip(self.space.size // 12, 2, 8)))
         is_gaussian = not (self.study.has_impulses or structure.dof_labels or self.study.rows)
         fewest = 512 if is_gaussian else 64  # so that a block outweighs its own handling
         budget = min(max(self.space.size // 16, fewest), most, max(2**25 // self.cell_bytes, 1))
