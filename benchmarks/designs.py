@@ -1,7 +1,4 @@
-"""The sweeps that designers run: many structures under one load. Ratios are to the paper's recipe.
-
-With `pip install ".[peers]"`, FatigueDS and pyyeti are timed on the Gaussian row too.
-"""
+"""Many structures under one load. Ratios are to the paper's recipe."""
 
 import sys
 
@@ -43,33 +40,11 @@ def modal_chain(size=800):
     )
 
 
-def peers(ours):
-    try:
-        import FatigueDS
-        from pyyeti import srs
-    except ImportError:
-        return
-    hertz, natural = np.linspace(0.16, 1.1, 400), np.linspace(0.08, 0.64, 500)
-    density = np.exp(-((hertz - 0.4) ** 2) / 0.02) + 1e-6
-
-    def fatigue():
-        spectrum = FatigueDS.Spectrum(freq_data=natural, damp=0.05)
-        spectrum.set_random_load((density, hertz), unit="ms2", T=10800)
-        spectrum.get_ers()
-
-    for name, run in (
-        ("FatigueDS", fatigue),
-        ("pyyeti's vrs", lambda: srs.vrs((hertz, density), hertz, 10, linear=True, Fn=natural)),
-    ):
-        each = seconds(run) / natural.size
-        show(f"  {name}, {each * 1e6:.0f} us a design: its time over ours", f"{each / ours:.2f}")
-
-
 def main():
     against_recipe("50 x 50 structures", own_structures(), 45)
     two_threads(own_structures())
     gaussian = own_structures(rate=0, solvers="exact", quantities="displacement", pdf=False)
-    peers(against_recipe("rate 0, one quantity, no pdf", gaussian, 600))
+    against_recipe("rate 0, one quantity, no pdf", gaussian, 600)
     against_recipe("a stiff mount, no spread", stiff_mounts(), 1)
     hardening = ps.Oscillator(damping=np.geomspace(0.05, 2, 4), stiffness=[0.5, 2], cubic=[10, 300])
     against_recipe(

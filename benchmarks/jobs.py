@@ -43,6 +43,13 @@ def child(count):
     print(json.dumps(seconds(lambda: stored(int(count)), 1)))
 
 
+def rerun(count):
+    """The seconds that it takes to run a finished job again, and to judge it."""
+    with tempfile.TemporaryDirectory() as store:
+        ps.run(catalogue_of(count), store, progress=False)
+        return seconds(lambda: ps.assess(ps.run(catalogue_of(count), store, progress=False)), 1)
+
+
 def catalogue():
     (few, memory), (many, _) = (in_fresh_process(__file__, "--child", n) for n in (50, 500))
     show("50 mounts in 6 cases: run into an archive, and judged", f"{few:.1f} s", "< 30")
@@ -52,6 +59,7 @@ def catalogue():
         "  the verdict alone, with no archive",
         f"{seconds(lambda: ps.assess(catalogue_of(50)), 2):.1f} s",
     )
+    show("200 mounts that are already in the archive: run, and judged", f"{rerun(200):.1f} s")
 
 
 def curved_mounts(count):

@@ -91,8 +91,8 @@ def snubbed():
     return lambda: ps.Measure.parse("peak absolute-acceleration 0.1").of(ds).compute()
 
 
-def gaussian_peaks():
-    study = ps.Study(
+def gaussian():
+    return ps.Study(
         structure=ps.Oscillator(natural_frequency=np.geomspace(10, 1000, 2000), quality=10),
         background=ps.Measured(frequency=[5, 2000], density=[0.04, 0.04], unit="g^2/Hz"),
         output=ps.Output(
@@ -103,7 +103,6 @@ def gaussian_peaks():
             risks=0.1,
         ),
     )
-    return solving(study, "peak")
 
 
 def reporting(study):
@@ -133,7 +132,7 @@ ROWS = {
     "boat's report": lambda: reporting(BOAT),
     "snubbers": snubbed,
     "twenty mounts": lambda: judging(catalogue_of(20)),
-    "gaussian peaks": gaussian_peaks,
+    "gaussian peaks": lambda: solving(gaussian(), "peak"),
     "simulated seats": lambda: solving(seats(), "ensemble"),
     "many structures": lambda: solving(own_structures(10)),
     "many loads": lambda: solving(grid(8, 4)),
