@@ -12,6 +12,7 @@ from pdsweep.arrays import Floats, Rows
 
 _FAR = np.geomspace(1e-30, 1e30, 3000)  # the stretches at which a spring's force is tried
 _ACROSS = np.linspace(0, 1, 513)
+STILL = 1e-8  # of a spring's size: over a shorter range, its force changes only by round-off
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,8 @@ class Link:
     def stiffest(self, low: float, high: float) -> float:
         """The steepest slope of the springs over a range of stretch, with any friction stuck."""
         own, u = self.coefficients, low + (high - low) * _ACROSS
-        slope = np.diff(self.force(u)).max() / (u[1] - u[0]) if high > low else self.stiffness
+        is_moved = high - low > STILL * np.abs(self.tables[0][0]).max(initial=abs(self.rest))
+        slope = np.diff(self.force(u)).max() / (u[1] - u[0]) if is_moved else self.stiffness
         return float(slope) + own["mount_count"] * own.get("friction_stiffness", 0.0)
 
     def has_even_damping(self, speed: float) -> bool:

@@ -308,6 +308,12 @@ def test_a_slight_bend_that_moves_a_resonance_up_a_spectrum_is_covered(frequency
     assert secant.usage.item() < curved.usage_high.item() < 1.1 * secant.usage.item()
 
 
+def test_a_spring_that_only_round_off_moves_does_not_shorten_the_step():
+    mechanics = box().structure.mechanics({"mass": BOX["mass"], "damping_ratio": 0.1})
+    still, stirred = (np.tile([-reach, reach], (len(mechanics.links), 1)) for reach in (0.0, 1e-18))
+    assert mechanics.ringing_rate(stirred) == mechanics.ringing_rate(still)
+
+
 @pytest.mark.parametrize("in_the_crash", ["10 g", "90 g"])
 def test_optimize_holds_each_case_against_its_own_limit(in_the_crash):
     study = ps.Study(
