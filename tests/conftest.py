@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -10,6 +11,8 @@ os.environ.update(
     AWS_EC2_METADATA_DISABLED="true",
     OPENBLAS_NUM_THREADS="1",
 )
+# Numba and Bokeh leave millions of objects, which each full collection would look over again.
+gc.set_threshold(50_000, 20, 50)
 
 
 @pytest.fixture(scope="session")

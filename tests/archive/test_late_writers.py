@@ -43,7 +43,9 @@ def run(made, store, options=None):
 
 def assert_right(store, options, labels):
     assert ps.verify(store, storage_options=options) == []
-    plain = xr.open_zarr(store, storage_options=options).compute()
+    # `verify` has read the members. Asking for each cell's again would take most of the time.
+    unread = ["ensemble", "ensemble_mean", "ensemble_variance"]
+    plain = xr.open_zarr(store, storage_options=options, drop_variables=unread).compute()
     assert set(labels) <= set(plain.damping.values)
     fresh = ps.sweep(ps.study_of(plain).replace(ensemble=None)).compute()
     assert_same_results(plain.drop_dims(["member", "bin"], errors="ignore"), fresh)
