@@ -21,7 +21,9 @@ def cold_run(checkout, study):
 
 
 def first_study(checkout):
-    return re.search(r"pdsweep run (\S+)", Path(checkout, "README.md").read_text("utf-8"))[1]
+    """A file of the checkout; or else the example that the README has `init` write."""
+    name = re.search(r"pdsweep run (\S+)", Path(checkout, "README.md").read_text("utf-8"))[1]
+    return name if Path(checkout, name).exists() else f"pdsweep/examples/{name}"
 
 
 def main(other):
