@@ -24,6 +24,7 @@ from pdsweep.simulation.train import IMPULSE_STREAM, WINDOW_STREAM, generator, u
 QUIET = 4  # the first lanes, which have no tagged impact
 STRATA = LANES - QUIET
 SHALLOWEST = 3.0  # score of the last stratum, so that no one lane holds most of the impacts
+LAST_SPREAD = 4.0  # times as far as the last stratum's scores come, that they are drawn
 MOST_TAGGED = 3  # neighbours on each side, of which one may be tagged
 MOST_AT_ONCE, _STEPS = 8, 200  # impacts that are added up, and the steps of their sizes
 SHOWN_BY = 300  # windows, of the strata that a level rests on: what is rarer in them is not met
@@ -159,11 +160,21 @@ class Windows:
         )
 
     def _tagged(self, within: Floats) -> tuple[Floats, Floats]:
-        """The tagged scores (row, lane), and the chance of each lane's stratum."""
+        """The tagged scores (row, lane), and the chance that each stands for.
+
+        The last stratum has no end, and a high power may rest on a stop that is met far into it.
+        So its scores are spread further than they come, unless the sizes are at their bound.
+        """
         last = highest_useful_score(self.loads.law(0), self.deepest)
         tails = np.exp(-np.r_[np.linspace(0, last, STRATA), np.inf])
         above, shares = np.r_[np.ones(QUIET), tails[:-1]], np.r_[np.ones(QUIET), -np.diff(tails)]
-        return -np.log(above - shares * within) + 1e-12, shares
+        scores = -np.log(above - shares * within) + 1e-12
+        shares = np.tile(shares, (len(scores), 1))
+        if last == self.deepest:
+            excess = scores[:, -1] - last
+            scores[:, -1] = last + LAST_SPREAD * excess
+            shares[:, -1] *= LAST_SPREAD * np.exp((1 - LAST_SPREAD) * excess)
+        return scores, shares
 
     def _neighbours(self, batch: int, count: int) -> tuple[Floats, Floats]:
         """Their gaps and their scores (neighbour, earlier or later, row, lane), going outwards."""

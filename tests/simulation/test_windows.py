@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 
 import pdsweep as ps
 from pdsweep.dynamics.batch import Loads
@@ -101,3 +102,31 @@ def test_a_measure_is_the_same_whatever_is_simulated_beside_it():
     alone = values(study, *measures)
     together = ps.assess(study, dict(zip(measures, alone, strict=True)))
     np.testing.assert_array_equal(together.value.values.ravel(), alone)
+
+
+def fourth_power_of_a_kick(speed, omega, ratio, gap, stop):
+    """The integral of the acceleration's fourth power, from rest, by SciPy."""
+
+    def slopes(_, state):
+        x, v, _ = state
+        acceleration = -2 * ratio * omega * v - omega**2 * x - stop * max(x - gap, 0)
+        return v, acceleration, acceleration**4
+
+    return solve_ivp(slopes, (0, 1.5), [0, speed, 0], rtol=1e-6, atol=1e-9).y[2, -1]
+
+
+def test_a_stop_that_one_impact_in_ten_million_reaches_is_in_the_dose():
+    omega, ratio, gap, stop, rate, mean = 6 * np.pi, 0.1, 0.078, 2e7, 1e-3, 0.1
+    scores = np.arange(0.25, 34, 0.5)
+    powers = [fourth_power_of_a_kick(mean * score, omega, ratio, gap, stop) for score in scores]
+    shares = 3600 * rate * 0.5 * np.exp(-scores) * powers
+    assert shares[scores > 14].sum() > 0.5 * shares.sum()
+    mount = {"natural_frequency": 3, "damping_ratio": ratio}
+    for seed in range(2):
+        study = ps.Study(
+            structure=mount | {"upper_gap": gap, "upper_stiffness": stop},
+            impulses={"rate": rate, "magnitude": mean, "distribution": "exponential"},
+            output={"duration": 3600, "pdf": False, "seed": seed},
+        )
+        (dose,) = values(study, "dose absolute-acceleration weighting=none")
+        assert dose == pytest.approx(shares.sum() ** 0.25, rel=0.05)
