@@ -10,7 +10,7 @@ from pdsweep.model.study import Study
 
 PLAIN = 4  # standard errors from a limit; and times the precision, that the error may then be
 # Few members understate their own error, since the rare large one is missing from both.
-UNSEEN = 0.15  # so the response may be this much further off than they say
+UNSEEN = 0.15  # so the response may be this much higher than they say
 
 
 def precision_of(study: Study, measure: BaseMeasure | None = None) -> float:
@@ -22,7 +22,8 @@ def is_plain(estimate: Estimate, measure: BaseMeasure, most: float | None, study
     """Whether more members could not bring an estimate to the other side of its limit."""
     if most is None:
         return np.zeros(estimate.value.shape, bool)
+    unseen = np.where(estimate.value < most, measure.power * UNSEEN, 0.0)
     with np.errstate(invalid="ignore", over="ignore"):
-        room = np.abs(estimate.value) * np.expm1(PLAIN * estimate.error + measure.power * UNSEEN)
+        room = np.abs(estimate.value) * np.expm1(PLAIN * estimate.error + unseen)
     clear = np.abs(estimate.value - most) > room
     return np.asarray(clear & (estimate.error <= PLAIN * precision_of(study, measure)))
