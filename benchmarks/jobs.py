@@ -1,4 +1,4 @@
-"""A catalogue of mounts under a box, and the spectra against other programs'.
+"""A catalogue of mounts under a box, and the spectra against other programs'. On one core.
 
 python benchmarks/jobs.py [catalogue] [qualification] [spectra]
 
@@ -77,10 +77,9 @@ def curved_mounts(count):
 
 
 def qualifying_child(count):
-    with threadpool_limits(1), dask.config.set(scheduler="synchronous"):
-        ps.assess(curved_mounts(2))
-        one = seconds(lambda: recipe(0.5, 1, 1e-3, 0.1), 9)
-        print(json.dumps([seconds(lambda: ps.assess(curved_mounts(int(count))), 1), one]))
+    ps.assess(curved_mounts(2))
+    one = seconds(lambda: recipe(0.5, 1, 1e-3, 0.1), 9)
+    print(json.dumps([seconds(lambda: ps.assess(curved_mounts(int(count))), 1), one]))
 
 
 def qualification():
@@ -128,10 +127,17 @@ def spectra():
     against("FDS, FatigueDS", "damage displacement 5", peer.fds)
 
 
+def main(*names):
+    children = {"--child": child, "--qualify": qualifying_child}
+    parts = {"catalogue": catalogue, "qualification": qualification, "spectra": spectra}
+    if names and names[0] in children:
+        children[names[0]](names[1])
+        return
+    for name in names or parts:
+        parts[name]()
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    if sys.argv[1:2] in (["--child"], ["--qualify"]):
-        {"--child": child, "--qualify": qualifying_child}[sys.argv[1]](sys.argv[2])
-    else:
-        for name in sys.argv[1:] or ["catalogue", "qualification", "spectra"]:
-            {"catalogue": catalogue, "qualification": qualification, "spectra": spectra}[name]()
+    with threadpool_limits(1), dask.config.set(scheduler="synchronous", num_workers=1):
+        main(*sys.argv[1:])
