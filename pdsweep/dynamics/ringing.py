@@ -75,6 +75,8 @@ def turning_points(poles: Complexes, start: Complexes, fraction: float) -> Rows:
     The walk ends once |h| stays under `fraction` of its maximum and under the extreme of each
     sign. It returns no rows if that takes too long.
     """
+    if poles.size == 1 and poles[0].imag > -poles[0].real and start[0] != 0:
+        return _turns_of_one_mode(poles[0], start[0], fraction)
     z, turn, now = start.copy(), start.copy(), start.copy()
     found = np.empty(64, TURN)
     h, slope, _ = derivatives(poles, z, 0.0)
@@ -113,6 +115,25 @@ def turning_points(poles: Complexes, start: Complexes, fraction: float) -> Rows:
         advance(poles, z, 16 * step)
         t += 16 * step
     return found[:0]
+
+
+@kernel
+def _turns_of_one_mode(pole: complex, start: complex, fraction: float) -> Rows:
+    """`turning_points` with no search: they are half a period apart, and fall by a fixed ratio."""
+    half_period = math.pi / pole.imag
+    decrement = -pole.real * half_period
+    needed = 3 - math.log(fraction) / decrement
+    if not needed < BUDGET / 8:
+        return np.empty(0, TURN)
+    slope = start * pole
+    first = (math.atan2(slope.real, slope.imag) % math.pi or math.pi) / pole.imag
+    value, ratio = (start * cmath.exp(pole * first)).real, -math.exp(-decrement)
+    found = np.empty(1 + int(needed), TURN)
+    found[0]["time"], found[0]["value"] = 0.0, start.real
+    for i in range(1, found.size):
+        found[i]["time"], found[i]["value"] = first + (i - 1) * half_period, value
+        value *= ratio
+    return found
 
 
 @kernel
