@@ -101,6 +101,11 @@ class Cause(IntEnum):
         27,
         "no impacts come at random, so it has no peaks. Limit it in a case that has some",
     )
+    RARE_STROKES = (
+        28,
+        "strokes that are too rare to simulate may meet a stop or a bend of the spring, and do "
+        "much of the damage. Widen the gap, or soften the stop",
+    )
 
 
 def cause_at_rest(mechanics: Mechanics) -> Cause:

@@ -24,10 +24,12 @@ class Correction(NamedTuple):
 
 
 def _estimates_were_lenient(study: Study) -> bool:
-    """Whether version 0.2 could miss a doubt, or keep an estimate for another uncertainty."""
+    """Whether version 0.2 could miss a doubt or a rare blow, or keep a stale estimate."""
     rigid_curve = study.structure.kind == "rigid-body" and bool(study.force_tables)
     damper = any(isinstance(table, Damper) for table in study.force_tables)
-    return rigid_curve or damper or bool(study.durations and study.uncertainty)
+    has_sums = any(wanted.measure.accumulates for wanted in study.goal_measures)
+    simulated_sums = has_sums and any(structure.nonlinear for structure in study.structures)
+    return rigid_curve or damper or simulated_sums or bool(study.durations and study.uncertainty)
 
 
 def _has_curved_members(study: Study) -> bool:

@@ -220,8 +220,10 @@ class Simulation(CellByCell):
 
     def _of_cell(self, tasks: Sequence[Task], cell: Part) -> list[Estimate]:
         from pdsweep.engine.simulated import simulate_measures
+        from pdsweep.engine.windowed import raised_by_windows
 
-        return simulate_measures(tasks, cell)
+        pairs = zip(simulate_measures(tasks, cell), tasks, strict=True)
+        return [raised_by_windows(estimate, task, cell) for estimate, task in pairs]
 
 
 class SubsetSampling(BySolver):

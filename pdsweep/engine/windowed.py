@@ -30,6 +30,7 @@ from pdsweep.engine.simulated import (
     plan_of,
     probe_of,
     usual_work,
+    with_rare_strokes,
 )
 from pdsweep.measures import BaseMeasure, Peak
 from pdsweep.measures.weighted import FEWEST_TELLING, Weighted
@@ -41,6 +42,7 @@ GROWTH = 1.5  # of the number of rows, from one look to the next
 DEPTHS = (14.0, 20.0, 28.0)  # scores down to which the strata go
 ROOM = 1.5  # in score, past the rarest impact that a level rests on
 MOST_CROWDED = 8  # impacts within the time that one can own
+MOST_CHECKED = 100  # and the same where windows only check a long history
 FEWEST_SPANS = 10  # in the duration of a peak, since a shorter one rests on how it begins
 SHARE_OF_BUDGET = 0.1  # that a level may take, before another method is tried
 USUAL_SHAKING, RAREST_SHAKING = 3.0, 6.5  # in stds of the background: a window's, and a life's
@@ -60,15 +62,12 @@ class _Job:
 def suits_windows(measure: BaseMeasure, cell: Part) -> bool:
     """Whether impacts come, and far enough apart for windows to be worth a trial."""
     plan = plan_of(cell)
-    if isinstance(plan, Cause) or not plan.loads.rate[0] or not cell.study.impulses.strikes:
+    if isinstance(plan, Cause) or not (span := _span_that_fits(measure, cell, plan)):
         return False
-    pace, span, _ = _setting(measure, probe_of(measure, 0, cell)[0], plan)
-    shaking = plan.simulator([], pace.memory).shaking
-    fits = span.length < min(MOST_STEPS * pace.step, shaking.size * shaking.step / 2)
     if measure.counter in ONLY_IN_WINDOWS:
-        return fits
+        return True
     duration = getattr(measure, "duration", cell.study.duration)
-    if not fits or plan.loads.rate[0] * span.owned > MOST_CROWDED:
+    if plan.loads.rate[0] * span.owned > MOST_CROWDED:
         return False
     if measure.rarity and duration < FEWEST_SPANS * span.owned:
         return False
@@ -76,6 +75,32 @@ def suits_windows(measure: BaseMeasure, cell: Part) -> bool:
         return False
     rarity = measure.rarity or 1 / duration
     return measure.counter == "powers" or not misses_pile_ups(plan.loads, plan.together, rarity)
+
+
+def _span_that_fits(measure: BaseMeasure, cell: Part, plan: Plan) -> Span | None:
+    """That of a measure's windows; None if no impacts come, or if a window would be too long."""
+    if not plan.loads.rate[0] or not cell.study.impulses.strikes:
+        return None
+    pace, span, _ = _setting(measure, probe_of(measure, 0, cell)[0], plan)
+    shaking = plan.simulator([], pace.memory).shaking
+    longest = min(MOST_STEPS * pace.step, shaking.size * shaking.step / 2)
+    return span if span.length < longest else None
+
+
+def raised_by_windows(estimate: Estimate, task: Task, cell: Part) -> Estimate:
+    """The harsher of a long history's estimate of a sum, and that of windows which do not suit it.
+
+    A history meets the pile-ups that windows may miss. Windows meet the rare impact that reaches a
+    stop, which a history may miss in its value and in its scatter alike.
+    """
+    measure, plan = task.measure, plan_of(cell)
+    if isinstance(plan, Cause) or measure.rarity or suits_windows(measure, cell):
+        return estimate
+    span = _span_that_fits(measure, cell, plan)
+    if not span or plan.loads.rate[0] * span.owned > MOST_CHECKED:
+        return estimate
+    (other,) = window_measures([task._replace(most=None)], cell)
+    return estimate.where(np.isnan(other.status), Estimate.stack([estimate, other]).worst())
 
 
 def _has_both_signs(plan: Plan) -> bool:
@@ -145,6 +170,8 @@ def _estimate(job: _Job, survey: WindowSurvey, cell: Part, plan: Plan) -> Estima
         return _given_up()
     error = math.hypot(scatter, measure.power * STEPPING)
     estimate = Estimate.of(value, error, members=survey.count * LANES)
+    seen, quiet = (windows.rates * windows.sums[:, 0]).sum(), windows.lengths[:, :QUIET].sum()
+    estimate = with_rare_strokes(estimate, job.probe, plan, seen, quiet)
     if scatter > precision:
         spent = survey.count * LANES * survey.steps / budget_of(cell)
         if measure.rarity and spent * growth > _share_worth_spending(measure, cell, plan):

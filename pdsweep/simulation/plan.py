@@ -66,6 +66,7 @@ class Plan:
             self.mechanics = self.system.mechanics()
         self._simulator = NonlinearSimulator(self.mechanics, self.pulse, spectrum, [])
         self._step = self._simulator.step(self.loads, 0)
+        self.scales = self._simulator.scales
 
     def simulator(self, channels: Iterable[tuple[int, str]], memory: float) -> NonlinearSimulator:
         return self._simulator.reporting([*channels], memory)
@@ -82,12 +83,12 @@ class Plan:
     def together(self) -> float:
         """The time within which the responses to two impacts largely add up."""
         own_length = self.pulse.length - self.pulse.fall
-        return max(self._simulator.scales.period / math.pi, 0.6 * self.decay_time, 0.6 * own_length)
+        return max(self.scales.period / math.pi, 0.6 * self.decay_time, 0.6 * own_length)
 
     def shaken_reach(self, stds: float) -> Floats:
         """Each link's stretch (link, side) under so many stds of the background, as linearised."""
         strongest = self.loads.intensity.at(np.array([stds / 2]))[0]
-        return np.outer(self._simulator.scales.stretch_stds, [-1, 1]) * stds * strongest
+        return np.outer(self.scales.stretch_stds, [-1, 1]) * stds * strongest
 
     def is_too_coarse(self, reaches: Floats, step: float) -> bool:
         """Whether the springs have outgrown a step, over the reaches (lane, link, side)."""

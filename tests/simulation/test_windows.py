@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 import pdsweep as ps
 from pdsweep.dynamics.batch import Loads
 from pdsweep.dynamics.sizes import STEADY, Intensity
-from pdsweep.engine import methods, simulated
+from pdsweep.engine import methods, simulated, windowed
 from pdsweep.simulation.windows import QUIET, Span, Windows
 
 SHAKING = {"kind": "measured", "frequency": [0.5, 8], "unit": "(m/s^2)^2/Hz"}
@@ -115,18 +115,29 @@ def fourth_power_of_a_kick(speed, omega, ratio, gap, stop):
     return solve_ivp(slopes, (0, 1.5), [0, speed, 0], rtol=1e-6, atol=1e-9).y[2, -1]
 
 
-def test_a_stop_that_one_impact_in_ten_million_reaches_is_in_the_dose():
+@pytest.fixture(scope="module")
+def rarely_stopped():
+    """A mount under lone kicks, and its dose by quadrature over their sizes."""
     omega, ratio, gap, stop, rate, mean = 6 * np.pi, 0.1, 0.078, 2e7, 1e-3, 0.1
     scores = np.arange(0.25, 34, 0.5)
     powers = [fourth_power_of_a_kick(mean * score, omega, ratio, gap, stop) for score in scores]
     shares = 3600 * rate * 0.5 * np.exp(-scores) * powers
-    assert shares[scores > 14].sum() > 0.5 * shares.sum()
-    mount = {"natural_frequency": 3, "damping_ratio": ratio}
-    for seed in range(2):
-        study = ps.Study(
-            structure=mount | {"upper_gap": gap, "upper_stiffness": stop},
-            impulses={"rate": rate, "magnitude": mean, "distribution": "exponential"},
-            output={"duration": 3600, "pdf": False, "seed": seed},
-        )
-        (dose,) = values(study, "dose absolute-acceleration weighting=none")
-        assert dose == pytest.approx(shares.sum() ** 0.25, rel=0.05)
+    assert shares[scores > 16].sum() > 0.5 * shares.sum()
+    stops = {"upper_gap": gap, "upper_stiffness": stop}
+    study = ps.Study(
+        structure={"natural_frequency": 3, "damping_ratio": ratio} | stops,
+        impulses={"rate": rate, "magnitude": mean, "distribution": "exponential"},
+        output={"duration": 3600, "pdf": False},
+    )
+    return study, shares.sum() ** 0.25
+
+
+@pytest.mark.parametrize(("windows_suit", "seed"), [(True, 0), (True, 1), (False, 0)])
+def test_a_stop_that_one_impact_in_ten_million_reaches_is_in_the_dose(
+    windows_suit, seed, rarely_stopped, monkeypatch
+):
+    study, dose = rarely_stopped
+    monkeypatch.setattr(windowed, "suits_windows", lambda *_: windows_suit)
+    seeded = study.replace(output=study.output.replace(seed=seed))
+    found = values(seeded, "dose absolute-acceleration weighting=none")
+    assert found == pytest.approx(dose, rel=0.05)

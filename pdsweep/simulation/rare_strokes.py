@@ -1,0 +1,78 @@
+"""The fatigue damage that strokes too rare for a simulation might add.
+
+A snubber just beyond the largest stroke that was simulated leaves no trace in the result or in its
+scatter, and yet a few blows on it may do most of the damage. So that share is reckoned instead. The
+energy of a cycle is taken to follow the law of a narrow Gaussian band, and to go into one spring.
+"""
+
+import math
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+
+from pdsweep.arrays import Floats
+from pdsweep.dynamics.links import Link
+from pdsweep.simulation.plan import Plan, Probe
+
+SHOWN_BY = 10  # cycles: what fewer of a simulation's reach is missing from it, or may be
+RAREST = 7.0  # stds of the background, which one cycle in 4e10 reaches
+_SIZES = np.linspace(0, RAREST, 701)[1:]  # of a cycle, in stds of the strongest background
+_POINTS = 2000  # at which a spring's force is taken on each side
+
+
+def unseen_damage_rate(plan: Plan, probe: Probe, simulated: float) -> float:
+    """What nonlinear springs add to a sum of cycles in a second, under the background alone.
+
+    It counts only the cycles that are too rare to be shown by `simulated` seconds of it.
+    """
+    springs = [n for n, link in enumerate(plan.mechanics.links) if link.nonlinear]
+    quantity = probe.channel[1]
+    if not (plan.is_shaken and springs) or probe.counter != "cycles" or quantity == "velocity":
+        return 0.0
+    scales = plan.scales
+    (power,) = scales.powers([probe.channel])
+    if not power.sum():
+        return 0.0
+    cycles_a_second = math.sqrt(power @ scales.omega**2 / power.sum()) / (2 * math.pi)
+    sizes, chances = _sizes_of_cycles(plan)
+    is_unseen = np.cumsum(chances[::-1])[::-1] * cycles_a_second * simulated < SHOWN_BY
+    gains = [
+        _gain(plan.mechanics.links[n], scales.stretch_stds[n], sizes, quantity == "displacement")
+        for n in springs
+    ]
+    added = np.max(gains, axis=0).clip(1) ** probe.exponent - 1
+    if_linear = (math.sqrt(power.sum()) * sizes) ** probe.exponent
+    return float(cycles_a_second * (chances * if_linear * added)[is_unseen].sum())
+
+
+def _sizes_of_cycles(plan: Plan) -> tuple[Floats, Floats]:
+    """Rising amplitudes, in stds of the steady background, and the chance of each."""
+    factors, shares = plan.loads.intensity.steps(0.5)
+    factors, shares = factors[factors > 0], shares[factors > 0]
+    sizes = _SIZES * factors.max()
+    beyond = np.exp(-((sizes[:, None] / factors) ** 2) / 2) @ shares
+    chances = -np.diff(beyond, prepend=shares.sum())
+    return sizes, np.where(beyond > math.exp(-(RAREST**2) / 2), chances, 0.0)
+
+
+def _gain(link: Link, std: float, sizes: Floats, of_stretch: bool) -> Floats:
+    """The amplitude of a spring's force or stretch at each size, over that of a linear spring."""
+    if not std > 0:
+        return np.ones(sizes.size)
+    sides = []
+    for sign, hold in zip((-1, 1), link.hold, strict=True):
+        stretches = np.linspace(0, min(2 * sizes[-1] * std, abs(hold)), _POINTS)
+        forces = sign * (link.force(sign * stretches) - link.force())
+        energies = np.maximum.accumulate(cumulative_trapezoid(forces, stretches, initial=0))
+        sides.append((stretches, forces, energies))
+    # The softer side sets the energy, since a mass that rests near a stop swings away from it.
+    usual = min(np.interp(std, stretches, energies) for stretches, _, energies in sides)
+
+    def swing(size: Floats | float) -> Floats:
+        ends = (
+            np.interp(usual * size**2, energies, stretches if of_stretch else forces)
+            for stretches, forces, energies in sides
+        )
+        return np.asarray(sum(ends))
+
+    return swing(sizes) / (sizes * swing(1.0)) if usual > 0 else np.ones(sizes.size)
