@@ -1,9 +1,13 @@
-"""A million cells on two workers, what one task costs, simulated seats, and adaptive clusters."""
+"""A million cells on two workers, what one task costs, simulated seats, and adaptive clusters.
+
+python benchmarks/cluster.py [million] [seats] [adaptive]
+"""
 
 import json
 import sys
 import tempfile
 import time
+import warnings
 from functools import partial
 from pathlib import Path
 
@@ -11,7 +15,7 @@ import dask
 import distributed
 import numpy as np
 from common import grid, in_fresh_process, seconds, show
-from seats import seats
+from seats import boat_seats
 
 import pdsweep as ps
 from pdsweep.engine import solve
@@ -36,20 +40,24 @@ def time_the_solvers(dask_worker):
 
 
 def simulated_seats():
-    """The seconds that a verdict's sweep takes on the cluster, and on one thread of this
-    process.
-    """
+    """A run that simulates its verdict: on one thread, on two, and on two worker processes."""
+    many = boat_seats()
+    few = many.with_values(stiffness=3e4, damping=3e3)
 
     def run(study):
         with tempfile.TemporaryDirectory() as store:
             ps.run(study, store, progress=False)
 
-    few = seats().with_values(damping=3e3)  # which has every process load its kernels
-    run(few)
-    shared = seconds(lambda: run(seats()), 1)
-    with dask.config.set(scheduler="synchronous"):
-        ps.assess(few)
-        return shared, seconds(lambda: ps.assess(seats()), 1)
+    def timed():
+        run(few)  # which has every process load its kernels
+        return seconds(lambda: run(many), 2)
+
+    with dask.config.set(num_workers=1):
+        alone = timed()
+    with dask.config.set(num_workers=2):
+        show(f"600 simulated cells ({alone:.0f} s): two threads over one", f"{alone / timed():.2f}")
+    with distributed.LocalCluster(n_workers=2, **LOCAL) as cluster, cluster.get_client():
+        show("  two workers over one thread", f"{alone / timed():.2f}")
 
 
 class WorkerCount(distributed.SchedulerPlugin):
@@ -77,7 +85,7 @@ def adaptive():
         with tempfile.TemporaryDirectory() as store:
             run = partial(ps.run, grid(24, 24, 10, 10, pdf=False), store, progress=False)
             where = {"rate": 2e-3, "magnitude": 0.1, "damping": np.geomspace(1, 6, 6)}
-            simulate = partial(ps.simulate, store, where, members=4, impulses=30, progress=False)
+            simulate = partial(ps.simulate, store, where, members=24, impulses=30, progress=False)
             for name, work in (("run", run), ("simulate", simulate)):
                 workers, taken = on_an_adaptive_cluster(least, 4, work)
                 show(f"{name} under adapt({least}, 4) in {taken:.0f} s: workers", workers, "> 1")
@@ -92,13 +100,12 @@ def child(store):
         for i in range(500):
             client.submit(abs, i).result()
         task = (time.process_time() - start) / 500
-        of_seats = simulated_seats()
-    print(json.dumps([kernels, total, len(list(Layout(STUDY).blocks())), task, of_seats]))
+    print(json.dumps([kernels, total, len(list(Layout(STUDY).blocks())), task]))
 
 
-def main():
+def million():
     with tempfile.TemporaryDirectory() as store:
-        (kernels, total, blocks, task, (shared, alone)), memory = in_fresh_process(__file__, store)
+        (kernels, total, blocks, task), memory = in_fresh_process(__file__, "--child", store)
         show(
             f"a million cells in {total:.0f} s: share of the kernels' throughput",
             f"{kernels / total:.2f}",
@@ -115,9 +122,13 @@ def main():
             f"{2 * total / blocks:.2f} s; {2e3 * (total - kernels) / blocks:.0f} ms",
         )
         show("one task in the scheduler and the client", f"{task * 1e3:.1f} ms")
-        show(f"32 simulated seats in {shared:.1f} s: two workers over one", f"{alone / shared:.2f}")
-    adaptive()
 
 
 if __name__ == "__main__":
-    child(sys.argv[1]) if sys.argv[1:] else main()
+    warnings.simplefilter("ignore")
+    parts = {"million": million, "seats": simulated_seats, "adaptive": adaptive}
+    if sys.argv[1:2] == ["--child"]:
+        child(sys.argv[2])
+    else:
+        for name in sys.argv[1:] or parts:
+            parts[name]()

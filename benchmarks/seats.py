@@ -41,12 +41,15 @@ def verdict():
     show("  peak memory", f"{memory:.0f} MB", "< 1000")
 
 
-def envelope_child():
+def boat_seats():
+    """The example's two occupants, three seas and four speeds, on 25 seats."""
     study = ps.Study.from_file(ROOT / "pdsweep/examples/boat.toml")
-    ps.assess(study.with_values(stiffness=3e4, damping=3e3))
-    seats = study.with_values(
-        stiffness=np.geomspace(1e4, 4e4, 5), damping=np.geomspace(1e3, 4e3, 5)
-    )
+    return study.with_values(stiffness=np.geomspace(1e4, 4e4, 5), damping=np.geomspace(1e3, 4e3, 5))
+
+
+def envelope_child():
+    seats = boat_seats()
+    ps.assess(seats.with_values(stiffness=3e4, damping=3e3))
     one = seconds(lambda: recipe(0.5, 1, 1e-3, 0.1), 9)
     print(json.dumps([seconds(lambda: ps.allowable(seats, "speed"), 1), one]))
 
