@@ -39,7 +39,8 @@ def level_exceeded(values: Floats, rates: Floats, wanted: float) -> tuple[float,
         return float(np.interp(rate, middles, ranked[is_known]))
 
     def spread_at(rate: float) -> float:
-        beyond = (rates * (values >= level_at(rate))).sum(axis=1)
+        last_needed = ranked[min(np.searchsorted(passed, rate), is_known.sum() - 1)]
+        beyond = (rates * (values >= last_needed)).sum(axis=1)
         return math.sqrt(len(beyond) * beyond.var(axis=0, ddof=1).sum()) / max(beyond.sum(), rate)
 
     # A heavy window just under the level shows that others like it are missing above.
