@@ -61,7 +61,7 @@ def reason(standing: Standing, cause: Cause, limit: Limit, named: str, study: St
         return ""
     if standing == Standing.OVER:
         return f"It exceeds {named}."
-    if standing == Standing.CLOSE and cause == Cause.RARE_STROKES:
+    if standing == Standing.CLOSE and cause in (Cause.RARE_STROKES, Cause.RARE_SPELLS):
         return f"It may exceed {named}: {cause.words}."
     if standing == Standing.CLOSE:
         error = "the load's uncertainty" if study.uncertainty else "the method's error"

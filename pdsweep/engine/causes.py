@@ -106,6 +106,11 @@ class Cause(IntEnum):
         "strokes that are too rare to simulate may meet a stop or a bend of the spring, and do "
         "much of the damage. Widen the gap, or soften the stop",
     )
+    RARE_SPELLS = (
+        29,
+        "the intensity's strongest factors are too rare to simulate, and may add much. Give each "
+        "load as a case with its own duration, in place of [intensity]",
+    )
 
 
 def cause_at_rest(mechanics: Mechanics) -> Cause:

@@ -18,16 +18,16 @@ from pdsweep.engine.blas import one_blas_thread
 from pdsweep.engine.causes import Cause, cause_at_rest, cause_past_a_table
 from pdsweep.engine.cost import check_overlap
 from pdsweep.engine.early_stop import is_plain, precision_of
-from pdsweep.engine.estimate import CONFIDENCE, Estimate
+from pdsweep.engine.estimate import Estimate
 from pdsweep.engine.methods import Task
 from pdsweep.engine.part import Part
+from pdsweep.engine.unseen import with_rare_spells, with_rare_strokes
 from pdsweep.errors import InputError, OutOfReach
 from pdsweep.measures import BaseMeasure, Peak
 from pdsweep.measures.base import Members
 from pdsweep.model.output import PRECISION
 from pdsweep.model.space import each_cell
 from pdsweep.simulation.plan import Pace, Plan, Probe
-from pdsweep.simulation.rare_strokes import unseen_damage_rate
 from pdsweep.simulation.survey import Survey
 from pdsweep.solvers.problem import Status
 
@@ -156,6 +156,8 @@ def _estimate(job: _Job, survey: Survey, cell: Part, plan: Plan, dearer: int) ->
     scatter = scatter / abs(value) if value else 0.0
     estimate = Estimate.of(value, math.hypot(scatter, measure.power * STEPPING), members=members)
     estimate = with_rare_strokes(estimate, job.probe, plan, sums[:, 0].mean(), members * length)
+    spell = plan.simulator([], job.pace.memory).spell
+    estimate = with_rare_spells(estimate, measure, job.probe, plan, members * length / spell)
     settled = members >= SETTLED * measure.least_members(length)
     precise = settled and scatter <= precision_of(cell.study, measure)
     if not (precise or GROWTH * members * dearer > job.most):
@@ -165,21 +167,6 @@ def _estimate(job: _Job, survey: Survey, cell: Part, plan: Plan, dearer: int) ->
             return None
         estimate = replace(estimate, cause=np.array(float(Cause.STOPPED_EARLY)))
     return checked_for_tables(estimate, measure, survey.off_table / (members * length), cell)
-
-
-def with_rare_strokes(
-    estimate: Estimate, probe: Probe, plan: Plan, seen: float, simulated: float
-) -> Estimate:
-    """A damage's error must cover the strokes that `simulated` seconds of background cannot show.
-
-    `seen` is what the simulation counted in a second.
-    """
-    if not (unseen := unseen_damage_rate(plan, probe, simulated)) or not seen > 0:
-        return estimate
-    error = math.log1p(unseen / seen) / CONFIDENCE
-    cause = Cause.RARE_STROKES if error > estimate.error else estimate.cause
-    widened = np.hypot(estimate.error, error)
-    return Estimate.of(estimate.value, widened, cause=cause, members=estimate.members)
 
 
 def checked_for_tables(

@@ -30,8 +30,8 @@ from pdsweep.engine.simulated import (
     plan_of,
     probe_of,
     usual_work,
-    with_rare_strokes,
 )
+from pdsweep.engine.unseen import with_rare_strokes
 from pdsweep.measures import BaseMeasure, Peak
 from pdsweep.measures.weighted import FEWEST_TELLING, Weighted
 from pdsweep.simulation.plan import Pace, Plan, Probe

@@ -55,6 +55,11 @@ class NonlinearSimulator:
         """It is rounded, so that most designs begin at the same time and so share their load."""
         return 2.0 ** math.ceil(math.log2(8 * self.decay_time + self.pulse.length))
 
+    @property
+    def spell(self) -> float:
+        """The time for which each factor of an intensity is held."""
+        return 4 * self.run_in
+
     def reporting(self, channels: Channels, memory: float) -> "NonlinearSimulator":
         """A copy for other channels, which then go through filters with that decay time."""
         other = copy.copy(self)
@@ -81,7 +86,7 @@ class NonlinearSimulator:
         )
 
     def intensity(self, seed: int, member: int, loads: Loads) -> IntensityHistory:
-        return IntensityHistory(seed, member, loads.intensity, 4 * self.run_in)
+        return IntensityHistory(seed, member, loads.intensity, self.spell)
 
     def train(self, seed: int, member: int, loads: Loads, cell: int) -> Train:
         return Train(seed, member, loads, cell, -self.run_in)

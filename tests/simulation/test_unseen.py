@@ -1,4 +1,4 @@
-"""Damage that rests on blows which are too rare for a simulation to meet."""
+"""Sums and peaks that rest on blows or on spells which are too rare for a simulation to meet."""
 
 from pathlib import Path
 
@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import pdsweep as ps
-from pdsweep.engine import simulated
+from pdsweep.engine import unseen
 
 DAMAGE = "damage absolute-acceleration 8"
 OMEGA, RATIO = 40 * np.pi, 0.1
@@ -37,15 +37,39 @@ def test_a_snubber_just_past_the_simulated_strokes_is_not_passed(free_damage):
 
 
 def test_what_is_reckoned_bounds_what_a_simulation_finds(free_damage, monkeypatch):
-    asked, real = [], simulated.unseen_damage_rate
+    asked, real = [], unseen.unseen_damage_rate
     monkeypatch.setattr(
-        simulated, "unseen_damage_rate", lambda *given: asked.append(given) or real(*given)
+        unseen, "unseen_damage_rate", lambda *given: asked.append(given) or real(*given)
     )
     found = ps.assess(snubbed(3, stiffer=10), {DAMAGE: 1}).value.item()
     plan, probe, _ = asked[0]
     reckoned = free_damage + real(plan, probe, 1e-6) * 100 * 3600
     assert found > 20 * free_damage
     assert 1 < reckoned / found < 3
+
+
+def barely_nonlinear(study, **changes):
+    return study.replace(structure=study.structure.replace(cubic=1e-6), **changes)
+
+
+def test_a_rare_strong_spell_is_covered_by_the_error():
+    study = snubbed().replace(intensity={"factors": [1, 5], "shares": [0.9999, 0.0001]})
+    exact = ps.assess(study, {DAMAGE: 1}).value.item()
+    found = ps.assess(barely_nonlinear(study), {DAMAGE: 0.7 * exact})
+    assert found.usage.item() < 0.1 and not found.passes
+    assert "strongest factors" in found.reason.item()
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_peak_does_not_rest_on_one_heavy_window(seed):
+    peak, study = "peak displacement 0.1", snubbed()
+    study = study.replace(
+        intensity={"factors": [1, 10], "shares": [0.99999, 0.00001]},
+        impulses={"rate": 0.01, "amplitude": 20, "spread": 4, "pulse_length": 0.011},
+    )
+    exact = ps.assess(study, {peak: 1}).value.item()
+    simulated = barely_nonlinear(study, output=study.output.replace(seed=seed))
+    assert ps.assess(simulated, {peak: exact}).usage.item() == pytest.approx(1, abs=0.08)
 
 
 def test_slams_in_bunches_do_the_spine_no_less_harm_than_scattered_ones():

@@ -1,4 +1,4 @@
-"""The fatigue damage that strokes too rare for a simulation might add.
+"""What a simulation may lack of a sum, because the strokes or the spells that add it are rare.
 
 A snubber just beyond the largest stroke that was simulated leaves no trace in the result or in its
 scatter, and yet a few blows on it may do most of the damage. So that share is reckoned instead. The
@@ -12,12 +12,27 @@ from scipy.integrate import cumulative_trapezoid
 
 from pdsweep.arrays import Floats
 from pdsweep.dynamics.links import Link
+from pdsweep.dynamics.sizes import STEADY, Intensity
 from pdsweep.simulation.plan import Plan, Probe
 
-SHOWN_BY = 10  # cycles: what fewer of a simulation's reach is missing from it, or may be
+SHOWN_BY = 3  # cycles or spells: what is due less often is missing from over one run in twenty
 RAREST = 7.0  # stds of the background, which one cycle in 4e10 reaches
 _SIZES = np.linspace(0, RAREST, 701)[1:]  # of a cycle, in stds of the strongest background
 _POINTS = 2000  # at which a spring's force is taken on each side
+
+
+def unseen_spells(intensity: Intensity, exponent: float, spells: float) -> float:
+    """What the strongest factors add to the mean of a power, over what the others do.
+
+    They are those that are too rare to be shown by so many `spells`.
+    """
+    factors, shares = intensity.steps(0.1)
+    order = np.argsort(-factors)
+    is_unseen = np.cumsum(shares[order]) * spells < SHOWN_BY
+    sums = (shares * factors**exponent)[order]
+    if not is_unseen.any() or intensity == STEADY:
+        return 0.0
+    return float(sums[is_unseen].sum() / max(sums[~is_unseen].sum(), 1e-12 * sums.sum()))
 
 
 def unseen_damage_rate(plan: Plan, probe: Probe, simulated: float) -> float:
