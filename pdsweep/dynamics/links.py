@@ -50,6 +50,11 @@ class Link:
         return bool(own.get("lower_stiffness")) and self.rest < -own["lower_gap"]
 
     @property
+    def friction(self) -> float:
+        """Coulomb's force, of all its mounts together."""
+        return self.coefficients["mount_count"] * self.coefficients.get("friction", 0.0)
+
+    @property
     def tabulated(self) -> tuple[float, float]:
         """The stretches between which its spring's table, if it has one, gives the force."""
         stretches = self.tables[0][0] - self.rest

@@ -62,7 +62,7 @@ class Mechanics:
 
     @property
     def has_friction(self) -> bool:
-        return any(link.coefficients.get("friction") for link in self.links)
+        return any(link.friction for link in self.links)
 
     def can_share_lanes(self, other: "Mechanics") -> bool:
         """Whether the stepper can take both at once: they share tables, and have no dashpots."""

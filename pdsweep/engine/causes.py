@@ -103,8 +103,8 @@ class Cause(IntEnum):
     )
     RARE_STROKES = (
         28,
-        "strokes that are too rare to simulate may meet a stop or a bend of the spring, and do "
-        "much of the damage. Widen the gap, or soften the stop",
+        "strokes that are too rare to simulate may meet a stop or a bend of the spring, and add "
+        "much. Widen the gap, or soften the stop",
     )
     RARE_SPELLS = (
         29,

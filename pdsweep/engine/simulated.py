@@ -34,6 +34,7 @@ from pdsweep.solvers.problem import Status
 BUDGET = 3e9  # steps of one lane for a measure, at the usual precision
 GROWTH = 1.3  # of the number of members, from one look to the next
 FEWEST_IMPACTS, USUAL_IMPACTS = 200, 2000  # since a high power rests on the largest few
+DRIFTS = 40  # times as many impacts as friction remembers, so that a lane's start counts for little
 STEPPING = 0.004  # the relative error of the response from the time step
 MOST_HALVINGS = 6  # of a step that the springs outgrow
 SETTLED = 2.5  # times a peak's least members, from which its error is itself known
@@ -126,6 +127,7 @@ def _job(measure: BaseMeasure, limit: float | None, dof: int, cell: Part, plan: 
     if not isinstance(measure, Peak):
         impacts = float(plan.loads.rate[0]) * pace.length or math.inf
         least = max(least, FEWEST_IMPACTS / impacts, min(USUAL_IMPACTS / impacts, most / 4))
+        least = max(least, LANES * DRIFTS * plan.drift_impacts / impacts)
     return _Job(measure, limit, probe, pace, offset, least, most)
 
 
@@ -155,9 +157,9 @@ def _estimate(job: _Job, survey: Survey, cell: Part, plan: Plan, dearer: int) ->
     value, scatter = measure.of_members(Members(sums, length, job.offset))
     scatter = scatter / abs(value) if value else 0.0
     estimate = Estimate.of(value, math.hypot(scatter, measure.power * STEPPING), members=members)
-    estimate = with_rare_strokes(estimate, job.probe, plan, sums[:, 0].mean(), members * length)
-    spell = plan.simulator([], job.pace.memory).spell
-    estimate = with_rare_spells(estimate, measure, job.probe, plan, members * length / spell)
+    time, spell = members * length, plan.simulator([], job.pace.memory).spell
+    estimate = with_rare_strokes(estimate, measure, job.probe, plan, sums.mean(axis=(0, 2)), time)
+    estimate = with_rare_spells(estimate, measure, job.probe, plan, time / spell)
     settled = members >= SETTLED * measure.least_members(length)
     precise = settled and scatter <= precision_of(cell.study, measure)
     if not (precise or GROWTH * members * dearer > job.most):
@@ -166,7 +168,7 @@ def _estimate(job: _Job, survey: Survey, cell: Part, plan: Plan, dearer: int) ->
         if not ((settled or fails) and is_plain(estimate, measure, job.limit, cell.study)):
             return None
         estimate = replace(estimate, cause=np.array(float(Cause.STOPPED_EARLY)))
-    return checked_for_tables(estimate, measure, survey.off_table / (members * length), cell)
+    return checked_for_tables(estimate, measure, survey.off_table / time, cell)
 
 
 def checked_for_tables(

@@ -71,6 +71,8 @@ def suits_windows(measure: BaseMeasure, cell: Part) -> bool:
         return False
     if measure.rarity and duration < FEWEST_SPANS * span.owned:
         return False
+    if not measure.rarity and plan.drift_impacts > 1:
+        return False
     if measure.counter == "cycles" and _has_both_signs(plan):
         return False
     rarity = measure.rarity or 1 / duration
@@ -170,8 +172,8 @@ def _estimate(job: _Job, survey: WindowSurvey, cell: Part, plan: Plan) -> Estima
         return _given_up()
     error = math.hypot(scatter, measure.power * STEPPING)
     estimate = Estimate.of(value, error, members=survey.count * LANES)
-    seen, quiet = (windows.rates * windows.sums[:, 0]).sum(), windows.lengths[:, :QUIET].sum()
-    estimate = with_rare_strokes(estimate, job.probe, plan, seen, quiet)
+    seen, quiet = np.einsum("rl,rsl->s", windows.rates, windows.sums), windows.lengths[:, :QUIET]
+    estimate = with_rare_strokes(estimate, measure, job.probe, plan, seen, quiet.sum())
     if scatter > precision:
         spent = survey.count * LANES * survey.steps / budget_of(cell)
         if measure.rarity and spent * growth > _share_worth_spending(measure, cell, plan):

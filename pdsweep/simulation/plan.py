@@ -27,6 +27,8 @@ JUMP_ANGLE = 0.03  # what a damper may take off a jump in velocity before that i
 COARSE_ANGLE = 0.6  # radians in a step, past which the springs have outgrown it
 FILTERED_ANGLE = 0.15  # radians in a step, of a linear structure's fastest mode that matters
 BRISK = 0.02  # in s: under this step all signals go at a weighting's pace, and so share a run
+STEPS_IN_A_SLIDE = 6  # after an instant impulse, or friction's force would be smeared
+SLIDING = 3.0  # stds of the background: friction that is under this load slides often
 WEIGHTING_MEMORY = 0.6  # in s: the longest decay time of any weighting
 Signal = tuple[tuple[int, str], str | None]  # a channel, and its weighting
 
@@ -85,6 +87,31 @@ class Plan:
         own_length = self.pulse.length - self.pulse.fall
         return max(self.scales.period / math.pi, 0.6 * self.decay_time, 0.6 * own_length)
 
+    @cached_property
+    def drift_impacts(self) -> float:
+        """How many usual impacts it takes to slide a link across the band in which it can stick.
+
+        So long does it remember where it was. A background that slides it leaves no such memory.
+        """
+        shaking = SLIDING * self._simulator.shaking.std[0] * self.is_shaken
+        impacts = 0.0
+        for link in self.mechanics.links:
+            sticks = link.friction * link.inertia["own"] > shaking * abs(link.inertia["kick"])
+            if sticks and link.stiffness > 0 and self._usual_impulse:
+                energy = self.mechanics.energy_of(self._usual_impulse)
+                impacts = max(impacts, link.friction**2 / (link.stiffness * energy))
+        return impacts
+
+    @cached_property
+    def _usual_impulse(self) -> float:
+        """The r.m.s. of the impacts' sizes; 0 if none come."""
+        return math.sqrt(self.loads.law(0).moments()[1]) if self.loads.rate[0] else 0.0
+
+    def _briefest_slide(self) -> float:
+        """The time in which friction, and a spring that pulls as hard, stop a usual impulse."""
+        braking = max(2 * link.friction * link.inertia["own"] for link in self.mechanics.links)
+        return self._usual_impulse / braking if braking and self._usual_impulse else math.inf
+
     def shaken_reach(self, stds: float) -> Floats:
         """Each link's stretch (link, side) under so many stds of the background, as linearised."""
         strongest = self.loads.intensity.at(np.array([stds / 2]))[0]
@@ -106,6 +133,7 @@ class Plan:
             step = min(step, max(pulse.briefest / 24, 0.02 / simulator.scales.fastest))
         elif self.loads.rate[0] and ORDER[probe.channel[1]] and not self.filtered:
             step = min(step, JUMP_ANGLE / self.mechanics.damping_rate(0.0))
+            step = min(step, self._briefest_slide() / STEPS_IN_A_SLIDE)
         if self.filtered and not probe.weighting:
             sizes = np.abs(self.filtered.impulse_residues(*probe.channel))
             matters = sizes >= 0.05 * sizes.max()

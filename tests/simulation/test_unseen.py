@@ -37,13 +37,13 @@ def test_a_snubber_just_past_the_simulated_strokes_is_not_passed(free_damage):
 
 
 def test_what_is_reckoned_bounds_what_a_simulation_finds(free_damage, monkeypatch):
-    asked, real = [], unseen.unseen_damage_rate
+    asked, real = [], unseen.unseen_strokes
     monkeypatch.setattr(
-        unseen, "unseen_damage_rate", lambda *given: asked.append(given) or real(*given)
+        unseen, "unseen_strokes", lambda *given: asked.append(given) or real(*given)
     )
     found = ps.assess(snubbed(3, stiffer=10), {DAMAGE: 1}).value.item()
-    plan, probe, _ = asked[0]
-    reckoned = free_damage + real(plan, probe, 1e-6) * 100 * 3600
+    plan, probe, exponent, _ = asked[0]
+    reckoned = free_damage + real(plan, probe, exponent, 1e-6) * 100 * 3600
     assert found > 20 * free_damage
     assert 1 < reckoned / found < 3
 
@@ -81,3 +81,32 @@ def test_slams_in_bunches_do_the_spine_no_less_harm_than_scattered_ones():
         for variation in (1, 1.6)
     )
     assert bunched > 1.2 * scattered
+
+
+def test_a_dose_covers_a_stiff_stop_that_the_background_seldom_meets():
+    """Under white noise the stroke's density is Boltzmann's, whatever the spring."""
+    gap, stiffer, dose = 4.7, 1e4, "dose absolute-acceleration weighting=none"
+    past = np.linspace(0, 0.1, 2001)
+    strokes = np.r_[np.linspace(0, gap, 2000, endpoint=False), gap + past]
+    depths = (strokes - gap).clip(0)
+    density = np.exp(-(strokes**2 + stiffer * depths**2) / 2) * (2 / np.pi) ** 0.5
+    fourth = np.trapezoid(density * (strokes + stiffer * depths) ** 4, strokes)
+    true = OMEGA**2 * STD * (100 * 3600 * fourth) ** 0.25
+    found = ps.assess(snubbed(gap, stiffer), {dose: true})
+    assert 1 < found.usage_high.item() < 1.5
+
+
+def test_friction_that_ratchets_is_followed_to_the_edge_of_its_band():
+    """Small kicks push the mass to where friction just holds the spring, which then brakes too."""
+    friction, kick, rate, duration, omega = 4.0, 0.2, 0.5, 3600, 2 * np.pi
+    study = ps.Study(
+        structure={"natural_frequency": 1, "damping_ratio": 0.01, "friction": friction},
+        impulses={"rate": rate, "magnitude": kick},
+        output={"duration": duration, "pdf": False},
+    )
+    limits = {
+        "rms displacement": friction / omega**2,
+        "dose absolute-acceleration weighting=none": (rate * duration * kick * (2 * friction) ** 3)
+        ** 0.25,
+    }
+    np.testing.assert_allclose(ps.assess(study, limits).usage, 1, atol=0.05)
