@@ -169,14 +169,12 @@ class Verdict:
         if self.is_void:
             return [f"Nothing could be computed, so there is no verdict. {self.reason(0)}"]
         if not self.passing:
-            lead = "The most operable" if "operability" in best else "The closest"
-            closest = f"{lead} is {self.name(0)}, which {self.outcome(0)}. "
+            none = "No design passes."
+            closest = f"The closest is {self.name(0)}, which {self.outcome(0)}. "
+            if "operability" in best:
+                none = "No design passes in every condition."
+                closest = f"The most operable is {self.name(0)}. "
             is_shown = count > 1 and not best["flagged"]
-            none = (
-                "No design passes in every condition."
-                if "operability" in best
-                else "No design passes."
-            )
             lines = [none, *[closest * is_shown + self.reason(0)] * (count > 1)]
         elif count == 1:
             lines = [f"The design {self.outcome(0)}."]

@@ -190,7 +190,8 @@ class Limit:
         mosts += [
             f"{self.unit.show(most, 4)} in {', '.join(cases)}" for most, cases in by_most.items()
         ]
-        least = " or ".join(mosts) + ", if less" * (len(mosts) > 1)
+        may_overlap = len(mosts) > max(len(by_most), 1)  # the limits of different cases cannot
+        least = " or ".join(mosts) + ", if less" * may_overlap
         return self.measure.as_limit(least, duration_in_words(study, self.measure.cases))
 
     @property
