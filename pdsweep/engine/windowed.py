@@ -165,7 +165,8 @@ def _estimate(job: _Job, survey: WindowSurvey, cell: Part, plan: Plan) -> Estima
     windows = Weighted(*survey.tallied(job.probe), QUIET, job.offset)
     value, scatter = measure.of_windows(windows)
     scatter = scatter / abs(value) if value else 0.0
-    growth = (scatter / precision) ** 2 if scatter < math.inf else GROWTH  # of the work, to finish
+    # Of the work, to finish. A level of unknown scatter may rest on a single window.
+    growth = (scatter / precision) ** 2 if scatter < math.inf else FEWEST_TELLING
     if plan.is_shaken and measure.rarity and measure.is_hidden_from(windows, value):
         scatter, growth = math.inf, FEWEST_TELLING * windows.rates.max() / measure.rarity
     if measure.rarity and _shaking_may_strike(survey, windows, plan, measure):
