@@ -17,7 +17,7 @@ from pdsweep.engine.batches import Batcher
 from pdsweep.engine.blas import one_blas_thread
 from pdsweep.engine.causes import Cause, cause_at_rest, cause_past_a_table
 from pdsweep.engine.cost import check_overlap
-from pdsweep.engine.early_stop import is_plain, precision_of
+from pdsweep.engine.early_stop import UNSEEN, is_plain, precision_of
 from pdsweep.engine.estimate import Estimate
 from pdsweep.engine.methods import Task
 from pdsweep.engine.part import Part
@@ -154,7 +154,8 @@ def _estimate(job: _Job, survey: Survey, cell: Part, plan: Plan, dearer: int) ->
     """The estimate from the members so far; None if more are needed."""
     measure, members, length = job.measure, survey.count * LANES, job.pace.length
     sums = np.array(survey.counters[job.probe].members)
-    value, scatter = measure.of_members(Members(sums, length, job.offset))
+    counted = Members(sums, length, job.offset)
+    value, scatter = measure.of_members(counted)
     scatter = scatter / abs(value) if value else 0.0
     estimate = Estimate.of(value, math.hypot(scatter, measure.power * STEPPING), members=members)
     time, spell = members * length, plan.simulator([], job.pace.memory).spell
@@ -164,8 +165,12 @@ def _estimate(job: _Job, survey: Survey, cell: Part, plan: Plan, dearer: int) ->
     precise = settled and scatter <= precision_of(cell.study, measure)
     if not (precise or GROWTH * members * dearer > job.most):
         # More members can only raise a peak much, so one that already fails need not be settled.
+        # Nor need one whose members all lie within the room that a pass must leave: a limit that
+        # was exceeded too often would have been met by several of them.
         fails = job.limit is not None and value > job.limit
-        if not ((settled or fails) and is_plain(estimate, measure, job.limit, cell.study)):
+        is_bounded = measure.largest_of(counted) <= value + UNSEEN * abs(value)
+        may_stop = settled or fails or is_bounded
+        if not (may_stop and is_plain(estimate, measure, job.limit, cell.study)):
             return None
         estimate = replace(estimate, cause=np.array(float(Cause.STOPPED_EARLY)))
     return checked_for_tables(estimate, measure, survey.off_table / time, cell)

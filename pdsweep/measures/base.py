@@ -121,6 +121,10 @@ class BaseMeasure:
         """How many members of a length simulation needs before it can say anything."""
         return 0.0
 
+    def largest_of(self, members: Members) -> float:
+        """The size that no member has exceeded, for a measure that is such a size."""
+        return np.inf
+
     def of_members(self, members: Members) -> tuple[float, float]:
         """Its value and its standard error, which is found by leaving out one lane at a time."""
         lanes = members.sums.mean(axis=0)

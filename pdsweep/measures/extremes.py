@@ -144,9 +144,15 @@ class Peak(BaseMeasure):
     def least_members(self, length: float) -> float:
         return FEWEST_BEYOND / min(self._chance(length), 1 - self._chance(length))
 
+    def _of_each(self, members: Members) -> Floats:
+        return on_side(members.sums[:, 0], members.sums[:, 1], self.side, members.offset)
+
+    def largest_of(self, members: Members) -> float:
+        return float(self._of_each(members).max())
+
     def of_members(self, members: Members) -> tuple[float, float]:
         """Harrell and Davis's quantile of the members' maxima, with Maritz and Jarrett's error."""
-        maxima = on_side(members.sums[:, 0], members.sums[:, 1], self.side, members.offset)
+        maxima = self._of_each(members)
         beyond = (maxima.size + 1) * self._chance(members.length)
         largest = np.sort(maxima, axis=None)[::-1][: int(beyond + 10 * beyond**0.5) + 20]
         ranks = np.arange(largest.size + 1) / maxima.size

@@ -218,13 +218,13 @@ def test_a_selection_of_a_mission_lasts_as_long_as_its_cases(tmp_path):
     assert_agree(ps.assess(chosen), ps.assess(road_job(cases=cases, goal=goal)))
 
 
-def stopped(most, stiffness=4e4):
+def stopped(most, stiffness=4e4, **output):
     return road_job(
         structure={"mass": 10, "stiffness": stiffness, "damping_ratio": 0.15}
         | {"lower_gap": 0.005, "lower_stiffness": 2e5},
         background={"kind": "road", "roughness": "B", "speed": "40 km/h"},
         impulses={"rate": "20 / min", "amplitude": "6 g", "spread": "1 g", "pulse_length": 0.011},
-        output={"quantities": ["displacement"], "duration": 60, "pdf": False},
+        output={"quantities": ["displacement"], "duration": 60, "pdf": False, **output},
         goal={"limits": {"peak displacement 0.1": most}},
     )
 
@@ -235,6 +235,16 @@ def test_a_simulation_stops_early_only_where_the_verdict_is_plain():
         ps.sweep(stopped(most)).measured.sel(goal_field="members") for most in (0.01, 0.002)
     )
     assert far < near
+
+
+def test_a_peak_that_passed_on_the_fewest_members_does_not_pass_a_tighter_limit(tmp_path):
+    members = []
+    for seed in range(4):
+        loose = ps.run(stopped("1 m", seed=seed), tmp_path / f"{seed}.zarr", progress=False)
+        members.append(loose.measured.sel(goal_field="members").values.item())
+        tight = ps.run(stopped("9.7 mm", seed=seed), tmp_path / f"{seed}.zarr", progress=False)
+        assert not ps.assess(tight).passes  # the true peak is 10.1 mm
+    assert min(members) == 64 < max(members)  # those that met a far larger stroke went on
 
 
 def test_the_cells_of_an_interrupted_run_are_pending(tmp_path, monkeypatch):
