@@ -48,8 +48,10 @@ ds = ps.sweep(ps.Study(
     output={{"solvers": "{solver}", "quantities": "displacement", "probabilities": 0.1}},
     ensemble={{"members": 1, "duration": 5}},
 ))
-found = [ds.level.sel(side="both"), ds.variance, ds.ensemble_max]
-print(json.dumps([variable.compute(scheduler="synchronous").item() for variable in found]))
+# An ensemble solves for its bins again, and is the same whatever the solver.
+names = ["level", "variance"] + ["ensemble_max"] * ("{solver}" == "pds")
+found = ds[names].sel(side="both").compute(scheduler="synchronous")
+print(json.dumps([variable.item() for variable in found.values()]))
 """
 
 

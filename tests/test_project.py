@@ -48,6 +48,9 @@ def blocks(page, language):
 def test_workflow_scripts(script, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", [str(script)])
+    if script.stem == "paper":  # nothing that is checked of it rests on the ensembles' length
+        real = ps.Ensemble
+        monkeypatch.setattr(ps, "Ensemble", lambda **keys: real(**keys | {"impulses": 10}))
     runpy.run_path(script, run_name="__main__")
     assert re.search(SCRIPTS[script.stem], capsys.readouterr().out)
     made = [*tmp_path.glob("results/*.png"), *tmp_path.glob("results/*.html")]

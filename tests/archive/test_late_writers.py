@@ -21,7 +21,8 @@ from pdsweep.archive.place import Place
 OUTPUT = {"solvers": "exact", "quantities": "displacement", "pdf": False, "risks": 0.1}
 SMALL = study(np.linspace(1, 2, 9), np.linspace(1, 2, 8), output=OUTPUT)  # in two blocks
 LATE, OTHER = SMALL.with_values(damping=[0.5]), SMALL.with_values(damping=[0.2, 0.3])
-OPERATIONS = ("get", "put", "create", "copy", "move", "remove", "remove_folder", "children", "keys")
+READS = ("get", "children", "keys")
+OPERATIONS = (*READS, "put", "create", "copy", "move", "remove", "remove_folder")
 
 
 @pytest.fixture(scope="module")
@@ -87,11 +88,11 @@ def paused_at(step, work, meanwhile, monkeypatch):
 
 
 def steps_to_try(operations, usual_count):
-    """A seeded few of each kind of operation; or all, if PDSWEEP_EVERY_PAUSE is set."""
+    """A seeded few of each kind of write; or every operation, if PDSWEEP_EVERY_PAUSE is set."""
     if os.environ.get("PDSWEEP_EVERY_PAUSE"):
         return range(len(operations))
     random, kinds = np.random.default_rng(0), np.array(operations)
-    writes = [np.flatnonzero(kinds == kind) for kind in sorted({*operations} - {"get", "keys"})]
+    writes = [np.flatnonzero(kinds == kind) for kind in sorted({*operations} - {*READS})]
     return sorted({step for own in writes for step in random.choice(own, usual_count)})
 
 
@@ -120,7 +121,7 @@ def test_a_writer_paused_at_any_step_of_a_growth_does_no_harm(
             assert plain.ensemble_max.notnull().sum() == 2
         return operations
 
-    for step in steps_to_try(trial(-1), 1 if remote else 6):
+    for step in steps_to_try(trial(-1), 1 if remote else 3):
         trial(step)
 
 

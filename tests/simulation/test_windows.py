@@ -138,6 +138,7 @@ def test_a_stop_that_one_impact_in_ten_million_reaches_is_in_the_dose(
 ):
     study, dose = rarely_stopped
     monkeypatch.setattr(windowed, "suits_windows", lambda *_: windows_suit)
+    monkeypatch.setattr(simulated, "BUDGET", 1e9)  # or the test would take three times as long
     seeded = study.replace(output=study.output.replace(seed=seed))
     found = values(seeded, "dose absolute-acceleration weighting=none")
     assert found == pytest.approx(dose, rel=0.05)
