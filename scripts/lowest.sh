@@ -27,7 +27,7 @@ import s3fs
 import wavespectra
 from dask.distributed import Client
 
-with Client(processes=False, dashboard_address=None):
+with Client(processes=False, protocol="tcp", host="127.0.0.1", dashboard_address="127.0.0.1:0"):
     ds = ps.sweep(ps.Study.from_file("sweep.toml")).isel(rate=[0])
     assert ds["level"].compute().notnull().any()
     hv.render(ps.plot_pdf(ps.open_archive("part.zip")))
