@@ -1,4 +1,7 @@
-"""The figures by which a reviewer checks one design in one condition."""
+"""The figures by which a reviewer checks one design in one condition.
+
+The kernels are imported on first use: the explorer's first view should not wait for the compiler.
+"""
 
 import math
 from collections.abc import Sequence
@@ -18,9 +21,6 @@ from pdsweep.engine.batches import Batcher
 from pdsweep.engine.part import parts_of
 from pdsweep.engine.request import Request
 from pdsweep.engine.selection import Selection
-from pdsweep.engine.shock import shock_history
-from pdsweep.engine.solve import solve_cells
-from pdsweep.engine.strain import strain_at_random
 from pdsweep.errors import InputError
 from pdsweep.measures import BaseMeasure, Peak
 from pdsweep.measures.dofs import point_of
@@ -101,6 +101,8 @@ class Inspected:
 
     def stays_linear(self, peak: Peak) -> bool:
         """Whether the exact law gives a peak, as it does while a body's mounts stay straight."""
+        from pdsweep.engine.strain import strain_at_random
+
         if not self.study.structure.is_curved:
             return not self.study.structure.nonlinear and self.study.is_poisson
         duration = peak.duration or self.study.duration
@@ -131,6 +133,8 @@ class Inspected:
 
         Of a shock in both senses, it is the worse.
         """
+        from pdsweep.engine.shock import shock_history
+
         cell, dofs = self._with_every_axis(dof) if measure.is_resultant else (self, [dof])
         study, quantities = cell.study, [str(measure.quantity)]
         rests = study.offsets(self.cell, dofs, quantities)[0]
@@ -175,6 +179,8 @@ class Inspected:
         The structure is linear. The Gaussian has the same variance, and by Rice's formula the
         background's own frequency.
         """
+        from pdsweep.engine.solve import solve_cells
+
         study, quantities = self.study, [str(peak.quantity)]
         weighting = None if peak.weighting == "none" else peak.weighting
         request = Request(

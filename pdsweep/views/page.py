@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from pdsweep.views.drawing import Drawing
-from pdsweep.views.printing import picture
 from pdsweep.views.style import escaped
 
 MOST_COLUMNS = 5  # beside the first; a wider table is split, so that it fits A4
@@ -76,6 +75,8 @@ def bullets(lines: Iterable[str]) -> str:
 
 def figures(drawings: Iterable[tuple[Drawing, str]]) -> str:
     """Each with its caption."""
+    from pdsweep.views.printing import picture  # Matplotlib loads slowly
+
     each = (
         f"<figure>{picture(drawing)}{tagged('figcaption', caption)}</figure>"
         for drawing, caption in drawings
