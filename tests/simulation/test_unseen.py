@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import pdsweep as ps
-from pdsweep.engine import unseen
+from pdsweep.engine import simulated, unseen
 
 DAMAGE = "damage absolute-acceleration 8"
 OMEGA, RATIO = 40 * np.pi, 0.1
@@ -68,8 +68,8 @@ def test_a_peak_does_not_rest_on_one_heavy_window(seed):
         impulses={"rate": 0.01, "amplitude": 20, "spread": 4, "pulse_length": 0.011},
     )
     exact = ps.assess(study, {peak: 1}).value.item()
-    simulated = barely_nonlinear(study, output=study.output.replace(seed=seed))
-    assert ps.assess(simulated, {peak: exact}).usage.item() == pytest.approx(1, abs=0.08)
+    seeded = barely_nonlinear(study, output=study.output.replace(seed=seed))
+    assert ps.assess(seeded, {peak: exact}).usage.item() == pytest.approx(1, abs=0.08)
 
 
 def test_slams_in_bunches_do_the_spine_no_less_harm_than_scattered_ones():
@@ -83,7 +83,7 @@ def test_slams_in_bunches_do_the_spine_no_less_harm_than_scattered_ones():
     assert bunched > 1.2 * scattered
 
 
-def test_a_dose_covers_a_stiff_stop_that_the_background_seldom_meets():
+def test_a_dose_covers_a_stiff_stop_that_the_background_seldom_meets(monkeypatch):
     """Under white noise the stroke's density is Boltzmann's, whatever the spring."""
     gap, stiffer, dose = 4.7, 1e4, "dose absolute-acceleration weighting=none"
     past = np.linspace(0, 0.1, 2001)
@@ -92,6 +92,7 @@ def test_a_dose_covers_a_stiff_stop_that_the_background_seldom_meets():
     density = np.exp(-(strokes**2 + stiffer * depths**2) / 2) * (2 / np.pi) ** 0.5
     fourth = np.trapezoid(density * (strokes + stiffer * depths) ** 4, strokes)
     true = OMEGA**2 * STD * (100 * 3600 * fourth) ** 0.25
+    monkeypatch.setattr(simulated, "BUDGET", 5e8)  # or the test would take several times as long
     found = ps.assess(snubbed(gap, stiffer), {dose: true})
     assert 1 < found.usage_high.item() < 1.5
 

@@ -84,7 +84,8 @@ def test_a_stop_that_only_two_impacts_reach(monkeypatch):
     measures = ("peak absolute-acceleration 0.1", "spine")
     by_windows = values(study, *measures)
     monkeypatch.setattr(methods.Windows, "serves", lambda *_: False)
-    np.testing.assert_allclose(by_windows, values(study, *measures), rtol=0.06)
+    witness = study.replace(output=study.output.replace(precision=0.025))
+    np.testing.assert_allclose(by_windows, values(witness, *measures), rtol=0.06)
     assert by_windows[0] > 1.5 * values(study, "shock absolute-acceleration")[0]
 
 
