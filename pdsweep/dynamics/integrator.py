@@ -65,6 +65,8 @@ class Integrator:
         """
         shape = len(self.lanes.report), samples, LANES
         out = np.empty(shape) if room is None else room[: math.prod(shape)].reshape(shape)
+        # The stepper would be compiled a second time for a strided array.
+        impacts = Impacts._make(np.ascontiguousarray(array) for array in impacts)
         leapfrog.advance(self.lanes, background, impacts, self.steps_taken, stride, out)
         self.steps_taken += samples * stride
         return out

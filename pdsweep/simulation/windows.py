@@ -253,8 +253,7 @@ class Windows:
         is_felt = (times >= 0) & (times < span.length + span.lead)
         rows, which, lanes = np.nonzero(is_felt.swapaxes(0, 1))
         sizes = sizes_at(self.loads.law(0), every_score[which, rows, lanes]) * factors[rows, lanes]
-        # The stepper would be compiled a second time for a strided array.
-        return rows, np.ascontiguousarray(lanes), times[which, rows, lanes], sizes
+        return rows, lanes, times[which, rows, lanes], sizes
 
     def _owned(self, distances: Floats, is_larger: np.ndarray) -> Floats:
         """The first and the last time (row, 2, lane) that the tagged impact owns, from its own."""

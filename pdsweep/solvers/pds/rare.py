@@ -132,7 +132,7 @@ def _trajectories(
         shown = ANGLE / longest_step(pulse, channels)
         fastest = max(fastest, min(4 / pulse.briefest, 8 * fastest), shown)
     period = 2 * math.pi / max(poles.imag.max(), slowest) + pulse.length
-    impacts = Impacts(np.zeros(sizes.size), np.arange(sizes.size), np.ascontiguousarray(sizes))
+    impacts = Impacts(np.zeros(sizes.size), np.arange(sizes.size), sizes)
     # A short trial at a step that is safe shows how stiff the springs really get.
     energy = mechanics.energy_of(np.abs(sizes).max())
     step = ANGLE / max(fastest, mechanics.fastest_rate(energy))
