@@ -144,15 +144,15 @@ class Peak(BaseMeasure):
     def least_members(self, length: float) -> float:
         return FEWEST_BEYOND / min(self._chance(length), 1 - self._chance(length))
 
-    def _of_each(self, members: Members) -> Floats:
-        return on_side(members.sums[:, 0], members.sums[:, 1], self.side, members.offset)
+    def _maxima(self, counted: Members | Weighted) -> Floats:
+        return on_side(counted.sums[:, :1], counted.sums[:, 1:2], self.side, counted.offset)
 
     def largest_of(self, members: Members) -> float:
-        return float(self._of_each(members).max())
+        return float(self._maxima(members).max())
 
     def of_members(self, members: Members) -> tuple[float, float]:
         """Harrell and Davis's quantile of the members' maxima, with Maritz and Jarrett's error."""
-        maxima = self._of_each(members)
+        maxima = self._maxima(members)
         beyond = (maxima.size + 1) * self._chance(members.length)
         largest = np.sort(maxima, axis=None)[::-1][: int(beyond + 10 * beyond**0.5) + 20]
         ranks = np.arange(largest.size + 1) / maxima.size
@@ -164,9 +164,6 @@ class Peak(BaseMeasure):
     def rarity(self) -> float:
         assert self.duration
         return -math.log1p(-self.risk) / self.duration
-
-    def _maxima(self, windows: Weighted) -> Floats:
-        return on_side(windows.sums[:, :1], windows.sums[:, 1:2], self.side, windows.offset)
 
     def of_windows(self, windows: Weighted) -> tuple[float, float]:
         return level_exceeded(self._maxima(windows), windows.rates, self.rarity)
