@@ -101,10 +101,10 @@ class Inspected:
 
     def stays_linear(self, peak: Peak) -> bool:
         """Whether the exact law gives a peak, as it does while a body's mounts stay straight."""
-        from pdsweep.engine.strain import strain_at_random
-
         if not self.study.structure.is_curved:
             return not self.study.structure.nonlinear and self.study.is_poisson
+        from pdsweep.engine.strain import strain_at_random
+
         duration = peak.duration or self.study.duration
         strain = strain_at_random(self.study, self.cell, 1.0, peak.risk, duration)
         return self.study.is_poisson and not strain.is_bent.any()
