@@ -48,8 +48,9 @@ ds = ps.sweep(ps.Study(
     output={{"solvers": "{solver}", "quantities": "displacement", "probabilities": 0.1}},
     ensemble={{"members": 1, "duration": 5}},
 ))
-# An ensemble solves for its bins again, and is the same whatever the solver.
-names = ["level", "variance"] + ["ensemble_max"] * ("{solver}" == "pds")
+names = ["level", "variance"]
+if "{solver}" != "sampled":  # an ensemble would sample the cell a second time, for its bins
+    names.append("ensemble_max")
 found = ds[names].sel(side="both").compute(scheduler="synchronous")
 print(json.dumps([variable.item() for variable in found.values()]))
 """
