@@ -40,6 +40,12 @@ DASK = [sys.executable, "-m", "dask"]
 LOOPBACK_FLAGS = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp://"}
 LOST = "connection to the scheduler at tcp://127.0.0.1.* was lost.* same command again to resume"
+# Dask logs these of itself when a message to or from a worker crosses that worker's retirement.
+RETIREMENT_RACES = (
+    "Invalid Worker.status transition",
+    "Received heartbeat from unregistered worker",
+    "Scheduler was unaware of this worker",
+)
 
 
 @pytest.fixture(scope="module")
@@ -254,7 +260,8 @@ def test_an_adaptive_cluster_starts_a_worker_and_nothing_is_logged(tmp_path, cap
         wait_for(lambda: not cluster.scheduler.workers)
         simulated = ps.simulate(tmp_path, {"damping": 2}, members=1, impulses=2, progress=False)
         assert simulated.stored_members.sel(damping=2).all()
-    assert not [record for record in caplog.records if record.levelname != "INFO"]
+        logged = [record.getMessage() for record in caplog.records if record.levelname != "INFO"]
+    assert not [line for line in logged if not line.startswith(RETIREMENT_RACES)]
 
 
 @pytest.mark.parametrize("least", [0, 1])
