@@ -157,8 +157,14 @@ def check_cluster(client: Any, claim: Claim, say: Callable[[str], None]) -> None
         thread_count(client)
     bait.result()
     place = claim.place
-    found = client.run(inspect, __version__, f"{place.url}/{claim.key}", place.options, claim.token)
-    faults = {f"Worker {address}": fault for address, fault in found.items()}
+    asked = (__version__, f"{place.url}/{claim.key}", place.options, claim.token)
+    faults = {}
+    for address, answer in client.run(inspect, *asked, on_error="return").items():
+        if isinstance(answer, OSError):  # the worker has left, as those of an adaptive cluster do
+            continue
+        if isinstance(answer, Exception):
+            raise answer
+        faults[f"Worker {address}"] = answer
     faults["The scheduler"] = client.run_on_scheduler(inspect, __version__, None, {}, "")
     for who, fault in faults.items():
         if fault:

@@ -1,5 +1,6 @@
 """Real processes: clusters, kills, full disks and an S3 server, all on loopback."""
 
+import os
 import re
 import signal
 import subprocess
@@ -228,6 +229,20 @@ def test_an_unfit_worker_is_reported_before_the_work(tmp_path, scheduler, preloa
     with pytest.raises(ps.InputError, match=f"Worker tcp://127.0.0.1.* {message}"):
         ps.run(small_grid(), store, scheduler=address, progress=False)
     assert not ps.open_archive(store).status.any()
+
+
+def test_a_worker_that_leaves_during_the_check_does_not_end_the_run(tmp_path, scheduler):
+    address, workers = scheduler
+    leaving, _ = workers(2)
+
+    def leave_when_asked_again(process_id, dask_worker):
+        if os.getpid() == process_id:
+            dask_worker.handlers["run"] = lambda **_: os._exit(0)
+
+    with distributed.Client(address) as client:
+        client.run(leave_when_asked_again, leaving.pid)
+        assert ps.run(small_grid(), tmp_path / "a.zarr", progress=False).status.all()
+    assert leaving.wait(60) == 0
 
 
 def test_s3(monkeypatch):
