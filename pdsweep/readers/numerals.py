@@ -1,6 +1,7 @@
 """How a table writes its numbers. The decimal mark is decided once, never cell by cell."""
 
 import re
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -60,10 +61,36 @@ def decimal_marks(columns: Mapping[str, Sequence[str]], separator: str, path: Pa
     such as 45,000 is refused if nothing settles it.
     """
     of_the_file = _marks_that_fit(digits for column in columns.values() for digits in column)
-    return [
-        _mark_of(column, of_the_file, separator, f"{path.name}, column {name!r}")
-        for name, column in columns.items()
-    ]
+    marks = []
+    for name, column in columns.items():
+        where = f"{path.name}, column {name!r}"
+        marks.append(_mark_of(column, of_the_file, separator, where))
+        if _are_round_thousands(column, marks[-1]) and not _has_three_places(columns, marks[-1]):
+            _warn_of_thousands(column, marks[-1], where)
+    return marks
+
+
+def _are_round_thousands(column: Sequence[str], mark: str) -> bool:
+    """Whether a short column has the mark only as in 45.000 or 1.250, with a needless last zero."""
+    marked = [one for one in column if not re.fullmatch(r"[+-]?\d{1,3}", one)]
+    are_round = all(re.fullmatch(rf"[+-]?[1-9]\d?\d?[{mark}]\d\d0", one) for one in marked)
+    return are_round and 0 < len(marked) < LOGGED
+
+
+def _has_three_places(columns: Mapping[str, Sequence[str]], mark: str) -> bool:
+    """Whether a cell such as 0.150 shows that the file pads its decimals to three places."""
+    padded = re.compile(rf"[+-]?(0|\d{{4,}})[{mark}]\d\d0")
+    return any(padded.fullmatch(one) for column in columns.values() for one in column)
+
+
+def _warn_of_thousands(column: Sequence[str], mark: str, where: str) -> None:
+    cell = next(one for one in column if mark in one)
+    small, large = sorted((value_of(cell, either) or 0.0 for either in MARKS), key=abs)
+    warnings.warn(
+        f"{where}: {cell!r} is read as {small:g}. If it means {large:g}, remove the separators of "
+        "thousands. If not, remove its last zero.",
+        stacklevel=2,
+    )
 
 
 def _marks_that_fit(cells: Iterable[str]) -> str:

@@ -131,6 +131,25 @@ def test_a_catalogue_with_two_readings_is_refused(text, said, tmp_path):
         designs(file(tmp_path, text))
 
 
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "Part;Stiffness (N/mm);Damping ratio\nAV-1;45.000;0.15\nAV-2;120.000;0.1",
+        "Part;Stiffness (N/mm);Damping ratio\nAV-1;45,000;0,15\nAV-2;120,000;0,1",
+        "Part,Stiffness (N/mm),Damping ratio\nAV-1,45.000,0.15\nAV-2,120.000,0.1",
+    ],
+)
+def test_a_column_that_may_be_in_thousands_is_read_with_a_warning(rows, tmp_path):
+    with pytest.warns(UserWarning, match="'45[.,]000' is read as 45. If it means 45000"):
+        assert designs(file(tmp_path, rows)) == MOUNTS
+
+
+@pytest.mark.filterwarnings("error:.*separators of thousands")
+def test_a_file_that_pads_all_its_decimals_needs_no_warning(tmp_path):
+    rows = "Part;Stiffness (N/mm);Damping ratio\nAV-1;45.000;0.150\nAV-2;120.000;0.100"
+    assert designs(file(tmp_path, rows)) == MOUNTS
+
+
 def test_no_row_is_dropped_in_silence(tmp_path):
     text = "Part,Stiffness (N/mm)\n#8 stud,45\n# AV-0,9\nSeries B,\nM6,120\nTotal,165\n"
     with pytest.warns(UserWarning, match="remarks.*'# AV-0', 'Series B', 'Total'"):
