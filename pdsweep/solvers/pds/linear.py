@@ -73,7 +73,11 @@ def _solve(
         resolution = Resolution(relative, relative * power_below(finest / scale, 16.0))
         struck = rates[run["stop"] - 1] > 0  # the rates rise. Without any, the event has no weight
         if struck and system != held_system:
-            powers = _event_integrals(event, counted.events.integrals[system], counted.discrete)
+            if event.facts["duration"] > event.facts["pulse_length"] and not counted.discrete:
+                powers = _ringing_integrals(event, counted.events.integrals[system])
+            else:
+                fine = Resolution(1 / 32, event.facts["size"] / 64)
+                powers = _node_integrals(_event_nodes(event, fine, counted.discrete))
         if struck and (system != held_system or resolution != held):
             nodes = _event_nodes(event, resolution, counted.discrete)
             held_system, held = system, resolution
@@ -112,14 +116,17 @@ def _event_nodes(event: Response, resolution: Resolution, discrete: bool) -> Nod
 
 
 @kernel
-def _event_integrals(event: Response, over_all_time: Floats, discrete: bool) -> Floats:
-    """The first four powers of the statistic, integrated over one unit event."""
-    if event.facts["duration"] > event.facts["pulse_length"] and not discrete:
-        total = integrals_after(event, event.facts["duration"])
-        for power in range(4):
-            total[power] = over_all_time[power] - total[power]
-        return total
-    nodes = _event_nodes(event, Resolution(1 / 32, event.facts["size"] / 64), discrete)
+def _ringing_integrals(event: Response, over_all_time: Floats) -> Floats:
+    """The statistic's first four powers, integrated over a unit event that outlasts its pulse."""
+    total = integrals_after(event, event.facts["duration"])
+    for power in range(4):
+        total[power] = over_all_time[power] - total[power]
+    return total
+
+
+@kernel
+def _node_integrals(nodes: Nodes) -> Floats:
+    """The same integrals for any event, from its nodes."""
     total = np.zeros(4)
     for i in range(nodes.h.size):
         term = nodes.time[i]
