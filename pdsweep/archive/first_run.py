@@ -31,13 +31,8 @@ def compiling_ahead(study: Study, say: Callable[[str], None]) -> Iterator[None]:
 
 
 def _compiler_of_exact(study: Study) -> subprocess.Popen[bytes]:
-    impulses = study.impulses
-    any_size = set(impulses.distributions) != {"normal"} or impulses.largest is not None
     varies = study.intensity and (study.intensity.variation or study.intensity.factors)
-    code = (
-        "from pdsweep.solvers.exact.solver import compile_for;"
-        f"compile_for(any_size={any_size}, steady={not varies})"
-    )
+    code = f"from pdsweep.solvers.exact.solver import compile_for; compile_for(steady={not varies})"
     folders = [str(Path(__file__).parents[2]), *filter(None, [os.environ.get("PYTHONPATH")])]
     return subprocess.Popen(
         [sys.executable, "-P", "-c", code],

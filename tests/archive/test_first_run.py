@@ -47,7 +47,7 @@ def test_processes_that_share_a_cache_compile_a_kernel_once(tmp_path):
 def test_what_is_compiled_ahead_is_what_a_sweep_uses():
     ps.sweep(small_grid()).level.compute()
     with event.install_recorder("numba:compile") as compiled:
-        solver.compile_for(any_size=False, steady=True)
+        solver.compile_for(steady=True)
     assert not compiled.buffer
 
 

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import integrate, optimize
 from scipy.special import ndtri
-from support import QUANTITIES, SEA, solved, study
+from support import QUANTITIES, SEA, results, solved, study
 
 import pdsweep as ps
 
@@ -291,3 +291,14 @@ def test_a_short_pulse_tends_to_the_ideal_impulse():
         ds.level.sel(pulse_length=1, quantity="velocity", side="upper", probability=1e-9)
         < 0.6 * ideal.level[:, 1, 0, 2]
     ).all()
+
+
+@pytest.mark.parametrize("distribution", ["normal", "lognormal"])
+def test_exact_does_not_depend_on_how_many_runs_it_holds_at_once(distribution, monkeypatch):
+    loads = {"rate": [0, 1e-3], "magnitude": [0.05, 0.051, 0.2], "distribution": distribution}
+    output = {"solvers": "exact", "quantities": "velocity"}
+    together = results(solved([0.2, 3], output=output, **loads))
+    monkeypatch.setattr("pdsweep.solvers.exact.solver.RUNS_AT_ONCE", 1)
+    apart = results(solved([0.2, 3], output=output, **loads))
+    assert np.isfinite(together["peak"]).all()
+    np.testing.assert_equal(apart, together)

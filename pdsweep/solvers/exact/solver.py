@@ -1,35 +1,28 @@
 """Everything that `exact` reports for one channel."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from pdsweep.arrays import Floats, Rows
 from pdsweep.compiling import kernel
-from pdsweep.dynamics.response import FACTS, Response, Responses, arrays_at
+from pdsweep.dynamics.response import FACTS
 from pdsweep.dynamics.shaking import BACKGROUND
 from pdsweep.solvers.exact import campbell, crossings, damage, peaks
 from pdsweep.solvers.exact.fft import Tables, fft_tables
 from pdsweep.solvers.exact.lone import Impacts, packed
+from pdsweep.solvers.exact.nodes import RunNodes, run_nodes, set_at
 from pdsweep.solvers.law import Law, read
 from pdsweep.solvers.linear import LinearChannel
 from pdsweep.solvers.mixing import Mixing, mixed, mixing_of
-from pdsweep.solvers.occupation import (
-    Resolution,
-    largest_component,
-    new_nodes,
-    power_below,
-    response_nodes,
-    times_sizes,
-)
+from pdsweep.solvers.occupation import Nodes
 from pdsweep.solvers.problem import RUN, Answer, Question, Size, Status
 from pdsweep.solvers.size_mixture import COMPONENT
 
 DOUBTFUL_ABOVE = 1000.0  # P_r; errors in h's time at each value add up over this many events
-WIDEST = 1e24  # the largest ratio of an event to the background that is followed
+RUNS_AT_ONCE = 32  # whose nodes are held together. One run may have tens of thousands
 MASS_TOLERANCE = 5e-7
-_ONE_COMPONENT = np.array([(1.0, 1.0)], COMPONENT)
+_NORMAL = np.array([(1.0, 1.0)], COMPONENT)  # the one component of a normal size
 _OK = int(Status.OK)
 
 
@@ -37,10 +30,8 @@ def solve(channel: LinearChannel, question: Question) -> Answer:
     answer, loads, duration = Answer.blank(question), channel.batch.loads, channel.event_duration()
     asked = question.probabilities.size + question.edges.size + question.risks.size
     if asked or question.exponent or not np.isnan(question.thresholds).all():
-        sizes, mixing = channel.sizes, mixing_of(loads.intensity)
-        shared = Shared(channel.runs, loads.rate, channel.responses, channel.backgrounds)
         curves = np.full((loads.rate.size if question.exponent else 0, 2, damage.POINTS), np.nan)
-        _solve(shared, sizes.components, mixing, fft_tables(), question, answer, curves)
+        _solve_in_pieces(channel, question, answer, curves)
         if question.exponent:
             steady = damage.damage_rates(curves, question.exponent)
             answer.damage_rate[:] = steady * loads.intensity.mean_power(question.exponent)
@@ -54,80 +45,81 @@ def solve(channel: LinearChannel, question: Question) -> Answer:
     return answer
 
 
-def compile_for(*, any_size: bool, steady: bool) -> None:
+def _solve_in_pieces(
+    channel: LinearChannel, question: Question, answer: Answer, curves: Floats
+) -> None:
+    """The nodes are a stage of their own, so that two processes can share the compiling."""
+    rates, mixing = channel.batch.loads.rate, mixing_of(channel.batch.loads.intensity)
+    responses, backgrounds = channel.responses, channel.backgrounds
+    components = channel.sizes.components
+    sizes = _NORMAL if components is None else components
+    step = RUNS_AT_ONCE if rates.any() else rates.size  # calm runs have no nodes to hold
+    for first in range(0, channel.runs.size, step):
+        runs = channel.runs[first : first + step]
+        sets = run_nodes(runs, rates, responses, backgrounds, components)
+        piece = Piece(runs, rates, backgrounds, responses.facts, responses.heads, sizes)
+        _solve(piece, sets, mixing, fft_tables(), question, answer, curves)
+
+
+def compile_for(*, steady: bool) -> None:
     """Put the kernel in the cache, by solving no cells."""
-    none, no_rows, no_modes = np.empty(0), np.empty((0, 0)), np.empty((0, 0), complex)
-    responses = Responses(no_modes, no_modes, none, np.empty(0, FACTS), no_rows)
-    shared = Shared(np.empty(0, RUN), none, responses, np.empty(0, BACKGROUND))
-    components = np.empty(0, COMPONENT) if any_size else None
+    none, no_rows, no_sets = np.empty(0), np.empty((0, 0)), np.empty(0, np.int64)
+    runs, backgrounds, facts = np.empty(0, RUN), np.empty(0, BACKGROUND), np.empty(0, FACTS)
+    piece = Piece(runs, none, backgrounds, facts, none, _NORMAL)
+    sets = RunNodes(Nodes(none, none, none, none), no_sets, no_sets, no_sets)
     mixing = None if steady else Mixing(none, none, 0.0, 1)
     question = Question(none, no_rows, no_rows, none, 1.0, none)
     answer, curves = Answer.blank(question), np.empty((0, 0, 0))
-    _solve(shared, components, mixing, fft_tables(), question, answer, curves)
+    _solve(piece, sets, mixing, fft_tables(), question, answer, curves)
 
 
-class Shared(NamedTuple):
+class Piece(NamedTuple):
+    """Some runs of a channel, and the channel's arrays to which they point."""
+
     runs: Rows
     rates: Floats
-    responses: Responses
     backgrounds: Rows
+    facts: Rows  # of each system's response
+    heads: Floats
+    components: Rows
 
 
 @kernel
 def _solve(
-    shared: Shared,
-    components: Rows | None,
+    piece: Piece,
+    sets: RunNodes,
     mixing: Mixing | None,
     fft: Tables,
     question: Question,
     answer: Answer,
     curves: Floats,
 ) -> None:
-    """Where an argument is None, the code that needs it is not even compiled."""
-    runs, rates, responses, backgrounds = shared
-    plain, held_system, held = new_nodes(0), -1, Resolution(0.0, 0.0)
-    no_nodes, one_component = packed(plain), _ONE_COMPONENT.copy()
+    """If `mixing` is None, the code for a varying intensity is not even compiled."""
+    runs, rates, backgrounds, all_facts, heads, components = piece
+    no_nodes, normal = packed(set_at(sets, 0)), _NORMAL.copy()
     speeds = question.risks.size > 0 or curves.size > 0
     for n in range(runs.size):
         run = runs[n]
-        system, background = run["system"], backgrounds[run["group"]]
-        response = Response(*arrays_at(responses, system), responses.facts[system])
-        size, facts, core = Size(run["unit"], run["blur"]), response.facts, background["std"]
-        sizes = one_component
-        if components is not None and run["component_stop"]:
+        facts, background = all_facts[run["system"]], backgrounds[run["group"]]
+        size, sizes = Size(run["unit"], run["blur"]), normal
+        if run["component_stop"]:
             sizes = components[run["component_first"] : run["component_stop"]]
-        at_once = response.head[0]  # h(0)
+        at_once = heads[facts["head_first"]]  # h(0)
         jump, first = Size(run["mean"] * at_once, run["spread"] * abs(at_once)), run["first"]
         while first < run["stop"] and rates[first] == 0:  # the rates rise
             impacts = Impacts(size, sizes, no_nodes, no_nodes, facts, background)
             motion = crossings.Motion(question.side, 0.0, jump, impacts)
             _read(campbell.gaussian(background), motion, mixing, question, answer, curves, first)
             first += 1
-        scale = abs(size.mean) + 2 * size.spread
-        if first == run["stop"] or scale * facts["size"] >= WIDEST * core:
+        if not sets.sized[n]:
             continue
-        relative = power_below(min(max(size.spread / scale, 1e-3), 0.2), 2**0.5) if scale else 0.125
-        wanted = resolution = Resolution(
-            relative, power_below(min(core / (2 * scale + 1e-300), facts["size"] / 8), 2.0)
-        )
-        if components is not None and run["component_stop"]:
-            most = largest_component(sizes)
-            wanted = Resolution(
-                min(2 * relative, 0.2), power_below(resolution.absolute / most, 2.0)
-            )
-        if system != held_system or wanted != held:
-            held_system, held = system, wanted
-            plain = response_nodes(response, held, math.inf)
-        if not plain.h.size:
-            continue
-        nodes, own = plain, rates[first : run["stop"]]
-        if components is not None and run["component_stop"]:
-            nodes = times_sizes(plain, sizes, resolution)
-        impacts = Impacts(size, sizes, packed(plain), packed(nodes), facts, background)
+        unit, nodes = set_at(sets, sets.unit[n]), set_at(sets, sets.sized[n])
+        impacts = Impacts(size, sizes, packed(unit), packed(nodes), facts, background)
+        own = rates[first : run["stop"]]
         laws = campbell.laws(nodes, size, own, background, speeds, fft)
         for i in range(own.size):
             if laws.errors[i] < MASS_TOLERANCE:
-                law = Law(laws.parts[i], laws.table, core)
+                law = Law(laws.parts[i], laws.table, background["std"])
                 motion = crossings.Motion(question.side, own[i], jump, impacts)
                 _read(law, motion, mixing, question, answer, curves, first + i)
 
