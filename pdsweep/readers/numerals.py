@@ -64,17 +64,20 @@ def decimal_marks(columns: Mapping[str, Sequence[str]], separator: str, path: Pa
     marks = []
     for name, column in columns.items():
         where = f"{path.name}, column {name!r}"
-        marks.append(_mark_of(column, of_the_file, separator, where))
-        if _are_round_thousands(column, marks[-1]) and not _has_three_places(columns, marks[-1]):
-            _warn_of_thousands(column, marks[-1], where)
+        mark = _mark_of(column, of_the_file, separator, where)
+        cells = _possible_thousands(column, mark)
+        are_round = bool(cells) and all(one.endswith("0") for one in cells)
+        if are_round and not _has_three_places(columns, mark):
+            _warn_of_thousands(cells[0], mark, where)
+        marks.append(mark)
     return marks
 
 
-def _are_round_thousands(column: Sequence[str], mark: str) -> bool:
-    """Whether a short column has the mark only as in 45.000 or 1.250, with a needless last zero."""
+def _possible_thousands(column: Sequence[str], mark: str) -> list[str]:
+    """The cells such as 45.000 of a short column, if its others are whole numbers under 1,000."""
     marked = [one for one in column if not re.fullmatch(r"[+-]?\d{1,3}", one)]
-    are_round = all(re.fullmatch(rf"[+-]?[1-9]\d?\d?[{mark}]\d\d0", one) for one in marked)
-    return are_round and 0 < len(marked) < LOGGED
+    all_fit = all(re.fullmatch(rf"[+-]?[1-9]\d?\d?[{mark}]\d{{3}}", one) for one in marked)
+    return marked if all_fit and len(marked) < LOGGED else []
 
 
 def _has_three_places(columns: Mapping[str, Sequence[str]], mark: str) -> bool:
@@ -83,12 +86,11 @@ def _has_three_places(columns: Mapping[str, Sequence[str]], mark: str) -> bool:
     return any(padded.fullmatch(one) for column in columns.values() for one in column)
 
 
-def _warn_of_thousands(column: Sequence[str], mark: str, where: str) -> None:
-    cell = next(one for one in column if mark in one)
-    small, large = sorted((value_of(cell, either) or 0.0 for either in MARKS), key=abs)
+def _warn_of_thousands(cell: str, mark: str, where: str) -> None:
     warnings.warn(
-        f"{where}: {cell!r} is read as {small:g}. If it means {large:g}, remove the separators of "
-        "thousands. If not, remove its last zero.",
+        f"{where}: {cell!r} is read as {value_of(cell, mark):g}. If it means "
+        f"{cell.replace(mark, '').lstrip('+')}, remove the separators of thousands. If not, "
+        "remove its last zero.",
         stacklevel=2,
     )
 
@@ -105,11 +107,8 @@ def _looks_grouped(column: Sequence[str], mark: str) -> bool:
 
     No format of decimals writes both of those, so the mark may separate thousands after all.
     """
-    marked = [one for one in column if not re.fullmatch(r"[+-]?\d{1,3}", one)]
-    if not all(re.fullmatch(rf"[+-]?[1-9]\d?\d?[{mark}]\d{{3}}", one) for one in marked):
-        return False
     has_hundreds = any(re.fullmatch(r"[+-]?\d{3}", one) for one in column)
-    return has_hundreds and len(marked) < LOGGED and any(one.endswith("0") for one in marked)
+    return has_hundreds and any(one.endswith("0") for one in _possible_thousands(column, mark))
 
 
 def _mark_of(column: Sequence[str], of_the_file: str, separator: str, where: str) -> str:
